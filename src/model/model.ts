@@ -1,0 +1,32 @@
+import type { Session } from "../postgres/session";
+import type { SourceLocation } from "../protocol/problem";
+import type { Project } from "../protocol/project";
+import type { Schema } from "../schema/schema";
+
+export interface BuildRequest {
+  readonly project: Project;
+  /** An idle connection to the live database, for its version, encoding and settings. Model SQL never runs on it. */
+  readonly live: Session;
+  /** Lockstep's own statements, run in the scratch database after the model and before it is read. */
+  readonly afterLoad?: readonly string[];
+  /** Throws unless the user has approved running this code of the workspace. */
+  readonly requireApproval: (command: string) => Promise<void>;
+  readonly signal?: AbortSignal;
+}
+
+/** A model as PostgreSQL read it. Plain data, so that it can be cached. */
+export interface BuiltModel {
+  /** For people: "db/schema.sql", "prisma/migrations (Prisma migrations)". */
+  readonly label: string;
+  readonly schema: Schema;
+  /** The roles that the model's grants, revokes and policies name. */
+  readonly roles: readonly string[];
+  /** Ignore patterns for what is never compared on either side: history tables, a platform's schemas. */
+  readonly ignore: readonly string[];
+  /** Ignore patterns for what this source cannot express. A match is left alone unless the model has it. */
+  readonly inexpressible: readonly string[];
+  /** Where each object is defined, by qualified name: `public.users`, `public.users.phone`. */
+  readonly locations: Readonly<Record<string, SourceLocation>>;
+  /** What was skipped while loading, a sentence each. */
+  readonly notes: readonly string[];
+}

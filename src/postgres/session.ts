@@ -1,0 +1,113 @@
+import { Client, DatabaseError, type ClientConfig } from "pg";
+import { parseIntoClientConfig } from "pg-connection-string";
+import { codeOf, messageOf, UserError, withCleanUp } from "../errors";
+
+export const OLDEST_SUPPORTED_VERSION = 14;
+const CONNECT_TIMEOUT_MS = 5000;
+
+/** A database to connect to. `database` overrides the name in the URL. */
+export interface Address {
+  readonly url: string;
+  readonly database?: string;
+}
+
+/** One connection. */
+export class Session {
+  private constructor(
+    private readonly client: Client,
+    readonly address: Address,
+    /** The server's major version. */
+    readonly version: number,
+    readonly pid: number,
+  ) {}
+
+  static async open(address: Address): Promise<Session> {
+    const client = new Client(configOf(address));
+    // A lost connection also fails the running or next query, which is where it is reported.
+    client.on("error", () => undefined);
+    try {
+      await client.connect();
+      const { rows } = await client.query<{ version: number; pid: number }>(
+        `SELECT pg_catalog.current_setting('server_version_num')::int / 10000 AS version,
+                pg_catalog.pg_backend_pid() AS pid`,
+      );
+      const { version = 0, pid = 0 } = rows[0] ?? {};
+      refuseOldServer(version, address);
+      return new Session(client, address, version, pid);
+    } catch (error) {
+      await Promise.allSettled([client.end()]);
+      throw error instanceof UserError ? error : connectionProblem(error, address);
+    }
+  }
+
+  /** Runs one statement and returns its rows. */
+  async rows<Row extends object>(sql: string, values: readonly unknown[] = []): Promise<Row[]> {
+    return (await this.client.query<Row>(sql, [...values])).rows;
+  }
+
+  /** Runs one statement that always returns a row. */
+  async row<Row extends object>(sql: string, values: readonly unknown[] = []): Promise<Row> {
+    const [row] = await this.rows<Row>(sql, values);
+    if (!row) throw new Error(`No row came back from: ${sql}`);
+    return row;
+  }
+
+  /** Runs one or more statements. Returns the number of rows that a single statement affected. */
+  async run(sql: string): Promise<number> {
+    return (await this.client.query(sql)).rowCount ?? 0;
+  }
+
+  close(): Promise<void> {
+    return this.client.end();
+  }
+}
+
+export async function withSession<T>(address: Address, work: (session: Session) => Promise<T>): Promise<T> {
+  const session = await Session.open(address);
+  return withCleanUp(
+    () => work(session),
+    () => session.close(),
+  );
+}
+
+/** Host, port and name, safe to show. */
+export function describeAddress(address: Address): string {
+  const { host, port, database } = new Client(configOf(address));
+  return `${host}:${port}/${database ?? ""}`;
+}
+
+export function isDatabaseError(error: unknown): error is DatabaseError {
+  return error instanceof DatabaseError;
+}
+
+function configOf({ url, database }: Address): ClientConfig {
+  const parsed = parseIntoClientConfig(url);
+  return {
+    connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+    ...parsed,
+    database: database ?? parsed.database,
+    application_name: "lockstep",
+  };
+}
+
+function refuseOldServer(version: number, address: Address): void {
+  if (version >= OLDEST_SUPPORTED_VERSION) return;
+  throw new UserError("unsupported-server", `${describeAddress(address)} runs PostgreSQL ${version}.`, {
+    cure: `Lockstep needs PostgreSQL ${OLDEST_SUPPORTED_VERSION} or newer. Upgrade the server.`,
+  });
+}
+
+function connectionProblem(cause: unknown, address: Address): UserError {
+  const where = describeAddress(address);
+  const code = codeOf(cause);
+  const reason = messageOf(cause) || code;
+  if (code?.startsWith("28") || /password/i.test(messageOf(cause))) {
+    const cure = "Check the user and the password in the database URL, PGPASSWORD or .pgpass.";
+    return new UserError("password", `${where} refused the login: ${reason}`, { cure, cause });
+  }
+  const cure =
+    code === "3D000"
+      ? "Create the database, or correct its name in the URL."
+      : "Start the server, or correct the database URL.";
+  return new UserError("unreachable", `Cannot connect to ${where}: ${reason}`, { cure, cause });
+}

@@ -1,0 +1,45 @@
+/** Where a database is. The `url` may hold a password: it never goes into a message, a log or the webview. */
+export interface DatabaseSettings {
+  readonly url: string;
+  /** Where the URL came from, for messages: "--url", ".env", "compose.yaml". */
+  readonly origin: string;
+  /** Prisma's `?schema=`: the schema that unqualified names in the model belong to. */
+  readonly schema?: string;
+  /** Another server of the same major version for scratch databases. */
+  readonly scratchUrl?: string;
+  readonly protected: boolean;
+}
+
+export interface ModelSettings {
+  /** The name of a model source. Absent: detected from `path`. */
+  readonly kind?: string;
+  /** An absolute file or folder. */
+  readonly path?: string;
+  /** A shell command that prints DDL or fills the scratch URL. */
+  readonly command?: string;
+  /** Globs of the files that `command` depends on, from the project's root. */
+  readonly inputs?: readonly string[];
+  /** The migrations that go with an ORM model, a dump or a command. */
+  readonly migrations?: MigrationSettings;
+}
+
+export interface MigrationSettings {
+  /** Absent: detected from `path`. */
+  readonly tool?: string;
+  readonly path: string;
+  /** The history table, where it is not the tool's usual one. */
+  readonly table?: string;
+}
+
+/** One database and its model. */
+export interface Project {
+  readonly name: string;
+  /** Absolute. Holds `lockstep.json`, where there is one. */
+  readonly root: string;
+  readonly database: DatabaseSettings;
+  readonly model: ModelSettings;
+  /** Patterns such as `schema:audit`, `table:public.events_*`, `trigger:*` or `public.tmp_*`. */
+  readonly ignore: readonly string[];
+  /** Globs of the query files to check, from `root`. */
+  readonly queries: readonly string[];
+}

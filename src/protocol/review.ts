@@ -1,0 +1,157 @@
+import type { SourceLocation } from "./problem";
+
+/** `safe`: no stored value is touched. `rewrites`: values are converted or filled. `shelves`: data leaves for the shelf. */
+export type Risk = "safe" | "rewrites" | "shelves";
+
+export interface DataEffect {
+  readonly kind: "shelves" | "restores" | "converts" | "fills" | "runs";
+  /** For example "1,204 values will be shelved" or "restores 37 rows from feature/a". */
+  readonly text: string;
+  readonly count: number;
+  readonly unit: "rows" | "values";
+}
+
+/** What existing rows get in a column that is new or newly required. */
+export interface Fill {
+  /** The key for `Choices.fills`. */
+  readonly column: string;
+  readonly expression: string;
+  readonly source: "default" | "neutral" | "user";
+}
+
+/** Rows that cannot satisfy a constraint, or have no partition. */
+export interface Conflict {
+  readonly changeId?: string;
+  readonly table: string;
+  readonly reason: string;
+  readonly rows: number;
+  readonly sample: { readonly columns: readonly string[]; readonly rows: readonly (readonly (string | null)[])[] };
+}
+
+export interface ReviewedChange {
+  /** Stable across runs, such as `column:public.users.phone`. */
+  readonly id: string;
+  readonly action: "create" | "alter" | "drop" | "rename" | "restore" | "migrate";
+  readonly kind: string;
+  /** The qualified name of the object. */
+  readonly object: string;
+  /** The table that the change belongs to, or else the object itself. */
+  readonly group: string;
+  /** In plain words, such as "Add column users.phone". */
+  readonly title: string;
+  readonly risk: Risk;
+  /** Ids of the changes that must be applied with this one. */
+  readonly needs: readonly string[];
+  /** Offered, but applied only when asked for. It does not count as a difference. */
+  readonly optional: boolean;
+  readonly before: string | null;
+  readonly after: string | null;
+  readonly sql: readonly string[];
+  readonly effects: readonly DataEffect[];
+  readonly fill?: Fill;
+  readonly warnings: readonly string[];
+  /** The ignore pattern that dismisses this change for good. */
+  readonly ignorePattern?: string;
+  readonly location?: SourceLocation;
+}
+
+/** `from` is the name in the database and `to` the name in the model, both qualified. */
+export interface Rename {
+  readonly kind: "table" | "column" | "label";
+  readonly from: string;
+  readonly to: string;
+}
+
+export interface RenameSuggestion extends Rename {
+  /** The changes that the rename would replace. */
+  readonly replaces: readonly string[];
+}
+
+/** The user's decisions. All are optional. */
+export interface Choices {
+  /** Change ids to apply, with what they need. Absent: every change that is not optional. */
+  readonly only?: readonly string[];
+  /** Change ids to leave out, with what needs them. */
+  readonly skip?: readonly string[];
+  /** Each as `OLD=NEW`; `${rename.from}=${rename.to}` accepts a suggestion. */
+  readonly renames?: readonly string[];
+  /** SQL expressions by `Fill.column`. */
+  readonly fills?: Readonly<Record<string, string>>;
+  readonly conflicts?: "stop" | "shelve";
+}
+
+/** The quick answer: what differs. */
+export interface Status {
+  readonly branch: string | null;
+  /** Host, port and name; never a password. */
+  readonly database: string;
+  readonly model: string;
+  /** Changes whenever the differences do. A dismissal lasts as long as it stays the same. */
+  readonly digest: string;
+  readonly changes: readonly Pick<ReviewedChange, "id" | "title" | "optional" | "location">[];
+  /** What exists on either side and was not compared. */
+  readonly notCompared: readonly string[];
+  readonly notes: readonly string[];
+}
+
+/** The full answer: the differences, their SQL and their effect on data. */
+export interface Review extends Status {
+  readonly changes: readonly ReviewedChange[];
+  /** Ids of the changes that the choices select. */
+  readonly selected: readonly string[];
+  /** Changes that follow the choices through `needs`: brought in for, or left out with, the change in `because`. */
+  readonly broughtIn: readonly { readonly id: string; readonly because: string }[];
+  readonly leftOut: readonly { readonly id: string; readonly because: string }[];
+  /** One sentence on what the selected changes do to the data. */
+  readonly summary: string;
+  /** The statements of the selected changes, in order. */
+  readonly sql: readonly string[];
+  readonly renames: readonly Rename[];
+  readonly suggestedRenames: readonly RenameSuggestion[];
+  /** The conflicts that can be seen without changing anything. An apply may find more. */
+  readonly conflicts: readonly Conflict[];
+  readonly warnings: readonly string[];
+}
+
+export interface Applied {
+  readonly outcome: "applied";
+  readonly applied: readonly Pick<ReviewedChange, "id" | "title">[];
+  /** How many changes are still pending. */
+  readonly remaining: number;
+  /** What happened to the data, a sentence each. */
+  readonly data: readonly string[];
+  readonly warnings: readonly string[];
+}
+
+/** Nothing was changed. Apply again with `conflicts: "shelve"`, or mend the rows. */
+export interface Undecided {
+  readonly outcome: "undecided";
+  readonly conflicts: readonly Conflict[];
+}
+
+export type ApplyResult = Applied | Undecided;
+
+export interface UndoPreview {
+  readonly appliedAt: string;
+  readonly branch: string | null;
+  readonly titles: readonly string[];
+}
+
+export interface ShelfItem {
+  readonly id: string;
+  readonly kind: "rows" | "column" | "originals" | "sequence";
+  readonly object: string;
+  /** Why it is on the shelf, in plain words. */
+  readonly reason: string;
+  readonly branch: string | null;
+  readonly shelvedAt: string;
+  readonly rows: number;
+  readonly bytes: number;
+  /** Whether the database has a place for it now. */
+  readonly restorable: boolean;
+}
+
+export interface Shelf {
+  readonly items: readonly ShelfItem[];
+  readonly warnings: readonly string[];
+}

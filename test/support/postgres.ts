@@ -1,0 +1,51 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { Client } from "pg";
+import { startPostgres } from "../../scripts/postgres.mjs";
+
+/** The major version that a run tests against. */
+export const VERSION = Number(process.env.LOCKSTEP_TEST_POSTGRES ?? 19);
+
+// Tests never touch the user's own cache, consents or database.
+const home = mkdtempSync(join(tmpdir(), "lockstep-home-"));
+process.env.LOCKSTEP_HOME = home;
+delete process.env.DATABASE_URL;
+process.on("exit", () => rmSync(home, { recursive: true, force: true }));
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(130));
+
+let shared;
+/** The server that all tests of a run share. A test that stops a server starts its own with `startPostgres`. */
+export function sharedServer() {
+  return (shared ??= startPostgres({ version: VERSION }));
+}
+
+/** Runs SQL on a connection of its own and returns the rows of the last statement. */
+export async function query(url, sql, values?) {
+  const client = new Client(url);
+  await client.connect();
+  try {
+    return [await client.query(sql, values)].flat().at(-1).rows;
+  } finally {
+    await client.end();
+  }
+}
+
+/** The first column of the first row. */
+export async function valueOf(url, sql, values?) {
+  return Object.values((await query(url, sql, values))[0])[0];
+}
+
+let count = 0;
+/** Makes a database on the shared server, runs `sql` in it and returns its URL. */
+export async function createDatabase(sql = "") {
+  const server = await sharedServer();
+  const name = `test_${++count}`;
+  await query(server.url(), `CREATE DATABASE ${name}`);
+  if (sql) await query(server.url(name), sql);
+  return server.url(name);
+}
+
+export async function dropDatabase(url) {
+  await query((await sharedServer()).url(), `DROP DATABASE ${new URL(url).pathname.slice(1)} WITH (FORCE)`);
+}
