@@ -1,0 +1,32 @@
+import type { ModelSettings, Project } from "../protocol/project";
+import type { Loader } from "./loader";
+
+/** One form that a model can take. A new one is a file in sources/ and a line in sources.ts. */
+export interface ModelSource {
+  /** Its name as `model.kind` in lockstep.json. */
+  readonly kind: string;
+  /** Whether the existing file or folder at the absolute `path` is a model of this kind. */
+  recognises(path: string): Promise<boolean>;
+  /** The models of this kind among a workspace's `files`, which are relative to `root` and use `/`. */
+  discover(root: string, files: readonly string[]): Promise<ModelSettings[]>;
+  /** Runs on every check, also on a cache hit: it neither parses SQL nor runs the workspace's code. */
+  recipe(project: Project): Promise<Recipe>;
+}
+
+/** How to build one model, and all that the result depends on. */
+export interface Recipe {
+  /** For people: "db/schema.sql", "prisma/migrations (Prisma migrations)". */
+  readonly label: string;
+  /** Absolute files, present or not, whose content keys the cache. What `load` reports to the loader is added. */
+  readonly inputs: readonly string[];
+  /** Whatever else the result depends on, as JSON. */
+  readonly key?: unknown;
+  /** The inputs are not all known, so the result is never cached. */
+  readonly volatile?: boolean;
+  /** The workspace's code that `load` runs, as the user is asked to approve it. */
+  readonly command?: string;
+  readonly ignore?: readonly string[];
+  readonly inexpressible?: readonly string[];
+  /** Fills the scratch database. Imports what is slow to load with `await import()`. */
+  load(loader: Loader): Promise<void>;
+}
