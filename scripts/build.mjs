@@ -1,17 +1,36 @@
 // Bundles the product into dist/, or into the folder given as the argument.
 import { build } from "esbuild";
-import { copyFileSync, existsSync, mkdirSync } from "node:fs";
-import { join } from "node:path";
+import { copyFileSync, existsSync, mkdirSync, writeFileSync } from "node:fs";
+import { basename, join, resolve } from "node:path";
+import { noticesFor } from "./notices.mjs";
+import { ROOT } from "./root.mjs";
 
-const outdir = process.argv[2] ?? "dist";
-const node = { platform: "node", target: "node20", format: "cjs", external: ["vscode", "pg-native"] };
+const node = {
+  platform: "node",
+  target: "node20",
+  format: "cjs",
+  // The UMD build of jsonc-parser hides its imports from a bundler.
+  mainFields: ["module", "main"],
+  external: ["vscode", "pg-native"],
+};
+const browser = { platform: "browser", target: "es2022", minify: true, loader: { ".ttf": "file" } };
+
 const BUNDLES = [
   { ...node, entryPoints: { cli: "src/cli/main.ts" }, banner: { js: "#!/usr/bin/env node" } },
   { ...node, entryPoints: { server: "src/server/main.ts" } },
   { ...node, entryPoints: { extension: "src/extension/main.ts" } },
-  { platform: "browser", target: "es2022", entryPoints: { webview: "src/webview/main.tsx" } },
+  { ...browser, entryPoints: { "webview/review": "src/webview/main.tsx" } },
+  { ...browser, entryPoints: { "webview/review": "src/webview/styles/review.css" }, assetNames: "webview/[name]" },
 ].filter(({ entryPoints }) => Object.values(entryPoints).every(existsSync));
 
+/** Files that are read at run time from beside the bundles. */
+const ASSETS = ["node_modules/libpg-query/wasm/libpg-query.wasm"];
+
+const outdir = resolve(process.argv[2] ?? join(ROOT, "dist"));
 mkdirSync(outdir, { recursive: true });
-await Promise.all(BUNDLES.map((bundle) => build({ bundle: true, outdir, logLevel: "warning", ...bundle })));
-copyFileSync("node_modules/libpg-query/wasm/libpg-query.wasm", join(outdir, "libpg-query.wasm"));
+const shared = { absWorkingDir: ROOT, bundle: true, metafile: true, outdir, logLevel: "warning" };
+const results = await Promise.all(BUNDLES.map((bundle) => build({ ...shared, ...bundle })));
+for (const asset of ASSETS) copyFileSync(join(ROOT, asset), join(outdir, basename(asset)));
+
+const bundled = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+writeFileSync(join(outdir, "THIRD-PARTY-NOTICES.txt"), noticesFor([...bundled, ...ASSETS]));
