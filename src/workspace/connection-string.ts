@@ -1,0 +1,68 @@
+/** Connection parameters under libpq's names: host, port, dbname, user, password, sslmode and so on. */
+export type Parameters = Readonly<Record<string, string | undefined>>;
+
+/** Also as JDBC, SQLAlchemy and Django write it. */
+const SCHEME = /^(?:jdbc:)?(?:postgres(?:ql)?(?:\+\w+)?|postgis|pgsql|psql):\/\//i;
+const PLACE = String.raw`(?<host>\[[^\]]*\]|[^:/?#@]*)(?::(?<port>\d*))?(?:/(?<dbname>[^?#@]*))?(?:\?(?<query>\w+=.*)?)?$`;
+const BY_THE_BOOK = new RegExp(`^(?:(?<login>[^/?#]*)@)?${PLACE}`);
+/** People paste passwords that hold `/`, `?` or `#` without encoding them. */
+const WITH_RAW_PASSWORD = new RegExp(`^(?<login>[^:/?#]*:.*)@${PLACE}`);
+
+const SYNONYMS: ReadonlyMap<string, string> = new Map([
+  ["server", "host"],
+  ["database", "dbname"],
+  ["username", "user"],
+  ["userid", "user"],
+  ["currentschema", "schema"],
+  ["search_path", "schema"],
+  ["searchpath", "schema"],
+]);
+
+export function isPostgresUrl(text: string): boolean {
+  return SCHEME.test(text);
+}
+
+/** Reads a URL, libpq's `host=... dbname=...` or Npgsql's `Host=...;Database=...`. Undefined if it is none of them. */
+export function parseConnectionString(text: string): Parameters | undefined {
+  if (isPostgresUrl(text)) return parseUrl(text.replace(SCHEME, ""));
+  if (!/^[\w ]+=/.test(text)) return undefined;
+  const parameters = /;\s*[\w ]+=/.test(text) ? parseNpgsql(text) : parseKeywords(text);
+  return (parameters.host ?? parameters.dbname) ? parameters : undefined;
+}
+
+function parseUrl(rest: string): Parameters | undefined {
+  const parts = (BY_THE_BOOK.exec(rest) ?? WITH_RAW_PASSWORD.exec(rest))?.groups;
+  if (!parts) return undefined;
+  const { login = "", host = "", port = "", dbname = "", query = "" } = parts;
+  const [user = "", ...password] = login.split(":");
+  const place = { user, password: password.join(":"), host: host.replace(/^\[(.*)\]$/, "$1"), port, dbname };
+  return named([
+    ...Object.entries(place).map(([name, value]): [string, string] => [name, percentDecoded(value)]),
+    ...new URLSearchParams(query),
+  ]);
+}
+
+function parseKeywords(text: string): Parameters {
+  const pairs = [...text.matchAll(/(\w+)\s*=\s*(?:'((?:\\.|[^'\\])*)'|(\S*))/g)];
+  return named(pairs.map(([, name = "", quoted, bare = ""]) => [name, (quoted ?? bare).replace(/\\(.)/g, "$1")]));
+}
+
+function parseNpgsql(text: string): Parameters {
+  const pairs = [...text.matchAll(/([\w ]+)=\s*(?:"([^"]*)"|'([^']*)'|([^;]*))/g)];
+  return named(pairs.map(([, name = "", double, single, bare = ""]) => [name, double ?? single ?? bare.trim()]));
+}
+
+function named(pairs: readonly (readonly [string, string])[]): Parameters {
+  const given = pairs.filter(([, value]) => value !== "");
+  return Object.fromEntries(
+    given.map(([name, value]) => {
+      const key = name.toLowerCase().replaceAll(" ", "");
+      return [SYNONYMS.get(key) ?? key, value];
+    }),
+  );
+}
+
+/** A `%` that begins no escape stands for itself. */
+function percentDecoded(text: string): string {
+  return text.replace(/(?:%[0-9a-f]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll("%", ""), "hex").toString());
+}

@@ -1,0 +1,103 @@
+import { existsSync } from "node:fs";
+import { isIPv6 } from "node:net";
+import { userInfo } from "node:os";
+import { join, resolve } from "node:path";
+import { UserError } from "../errors";
+import { parseConnectionString, type Parameters } from "./connection-string";
+import { isLocalHost, type Target } from "./hosts";
+import { passwordFromPgpass } from "./pgpass";
+import type { Variables } from "./variables";
+
+/** A database with nothing left to defaults, so that the guard, `pg` and a model command all mean the same one. */
+export interface Connection extends Target {
+  readonly user: string;
+  readonly password?: string;
+  readonly schema?: string;
+  readonly options: Readonly<Record<string, string>>;
+  /** Where it was found, for messages. */
+  readonly origin: string;
+}
+
+export interface Surroundings {
+  readonly root: string;
+  readonly variables: Variables;
+}
+
+const DEFAULT_PORT = "5432";
+const SOCKET_FOLDERS = ["/var/run/postgresql", "/tmp"];
+const CERTIFICATES = ["sslcert", "sslkey", "sslrootcert"];
+/** `pg` takes any parameter of a URL for a setting of its client, so only these are passed on. */
+const OPTIONS = ["sslmode", "ssl", "sslnegotiation", "options", ...CERTIFICATES];
+const EXAMPLE = "Write it as postgres://USER@HOST:PORT/DATABASE.";
+
+export function connectionFromText(text: string, origin: string, surroundings: Surroundings): Connection {
+  const parameters = parseConnectionString(text.trim());
+  if (parameters) return connectionFrom(parameters, origin, surroundings);
+  // The text may hold a password, so no more than its scheme is shown.
+  const scheme = /^(?!postgres)([a-z+]+):\/\//i.exec(text)?.[1];
+  const what = scheme ? `a ${scheme} URL, and Lockstep works with PostgreSQL` : "not a valid PostgreSQL URL";
+  throw new UserError("no-database", `${origin} is ${what}.`, { cure: EXAMPLE });
+}
+
+/** Fills in what `given` leaves out as psql would: from PG* variables, .pgpass and the defaults. */
+export function connectionFrom(given: Parameters, origin: string, { root, variables }: Surroundings): Connection {
+  const refuse = (trouble: string, cure = EXAMPLE): never => {
+    throw new UserError("no-database", `${origin} ${trouble}.`, { cure });
+  };
+  if (given.service) refuse("names a connection service, which Lockstep does not read");
+
+  const portText = given.port ?? variables.get("PGPORT") ?? DEFAULT_PORT;
+  const port = Number(portText);
+  if (!/^\d+$/.test(portText) || port < 1 || port > 65535) refuse("has a port that is not a number from 1 to 65535");
+
+  const named = given.hostaddr ?? given.host ?? variables.get("PGHOST") ?? defaultHost(port);
+  const host = named === "0.0.0.0" ? "127.0.0.1" : named;
+  if (!host.startsWith("/") && !isIPv6(host) && !/^[\w.-]+$/.test(host)) refuse("does not name one valid host");
+
+  const user = given.user ?? variables.get("PGUSER") ?? systemUser();
+  const database = given.dbname ?? variables.get("PGDATABASE") ?? user;
+  if (/[?#]/.test(database)) refuse("has ? or # in the name of the database", "Use a database with another name.");
+
+  const options: Record<string, string> = {};
+  for (const name of OPTIONS) {
+    const value = given[name] ?? variables.get(`PG${name.toUpperCase()}`);
+    if (value === undefined || (name === "sslrootcert" && value === "system")) continue;
+    options[name] = CERTIFICATES.includes(name)
+      ? resolve(root, value)
+      : name === "sslmode"
+        ? sslMode(value, host)
+        : value;
+    if (CERTIFICATES.includes(name) && !existsSync(resolve(root, value))) {
+      refuse(`has ${name}=${value}, and there is no such file`, "Correct the path.");
+    }
+  }
+
+  const target = { host, port, database };
+  const password = given.password ?? variables.get("PGPASSWORD") ?? passwordFromPgpass(target, user);
+  return { ...target, user, password, schema: given.schema?.split(",")[0]?.trim(), options, origin };
+}
+
+export function urlOf({ host, port, database, user, password, options }: Connection): string {
+  const isSocket = host.startsWith("/");
+  const login = [user, ...(password === undefined ? [] : [password])].map(encodeURIComponent).join(":");
+  const server = isSocket ? "localhost" : isIPv6(host) ? `[${host}]` : host;
+  const query = Object.entries({ ...(isSocket && { host }), ...options })
+    .map(([name, value]) => `${name}=${encodeURIComponent(value)}`)
+    .join("&");
+  // `pg` reads the name with decodeURI, which leaves the escapes of reserved characters as they are.
+  return `postgres://${login}@${server}:${port}/${encodeURI(database)}${query && `?${query}`}`;
+}
+
+/** `pg` cannot fall back from TLS to a plain connection, which is what `prefer` comes to on a local server. */
+function sslMode(mode: string, host: string): string {
+  const spelled = mode.toLowerCase().replace(/^verify-?/, "verify-");
+  return ["prefer", "allow"].includes(spelled) && isLocalHost(host) ? "disable" : spelled;
+}
+
+function defaultHost(port: number): string {
+  return SOCKET_FOLDERS.find((folder) => existsSync(join(folder, `.s.PGSQL.${port}`))) ?? "localhost";
+}
+
+function systemUser(): string {
+  return process.env.USER || process.env.USERNAME || userInfo().username;
+}

@@ -1,0 +1,60 @@
+import { isUtf8 } from "node:buffer";
+import { randomUUID } from "node:crypto";
+import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { dirname, isAbsolute, relative, sep } from "node:path";
+import { codeOf, messageOf, UserError } from "../errors";
+
+/** Whether a file operation failed because there is no such file. `.env` is also a common name for a folder. */
+export function isMissing(error: unknown): boolean {
+  return ["ENOENT", "ENOTDIR", "EISDIR"].includes(codeOf(error) ?? "");
+}
+
+/** The text of a small file in whichever encoding it was saved, or undefined if there is no such file. */
+export function readText(file: string): string | undefined {
+  try {
+    return decode(readFileSync(file));
+  } catch (cause) {
+    if (isMissing(cause)) return undefined;
+    throw fileProblem("read", file, cause);
+  }
+}
+
+/** Replaces a file in one step, so that no reader sees half of it. */
+export function writeText(file: string, text: string, mode?: number): void {
+  const draft = `${file}.${randomUUID()}.tmp`;
+  try {
+    mkdirSync(dirname(file), { recursive: true });
+    writeFileSync(draft, text, { mode });
+    renameSync(draft, file);
+  } catch (cause) {
+    throw fileProblem("write", file, cause);
+  }
+}
+
+export function isWithin(folder: string, path: string): boolean {
+  const way = relative(folder, path);
+  return way.split(sep)[0] !== ".." && !isAbsolute(way);
+}
+
+/** A relative path with forward slashes, as settings and messages give it on every platform. */
+export function portablePath(from: string, path: string): string {
+  return relative(from, path).split(sep).join("/") || ".";
+}
+
+/** `folder` and each of its parents, nearest first. */
+export function ancestors(folder: string): string[] {
+  const parent = dirname(folder);
+  return parent === folder ? [folder] : [folder, ...ancestors(parent)];
+}
+
+function decode(bytes: Buffer): string {
+  // Without a byte-order mark, UTF-16 still shows: these files begin with an ASCII character.
+  if ((bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0) return new TextDecoder("utf-16le").decode(bytes);
+  if ((bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0) return new TextDecoder("utf-16be").decode(bytes);
+  return new TextDecoder(isUtf8(bytes) ? "utf-8" : "windows-1252").decode(bytes);
+}
+
+function fileProblem(verb: string, file: string, cause: unknown): UserError {
+  const cure = "Check the permissions of the file and its folder, and that the disk has room.";
+  return new UserError("permission", `Cannot ${verb} ${file}: ${codeOf(cause) ?? messageOf(cause)}.`, { cure, cause });
+}

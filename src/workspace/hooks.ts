@@ -1,0 +1,103 @@
+import { chmodSync, existsSync, realpathSync, rmSync, statSync } from "node:fs";
+import { basename, dirname, join, resolve } from "node:path";
+import { UserError } from "../errors";
+import { portablePath, readText, writeText } from "./files";
+import { findRepository, git, type Repository } from "./git";
+
+const SHEBANG = "#!/bin/sh\n";
+const SHELL = /^#!.*\b(?:sh|bash|dash|zsh|ksh|ash)\b/;
+
+export interface HookChange {
+  readonly file: string;
+  readonly changed: boolean;
+}
+
+/** Adds a notice of pending changes in `folder` to the post-checkout hook. `program` runs this Lockstep. */
+export async function installHook(folder: string, program: readonly string[]): Promise<HookChange> {
+  const { file, place, isShared } = await hookOf(folder);
+  const before = readText(file);
+  if (before?.startsWith("#!") === true ? !SHELL.test(before) : before?.includes("\0")) {
+    throw new UserError("usage", `${file} is not a shell script, so Lockstep cannot add to it.`, {
+      cure: 'Have that hook run "lockstep check" and ignore its exit code.',
+    });
+  }
+  const rest = withoutBlock(before ?? SHEBANG, place);
+  // At the top, because the hook may end in `exit` or `exec`.
+  const shebang = /^#!.*\n?/.exec(rest)?.[0] ?? "";
+  const block = blockFor(place, isShared ? [] : program);
+  const after = `${shebang && `${shebang.replace(/\n$/, "")}\n`}${block}${rest.slice(shebang.length)}`;
+  if (after !== before) writeHook(file, after);
+  return { file, changed: after !== before };
+}
+
+export async function removeHook(folder: string): Promise<HookChange> {
+  const { file, place } = await hookOf(folder);
+  const before = readText(file) ?? "";
+  const after = withoutBlock(before, place);
+  if (after === before) return { file, changed: false };
+  if (after === SHEBANG) rmSync(file);
+  else writeHook(file, after);
+  return { file, changed: true };
+}
+
+async function hookOf(folder: string): Promise<{ file: string; place: string; isShared: boolean }> {
+  const repository = findRepository(folder);
+  if (!repository) {
+    throw new UserError("usage", `${folder} is not in a git repository.`, { cure: "Run this inside one." });
+  }
+  const hook = join(await hooksFolder(repository), "post-checkout");
+  const file = existsSync(hook) ? realpathSync(hook) : hook;
+  // Any other hook may be committed, or serve other repositories, so it names no path of this machine.
+  const isShared = dirname(file) !== join(realpathSync(repository.commonDir), "hooks");
+  return { file, place: portablePath(repository.top, folder), isShared };
+}
+
+async function hooksFolder(repository: Repository): Promise<string> {
+  const folder = resolve(realpathSync(repository.top), await git(repository, "rev-parse", "--git-path", "hooks"));
+  if (statSync(folder, { throwIfNoEntry: false })?.isDirectory() === false) {
+    throw new UserError("usage", `Hooks are switched off here: core.hooksPath is ${folder}.`, {
+      cure: 'Run "git config --unset core.hooksPath" first.',
+    });
+  }
+  // husky writes its `_` folder anew on every install, and runs the hooks that lie beside it.
+  return basename(folder) === "_" && existsSync(join(folder, "husky.sh")) ? dirname(folder) : folder;
+}
+
+/** It runs in a subshell and always succeeds, because a hook's failure becomes that of `git switch`. */
+function blockFor(place: string, program: readonly string[]): string {
+  const [begin, end] = markers(place);
+  const own = `  elif [ -f ${quoted(program.at(-1) ?? "")} ]; then ${program.map(quoted).join(" ")} hook run`;
+  return [
+    begin,
+    'if [ "${3-}" = 1 ]; then (',
+    `  cd ${quoted(`./${place}`)} 2>/dev/null || exit 0`,
+    // Not node_modules/.bin of the work tree first: a branch could put anything there.
+    "  if command -v lockstep >/dev/null 2>&1; then lockstep hook run",
+    ...(program.length > 0 ? [own] : []),
+    "  fi",
+    ") </dev/null || true; fi",
+    `${end}\n`,
+  ].join("\n");
+}
+
+function withoutBlock(text: string, place: string): string {
+  const [begin, end] = markers(place);
+  const from = text.indexOf(`${begin}\n`);
+  const to = text.indexOf(`${end}\n`, from);
+  return from < 0 || to < 0 ? text : text.slice(0, from) + text.slice(to + end.length + 1);
+}
+
+function markers(place: string): [string, string] {
+  const name = `lockstep ${JSON.stringify(place)}`;
+  return [`# >>> ${name}`, `# <<< ${name}`];
+}
+
+function quoted(text: string): string {
+  return `'${text.replaceAll("'", "'\\''")}'`;
+}
+
+function writeHook(file: string, text: string): void {
+  const mode = statSync(file, { throwIfNoEntry: false })?.mode ?? 0o755;
+  writeText(file, text);
+  chmodSync(file, mode | 0o100);
+}
