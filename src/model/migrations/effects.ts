@@ -1,0 +1,117 @@
+import type { AlterTableCmd, Node, RangeVar } from "libpg-query";
+import { codeOfBlock } from "../sql/blocks";
+import type { Statement } from "../sql/statement";
+import { contentOf, nameOf, tokensOf } from "../sql/tokens";
+import { bodiesOf, bodyOf, findAll, optionOf, partsOf, stringsOf, tagOf } from "../sql/tree";
+import type { Effect } from "./facts";
+import { mark, type Mark } from "./marks";
+
+const KEEPS_DATA_UNDER_NEW_NAME = new Set(["OBJECT_TABLE", "OBJECT_COLUMN", "OBJECT_SEQUENCE", "OBJECT_SCHEMA"]);
+/** Settings that would loosen the limits of the sync itself, or change who it runs as. */
+const SYNC_SETTING = /timeout$|^role$|^session_authorization$|^(default_)?transaction|^TRANSACTION|^SESSION/;
+/** Words of PL/pgSQL after which rows may have changed. Over-matching is safe: the block is then run, and captured. */
+const CHANGES_ROWS =
+  /\b(insert into|delete from|merge into|truncate|perform|call|setval|rename|refresh|restart)\b|(^|;|\b(begin|then|else|loop|execute)|\(|\)) update |\btype [^;]* using\b|\bcreate table [^;(]* as\b/;
+const DYNAMIC = /\bexecute (?!function|procedure|on )(format \( )?(?!format|create|alter|drop|grant|revoke|comment)/;
+
+/** Tells, in order, what the statements of one migration do to stored data. Nothing: comparing schemas is enough. */
+export class EffectReader {
+  private readonly temporary = new Set(["pg_temp"]);
+
+  effectOf(statement: Statement): Effect | undefined {
+    const { tree } = statement;
+    if (!tree) return undefined;
+    const made = relationMadeBy(tree);
+    if (made?.relpersistence === "t") this.temporary.add(made.relname ?? "");
+    if (isSetting(tree) || made?.relpersistence === "t" || this.concernsTemporary(tree)) return { kind: "support" };
+    if ("DoStmt" in tree) return changesRows(codeOfBlock(statement) ?? "") ? { kind: "program" } : undefined;
+    if ("CallStmt" in tree || "ExecuteStmt" in tree) return { kind: "program" };
+    if ("AlterTableStmt" in tree) return effectOfAlter(tree.AlterTableStmt.relation, tree.AlterTableStmt.cmds);
+    if (isRename(tree)) return { kind: "rename" };
+    if (made && !("CreateStmt" in tree)) {
+      const isView = bodyOf(tree, "CreateTableAsStmt")?.objtype === "OBJECT_MATVIEW";
+      return isView ? undefined : { kind: "rows", writes: [mark("relation", partsOf(made))] };
+    }
+    const writes = writesOf(tree);
+    if (writes.length > 0) return { kind: "rows", writes };
+    return "SelectStmt" in tree && findAll(tree, "FuncCall").length > 0 ? { kind: "program" } : undefined;
+  }
+
+  private concernsTemporary(tree: Node): boolean {
+    const relation = (bodyOf(tree, "IndexStmt") ?? bodyOf(tree, "AlterTableStmt") ?? changeOf(tree))?.relation;
+    const dropped = bodiesOf(bodyOf(tree, "DropStmt")?.objects, "List").map(({ items }) => stringsOf(items)[0]);
+    const names = [relation && partsOf(relation)[0], stringsOf(bodyOf(tree, "CreateFunctionStmt")?.funcname)[0]];
+    const writesMore = writesOf(tree).some((written) => !this.temporary.has(/:([^.]*)/.exec(written)?.[1] ?? ""));
+    return !writesMore && [...names, ...dropped].some((name) => name && this.temporary.has(name));
+  }
+}
+
+function relationMadeBy(tree: Node): RangeVar | undefined {
+  const into = bodyOf(tree, "CreateTableAsStmt")?.into ?? bodyOf(tree, "SelectStmt")?.intoClause;
+  const view = bodyOf(tree, "ViewStmt")?.view;
+  return into?.rel ?? bodyOf(tree, "CreateStmt")?.relation ?? (view?.relpersistence === "t" ? view : undefined);
+}
+
+function changeOf(tree: Node): { relation?: RangeVar } | undefined {
+  return bodyOf(tree, "InsertStmt") ?? bodyOf(tree, "UpdateStmt") ?? bodyOf(tree, "DeleteStmt");
+}
+
+function isSetting(tree: Node): boolean {
+  if ("VariableSetStmt" in tree) return !SYNC_SETTING.test(tree.VariableSetStmt.name ?? "role");
+  const calls = "SelectStmt" in tree ? findAll(tree, "FuncCall") : [];
+  const setsConfig = calls.length === 1 && stringsOf(calls[0]?.funcname).at(-1) === "set_config";
+  return setsConfig || "ConstraintsSetStmt" in tree || "PrepareStmt" in tree || "DeallocateStmt" in tree;
+}
+
+function isRename(tree: Node): boolean {
+  const rename = bodyOf(tree, "RenameStmt");
+  if (rename?.relationType === "OBJECT_VIEW" || rename?.relationType === "OBJECT_MATVIEW") return false;
+  const type = rename?.renameType ?? bodyOf(tree, "AlterObjectSchemaStmt")?.objectType ?? "";
+  return KEEPS_DATA_UNDER_NEW_NAME.has(type) || bodyOf(tree, "AlterEnumStmt")?.oldVal !== undefined;
+}
+
+function writesOf(tree: Node): Mark[] {
+  const relation = (table: RangeVar | undefined): Mark => mark("relation", partsOf(table));
+  if ("TruncateStmt" in tree) return bodiesOf(tree.TruncateStmt.relations, "RangeVar").map(relation);
+  if ("RefreshMatViewStmt" in tree) return [relation(tree.RefreshMatViewStmt.relation)];
+  if ("AlterSeqStmt" in tree) {
+    const restarts = bodiesOf(tree.AlterSeqStmt.options, "DefElem").some(({ defname }) => defname === "restart");
+    return restarts ? [relation(tree.AlterSeqStmt.sequence)] : [];
+  }
+  // Rules and function bodies hold statements that are only defined here.
+  if (!/^(Insert|Update|Delete|Merge|Select)Stmt$/.test(tagOf(tree))) return [];
+  const whole = [...findAll(tree, "InsertStmt"), ...findAll(tree, "DeleteStmt"), ...findAll(tree, "MergeStmt")];
+  const columns = findAll(tree, "UpdateStmt").flatMap(({ relation: table, targetList }) =>
+    bodiesOf(targetList, "ResTarget").map(({ name = "" }) => mark("column", [...partsOf(table), name])),
+  );
+  return [...whole.map((change) => relation(change.relation)), ...columns];
+}
+
+function effectOfAlter(table: RangeVar | undefined, nodes: readonly Node[] | undefined): Effect | undefined {
+  const commands = bodiesOf(nodes, "AlterTableCmd");
+  if (commands.some(computesValues)) return { kind: "conversion" };
+  if (commands.some(({ def }) => optionOf(bodyOf(def, "List")?.items, "restart"))) return { kind: "program" };
+  const added = commands.flatMap(({ subtype, def }) =>
+    subtype === "AT_AddColumn" ? bodiesOf(def && [def], "ColumnDef") : [],
+  );
+  const writes = added.map(({ colname = "" }) => mark("column", [...partsOf(table), colname]));
+  return writes.length > 0 ? { kind: "column", writes } : undefined;
+}
+
+/** A USING that only casts the column itself says no more than the new type does. */
+export function computesValues({ subtype, name, def }: AlterTableCmd): boolean {
+  let using = subtype === "AT_AlterColumnType" ? bodyOf(def, "ColumnDef")?.raw_default : undefined;
+  while (using && "TypeCast" in using) using = using.TypeCast.arg;
+  return using !== undefined && stringsOf(bodyOf(using, "ColumnRef")?.fields).at(-1) !== name;
+}
+
+function changesRows(code: string): boolean {
+  const tokens = tokensOf(code);
+  const words = tokens.map((token, index) => {
+    if (token.kind !== "string") return token.kind === "quoted" ? "name" : (nameOf(token) ?? token.text);
+    const isRun = tokens.slice(Math.max(0, index - 3), index).some((before) => nameOf(before) === "execute");
+    return isRun ? contentOf(token).trim().toLowerCase().replace(/\s+/g, " ") : "''";
+  });
+  const text = words.join(" ");
+  return CHANGES_ROWS.test(text) || DYNAMIC.test(text);
+}

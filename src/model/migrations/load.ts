@@ -1,0 +1,88 @@
+import { basename } from "node:path";
+import { UserError } from "../../errors";
+import { ident } from "../../postgres/quote";
+import type { Project } from "../../protocol/project";
+import { shownPath } from "../files";
+import type { Loader } from "../loader";
+import type { FolderFacts } from "./facts";
+import type { Folder } from "./folder";
+import { createTable, tableOf } from "./history-tables";
+import { readMigration, type Migration } from "./read";
+import type { MigrationFile, SqlTool } from "./tool";
+import { mentions } from "./words";
+
+/** A folder of migrations, and what it takes to read it. */
+export interface Source {
+  readonly tool: SqlTool;
+  readonly folder: Folder;
+  readonly project: Project;
+}
+
+export async function loadFolder(loader: Loader, source: Source): Promise<void> {
+  const { tool, folder } = source;
+  const migrations = await readMigrations(source);
+  await prepareScratch(loader, source, migrations);
+  // Numbered files in a folder such as schema/ may well describe a schema rather than the steps to it.
+  const order = tool.history || /migrat/i.test(basename(folder.path)) ? "written" : "any";
+  await loader.run(
+    migrations.map(({ script }) => script),
+    { order },
+  );
+  const programs = tool.programs?.(folder) ?? [];
+  if (programs.length > 0) {
+    const names = programs.map(({ path }) => path).join(", ");
+    loader.note(`The model lacks whatever these migrations do, as they are programs: ${names}.`);
+  }
+  const facts: FolderFacts = {
+    tool: tool.name,
+    migrations: migrations.map((migration) => migration.facts),
+    programs: programs.map((program) => tool.entry(program, folder).row),
+  };
+  loader.attach(facts);
+}
+
+export async function readMigrations(source: Source): Promise<Migration[]> {
+  const { tool, folder, project } = source;
+  const files = tool.list(folder);
+  if (files.length === 0) {
+    throw new UserError("no-model", `${shownPath(project.root, folder.path)} holds no ${tool.label} migrations.`, {
+      cure: "Check out a branch that has some, or name the model with --model or in lockstep.json.",
+    });
+  }
+  if (tool.history) refuseSharedVersions(files, source);
+  const migrations: Migration[] = [];
+  for (const file of files) migrations.push(await readMigration(tool, folder, file, project.root));
+  return migrations;
+}
+
+/** Provides what the tool or its platform has put in a database before the first migration runs. */
+export async function prepareScratch(
+  loader: Loader,
+  { tool, project }: Source,
+  migrations: readonly Migration[],
+): Promise<void> {
+  if (tool.platform) await loader.session.run(tool.platform.sql);
+  if (!tool.history) return;
+  const table = tableOf(tool.history, project);
+  const first = migrations.find(({ facts }) => mentions(new Set(facts.words), table.name))?.facts;
+  if (!first || first.traces.some(({ does, mark }) => does === "create" && mark.endsWith(table.name))) return;
+  await loader.session.run(`CREATE SCHEMA IF NOT EXISTS ${ident(table.schema ?? loader.facts.homeSchema)}`);
+  await loader.session.run(createTable(tool.history, table));
+}
+
+/** Two branches that each took the next number leave this behind when they are merged. */
+function refuseSharedVersions(files: readonly MigrationFile[], { tool, folder }: Source): void {
+  const seen = new Map<string, MigrationFile>();
+  for (const file of files) {
+    const { row } = tool.entry(file, folder);
+    const key = row[tool.history?.key[0] ?? ""];
+    const twin = key && seen.get(key);
+    if (twin) {
+      throw new UserError("model", `The migrations ${twin.name} and ${file.name} have the same version.`, {
+        cure: `Give one of them a new version: ${tool.label} cannot record both.`,
+        location: { file: folder.absolute(file.path), line: 1 },
+      });
+    }
+    if (key) seen.set(key, file);
+  }
+}

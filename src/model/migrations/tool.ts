@@ -1,0 +1,95 @@
+import type { Folder } from "./folder";
+
+/** A row of a history table, each value as text. */
+export type Row = Readonly<Record<string, string | null>>;
+
+/** `failed` rows stand in the tool's way. `foreign` rows are not about a migration that Lockstep can see. */
+export type RowState = "applied" | "failed" | "foreign";
+
+/** How a tool records the migrations that it has run. */
+export interface HistoryFormat {
+  readonly table: string;
+  /** Absent: the schema that unqualified names belong to. */
+  readonly schema?: string;
+  /** The column definitions that the tool creates the table with. */
+  readonly columns: string;
+  /** The columns that say which migration a row is about. */
+  readonly key: readonly string[];
+  /** The columns that change when a migration's file does. */
+  readonly checksum?: readonly string[];
+  /** SQL for the other columns of the `index`th new row of one INSERT. */
+  filler?(table: string, index: number): Readonly<Record<string, string>>;
+  /** Absent: every row counts as applied. */
+  stateOf?(row: Row, all: readonly Row[]): RowState;
+  /** Whether `row` stands for a migration that has no row of its own. */
+  covers?(row: Row, migration: Row): boolean;
+  /** The table holds one row, that of the newest migration. */
+  readonly onlyNewest?: boolean;
+  /** A row that the tool writes with the table, before any migration. */
+  readonly firstRow?: Row;
+  /** The tool's other bookkeeping tables. */
+  readonly companions?: readonly string[];
+}
+
+export interface MigrationFile {
+  /** As the tool's own status shows it. Unique in its folder. */
+  readonly name: string;
+  readonly version: string;
+  /** From the folder, with `/`. */
+  readonly path: string;
+}
+
+/** What a history table says of one migration. */
+export interface HistoryEntry {
+  readonly name: string;
+  readonly row: Row;
+  /** Other values of the checksum column that the tool takes for a match. */
+  readonly alsoMatches?: readonly string[];
+}
+
+export interface Tool {
+  /** Its name in lockstep.json. */
+  readonly name: string;
+  readonly label: string;
+  readonly history?: HistoryFormat;
+  recognises(folder: Folder): boolean;
+  /** The migrations, in the order in which the tool runs them. */
+  list(folder: Folder): MigrationFile[];
+  entry(migration: MigrationFile, folder: Folder): Omit<HistoryEntry, "name">;
+}
+
+/** A tool whose migrations are SQL, so that a folder of them is a model. */
+export interface SqlTool extends Tool {
+  /** The part of a file that migrates up, each line in its place. Absent: all of it. */
+  up?(text: string): string;
+  /** Whether the migration asks to be run outside a transaction. */
+  refusesTransaction?(text: string, migration: MigrationFile, folder: Folder): boolean;
+  /** Files besides the migrations that the model depends on. */
+  otherInputs?(folder: Folder): string[];
+  /** Migrations that are programs: Lockstep can neither read nor run them, and leaves their history alone. */
+  programs?(folder: Folder): MigrationFile[];
+  readonly platform?: Platform;
+  /** The files to write for a new migration, by path from the folder. */
+  draft(draft: Draft, folder: Folder): Readonly<Record<string, string>>;
+}
+
+/** What a hosting platform puts in every database, and migrations take for granted. */
+export interface Platform {
+  /** Stand-ins for the scratch database. */
+  readonly sql: string;
+  readonly searchPath: string;
+  readonly schemas: readonly string[];
+  /** Extensions that only the platform can install. */
+  readonly extensions: readonly string[];
+  /** Ignore patterns for its objects outside those schemas. */
+  readonly others: readonly string[];
+}
+
+export interface Draft {
+  /** In snake case. */
+  readonly title: string;
+  readonly up: string;
+  readonly down: string;
+  readonly now: Date;
+  readonly existing: readonly MigrationFile[];
+}

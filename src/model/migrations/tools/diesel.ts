@@ -1,0 +1,32 @@
+import { posix } from "node:path";
+import { compareText } from "../folder";
+import type { SqlTool } from "../tool";
+import { nextVersion } from "../versions";
+
+const UP = /^(?<name>(?<version>\d[^_/]*)[^/]*)\/up\.sql$/;
+
+export const diesel: SqlTool = {
+  name: "diesel",
+  label: "diesel",
+  history: {
+    table: "__diesel_schema_migrations",
+    columns: "version varchar(50) PRIMARY KEY NOT NULL, run_on timestamp NOT NULL DEFAULT CURRENT_TIMESTAMP",
+    key: ["version"],
+  },
+  recognises: (folder) => folder.files.some((file) => UP.test(file)),
+  list: (folder) =>
+    folder
+      .matching(UP)
+      .map((migration) => ({ ...migration, version: migration.version.replaceAll("-", "") }))
+      .sort((a, b) => compareText(a.version, b.version)),
+  entry: ({ version }) => ({ row: { version } }),
+  otherInputs: (folder) => folder.files.filter((file) => file.endsWith("/metadata.toml")),
+  refusesTransaction: (_text, { path }, folder) => {
+    const metadata = posix.join(path, "../metadata.toml");
+    return folder.has(metadata) && /^\s*run_in_transaction\s*=\s*false/m.test(folder.text(metadata));
+  },
+  draft: (draft) => {
+    const version = nextVersion(draft).replace(/^(\d{4})(\d\d)(\d\d)(\d{6})$/, "$1-$2-$3-$4");
+    return { [`${version}_${draft.title}/up.sql`]: draft.up, [`${version}_${draft.title}/down.sql`]: draft.down };
+  },
+};

@@ -1,0 +1,107 @@
+import type { AlterTableCmd, Node, ObjectType, RangeVar } from "libpg-query";
+import { codeOfBlock, innerStatements } from "../sql/blocks";
+import { treeOf } from "../sql/parse";
+import type { Statement } from "../sql/statement";
+import { bodiesOf, bodyOf, partsOf, stringsOf } from "../sql/tree";
+import { mark, type Family, type Mark } from "./marks";
+
+/** What a statement does to one object of the schema. */
+export type Trace =
+  | { readonly does: "create" | "alter" | "drop" | "redefault"; readonly mark: Mark }
+  | { readonly does: "rename"; readonly mark: Mark; readonly to: Mark };
+
+const FAMILIES: Partial<Record<ObjectType, Family>> = {
+  OBJECT_TABLE: "relation",
+  OBJECT_VIEW: "relation",
+  OBJECT_MATVIEW: "relation",
+  OBJECT_INDEX: "relation",
+  OBJECT_SEQUENCE: "relation",
+  OBJECT_COLUMN: "column",
+  OBJECT_TABCONSTRAINT: "constraint",
+  OBJECT_TYPE: "type",
+  OBJECT_DOMAIN: "type",
+  OBJECT_TRIGGER: "trigger",
+  OBJECT_POLICY: "policy",
+};
+
+/** The traces that a statement leaves, as far as its text names them. */
+export function tracesOf(statement: Statement): Trace[] {
+  const code = codeOfBlock(statement);
+  const trees = code === undefined ? [statement.tree] : innerStatements(code).map(({ text }) => treeOf(text));
+  return trees.flatMap((tree) => (tree ? tracesOfTree(tree) : []));
+}
+
+function tracesOfTree(tree: Node): Trace[] {
+  const create = (family: Family, ...parts: string[]): Trace => ({ does: "create", mark: mark(family, parts) });
+  if ("CreateStmt" in tree) {
+    const table = partsOf(tree.CreateStmt.relation);
+    const columns = bodiesOf(tree.CreateStmt.tableElts, "ColumnDef");
+    return [create("relation", ...table), ...columns.map(({ colname = "" }) => create("column", ...table, colname))];
+  }
+  if ("AlterTableStmt" in tree) {
+    const { cmds, relation } = tree.AlterTableStmt;
+    return bodiesOf(cmds, "AlterTableCmd").flatMap((command) => tracesOfCommand(command, relation));
+  }
+  if ("IndexStmt" in tree) {
+    const { idxname, relation } = tree.IndexStmt;
+    return idxname ? [create("relation", ...partsOf({ ...relation, relname: idxname }))] : [];
+  }
+  if ("CreateTrigStmt" in tree) {
+    return [create("trigger", ...partsOf(tree.CreateTrigStmt.relation), tree.CreateTrigStmt.trigname ?? "")];
+  }
+  if ("CreatePolicyStmt" in tree) {
+    return [create("policy", ...partsOf(tree.CreatePolicyStmt.table), tree.CreatePolicyStmt.policy_name ?? "")];
+  }
+  if ("CreateFunctionStmt" in tree) return [create("routine", ...stringsOf(tree.CreateFunctionStmt.funcname))];
+  if ("CreateEnumStmt" in tree) return [create("type", ...stringsOf(tree.CreateEnumStmt.typeName))];
+  if ("AlterEnumStmt" in tree) {
+    const { typeName, oldVal, newVal = "" } = tree.AlterEnumStmt;
+    const label = (name: string): Mark => mark("label", [...stringsOf(typeName), name]);
+    return [
+      oldVal ? { does: "rename", mark: label(oldVal), to: label(newVal) } : { does: "create", mark: label(newVal) },
+    ];
+  }
+  if ("RenameStmt" in tree) {
+    const { renameType, relation, subname, newname = "" } = tree.RenameStmt;
+    const family = renameType && FAMILIES[renameType];
+    if (!family || !relation) return [];
+    const from = [...partsOf(relation), ...(subname ? [subname] : [])];
+    return [{ does: "rename", mark: mark(family, from), to: mark(family, from.with(-1, newname)) }];
+  }
+  if ("DropStmt" in tree) {
+    const family = tree.DropStmt.removeType && FAMILIES[tree.DropStmt.removeType];
+    const names = (tree.DropStmt.objects ?? []).map(
+      (name) => bodyOf(name, "List")?.items ?? bodyOf(name, "TypeName")?.names,
+    );
+    return family ? names.map((name) => ({ does: "drop", mark: mark(family, stringsOf(name)) })) : [];
+  }
+  const relation =
+    bodyOf(tree, "ViewStmt")?.view ??
+    bodyOf(tree, "CreateSeqStmt")?.sequence ??
+    bodyOf(tree, "CreateTableAsStmt")?.into?.rel;
+  return relation ? [create("relation", ...partsOf(relation))] : [];
+}
+
+function tracesOfCommand({ subtype, name, def }: AlterTableCmd, table: RangeVar | undefined): Trace[] {
+  const trace = (does: Exclude<Trace["does"], "rename">, family: Family, part: string | undefined): Trace[] =>
+    part ? [{ does, mark: mark(family, [...partsOf(table), part]) }] : [];
+  switch (subtype) {
+    case "AT_AddColumn":
+      return trace("create", "column", bodyOf(def, "ColumnDef")?.colname);
+    case "AT_DropColumn":
+      return trace("drop", "column", name);
+    case "AT_AlterColumnType":
+    case "AT_SetNotNull":
+    case "AT_DropNotNull":
+      return trace("alter", "column", name);
+    case "AT_ColumnDefault":
+    case "AT_DropExpression":
+      return trace("redefault", "column", name);
+    case "AT_AddConstraint":
+      return trace("create", "constraint", bodyOf(def, "Constraint")?.conname);
+    case "AT_DropConstraint":
+      return trace("drop", "constraint", name);
+    default:
+      return [];
+  }
+}
