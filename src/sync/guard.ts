@@ -17,6 +17,8 @@ import type { Run } from "./run";
 
 export type { Consent };
 
+type HasDatabase = Pick<Project, "database">;
+
 /** Ask the user about `consent`, pass it to `grantConsent` if they agree, and try again. */
 export class ConsentNeeded extends UserError {
   constructor(
@@ -32,8 +34,7 @@ export async function checkAccess(project: Project, run: Run, access: "read" | "
   // Kept with the user from the first sight of it, so that a branch without the setting does not lift it.
   if (project.database.protected) protect(project);
   if (access === "write" && isProtected(project)) {
-    const database = describeTarget(targetOf(project.database.url));
-    throw new UserError("protected", `${database} is protected, so Lockstep does not write to it.`, {
+    throw new UserError("protected", `${describeDatabase(project)} is protected, so Lockstep does not write to it.`, {
       cure: 'To lift that, remove "protected" from lockstep.json if it is there, and run "lockstep unprotect".',
     });
   }
@@ -60,7 +61,7 @@ export function commandApproval(project: Project, run: Run): (command: string) =
 }
 
 /** The project's databases, live and scratch, that are on another machine and not yet confirmed. */
-export function unconfirmedHosts({ root, database }: Project): Consent[] {
+export function unconfirmedHosts({ root, database }: Pick<Project, "root" | "database">): Consent[] {
   return [database.url, database.scratchUrl]
     .flatMap((url) => (url === undefined ? [] : [targetOf(url)]))
     .filter(({ host }) => !isLocalHost(host))
@@ -68,7 +69,7 @@ export function unconfirmedHosts({ root, database }: Project): Consent[] {
     .filter((consent) => !hasConsent(root, consent));
 }
 
-export function grantConsent(project: Project, consent: Consent): void {
+export function grantConsent(project: Pick<Project, "root">, consent: Consent): void {
   storeConsent(project.root, consent);
 }
 
@@ -77,27 +78,31 @@ export function revokeConsents(project: Pick<Project, "root">): void {
   forgetConsents(project.root);
 }
 
-export function isProtected({ database }: Pick<Project, "database">): boolean {
-  return database.protected || hasProtection(identityOf(targetOf(database.url)));
+export function isProtected(project: HasDatabase): boolean {
+  return project.database.protected || hasProtection(identityOfDatabase(project));
 }
 
 /** Protects the database for this user, in every folder and on every branch. */
-export function protect({ database }: Pick<Project, "database">): void {
-  storeProtection(identityOf(targetOf(database.url)));
+export function protect(project: HasDatabase): void {
+  storeProtection(identityOfDatabase(project));
 }
 
-export function unprotect({ database }: Pick<Project, "database">): void {
-  if (database.protected) {
+export function unprotect(project: HasDatabase): void {
+  if (project.database.protected) {
     throw new UserError("protected", "lockstep.json still marks this database as protected.", {
       cure: 'Remove "protected" from it first.',
     });
   }
-  forgetProtection(identityOf(targetOf(database.url)));
+  forgetProtection(identityOfDatabase(project));
 }
 
 /** Host, port and name, safe to show. */
-export function describeDatabase({ database }: Pick<Project, "database">): string {
+export function describeDatabase({ database }: HasDatabase): string {
   return describeTarget(targetOf(database.url));
+}
+
+export function identityOfDatabase({ database }: HasDatabase): string {
+  return identityOf(targetOf(database.url));
 }
 
 /** Asks `pg` itself, without connecting: `?host=`, `?connectionString=` and PGHOST all bear on where it goes. */

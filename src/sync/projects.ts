@@ -1,96 +1,110 @@
-import { existsSync } from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
+import { resolve } from "node:path";
 import { UserError } from "../errors";
 import type { Problem } from "../protocol/problem";
 import type { DatabaseSettings, ModelSettings, Project } from "../protocol/project";
 import { connectionFromText, urlOf, type Connection, type Surroundings } from "../workspace/connection";
 import { chooseDatabase, connectionFromSetting } from "../workspace/databases";
-import { isWithin, portablePath } from "../workspace/files";
-import { findRepository, foldersUpToTop } from "../workspace/git";
 import { identityOf } from "../workspace/hosts";
-import { packagesBelow } from "../workspace/packages";
 import { readProjectSettings } from "../workspace/settings";
-import { SETTINGS_FILE, type ProjectSettings } from "../workspace/settings-format";
+import type { ProjectSettings } from "../workspace/settings-format";
 import { Variables } from "../workspace/variables";
+import { describeDatabase, identityOfDatabase } from "./guard";
+import { describeModel, findRoots, likelyModels, nameOf, rootForModel } from "./sites";
 
-/** The command line's `--url` and `--model`. */
+/** The command line's `--url`, `--model` and `--project`. */
 export interface Overrides {
   readonly url?: string;
   readonly model?: string;
+  readonly project?: string;
 }
 
-/** A place that has settings or a model, before its database and model are settled. */
+/** A folder with settings or a model, before its database and model are settled. */
 export interface Site {
   readonly name: string;
   readonly root: string;
   readonly settings: ProjectSettings;
 }
 
+type Outcome =
+  | { readonly project: Project; readonly problem?: undefined }
+  | { readonly project?: undefined; readonly problem: Problem };
+
 /** A project, or the reason why there is none yet: "no-database", "no-model", "ambiguous" or "settings". */
-export type Finding = Pick<Site, "name" | "root"> &
-  (
-    | { readonly project: Project; readonly problem?: undefined }
-    | { readonly project?: undefined; readonly problem: Problem }
-  );
+export type Finding = Pick<Site, "name" | "root"> & Outcome;
 
 /** The projects in and around `folder`. Throws the first problem of any, and if there are none. */
 export async function findProjects(folder: string, overrides: Overrides = {}): Promise<Project[]> {
-  const sites = await findSites(folder, overrides);
-  return Promise.all((sites.length > 0 ? sites : [bareSite(folder)]).map((site) => projectOf(site, overrides, folder)));
+  return (await settle(await findSites(folder, overrides), overrides, folder)).map(projectOrThrow);
 }
 
-/** As `findProjects`, but one project's problem does not hide the others. Empty if there are no settings and no model. */
+/** As `findProjects`, but one project's problem hides no other. Empty if there are no settings and no model. */
 export async function surveyFolder(folder: string): Promise<Finding[]> {
-  const findings = await Promise.all(
-    (await findRoots(folder)).map(async (root): Promise<Finding[]> => {
-      const sites = await orProblem(async () => sitesAt(root, folder));
-      if (!Array.isArray(sites)) return [{ name: nameOf(root, folder), root, problem: sites }];
-      return Promise.all(
-        sites.map(async (site) => {
-          const result = await orProblem(() => projectOf(site));
-          return { name: site.name, root, ...("code" in result ? { problem: result } : { project: result }) };
-        }),
-      );
-    }),
+  const sites: Site[] = [];
+  const unreadable: Finding[] = [];
+  for (const root of await findRoots(folder)) {
+    const result = await orProblem(async () => sitesAt(root, folder));
+    if (Array.isArray(result)) sites.push(...result);
+    else unreadable.push({ name: nameOf(root, folder), root, problem: result });
+  }
+  return [...(await settle(sites, {}, folder)), ...unreadable];
+}
+
+/** Never empty: where nothing is found it is `folder` itself, and settling that says what is missing. */
+export async function findSites(folder: string, { model, project }: Overrides): Promise<Site[]> {
+  const path = model === undefined ? undefined : resolve(folder, model);
+  const roots = path && project === undefined ? [rootForModel(path, folder)] : await findRoots(folder);
+  const sites = (roots.length > 0 ? roots : [folder]).flatMap((root) => sitesAt(root, folder));
+  const isWanted = ({ name, root, settings }: Site): boolean =>
+    project === undefined ? !!settings.model?.path && resolve(root, settings.model.path) === path : name === project;
+  const wanted = sites.filter(isWanted);
+  if (wanted.length > 0) return wanted;
+  if (project === undefined) return sites;
+  const cure = `The projects here are: ${sites.map(({ name }) => name).join(", ")}.`;
+  throw new UserError("usage", `There is no project named ${project}.`, { cure });
+}
+
+/** Finds each site's database and model. `folder` is where a relative `overrides.model` starts from. */
+export async function settle(sites: readonly Site[], overrides: Overrides, folder: string): Promise<Finding[]> {
+  const given = overrides.model === undefined ? undefined : resolve(folder, overrides.model);
+  const settled = await Promise.all(
+    sites.map(async (site) => ({ site, result: await orProblem(() => projectOf(site, overrides, given)) })),
   );
-  return findings.flat();
+  return settled.flatMap(({ site: { name, root, settings }, result }): Finding[] => {
+    if ("code" in result) return [{ name, root, problem: result }];
+    // Two models for one database would each drop the other's tables. One that the user named wins.
+    const rivals = settled.filter((other) => other.result !== result && sharesDatabase(result, other.result));
+    if (settings.model || rivals.length === 0) return [{ name, root, project: result }];
+    if (rivals.some(({ site }) => site.settings.model)) return [];
+    const names = [name, ...rivals.map(({ site }) => site.name)].join(" and ");
+    const message = `${names} each have a model for the database ${describeDatabase(result)}.`;
+    const cure = 'Choose the one that owns it with "lockstep init --project NAME" or Set up.';
+    return [{ name, root, problem: { code: "ambiguous", message, cure } }];
+  });
 }
 
-export async function findSites(folder: string, { model }: Overrides = {}): Promise<Site[]> {
-  if (model === undefined) return (await findRoots(folder)).flatMap((root) => sitesAt(root, folder));
-  const path = resolve(folder, model);
-  const sites = sitesAt(rootForModel(path, folder), folder);
-  const own = sites.filter(({ root, settings }) => settings.model?.path && resolve(root, settings.model.path) === path);
-  return own.length > 0 ? own : sites;
+export function projectOrThrow({ project, problem }: Finding): Project {
+  if (project) return project;
+  throw new UserError(problem.code, problem.message, problem);
 }
 
-/** The site of a folder in which nothing was found. Making a project of it says what is missing. */
-export function bareSite(folder: string): Site {
-  return { name: basename(folder), root: folder, settings: {} };
+/** For undo and the shelf: a model that is missing or in doubt is left empty. */
+export async function projectWithoutModel(site: Site, overrides: Overrides): Promise<Project> {
+  const model = await orProblem(() => modelOf(site, overrides.model && resolve(overrides.model)));
+  return assemble(site, await databaseOf(site, overrides), "code" in model ? {} : model);
 }
 
-/** `folder` is where a relative `overrides.model` starts from. */
-export async function projectOf(site: Site, overrides: Overrides = {}, folder = site.root): Promise<Project> {
-  const { name, root, settings } = site;
-  const database = await databaseOf(site, overrides);
-  const model = await modelOf(site, overrides.model === undefined ? undefined : resolve(folder, overrides.model));
-  return { name, root, database, model, ignore: settings.ignore ?? [], queries: settings.queries ?? [] };
-}
-
-export async function databaseOf({ root, settings }: Site, { url }: Overrides): Promise<DatabaseSettings> {
+async function databaseOf({ root, settings }: Site, { url }: Overrides): Promise<DatabaseSettings> {
   const surroundings = surroundingsOf(root, settings);
-  const connection =
-    url === undefined ? await chooseDatabase(settings, surroundings) : connectionFromText(url, "--url", surroundings);
-  const scratch =
-    settings.scratchUrl &&
-    (await connectionFromSetting(settings.scratchUrl, '"scratchUrl" in lockstep.json', surroundings));
+  const given = url === undefined ? undefined : connectionFromText(url, "--url", surroundings);
+  const connection = given ?? (await chooseDatabase(settings, surroundings));
+  const { scratchUrl } = settings;
   return {
     url: urlOf(connection),
     origin: connection.origin,
     schema: settings.schema ?? connection.schema,
-    scratchUrl: scratch ? urlOf(scratch) : undefined,
-    protected:
-      settings.protected === true && (url === undefined || (await mayBeConfigured(connection, settings, surroundings))),
+    scratchUrl:
+      scratchUrl && urlOf(await connectionFromSetting(scratchUrl, '"scratchUrl" in lockstep.json', surroundings)),
+    protected: settings.protected === true && (!given || (await mayBeConfigured(given, settings, surroundings))),
   };
 }
 
@@ -105,50 +119,16 @@ export function surroundingsOf(root: string, settings: ProjectSettings): Surroun
   return { root, variables: Variables.of(root, settings.envFile) };
 }
 
-/** The models in `root`, best first, but for those of the packages below it that are projects of their own. */
-export async function modelsOf(root: string): Promise<ModelSettings[]> {
-  const models = await discoverModels(root);
-  const packages = models.length > 0 ? packagesBelow(root) : [];
-  const owners = packages.filter((owner) => models.some(({ path }) => path && isWithin(owner.root, path)));
-  const theirs = (await Promise.all(owners.map((owner) => discoverModels(owner.root)))).flat();
-  return models.filter(({ path }) => !path || !theirs.some((other) => other.path === path));
-}
-
-async function discoverModels(root: string): Promise<ModelSettings[]> {
-  return (await import("../model/discover")).discoverModels(root);
-}
-
-async function findRoots(folder: string): Promise<string[]> {
-  const configured = nearestSettings(folder);
-  const packages = packagesBelow(folder);
-  const withSettings = packages.filter(({ hasSettings }) => hasSettings).map(({ root }) => root);
-  if (configured) return [configured, ...withSettings];
-
-  const open = packages.map(({ root }) => root).filter((root) => !withSettings.some((other) => isWithin(other, root)));
-  const hasModel = await Promise.all([folder, ...open].map(async (root) => (await modelsOf(root)).length > 0));
-  const roots = [...[folder, ...open].filter((_, index) => hasModel[index]), ...withSettings];
-  if (roots.length > 0) return roots;
-  for (const parent of foldersUpToTop(folder).slice(1)) if ((await modelsOf(parent)).length > 0) return [parent];
-  return [];
-}
-
-function nearestSettings(folder: string): string | undefined {
-  return foldersUpToTop(folder).find((candidate) => existsSync(join(candidate, SETTINGS_FILE)));
-}
-
-/** A model may include files from anywhere in its root, so the root has to hold it. */
-function rootForModel(path: string, folder: string): string {
-  const configured = nearestSettings(folder);
-  if (configured) return configured;
-  return [folder, findRepository(folder)?.top].find((root) => root && isWithin(root, path)) ?? dirname(path);
-}
-
 function sitesAt(root: string, folder: string): Site[] {
   return readProjectSettings(root).map((settings) => ({ name: settings.name ?? nameOf(root, folder), root, settings }));
 }
 
-function nameOf(root: string, folder: string): string {
-  return root !== folder && isWithin(folder, root) ? portablePath(folder, root) : basename(root);
+async function projectOf(site: Site, overrides: Overrides, modelPath: string | undefined): Promise<Project> {
+  return assemble(site, await databaseOf(site, overrides), await modelOf(site, modelPath));
+}
+
+function assemble({ name, root, settings }: Site, database: DatabaseSettings, model: ModelSettings): Project {
+  return { name, root, database, model, ignore: settings.ignore ?? [], queries: settings.queries ?? [] };
 }
 
 async function modelOf({ root, settings: { model } }: Site, given: string | undefined): Promise<ModelSettings> {
@@ -160,24 +140,20 @@ async function modelOf({ root, settings: { model } }: Site, given: string | unde
   if (configured && (given === undefined || given === configured.path)) return configured;
   if (given !== undefined) return { path: given };
 
-  const [best, ...others] = await modelsOf(root);
-  if (!best) {
-    throw new UserError("no-model", `No model was found in ${root}: no SQL schema, migrations or ORM schema.`, {
-      cure: 'Name it with "model" in lockstep.json, or pass --model.',
-    });
-  }
-  if (others.length === 0) return best;
-  const list = [best, ...others].map((candidate) => describeModel(root, candidate)).join(", ");
+  const models = await likelyModels(root);
+  if (models.length === 1) return models[0];
+  const list = models.map((candidate) => describeModel(root, candidate)).join(", ");
   throw new UserError("ambiguous", `There are several models to choose from: ${list}.`, {
     cure: 'Choose one with "lockstep init" or Set up, or pass --model.',
   });
 }
 
-export function describeModel(root: string, { path, kind, command }: ModelSettings): string {
-  return `${path ? portablePath(root, path) : command}${kind ? ` (${kind})` : ""}`;
+function sharesDatabase(project: Project, other: Project | Problem): boolean {
+  if ("code" in other || (project.database.schema ?? "public") !== (other.database.schema ?? "public")) return false;
+  return identityOfDatabase(project) === identityOfDatabase(other);
 }
 
-/** Whether --url is the database of the settings. Where they name none that can be found, it has to be taken for it. */
+/** Whether --url is the database of the settings. Where they name none that can be found, it is taken for it. */
 async function mayBeConfigured(
   given: Connection,
   settings: ProjectSettings,

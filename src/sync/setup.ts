@@ -2,11 +2,19 @@ import { resolve } from "node:path";
 import { UserError } from "../errors";
 import type { ModelSettings, Project } from "../protocol/project";
 import { connectionFromText, urlOf } from "../workspace/connection";
-import { describeCandidate, findDatabases, type DatabaseChoice } from "../workspace/databases";
+import { isPostgresUrl, parseConnectionString } from "../workspace/connection-string";
+import {
+  describeCandidate,
+  findDatabases,
+  likelyDatabases,
+  type DatabaseCandidate,
+  type DatabaseChoice,
+} from "../workspace/databases";
 import { portablePath } from "../workspace/files";
 import { editSettings, readProjectSettings } from "../workspace/settings";
 import type { ProjectSettings } from "../workspace/settings-format";
-import { describeModel, modelsOf, surroundingsOf } from "./projects";
+import { surroundingsOf } from "./projects";
+import { describeModel, likelyModels, modelsOf } from "./sites";
 
 export { installHook, removeHook } from "../workspace/hooks";
 export type { DatabaseChoice };
@@ -25,22 +33,49 @@ export interface SetupChoices {
   readonly model?: ModelSettings;
 }
 
+/** Asks the user to pick one of several. */
+export type Picker = <Value>(what: "database" | "model", candidates: readonly Candidate<Value>[]) => Promise<Value>;
+
 /** The databases to choose from, the likeliest first. */
 export async function databaseCandidates(place: Place): Promise<Candidate<DatabaseChoice>[]> {
-  const databases = await findDatabases(surroundingsOf(place.root, settingsOf(place)));
-  return databases.map(({ connection, choice }) => ({ label: describeCandidate(connection), value: choice }));
+  return (await findDatabases(surroundingsOf(place.root, settingsOf(place)))).map(labelledDatabase);
 }
 
 /** The models to choose from, the likeliest first. */
 export async function modelCandidates({ root }: Place): Promise<Candidate<ModelSettings>[]> {
-  return (await modelsOf(root)).map((model) => ({ label: describeModel(root, model), value: model }));
+  return (await modelsOf(root)).map((model) => labelledModel(root, model));
+}
+
+/** The database that discovery finds, asking only if there are several. Undefined if the settings name one. */
+export async function pickDatabase(place: Place, pick: Picker): Promise<DatabaseChoice | undefined> {
+  const settings = settingsOf(place);
+  if (settings.url ?? settings.composeService) return undefined;
+  const databases = await likelyDatabases(surroundingsOf(place.root, settings));
+  return databases.length === 1 ? databases[0].choice : pick("database", databases.map(labelledDatabase));
+}
+
+/** The model that discovery finds, asking only if there are several. Undefined if the settings name one. */
+export async function pickModel(place: Place, pick: Picker): Promise<ModelSettings | undefined> {
+  if (settingsOf(place).model) return undefined;
+  const models = await likelyModels(place.root);
+  return models.length === 1
+    ? models[0]
+    : pick(
+        "model",
+        models.map((model) => labelledModel(place.root, model)),
+      );
 }
 
 /** Parts a URL that the user typed into what may be written to lockstep.json and the password, which may not. */
 export function typedDatabase(place: Place, text: string): { choice: DatabaseChoice; password?: string } {
-  const connection = connectionFromText(text, "The URL", surroundingsOf(place.root, settingsOf(place)));
+  const url = text.trim();
+  if (url.includes("${")) return { choice: { url } };
+  const connection = connectionFromText(url, "The URL", surroundingsOf(place.root, settingsOf(place)));
+  const password = parseConnectionString(url)?.password;
+  // As typed, it leaves the user's name and the like to each colleague's own defaults.
+  if (password === undefined && isPostgresUrl(url)) return { choice: { url } };
   const options = { ...connection.options, ...(connection.schema && { schema: connection.schema }) };
-  return { choice: { url: urlOf({ ...connection, options, password: undefined }) }, password: connection.password };
+  return { choice: { url: urlOf({ ...connection, options, password: undefined }) }, password };
 }
 
 /** Writes the choices to lockstep.json, keeps all else that it holds, and returns its path. */
@@ -73,4 +108,12 @@ function modelSetting(root: string, { path, kind, command, inputs, migrations }:
     inputs,
     migrations: migrations && { ...migrations, path: relative(migrations.path) },
   };
+}
+
+function labelledDatabase({ connection, choice }: DatabaseCandidate): Candidate<DatabaseChoice> {
+  return { label: describeCandidate(connection), value: choice };
+}
+
+function labelledModel(root: string, model: ModelSettings): Candidate<ModelSettings> {
+  return { label: describeModel(root, model), value: model };
 }

@@ -35,14 +35,22 @@ const VARIABLE_FAMILIES = [
 export async function chooseDatabase(choice: DatabaseChoice, surroundings: Surroundings): Promise<Connection> {
   if (choice.url !== undefined) return connectionFromSetting(choice.url, '"url" in lockstep.json', surroundings);
   if (choice.composeService !== undefined) return connectionOfService(choice.composeService, surroundings);
-  const main = await fromVariable(MAIN_VARIABLE, surroundings);
-  const [only, ...others] = main ? [main] : await findDatabases(surroundings);
-  if (!only) throw await noDatabase(surroundings);
+  const [only, ...others] = await likelyDatabases(surroundings);
   if (others.length === 0) return only.connection;
   const list = [only, ...others].map(({ connection }) => describeCandidate(connection)).join(", ");
   throw new UserError("ambiguous", `There are several databases to choose from: ${list}.`, {
     cure: 'Choose one with "lockstep init" or Set up, or pass --url.',
   });
+}
+
+/** DATABASE_URL where it is set, else all that can be found. Throws if that is none. */
+export async function likelyDatabases(
+  surroundings: Surroundings,
+): Promise<[DatabaseCandidate, ...DatabaseCandidate[]]> {
+  const main = await fromVariable(MAIN_VARIABLE, surroundings);
+  const [first, ...others] = main ? [main] : await findDatabases(surroundings);
+  if (!first) throw await noDatabase(surroundings);
+  return [first, ...others];
 }
 
 /** Every database that the project's files and the environment name, the likeliest first. */

@@ -1,6 +1,7 @@
 import { chmodSync, existsSync, realpathSync, rmSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { UserError } from "../errors";
+import { parseConnectionString } from "./connection-string";
 import { portablePath, readText, writeText } from "./files";
 import { findRepository, git, type Repository } from "./git";
 
@@ -12,8 +13,20 @@ export interface HookChange {
   readonly changed: boolean;
 }
 
+/** The command line's options that the hook repeats. No consent is among them: it would hold for every branch. */
+export interface HookOptions {
+  readonly url?: string;
+  readonly model?: string;
+  readonly project?: string;
+}
+
 /** Adds a notice of pending changes in `folder` to the post-checkout hook. `program` runs this Lockstep. */
-export async function installHook(folder: string, program: readonly string[]): Promise<HookChange> {
+export async function installHook(
+  folder: string,
+  program: readonly string[],
+  options: HookOptions = {},
+): Promise<HookChange> {
+  const args = argumentsOf(options, folder);
   const { file, place, isShared } = await hookOf(folder);
   const before = readText(file);
   if (before?.startsWith("#!") === true ? !SHELL.test(before) : before?.includes("\0")) {
@@ -24,7 +37,7 @@ export async function installHook(folder: string, program: readonly string[]): P
   const rest = withoutBlock(before ?? SHEBANG, place);
   // At the top, because the hook may end in `exit` or `exec`.
   const shebang = /^#!.*\n?/.exec(rest)?.[0] ?? "";
-  const block = blockFor(place, isShared ? [] : program);
+  const block = blockFor(place, isShared ? [] : program, args);
   const after = `${shebang && `${shebang.replace(/\n$/, "")}\n`}${block}${rest.slice(shebang.length)}`;
   if (after !== before) writeHook(file, after);
   return { file, changed: after !== before };
@@ -63,16 +76,26 @@ async function hooksFolder(repository: Repository): Promise<string> {
   return basename(folder) === "_" && existsSync(join(folder, "husky.sh")) ? dirname(folder) : folder;
 }
 
+function argumentsOf({ url, model, project }: HookOptions, folder: string): string[] {
+  if (url !== undefined && parseConnectionString(url)?.password !== undefined) {
+    throw new UserError("usage", "--url holds a password, which would be written into the hook.", {
+      cure: "Leave it out, and set PGPASSWORD in .env or add it to .pgpass.",
+    });
+  }
+  const options = { url, model: model && portablePath(folder, resolve(folder, model)), project };
+  return Object.entries(options).flatMap(([name, value]) => (value === undefined ? [] : [`--${name}=${value}`]));
+}
+
 /** It runs in a subshell and always succeeds, because a hook's failure becomes that of `git switch`. */
-function blockFor(place: string, program: readonly string[]): string {
+function blockFor(place: string, program: readonly string[], args: readonly string[]): string {
+  const command = ["hook run", ...args.map(quoted)].join(" ");
   const [begin, end] = markers(place);
-  const own = `  elif [ -f ${quoted(program.at(-1) ?? "")} ]; then ${program.map(quoted).join(" ")} hook run`;
+  const own = `  elif [ -f ${quoted(program.at(-1) ?? "")} ]; then ${program.map(quoted).join(" ")} ${command}`;
   return [
     begin,
     'if [ "${3-}" = 1 ]; then (',
     `  cd ${quoted(`./${place}`)} 2>/dev/null || exit 0`,
-    // Not node_modules/.bin of the work tree first: a branch could put anything there.
-    "  if command -v lockstep >/dev/null 2>&1; then lockstep hook run",
+    `  if command -v lockstep >/dev/null 2>&1; then lockstep ${command}`,
     ...(program.length > 0 ? [own] : []),
     "  fi",
     ") </dev/null || true; fi",

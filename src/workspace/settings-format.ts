@@ -52,7 +52,6 @@ const PROJECT_ENTRIES = {
   ignore: v.optional(Texts),
   queries: v.optional(Texts),
 };
-const Project = object(PROJECT_ENTRIES);
 
 export const Settings = object({
   $schema: v.optional(Text),
@@ -70,8 +69,8 @@ export const Settings = object({
   ),
 });
 
-export type ProjectSettings = v.InferOutput<typeof Project>;
 export type Settings = v.InferOutput<typeof Settings>;
+export type ProjectSettings = Omit<Settings, "$schema" | "version" | "projects">;
 
 function holdsPassword(url: string): boolean {
   // A digit can stand for a variable in every part of a URL, the port included.

@@ -1,6 +1,5 @@
 import { join } from "node:path";
-// The package's main file is UMD, which cannot be bundled.
-import * as jsonc from "jsonc-parser/lib/esm/main.js";
+import * as jsonc from "jsonc-parser";
 import * as v from "valibot";
 import { UserError } from "../errors";
 import { readText, writeText } from "./files";

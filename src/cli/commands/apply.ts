@@ -1,0 +1,56 @@
+import type { Project } from "../../protocol/project";
+import type { Applied, Choices } from "../../protocol/review";
+import { apply } from "../../sync/apply";
+import { checkAccess, describeDatabase } from "../../sync/guard";
+import { review } from "../../sync/review";
+import type { Context } from "../context";
+import { EXIT, type ExitCode } from "../exit-codes";
+import { choicesOf, namesObjects, type ChoiceOptions } from "../options";
+import { counted, styled, type Line } from "../text";
+import { dependencyLines, reviewLines } from "../views/changes";
+import { report, stopForConflicts } from "../views/outcome";
+
+export async function applyCommand(context: Context, options: ChoiceOptions): Promise<ExitCode> {
+  const work = async (project: Project): Promise<ExitCode> => {
+    await checkAccess(project, context.run, "write");
+    return (context.options.yes ? applyAtOnce : askAndApply)(context, project, choicesOf(options));
+  };
+  return namesObjects(options) ? work(await context.project()) : context.eachProject(work);
+}
+
+async function applyAtOnce(context: Context, project: Project, choices: Choices): Promise<ExitCode> {
+  const { options, run, terminal } = context;
+  // Only a review says what a partial choice draws after it. Without one, it would only cost time.
+  if (choices.only ?? choices.skip) {
+    const lines = dependencyLines(await context.approving(project, () => review(project, choices, run)));
+    if (options.json) terminal.warn(lines);
+    else terminal.print(lines);
+  }
+  const result = await context.approving(project, () => apply(project, choices, run));
+  return report(context, result, (applied) => [
+    ...applied.applied.map(({ title }) => `  ${title}`),
+    summary(project, applied),
+  ]);
+}
+
+async function askAndApply(context: Context, project: Project, choices: Choices): Promise<ExitCode> {
+  const { options, run, terminal } = context;
+  const reviewed = await context.approving(project, () => review(project, choices, run));
+  if (options.json) terminal.printJson({ outcome: "not-confirmed", ...reviewed });
+  else terminal.print(reviewLines(reviewed));
+  if (reviewed.selected.length === 0) return EXIT.done;
+  if (reviewed.conflicts.length > 0 && choices.conflicts !== "shelve") return stopForConflicts(context);
+  if (!(await context.agreed(`Apply ${counted(reviewed.selected.length, "change")}`))) return EXIT.undecided;
+  const result = await apply(project, { ...choices, digest: reviewed.digest }, run);
+  return report(context, result, (applied) => [summary(project, applied)]);
+}
+
+function summary(project: Project, { applied, remaining }: Applied): Line {
+  const database = describeDatabase(project);
+  const pending = remaining > 0 ? ` Still pending: ${counted(remaining, "change")}.` : "";
+  if (applied.length > 0)
+    return [styled("green", `Applied ${counted(applied.length, "change")}`), ` to ${database}.${pending}`];
+  return remaining > 0
+    ? `Nothing was applied.${pending}`
+    : [styled("green", "In sync: "), `nothing to apply to ${database}.`];
+}

@@ -1,0 +1,49 @@
+import { realpathSync } from "node:fs";
+import { UserError } from "../../errors";
+import { findSites, projectOrThrow, settle, type Finding } from "../../sync/projects";
+import { installHook, removeHook } from "../../sync/setup";
+import { status } from "../../sync/status";
+import { gitOperation } from "../../sync/watch";
+import type { Context } from "../context";
+import { EXIT, type ExitCode } from "../exit-codes";
+import { counted, styled, withoutPasswords } from "../text";
+import { pendingOf } from "../views/changes";
+
+export async function installCommand({ folder, options, terminal }: Context): Promise<ExitCode> {
+  const program = [process.execPath, ...process.argv.slice(1, 2).map((script) => realpathSync(script))];
+  const { file, changed } = await installHook(folder, program, options);
+  terminal.print([changed ? `Added a notice of pending changes to ${file}.` : `${file} already has the notice.`]);
+  return EXIT.done;
+}
+
+export async function removeCommand({ folder, terminal }: Context): Promise<ExitCode> {
+  const { file, changed } = await removeHook(folder);
+  terminal.print([
+    changed ? `Removed the notice from ${file}.` : `${file} has no notice from Lockstep for this folder.`,
+  ]);
+  return EXIT.done;
+}
+
+/** What the hook runs: a line for each database that is out of step. It never asks, applies or fails a checkout. */
+export async function runCommand({ folder, options, run, terminal }: Context): Promise<ExitCode> {
+  if (gitOperation(folder)) return EXIT.done;
+  const say = (text: string): void => terminal.warn([[styled("yellow", "lockstep: "), text]]);
+  const sayProblem = (error: unknown): Finding[] => {
+    if (!(error instanceof UserError)) throw error;
+    say(`could not check: ${withoutPasswords(error.message).split("\n")[0]}`);
+    return [];
+  };
+  const findings = await findSites(folder, options)
+    .then((sites) => settle(sites, options, folder))
+    .catch(sayProblem);
+  for (const finding of findings) {
+    try {
+      const { changes, database } = await status(projectOrThrow(finding), run);
+      const count = pendingOf(changes).length;
+      if (count > 0) say(`${database} is ${counted(count, "change")} away from this branch. Run "lockstep apply".`);
+    } catch (error) {
+      sayProblem(error);
+    }
+  }
+  return EXIT.done;
+}

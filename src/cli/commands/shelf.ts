@@ -1,0 +1,96 @@
+import { UserError } from "../../errors";
+import type { Project } from "../../protocol/project";
+import type { ShelfItem } from "../../protocol/review";
+import { checkAccess } from "../../sync/guard";
+import { discardFromShelf, listShelf, restoreFromShelf } from "../../sync/shelf";
+import type { Context } from "../context";
+import { EXIT, type ExitCode } from "../exit-codes";
+import { counted, localTime, styled, table, type Line } from "../text";
+import { report, warningLines } from "../views/outcome";
+
+export interface Selection {
+  readonly ids: readonly string[];
+  readonly all?: boolean;
+}
+
+export async function listCommand(context: Context): Promise<ExitCode> {
+  const { options, run, terminal } = context;
+  const shelf = await listShelf(await context.projectForDatabase(), run);
+  if (options.json) terminal.printJson(shelf);
+  else
+    terminal.print([
+      ...(shelf.items.length > 0 ? itemLines(shelf.items) : ["The shelf is empty."]),
+      ...warningLines(shelf.warnings),
+    ]);
+  return EXIT.done;
+}
+
+export async function restoreCommand(context: Context, selection: Selection): Promise<ExitCode> {
+  const project = await context.projectForDatabase();
+  const items = (await selectedItems(context, project, selection)).filter((item) => item.restorable || !selection.all);
+  const result = await restoreFromShelf(
+    project,
+    items.map(({ id }) => id),
+    context.run,
+  );
+  return report(context, result, ({ applied, data }) =>
+    applied.length + data.length > 0 ? applied.map(({ title }) => title) : ["Nothing was restored."],
+  );
+}
+
+export async function discardCommand(context: Context, selection: Selection): Promise<ExitCode> {
+  const { options, run, terminal } = context;
+  const project = await context.projectForDatabase();
+  const items = await selectedItems(context, project, selection);
+  if (items.length > 0 && !options.yes) {
+    if (options.json) terminal.printJson({ outcome: "not-confirmed", items });
+    else terminal.print(itemLines(items));
+    if (!(await context.agreed(`Delete ${counted(items.length, "item")} for good`))) return EXIT.undecided;
+  }
+  const discarded = await discardFromShelf(
+    project,
+    items.map(({ id }) => id),
+    run,
+  );
+  if (options.json) terminal.printJson({ outcome: "discarded", discarded });
+  else terminal.print([[styled("green", `Discarded ${counted(discarded, "item")}`), " from the shelf."]]);
+  return EXIT.done;
+}
+
+/** An item is named by its id, or by its object. */
+async function selectedItems(
+  { run }: Context,
+  project: Project,
+  { ids, all = false }: Selection,
+): Promise<ShelfItem[]> {
+  const cure = 'Give ids or objects from "lockstep shelf list", or pass --all.';
+  if (all === ids.length > 0)
+    throw new UserError("usage", all ? "Both items and --all are given." : "No item is named.", { cure });
+  await checkAccess(project, run, "write");
+  const { items } = await listShelf(project, run);
+  const isNamed = ({ id, object }: ShelfItem, name: string): boolean =>
+    [id, object].includes(name) || object === `public.${name}`;
+  const unknown = ids.find((name) => !items.some((item) => isNamed(item, name)));
+  if (unknown !== undefined) throw new UserError("usage", `The shelf has no item ${unknown}.`, { cure });
+  return items.filter((item) => all || ids.some((name) => isNamed(item, name)));
+}
+
+function itemLines(items: readonly ShelfItem[]): Line[] {
+  const rows = items.map(({ id, object, branch, shelvedAt, rows, bytes, restorable, reason }) => [
+    id,
+    object,
+    branch ?? "-",
+    localTime(shelvedAt),
+    rows.toLocaleString("en-US"),
+    sizeOf(bytes),
+    restorable ? "yes" : "no",
+    reason,
+  ]);
+  return table(["id", "object", "branch", "date", "rows", "size", "fits", "why"], rows, "");
+}
+
+function sizeOf(bytes: number): string {
+  const units = ["B", "kB", "MB", "GB", "TB"];
+  const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), units.length - 1);
+  return `${Number((bytes / 1000 ** power).toFixed(1))} ${units[power]}`;
+}

@@ -1,0 +1,59 @@
+import { CommanderError } from "commander";
+import { version } from "../../package.json";
+import { codeOf, UserError } from "../errors";
+import { EXIT } from "./exit-codes";
+import type { CommonOptions } from "./options";
+import { createProgram, type Work } from "./program";
+import { Terminal } from "./terminal";
+import { withoutPasswords } from "./text";
+import { bugLines, problemLines } from "./views/problem";
+
+const cancellation = new AbortController();
+const terminal = new Terminal(cancellation.signal);
+
+async function execute(options: CommonOptions, work: Work): Promise<void> {
+  // The title replaces the arguments in the list of processes.
+  if (options.url && withoutPasswords(options.url) !== options.url) process.title = "lockstep";
+  try {
+    const { Context } = await import("./context");
+    process.exitCode = await work(new Context(options, terminal, cancellation.signal));
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    const { problem } = error;
+    if (options.json) terminal.printJson({ problem: { ...problem, message: withoutPasswords(problem.message) } });
+    terminal.warn(problemLines(problem));
+    process.exitCode = EXIT.problem;
+  }
+}
+
+function reportBug(error: unknown): void {
+  terminal.warn(bugLines(error, version));
+  process.exitCode = EXIT.bug;
+}
+
+// The first signal rolls back and cleans up. A second one finds no listener, and so ends the process at once.
+for (const signal of ["SIGINT", "SIGTERM"]) {
+  process.once(signal, () => {
+    terminal.progress("Cancelling");
+    cancellation.abort(new UserError("cancelled", "Cancelled. Nothing was changed."));
+  });
+}
+
+// A reader that has seen enough, as `head` does, is no reason to stop half way.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on("error", (error) => {
+    if (codeOf(error) !== "EPIPE") throw error;
+  });
+}
+
+process.on("uncaughtException", (error) => {
+  reportBug(error);
+  process.exit();
+});
+
+createProgram(execute)
+  .parseAsync()
+  .catch((error: unknown) => {
+    if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? EXIT.done : EXIT.problem;
+    else reportBug(error);
+  });

@@ -1,0 +1,119 @@
+import { Command, Option } from "commander";
+import { description, version } from "../../package.json";
+import type { Context } from "./context";
+import type { ExitCode } from "./exit-codes";
+import { addChoiceOptions, addCommonOptions, conflictsOption, type CommonOptions } from "./options";
+import { harmless, withoutPasswords } from "./text";
+
+export type Work = (context: Context) => Promise<ExitCode>;
+
+const JSON_HELP = "print JSON, and never ask";
+const YES_HELP = "go ahead without asking";
+
+const PROGRAM_HELP = `
+Examples:
+  lockstep status                        see what differs from this branch
+  lockstep apply                         review the changes, then apply them
+  lockstep check --url postgres://localhost/app --model db/schema.sql
+
+Exit codes:
+  0 done   1 a problem that you can mend   2 differences (check)
+  3 a decision is needed, and nothing was changed   70 a bug in Lockstep`;
+
+const APPLY_HELP = `
+Whatever a change would destroy goes on the shelf, and comes back when a later
+model has a place for it. "lockstep status" shows the ids.
+
+Examples:
+  lockstep apply --only column:public.users.phone
+  lockstep apply --rename public.users.name=public.users.full_name
+  lockstep apply --fill "public.users.plan='free'"
+  lockstep apply --yes --conflicts shelve`;
+
+/** Each command's code is loaded only when it runs, so that `check` and `--help` start fast. */
+export function createProgram(execute: (options: CommonOptions, work: Work) => Promise<void>): Command {
+  const program = new Command("lockstep")
+    .description(description)
+    .version(version)
+    .exitOverride()
+    .showHelpAfterError("Run it with --help to see what it takes.")
+    .configureOutput({ outputError: (text, write) => write(harmless(withoutPasswords(text), "\n")) })
+    .addHelpText("after", PROGRAM_HELP);
+
+  function define(command: Command, work: Work): void {
+    addCommonOptions(command).action(() => execute(command.opts(), work));
+  }
+
+  const status = program
+    .command("status")
+    .description("list the pending changes")
+    .option("--json", JSON_HELP)
+    .addOption(new Option("--sql", "print their SQL").conflicts("json"));
+  define(addChoiceOptions(status), async (context) =>
+    (await import("./commands/status")).statusCommand(context, status.opts()),
+  );
+
+  const check = program
+    .command("check")
+    .description("the same in brief; exits 2 if there are any")
+    .option("--json", JSON_HELP);
+  define(check, async (context) => (await import("./commands/check")).checkCommand(context));
+
+  const apply = changing(program.command("apply").description("apply the pending changes")).addHelpText(
+    "after",
+    APPLY_HELP,
+  );
+  define(addChoiceOptions(apply), async (context) =>
+    (await import("./commands/apply")).applyCommand(context, apply.opts()),
+  );
+
+  const undo = changing(program.command("undo").description("take back the last apply, schema and data"));
+  define(undo.addOption(conflictsOption()), async (context) =>
+    (await import("./commands/undo")).undoCommand(context, undo.opts()),
+  );
+
+  const shelf = program.command("shelf").description("show and manage shelved data");
+  const list = shelf.command("list").description("list what is on the shelf").option("--json", JSON_HELP);
+  define(list, async (context) => (await import("./commands/shelf")).listCommand(context));
+  const restore = withItems(changing(shelf.command("restore").description("put shelved data back where it fits")));
+  define(restore, async (context) =>
+    (await import("./commands/shelf")).restoreCommand(context, { ...restore.opts(), ids: restore.args }),
+  );
+  const discard = withItems(changing(shelf.command("discard").description("delete shelved data for good")));
+  define(discard, async (context) =>
+    (await import("./commands/shelf")).discardCommand(context, { ...discard.opts(), ids: discard.args }),
+  );
+
+  const init = program.command("init").description("write lockstep.json");
+  define(init, async (context) => (await import("./commands/init")).initCommand(context));
+
+  const hook = program.command("hook").description("a notice of pending changes after each checkout");
+  const install = hook.command("install").description("add it to the post-checkout hook, beside what is there");
+  define(install, async (context) => (await import("./commands/hook")).installCommand(context));
+  const remove = hook.command("remove").description("take it out again");
+  define(remove, async (context) => (await import("./commands/hook")).removeCommand(context));
+  const run = hook.command("run").description("print the notice, as the hook does");
+  define(run, async (context) => (await import("./commands/hook")).runCommand(context));
+
+  program.commandsGroup("Safety:");
+  const allowHost = program
+    .command("allow-host")
+    .description("confirm that a database on another machine is for development")
+    .option("-y, --yes", YES_HELP);
+  define(allowHost, async (context) => (await import("./commands/consent")).allowHostCommand(context));
+  const revoke = program.command("revoke").description("forget this project's confirmed hosts and approved commands");
+  define(revoke, async (context) => (await import("./commands/consent")).revokeCommand(context));
+  const protect = program.command("protect").description("never write to this database, whatever a branch says");
+  define(protect, async (context) => (await import("./commands/consent")).protectCommand(context));
+  const unprotect = program.command("unprotect").description("lift that protection");
+  define(unprotect, async (context) => (await import("./commands/consent")).unprotectCommand(context));
+  return program;
+}
+
+function changing(command: Command): Command {
+  return command.option("-y, --yes", YES_HELP).option("--json", JSON_HELP);
+}
+
+function withItems(command: Command): Command {
+  return command.argument("[item...]", 'ids or objects from "lockstep shelf list"').option("--all", "every item");
+}

@@ -1,0 +1,102 @@
+import type { RenameSuggestion, Review, ReviewedChange, Status } from "../../protocol/review";
+import { counted, shellWord, styled, type Line, type Span } from "../text";
+import { conflictLines, warningLines } from "./outcome";
+
+const BRIEF_LIMIT = 20;
+
+const SIGNS: Readonly<Record<ReviewedChange["action"], Span>> = {
+  create: styled("green", "+"),
+  alter: styled("yellow", "~"),
+  drop: styled("red", "-"),
+  rename: styled("yellow", ">"),
+  restore: styled("cyan", "^"),
+  migrate: styled("cyan", "*"),
+};
+
+/** The changes that count as differences. */
+export function pendingOf<Change extends { readonly optional: boolean }>(changes: readonly Change[]): Change[] {
+  return changes.filter(({ optional }) => !optional);
+}
+
+export function briefLines(status: Status): Line[] {
+  const pending = pendingOf(status.changes);
+  const more = pending.length - BRIEF_LIMIT;
+  return [
+    headline(status),
+    ...pending.slice(0, BRIEF_LIMIT).map(({ title }) => `  ${title}`),
+    ...(more > 0 ? [styled("dim", `  and ${more} more: see "lockstep status"`)] : []),
+    ...remarkLines(status),
+  ];
+}
+
+export function reviewLines(review: Review): Line[] {
+  const selected = new Set(review.selected);
+  const chosen = review.changes.filter(({ id }) => selected.has(id));
+  const offered = review.changes.filter(({ id, optional }) => optional && !selected.has(id));
+  const suggestions = review.suggestedRenames.filter(({ replaces }) => replaces.some((id) => selected.has(id)));
+  return paragraphs([
+    [headline(review)],
+    chosen.flatMap(changeLines),
+    section("Offered, and applied only if you name them with --only:", offered.flatMap(changeLines)),
+    dependencyLines(review),
+    section("If these are renames, say so and the data stays in place:", suggestions.map(suggestionLine)),
+    conflictLines(review.conflicts),
+    [...(chosen.length > 0 ? [review.summary] : []), ...warningLines(review.warnings), ...remarkLines(review)],
+  ]);
+}
+
+/** What --only brought in and what --skip left out. */
+export function dependencyLines({ changes, broughtIn, leftOut }: Review): Line[] {
+  const titles = new Map(changes.map(({ id, title }) => [id, title]));
+  const line = (id: string, link: string, because: string): Line => [
+    `  ${titles.get(id) ?? id}  `,
+    styled("dim", `${id}, ${link} ${because}`),
+  ];
+  return paragraphs([
+    section(
+      "Brought in:",
+      broughtIn.map(({ id, because }) => line(id, "needed by", because)),
+    ),
+    section(
+      "Left out:",
+      leftOut.map(({ id, because }) => line(id, "which needs", because)),
+    ),
+  ]);
+}
+
+function headline({ database, model, branch, changes }: Status): Line {
+  const count = pendingOf(changes).length;
+  const source = `${model}${branch ? ` on ${branch}` : ""}`;
+  if (count === 0) return [styled("green", "In sync: "), `${database} matches ${source}.`];
+  return [styled("bold", counted(count, "change")), ` to bring ${database} in step with ${source}.`];
+}
+
+function changeLines({ action, title, id, effects, fill, warnings }: ReviewedChange): Line[] {
+  const filled = fill && `existing rows get ${fill.expression}`;
+  const hint = fill && fill.source !== "user" ? ` (to choose: --fill ${shellWord(`${fill.column}=EXPRESSION`)})` : "";
+  return [
+    ["  ", SIGNS[action], ` ${title}  `, styled("dim", id)],
+    ...effects.map(({ kind, text }) => ["      ", styled(kind === "shelves" ? "yellow" : "cyan", text)]),
+    ...(filled ? [[`      ${filled}`, styled("dim", hint)]] : []),
+    ...warningLines(warnings, "      "),
+  ];
+}
+
+function suggestionLine({ from, to }: RenameSuggestion): Line {
+  return ["  ", styled("cyan", `--rename ${shellWord(`${from}=${to}`)}`)];
+}
+
+function remarkLines({ notCompared, notes }: Status): Line[] {
+  return [
+    ...notCompared.map((what) => [styled("yellow", "not compared: "), what]),
+    ...notes.map((note) => [styled("dim", "note: "), note]),
+  ];
+}
+
+function section(heading: string, lines: readonly Line[]): Line[] {
+  return lines.length > 0 ? [heading, ...lines] : [];
+}
+
+function paragraphs(parts: readonly (readonly Line[])[]): Line[] {
+  return parts.filter((lines) => lines.length > 0).flatMap((lines, index) => (index > 0 ? ["", ...lines] : lines));
+}
