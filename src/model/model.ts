@@ -2,6 +2,8 @@ import type { Session } from "../postgres/session";
 import type { SourceLocation } from "../protocol/problem";
 import type { Project } from "../protocol/project";
 import type { Schema } from "../schema/schema";
+import type { FolderFacts } from "./migrations/facts";
+import type { ExpectedHistory } from "./migrations/history-tables";
 
 export interface BuildRequest {
   readonly project: Project;
@@ -25,8 +27,12 @@ export interface BuiltModel {
   readonly ignore: readonly string[];
   /** Ignore patterns for what this source cannot express. A match is left alone unless the model has it. */
   readonly inexpressible: readonly string[];
-  /** Where each object is defined, by qualified name: `public.users`, `public.users.phone`. */
+  /** Where each object is defined, by qualified name: `public.users`, `public.users.phone`. A routine's has no arguments. */
   readonly locations: Readonly<Record<string, SourceLocation>>;
   /** What was skipped while loading, a sentence each. */
   readonly notes: readonly string[];
+  /** The rows that a dump or a command left in history tables. */
+  readonly histories: readonly ExpectedHistory[];
+  /** Present if the model is a folder of migrations. */
+  readonly migrations?: FolderFacts;
 }

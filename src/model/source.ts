@@ -9,6 +9,8 @@ export interface ModelSource {
   recognises(path: string): Promise<boolean>;
   /** The models of this kind among a workspace's `files`, which are relative to `root` and use `/`. */
   discover(root: string, files: readonly string[]): Promise<ModelSettings[]>;
+  /** Whether a migration tool's folder can go with a model of this kind. Absent for the folders themselves. */
+  readonly pairsWith?: (tool: string) => boolean;
   /** Runs on every check, also on a cache hit: it neither parses SQL nor runs the workspace's code. */
   recipe(project: Project): Promise<Recipe>;
 }
@@ -25,6 +27,8 @@ export interface Recipe {
   readonly volatile?: boolean;
   /** The workspace's code that `load` runs, as the user is asked to approve it. */
   readonly command?: string;
+  /** The model may use the live database's extensions without being able to name them. */
+  readonly borrowsExtensions?: boolean;
   readonly ignore?: readonly string[];
   readonly inexpressible?: readonly string[];
   /** Fills the scratch database. Imports what is slow to load with `await import()`. */

@@ -1,0 +1,39 @@
+import { version } from "../../package.json";
+import { scratchServerFor } from "../postgres/scratch-server";
+import { SCHEMA_READER } from "../schema/read";
+import { digest } from "./cache";
+import type { BuildRequest, BuiltModel } from "./model";
+import { cachedModel, cacheModel, changedSince, digestOfInputs, rememberDependencies } from "./model-cache";
+import type { Recipe } from "./source";
+import { sourceOf } from "./sources";
+
+/** The project's model as PostgreSQL reads it. */
+export async function buildModel(request: BuildRequest): Promise<BuiltModel> {
+  const source = await sourceOf(request.project);
+  return buildRecipe(request, await source.recipe(request.project));
+}
+
+/** The result of any recipe, from the cache or else from a scratch database. */
+export async function buildRecipe(request: BuildRequest, recipe: Recipe): Promise<BuiltModel> {
+  const { project, live, afterLoad = [] } = request;
+  if (recipe.command !== undefined) await request.requireApproval(recipe.command);
+  const started = Date.now();
+  const server = await scratchServerFor(live, project.database);
+  const key = digest(
+    [version, SCHEMA_READER],
+    [server.facts, recipe.borrowsExtensions && server.liveExtensions],
+    [project.root, project.model, project.database.schema, afterLoad],
+    [recipe.label, recipe.key, recipe.command, recipe.ignore, recipe.inexpressible, digestOfInputs(recipe.inputs)],
+  );
+  const cached = recipe.volatile ? undefined : cachedModel(key);
+  if (cached) {
+    rememberDependencies(project, cached.dependencies);
+    return cached.model;
+  }
+  const { loadRecipe } = await import("./load/recipe");
+  const { model, dependencies } = await loadRecipe(request, recipe, server);
+  // A checkout in the middle of a load leaves a model that belongs to neither content.
+  const isSteady = !changedSince(started, [...recipe.inputs, ...dependencies]);
+  if (!recipe.volatile && isSteady) cacheModel(key, dependencies, model);
+  return model;
+}

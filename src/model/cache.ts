@@ -1,0 +1,81 @@
+// A bounded store of JSON, outside every work tree. It is only ever a short cut: what cannot be read is built again.
+import { createHash, randomUUID } from "node:crypto";
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { join } from "node:path";
+import { codeOf } from "../errors";
+
+const FORMAT = 1;
+const MAX_BYTES = 256 * 1024 * 1024;
+const MAX_ENTRIES = 2000;
+const CHECKSUM_LENGTH = 40;
+
+export function cacheFolder(): string {
+  const { LOCKSTEP_HOME, LOCALAPPDATA, XDG_CACHE_HOME } = process.env;
+  const below = (...path: string[]): string => join(...path, `v${FORMAT}`);
+  if (LOCKSTEP_HOME) return below(LOCKSTEP_HOME, "cache");
+  if (process.platform === "win32")
+    return below(LOCALAPPDATA || join(homedir(), "AppData", "Local"), "lockstep", "cache");
+  if (process.platform === "darwin") return below(homedir(), "Library", "Caches", "lockstep");
+  return below(XDG_CACHE_HOME || join(homedir(), ".cache"), "lockstep");
+}
+
+/** A cache key that stands for JSON values. */
+export function digest(...values: readonly unknown[]): string {
+  return createHash("sha256").update(JSON.stringify(values)).digest("hex");
+}
+
+/** What `writeCache` stored under `key`, which the caller knows the type of, unless that is gone or damaged. */
+export function readCache<T>(key: string): T | undefined {
+  const json = readCacheBytes(key);
+  return json && JSON.parse(json.toString());
+}
+
+export function readCacheBytes(key: string): Buffer | undefined {
+  const file = join(cacheFolder(), key);
+  const bytes = unlessDiskFails(() => readFileSync(file));
+  const json = bytes?.subarray(CHECKSUM_LENGTH);
+  if (!json || bytes?.toString("latin1", 0, CHECKSUM_LENGTH) !== checksum(key, json)) return undefined;
+  unlessDiskFails(() => utimesSync(file, new Date(), new Date()));
+  return json;
+}
+
+export function writeCache(key: string, value: unknown): void {
+  const folder = cacheFolder();
+  const json = Buffer.from(JSON.stringify(value));
+  // Written beside its place and moved there, so that another process never reads half of it.
+  const draft = join(folder, `${randomUUID()}.draft`);
+  unlessDiskFails(() => {
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    writeFileSync(draft, Buffer.concat([Buffer.from(checksum(key, json)), json]), { mode: 0o600 });
+    renameSync(draft, join(folder, key));
+  });
+  unlessDiskFails(() => evictLeastRecent(folder));
+}
+
+function evictLeastRecent(folder: string): void {
+  const entries = readdirSync(folder).map((name) => {
+    const { size = 0, mtimeMs = 0 } = statSync(join(folder, name), { throwIfNoEntry: false }) ?? {};
+    return { name, size, mtimeMs };
+  });
+  let total = 0;
+  for (const [index, { name, size }] of entries.sort((a, b) => b.mtimeMs - a.mtimeMs).entries()) {
+    total += size;
+    if (total > MAX_BYTES || index >= MAX_ENTRIES) rmSync(join(folder, name), { force: true });
+  }
+}
+
+/** Guards against damage, not against an attacker, so the fastest hash will do. */
+function checksum(key: string, json: Buffer): string {
+  return createHash("sha1").update(key).update(json).digest("hex");
+}
+
+/** A cache that is missing, read-only or on a full disk makes Lockstep slower, not wrong. */
+function unlessDiskFails<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (codeOf(error)) return undefined;
+    throw error;
+  }
+}

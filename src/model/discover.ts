@@ -1,0 +1,86 @@
+import { readdirSync } from "node:fs";
+import { dirname, join, relative, resolve, sep } from "node:path";
+import { codeOf } from "../errors";
+import type { ModelSettings, Project } from "../protocol/project";
+import { rememberedDependencies } from "./model-cache";
+import { SOURCES } from "./sources";
+
+/** Deep enough for src/main/resources/db/migration/postgresql in a module. */
+const MAX_DEPTH = 7;
+/** Keeps a search that was started in a home folder short. */
+const MAX_FOLDERS = 2000;
+const SKIPPED =
+  /^(\..*|node_modules|vendor|venv|dist|build|out|target|obj|tmp|docs?|tests?|spec|__\w+__|fixtures|testdata|examples?|generated)$/;
+
+/** The models that `root` holds, best first. A model and its own migrations are one. */
+export async function discoverModels(root: string): Promise<ModelSettings[]> {
+  const files = workspaceFiles(root);
+  const found = await Promise.all(SOURCES.map((source) => source.discover(root, files)));
+  const folders = SOURCES.flatMap((source, index) => (source.pairsWith ? [] : (found[index] ?? [])));
+  const paired = SOURCES.flatMap(({ pairsWith }, index) =>
+    pairsWith
+      ? (found[index] ?? []).map((model) =>
+          withMigrations(
+            model,
+            folders.filter(({ kind = "" }) => pairsWith(kind)),
+          ),
+        )
+      : [],
+  );
+  const taken = new Set(paired.flatMap(({ migrations }) => migrations?.path ?? []));
+  return [...withoutRivals(paired), ...folders.filter(({ path = "" }) => !taken.has(path))];
+}
+
+/** An ORM's schema and a dump that go with the same migrations describe one database. The first speaks for both. */
+function withoutRivals(models: readonly ModelSettings[]): ModelSettings[] {
+  return models.filter(
+    ({ migrations, kind }, index) =>
+      !migrations ||
+      !models.slice(0, index).some((other) => other.kind !== kind && other.migrations?.path === migrations.path),
+  );
+}
+
+/** Pairs a model with the nearest of the migration folders, unless two are as near or it is far from all. */
+function withMigrations(model: ModelSettings, folders: readonly ModelSettings[]): ModelSettings {
+  const stepsUpTo = ({ path = "" }: ModelSettings): number =>
+    relative(dirname(model.path ?? ""), path)
+      .split(sep)
+      .filter((step) => step === "..").length;
+  const [nearest, next] = folders
+    .filter((folder) => stepsUpTo(folder) <= 1)
+    .sort((a, b) => stepsUpTo(a) - stepsUpTo(b));
+  if (model.migrations || !nearest?.path || (next && stepsUpTo(next) === stepsUpTo(nearest))) return model;
+  return { ...model, migrations: { tool: nearest.kind, path: nearest.path } };
+}
+
+function workspaceFiles(root: string): string[] {
+  const files: string[] = [];
+  const folders = [{ prefix: "", depth: 0 }];
+  for (const { prefix, depth } of folders) {
+    try {
+      for (const entry of readdirSync(join(root, prefix), { withFileTypes: true })) {
+        if (!entry.isDirectory()) files.push(prefix + entry.name);
+        else if (depth < MAX_DEPTH && folders.length < MAX_FOLDERS && !SKIPPED.test(entry.name)) {
+          folders.push({ prefix: `${prefix}${entry.name}/`, depth: depth + 1 });
+        }
+      }
+    } catch (error) {
+      // A container's data folder is often closed to the user.
+      if (!["EACCES", "EPERM", "ENOENT", "ENOTDIR"].includes(codeOf(error) ?? "")) throw error;
+    }
+  }
+  return files;
+}
+
+/** The files and folders whose change may change the model. Includes and imports are among them once it has been built. */
+export async function modelFiles(project: Project): Promise<string[]> {
+  const { path, migrations, inputs = [] } = project.model;
+  const globbed = inputs.filter((glob) => !glob.startsWith("!")).map((glob) => resolve(project.root, baseOf(glob)));
+  const paths = [path, migrations?.path, ...globbed, ...rememberedDependencies(project)];
+  return [...new Set(paths.filter((each) => each !== undefined))];
+}
+
+/** The part of a glob before its first folder or file with a wildcard. */
+function baseOf(glob: string): string {
+  return glob.replace(/[^/]*[*?[{(].*$/, "");
+}

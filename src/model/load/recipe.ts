@@ -1,0 +1,108 @@
+import { codeOf, messageOf, UserError } from "../../errors";
+import { withScratch } from "../../postgres/scratch";
+import { scratchServerFor, type ScratchServer } from "../../postgres/scratch-server";
+import type { Session } from "../../postgres/session";
+import { catalogFingerprint } from "../../schema/fingerprint";
+import { readSchema } from "../../schema/read";
+import { withLoadLimit } from "../limits";
+import { Loader } from "../loader";
+import { historyPatterns, readHistories } from "../migrations/history-tables";
+import type { BuildRequest, BuiltModel } from "../model";
+import { rememberDependencies } from "../model-cache";
+import type { Recipe } from "../source";
+
+interface Loaded {
+  readonly model: BuiltModel;
+  /** The inputs that the recipe did not know beforehand. */
+  readonly dependencies: readonly string[];
+}
+
+const CONNECTION_LOST = /^(57P|08|ECONNRESET|EPIPE)|^Connection terminated|not queryable/;
+
+export async function loadRecipe(request: BuildRequest, recipe: Recipe, server: ScratchServer): Promise<Loaded> {
+  const { project, afterLoad = [] } = request;
+  return withLoaded(request, recipe, server, async (loader) => {
+    for (const statement of afterLoad) await loader.session.run(statement);
+    const model: BuiltModel = {
+      label: recipe.label,
+      schema: await readSchema(loader.session),
+      roles: loader.roles,
+      ignore: [...(recipe.ignore ?? []), ...loader.ignore],
+      inexpressible: [...(recipe.inexpressible ?? []), ...historyPatterns(project)],
+      locations: loader.locations,
+      notes: loader.notes,
+      histories: await readHistories(loader.session),
+      migrations: loader.migrations,
+    };
+    const known = new Set(recipe.inputs);
+    const dependencies = [...loader.dependencies].filter((file) => !known.has(file)).sort();
+    rememberDependencies(project, dependencies);
+    return { model, dependencies };
+  });
+}
+
+/** Runs `work` in a scratch database that holds the recipe's model. Its command must have been approved. */
+export async function withLoaded<T>(
+  request: BuildRequest,
+  recipe: Recipe,
+  server: ScratchServer,
+  work: (loader: Loader) => Promise<T>,
+): Promise<T> {
+  const load = (): Promise<T> =>
+    inScratch(request, server, async (loader) => {
+      await recipe.load(loader);
+      return work(loader);
+    });
+  try {
+    return await (recipe.command === undefined ? load() : watchingLive(request.live, load));
+  } catch (error) {
+    // Mending an included file has to set off the next check.
+    const file = error instanceof UserError ? error.problem.location?.file : undefined;
+    if (file) rememberDependencies(request.project, [file]);
+    throw error;
+  }
+}
+
+/** Runs `work` with a loader for an empty scratch database. Nothing is cached. */
+export async function withLoader<T>(request: BuildRequest, work: (loader: Loader) => Promise<T>): Promise<T> {
+  return inScratch(request, await scratchServerFor(request.live, request.project.database), work);
+}
+
+async function inScratch<T>(
+  request: BuildRequest,
+  server: ScratchServer,
+  work: (loader: Loader) => Promise<T>,
+): Promise<T> {
+  try {
+    return await withLoadLimit(request.signal, (signal) =>
+      withScratch(
+        server,
+        async (scratch) => {
+          const loader = new Loader(scratch, server, signal);
+          if (request.project.database.schema !== undefined) await loader.createHomeSchema();
+          return work(loader);
+        },
+        signal,
+      ),
+    );
+  } catch (cause) {
+    if (cause instanceof UserError || !CONNECTION_LOST.test(codeOf(cause) ?? messageOf(cause))) throw cause;
+    const message = `The connection was lost while the model loaded: ${messageOf(cause)}`;
+    throw new UserError("unreachable", message, { cure: "Check that the server is running, and try again.", cause });
+  }
+}
+
+/** The workspace's code is given the scratch URL, but nothing can make it use that. */
+async function watchingLive(live: Session, load: () => Promise<Loaded>): Promise<Loaded> {
+  const before = await catalogFingerprint(live);
+  const [outcome] = await Promise.allSettled([load()]);
+  if ((await catalogFingerprint(live)) !== before) {
+    throw new UserError("model", "The live database's schema changed while the model's command ran.", {
+      cure:
+        "The command seems to ignore the scratch database. Check what it did to the live database, " +
+        "and make it connect to the URL in DATABASE_URL.",
+    });
+  }
+  if (outcome.status === "rejected") throw outcome.reason;
+  return outcome.value;
+}

@@ -1,0 +1,115 @@
+import { ident } from "../postgres/quote";
+import type { Scratch } from "../postgres/scratch";
+import type { ScratchFacts, ScratchServer } from "../postgres/scratch-server";
+import type { Address, Session } from "../postgres/session";
+import type { SourceLocation } from "../protocol/problem";
+import { runInAnyOrder } from "./load/any-order";
+import { problemOf, type Failure } from "./load/failure";
+import { locationsOf } from "./load/locations";
+import { Runner } from "./load/runner";
+import { keyOf, stepsOf, type Step } from "./load/steps";
+import type { FolderFacts } from "./migrations/facts";
+import { CallScreen } from "./sql/calls";
+import { RoleAdapter } from "./sql/roles";
+import type { Script } from "./sql/statement";
+
+export interface RunOptions {
+  /**
+   * "written" is for migrations: the first error stops the load. "any" is for a description of a schema: what fails is
+   * tried again later, and the rows of COPY are left out. Each script starts with fresh session settings in both.
+   */
+  readonly order: "written" | "any";
+  /** The scripts were generated, so their lines mean nothing to the user. */
+  readonly generated?: boolean;
+}
+
+/** What a model source fills the scratch database through. It collects what is known of the model besides its schema. */
+export class Loader {
+  readonly session: Session;
+  readonly address: Required<Address>;
+  readonly facts: ScratchFacts;
+  readonly liveExtensions: ScratchServer["liveExtensions"];
+  /** Patterns for what turned out not to be the model's business. */
+  readonly ignore: string[] = [];
+  readonly locations: Record<string, SourceLocation> = {};
+  /** Files that turned out to be inputs. */
+  readonly dependencies = new Set<string>();
+  migrations: FolderFacts | undefined;
+  private readonly remarks = new Set<string>();
+  private readonly calls = new CallScreen();
+  private readonly roleAdapter: RoleAdapter;
+  private readonly runner: Runner;
+
+  constructor(
+    { session, address }: Scratch,
+    { facts, liveExtensions }: ScratchServer,
+    /** Aborts on cancellation and when the time for loading is up. */
+    readonly signal: AbortSignal,
+  ) {
+    this.session = session;
+    this.address = address;
+    this.facts = facts;
+    this.liveExtensions = liveExtensions;
+    this.roleAdapter = new RoleAdapter(new Set(facts.roles));
+    this.runner = new Runner(session, facts, this.calls);
+  }
+
+  /** Leaves the session idle and with its default settings, so the schema can be read between two calls. */
+  async run(scripts: readonly Script[], { order, generated }: RunOptions): Promise<void> {
+    for (const script of scripts) {
+      this.calls.learn(script.statements);
+      if (!generated) this.dependOn(script.files);
+      for (const note of script.notes) this.note(note);
+    }
+    const steps = scripts.flatMap(({ statements }) => {
+      const wanted = statements.filter(({ copied }) => order === "written" || !copied);
+      return stepsOf(wanted.flatMap((statement) => this.roleAdapter.adapt(this.calls.screen(statement)) ?? []));
+    });
+    if (assumesSchema(steps, this.facts.homeSchema)) await this.createHomeSchema();
+    if (order === "any") await runInAnyOrder(this.runner, steps);
+    else await this.runner.run(steps, { onFailure: (_, failure) => stopAt(failure) });
+    await this.runner.reset();
+    for (const step of generated ? [] : steps) {
+      for (const [name, location] of locationsOf(step, this.facts.homeSchema)) this.locations[name] = location;
+    }
+  }
+
+  async createHomeSchema(): Promise<void> {
+    await this.session.run(`CREATE SCHEMA IF NOT EXISTS ${ident(this.facts.homeSchema)}`);
+  }
+
+  attach(migrations: FolderFacts): void {
+    this.migrations = migrations;
+  }
+
+  dependOn(files: Iterable<string>): void {
+    for (const file of files) this.dependencies.add(file);
+  }
+
+  note(sentence: string): void {
+    this.remarks.add(sentence);
+  }
+
+  get roles(): string[] {
+    return [...this.roleAdapter.mentioned].sort();
+  }
+
+  get notes(): string[] {
+    const missing = [...this.roleAdapter.missing].sort().join(", ");
+    const roles = missing
+      ? [`Skipped the grants and policies for roles that the server does not have: ${missing}.`]
+      : [];
+    return [...this.remarks, ...roles];
+  }
+}
+
+function stopAt(failure: Failure): never {
+  throw problemOf(failure);
+}
+
+/** Whether the steps create unqualified names in a schema that the live database has and they do not create. */
+function assumesSchema(steps: readonly Step[], schema: string): boolean {
+  const creations = steps.filter(({ subject }) => subject?.action === "create");
+  if (schema === "public" || creations.some((step) => step.subject?.isGlobal && keyOf(step) === schema)) return false;
+  return creations.some(({ subject }) => !subject?.isGlobal && subject?.parts.length === 1);
+}

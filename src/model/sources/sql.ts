@@ -1,0 +1,66 @@
+import { statSync } from "node:fs";
+import { join, posix } from "node:path";
+import { UserError } from "../../errors";
+import { filesBelow, isFolder, modelPath, shownPath } from "../files";
+import { MAX_MODEL_BYTES, tooLarge } from "../limits";
+import type { Loader } from "../loader";
+import type { ModelSource } from "../source";
+
+const SQL_FILE = /\.(sql|psql|pgsql|ddl)$/i;
+const OTHER_LANGUAGE = /\.([cm]?[jt]s|json|rb|py|cs|ya?ml|xml)$/;
+const DUMP = /(^|\/)(schema|structure)\.(sql|psql|pgsql)$/i;
+const NOT_A_SCHEMA = /(^|\/)(migrations?|supabase|mysql|sqlite3?|mssql|oracle|clickhouse)\//i;
+const SCHEMA_FOLDER = /^((?:(?:.*\/)?(?:db|database|sql|postgres|postgresql)\/)?schemas?)\/.*\.sql$/i;
+
+/** A file of SQL, or a folder of such files. */
+export const sql: ModelSource = {
+  kind: "sql",
+
+  async recognises(path) {
+    return !OTHER_LANGUAGE.test(path);
+  },
+
+  async discover(root, files) {
+    const folders = new Set(files.flatMap((file) => SCHEMA_FOLDER.exec(file)?.[1] ?? []));
+    const dumps = files.filter((file) => DUMP.test(file) && !NOT_A_SCHEMA.test(file));
+    // A file that lies beside a folder of that name, or in it, most likely includes the rest.
+    const alone = [...folders].filter((folder) => !dumps.some((dump) => dump.startsWith(folder)));
+    return [...dumps, ...alone].map((path) => {
+      const railsMigrations = posix.join(posix.dirname(path), "migrate");
+      const isRails = files.some((file) => file.startsWith(`${railsMigrations}/`) && file.endsWith(".rb"));
+      const migrations = isRails && { migrations: { tool: "rails", path: join(root, railsMigrations) } };
+      return { kind: "sql", path: join(root, path), ...migrations };
+    });
+  },
+
+  pairsWith: (tool) => tool !== "supabase",
+
+  async recipe(project) {
+    const path = modelPath(project);
+    const label = shownPath(project.root, path);
+    const files = isFolder(path) ? filesBelow(path, SQL_FILE) : [path];
+    if (files.length === 0) {
+      throw new UserError("no-model", `The model folder ${label} has no SQL files.`, {
+        cure: "Name the folder that has them. For a schema with nothing in it, add an empty .sql file.",
+      });
+    }
+    return { label, inputs: files, load: (loader) => loadFiles(loader, files, project.root) };
+  },
+};
+
+async function loadFiles(loader: Loader, files: readonly string[], root: string): Promise<void> {
+  const { readScript } = await import("../sql/script");
+  if (files.reduce((sum, file) => sum + sizeOf(file), 0) > MAX_MODEL_BYTES) throw tooLarge("The model");
+  const scripts = [];
+  for (const file of files) scripts.push(await readScript(file, root));
+  // A file that another one includes runs there, and not a second time by itself.
+  const included = new Set(scripts.flatMap((script) => script.files.slice(1)));
+  await loader.run(
+    scripts.filter((_, index) => !included.has(files[index] ?? "")),
+    { order: "any" },
+  );
+}
+
+function sizeOf(file: string): number {
+  return statSync(file, { throwIfNoEntry: false })?.size ?? 0;
+}

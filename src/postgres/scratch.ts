@@ -1,0 +1,137 @@
+import { randomBytes } from "node:crypto";
+import { codeOf, messageOf, UserError } from "../errors";
+import { ident, literal } from "./quote";
+import type { ScratchServer } from "./scratch-server";
+import { describeAddress, isDatabaseError, Session, withSession, type Address } from "./session";
+
+const PREFIX = "lockstep_scratch_";
+/** The mark is a connection limit, because CREATE DATABASE itself sets it: no crash leaves a database unmarked. */
+const MARK = 1_819_239_275;
+
+/** Advisory locks belong to one database, but pg_locks shows those of all. The name's digits are the lock's key. */
+const LEFTOVERS = `
+  SELECT datname AS name FROM pg_catalog.pg_database
+  WHERE datname ~ '^${PREFIX}[0-9a-f]{16}$' AND datconnlimit = ${MARK} AND datname <> $1
+    AND pg_catalog.pg_has_role(datdba, 'USAGE')
+    AND NOT EXISTS (
+      SELECT FROM pg_catalog.pg_locks WHERE locktype = 'advisory' AND datname =
+        '${PREFIX}' || lpad(to_hex(classid::bigint), 8, '0') || lpad(to_hex(objid::bigint), 8, '0'))`;
+
+export interface Scratch {
+  readonly session: Session;
+  readonly address: Required<Address>;
+}
+
+const cleanUps = new Set<Promise<unknown>>();
+
+/**
+ * Runs `work` in a new, empty database that is like the live one. The result does not wait for the database to be
+ * dropped, though the process does. An abort of `signal` ends the work at once and throws the signal's reason.
+ */
+export async function withScratch<T>(
+  server: ScratchServer,
+  work: (scratch: Scratch) => Promise<T>,
+  signal?: AbortSignal,
+): Promise<T> {
+  const key = randomBytes(8).toString("hex");
+  const address = { url: server.address.url, database: PREFIX + key };
+  const keeper = await Session.open(server.address);
+  const created = create(keeper, server, key);
+  const worked = created.then(() =>
+    withSession(address, async (session) => {
+      await refuseOtherDatabase(session, address.database);
+      signal?.throwIfAborted();
+      return work({ session, address });
+    }),
+  );
+  try {
+    return await untilAborted(worked, signal);
+  } finally {
+    // What cannot be dropped now is a leftover, which a later run clears.
+    const cleanUp = Promise.allSettled([created])
+      .then(() => dropWithLeftovers(keeper, address.database, server.liveDatabase))
+      .then(() => Promise.allSettled([keeper.close(), worked]))
+      .finally(() => cleanUps.delete(cleanUp));
+    cleanUps.add(cleanUp);
+  }
+}
+
+/** Resolves when this process has dropped the scratch databases that it is done with. */
+export async function scratchDropped(): Promise<void> {
+  await Promise.all(cleanUps);
+}
+
+async function create(keeper: Session, { facts, address }: ScratchServer, key: string): Promise<void> {
+  const name = PREFIX + key;
+  const settings = { ...facts.settings, synchronous_commit: "off", statement_timeout: "0", jit: "off" };
+  try {
+    await keeper.run(`
+      SET search_path = pg_catalog; SET default_transaction_read_only = off; SET synchronous_commit = off;
+      SET statement_timeout = 0; SET idle_session_timeout = 0;
+      SELECT pg_advisory_lock(x'${key}'::bigint)`);
+    await keeper.run(`CREATE DATABASE ${name} TEMPLATE template0 ${facts.locale} CONNECTION LIMIT ${MARK}`);
+    // Settings for the role in this database outrank its general ones, and reach a model command's sessions too.
+    const inherited = Object.entries(settings).map(
+      ([setting, value]) => `
+        SELECT pg_catalog.set_config(${literal(setting)}, ${literal(value)}, true);
+        ALTER ROLE SESSION_USER IN DATABASE ${name} SET ${ident(setting)} FROM CURRENT;`,
+    );
+    await keeper.run(`
+      COMMENT ON DATABASE ${name} IS 'A scratch database of Lockstep, which drops it after use.';
+      ALTER ROLE SESSION_USER IN DATABASE ${name} SET default_transaction_read_only = off;
+      ALTER ROLE SESSION_USER IN DATABASE ${name} SET standard_conforming_strings = on;
+      ${inherited.join("")}`);
+  } catch (error) {
+    throw isDatabaseError(error) ? creationProblem(error, facts.user, describeAddress(address)) : error;
+  }
+}
+
+function creationProblem(cause: Error, user: string, where: string): UserError {
+  const elsewhere = "set scratchUrl in lockstep.json to another server of the same major version.";
+  if (codeOf(cause) === "42501") {
+    return new UserError(
+      "permission",
+      `The role ${user} may not create the scratch database for the model on ${where}.`,
+      {
+        cure: `Run ALTER ROLE ${ident(user)} CREATEDB as a superuser, or ${elsewhere}`,
+        cause,
+      },
+    );
+  }
+  if (codeOf(cause) === "25006") {
+    return new UserError("permission", `${where} is a standby, where no scratch database can be created.`, {
+      cure: `Connect to the primary, or ${elsewhere}`,
+      cause,
+    });
+  }
+  return new UserError("permission", `Cannot create a scratch database on ${where}: ${messageOf(cause)}`, {
+    cure: `Mend that on the server, or ${elsewhere}`,
+    cause,
+  });
+}
+
+/** A pooler can map every name to one database. */
+async function refuseOtherDatabase(session: Session, expected: string): Promise<void> {
+  const { name } = await session.row<{ name: string }>("SELECT pg_catalog.current_database() AS name");
+  if (name === expected) return;
+  throw new UserError("settings", `A connection to the scratch database arrived in ${name}, so nothing was run.`, {
+    cure: "Connect to PostgreSQL directly and not through a pooler, or set scratchUrl to a direct address.",
+  });
+}
+
+async function dropWithLeftovers(keeper: Session, own: string, liveDatabase: string): Promise<void> {
+  const drop = (name: string): Promise<unknown> =>
+    Promise.allSettled([keeper.run(`DROP DATABASE IF EXISTS ${ident(name)} WITH (FORCE)`)]);
+  const [leftovers] = await Promise.allSettled([keeper.rows<{ name: string }>(LEFTOVERS, [liveDatabase])]);
+  await drop(own);
+  for (const { name } of leftovers.status === "fulfilled" ? leftovers.value : []) await drop(name);
+}
+
+function untilAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal?.reason);
+    if (signal?.aborted) abort();
+    signal?.addEventListener("abort", abort);
+    work.then(resolve, reject).finally(() => signal?.removeEventListener("abort", abort));
+  });
+}
