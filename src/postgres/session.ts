@@ -1,5 +1,5 @@
 import { Client, DatabaseError, type ClientConfig } from "pg";
-import { parseIntoClientConfig } from "pg-connection-string";
+import { parse, toClientConfig } from "pg-connection-string";
 import { codeOf, messageOf, UserError, withCleanUp } from "../errors";
 
 export const OLDEST_SUPPORTED_VERSION = 14;
@@ -42,7 +42,9 @@ export class Session {
 
   /** Runs one statement and returns its rows. */
   async rows<Row extends object>(sql: string, values: readonly unknown[] = []): Promise<Row[]> {
-    return (await this.client.query<Row>(sql, [...values])).rows;
+    // The extended protocol refuses a second statement, whatever text was put into the first.
+    const query = { text: sql, values: [...values], queryMode: "extended" };
+    return (await this.client.query<Row>(query)).rows;
   }
 
   /** Runs one statement that always returns a row. */
@@ -81,7 +83,7 @@ export function isDatabaseError(error: unknown): error is DatabaseError {
 }
 
 function configOf({ url, database }: Address): ClientConfig {
-  const parsed = parseIntoClientConfig(url);
+  const parsed = toClientConfig(parse(url, { useLibpqCompat: true }));
   return {
     connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
     ...parsed,

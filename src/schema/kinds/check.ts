@@ -1,0 +1,48 @@
+import { address } from "../catalog-sql";
+import { defineKind, type BaseObject, type Kind, type PlanView } from "../kind";
+import { late } from "../syntax";
+import {
+  addConstraint,
+  constraintQuery,
+  constraintReference,
+  dropConstraint,
+  validateConstraint,
+  type TableConstraint,
+} from "./table-constraint";
+
+export interface Check extends BaseObject<"check">, TableConstraint {
+  readonly valid: boolean;
+  /** Whether only INHERITS gives the table this constraint. Never set in a partition. */
+  readonly inheritedOnly: boolean;
+}
+
+const isPassedDown = (k: Check, plan: PlanView): boolean =>
+  plan.followsParentTable(k) && (k.inheritedOnly || plan.target.linkOf(k)?.kind === "partition");
+
+export const check: Kind<Check> = defineKind<Check>({
+  kind: "check",
+  noun: "check constraint",
+  query: () =>
+    constraintQuery({
+      where: "k.contype = 'c'",
+      columns: `k.convalidated AS valid, NOT k.conislocal AND NOT c.relispartition AS "inheritedOnly"`,
+      inheritedFrom: `CASE WHEN k.coninhcount > 0 THEN ARRAY(
+        SELECT ${address("pg_constraint", "p.oid")} FROM pg_inherits
+        JOIN pg_constraint p ON p.conrelid = inhparent AND p.conname = k.conname WHERE inhrelid = k.conrelid) END`,
+    }),
+  reference: constraintReference,
+  create(k, plan) {
+    if (k.inheritedOnly || isPassedDown(k, plan)) return [];
+    // Rows that were there before a NOT VALID constraint need not satisfy it, so they go back in first.
+    return [k.valid ? addConstraint(k) : late(`${addConstraint(k)} NOT VALID`)];
+  },
+  drop: (k, plan) => [!isPassedDown(k, plan) && dropConstraint(k)],
+  describe: (k) => `${k.definition}${k.valid ? "" : " NOT VALID"}`,
+  attributes: {
+    table: "uncompared",
+    constraint: "uncompared",
+    definition: "rebuild",
+    valid: (k) => (k.valid ? [validateConstraint(k)] : "rebuild"),
+    inheritedOnly: (k, _, plan) => (k.inheritedOnly || plan.followsParentTable(k) ? "rebuild-parent" : []),
+  },
+});

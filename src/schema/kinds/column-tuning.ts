@@ -1,0 +1,47 @@
+import type { Statements } from "../kind";
+import { alterOptions, type Options } from "../syntax";
+
+/** The planner and storage settings of a column of a table or a materialized view. Null is the default. */
+export interface Tuning {
+  readonly table: string;
+  readonly column: string;
+  readonly statistics: number | null;
+  readonly storage: Storage | null;
+  readonly typeStorage: Storage;
+  readonly compression: "p" | "l" | null;
+  readonly options: Options;
+}
+
+const STORAGE = { p: "PLAIN", e: "EXTERNAL", m: "MAIN", x: "EXTENDED" } as const;
+type Storage = keyof typeof STORAGE;
+const COMPRESSION = { p: "pglz", l: "lz4" } as const;
+
+/** From `pg_attribute a` and its `pg_type t`. */
+export const TUNING_COLUMNS = `a.attrelid::regclass::text AS table, quote_ident(a.attname) AS column,
+  nullif(a.attstattarget, -1) AS statistics, nullif(a.attstorage, t.typstorage) AS storage, t.typstorage AS "typeStorage",
+  nullif(a.attcompression, '') AS compression, a.attoptions AS options`;
+
+const alter = (c: Tuning): string => `ALTER TABLE ONLY ${c.table} ALTER COLUMN ${c.column}`;
+
+export const TUNING_RULES = {
+  table: "uncompared",
+  column: "uncompared",
+  typeStorage: "uncompared",
+  statistics: (c: Tuning): Statements => [`${alter(c)} SET STATISTICS ${c.statistics ?? -1}`],
+  storage: (c: Tuning): Statements => [`${alter(c)} SET STORAGE ${STORAGE[c.storage ?? c.typeStorage]}`],
+  compression: (c: Tuning): Statements => [
+    `${alter(c)} SET COMPRESSION ${c.compression ? COMPRESSION[c.compression] : "default"}`,
+  ],
+  options: (c: Tuning, before: Pick<Tuning, "options">): Statements =>
+    alterOptions(alter(c), before.options, c.options),
+} as const;
+
+/** The statements for the settings of `c` that are not the default, with the values of `values`. */
+export function allTuning(c: Tuning, values: Tuning = c): Statements {
+  return [
+    ...(c.statistics === null ? [] : TUNING_RULES.statistics(values)),
+    ...(c.storage === null ? [] : TUNING_RULES.storage(values)),
+    ...(c.compression === null ? [] : TUNING_RULES.compression(values)),
+    ...TUNING_RULES.options(values, c),
+  ];
+}

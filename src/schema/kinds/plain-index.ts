@@ -1,0 +1,43 @@
+import { identify, IS_USER_RELATION, qualifiedName, relationAddress } from "../catalog-sql";
+import { defineKind, sameValue, type BaseObject, type Kind } from "../kind";
+import { respell } from "../respell";
+import { afterIndexCreated, INDEX_COLUMNS, INDEX_RULES, type IndexSettings } from "./index-settings";
+
+export interface Index extends BaseObject<"index">, IndexSettings {
+  readonly definition: string;
+  /** False after a failed CREATE INDEX CONCURRENTLY, and for a partitioned index that some partition lacks. */
+  readonly valid: boolean;
+}
+
+const withoutOptions = (i: Index): string => i.definition.replace(/ WITH \((?:\w+='?[\w.-]+'?(?:, )?)+\)/, "");
+
+export const index: Kind<Index> = defineKind<Index>({
+  kind: "index",
+  query: () => `
+    SELECT ${identify({
+      address: relationAddress("i.oid"),
+      name: qualifiedName("i.relnamespace", "i.relname"),
+      parent: relationAddress("c.oid"),
+      inheritedFrom: `CASE WHEN i.relispartition THEN ARRAY(
+        SELECT ${relationAddress("inhparent")} FROM pg_inherits WHERE inhrelid = i.oid) END`,
+    })}, c.oid::regclass::text AS table, pg_get_indexdef(i.oid) AS definition, x.indisvalid AS valid, ${INDEX_COLUMNS}
+    FROM pg_index x JOIN pg_class i ON i.oid = x.indexrelid JOIN pg_class c ON c.oid = x.indrelid
+    WHERE c.relkind IN ('r', 'p', 'm') AND ${IS_USER_RELATION}
+      AND i.oid NOT IN (SELECT conindid FROM pg_constraint WHERE contype IN ('p', 'u', 'x'))`,
+  reference: (i) => `INDEX ${i.name}`,
+  isAdopted: () => true,
+  // Without ONLY, a partitioned index adopts the partitions' indexes and makes one for each partition that is ignored.
+  create: (i) => [
+    respell(i.valid ? i.definition.replace(` ON ONLY ${i.table} `, () => ` ON ${i.table} `) : i.definition),
+    ...afterIndexCreated(i),
+  ],
+  drop: (i, plan) => [!plan.followsParentTable(i) && `DROP INDEX ${i.name}`],
+  describe: (i) => i.definition,
+  attributes: {
+    table: "rebuild",
+    definition: (i, before) =>
+      !sameValue(i.options, before.options) && withoutOptions(i) === withoutOptions(before) ? [] : "rebuild",
+    valid: "rebuild",
+    ...INDEX_RULES,
+  },
+});
