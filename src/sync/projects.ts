@@ -5,11 +5,12 @@ import type { DatabaseSettings, ModelSettings, Project } from "../protocol/proje
 import { connectionFromText, urlOf, type Connection, type Surroundings } from "../workspace/connection";
 import { chooseDatabase, connectionFromSetting } from "../workspace/databases";
 import { identityOf } from "../workspace/hosts";
+import { packageAround } from "../workspace/packages";
 import { readProjectSettings } from "../workspace/settings";
 import type { ProjectSettings } from "../workspace/settings-format";
 import { Variables } from "../workspace/variables";
 import { describeDatabase, identityOfDatabase } from "./guard";
-import { describeModel, findRoots, likelyModels, nameOf, rootForModel } from "./sites";
+import { describeModel, findRoots, likelyModels, nameOf, rootForModel, type Root } from "./sites";
 
 /** The command line's `--url`, `--model` and `--project`. */
 export interface Overrides {
@@ -19,9 +20,8 @@ export interface Overrides {
 }
 
 /** A folder with settings or a model, before its database and model are settled. */
-export interface Site {
+export interface Site extends Root {
   readonly name: string;
-  readonly root: string;
   readonly settings: ProjectSettings;
 }
 
@@ -41,19 +41,21 @@ export async function findProjects(folder: string, overrides: Overrides = {}): P
 export async function surveyFolder(folder: string): Promise<Finding[]> {
   const sites: Site[] = [];
   const unreadable: Finding[] = [];
-  for (const root of await findRoots(folder)) {
-    const result = await orProblem(async () => sitesAt(root, folder));
+  for (const found of await findRoots(folder)) {
+    const result = await orProblem(async () => sitesAt(found, folder));
     if (Array.isArray(result)) sites.push(...result);
-    else unreadable.push({ name: nameOf(root, folder), root, problem: result });
+    else unreadable.push({ name: nameOf(found.root, folder), root: found.root, problem: result });
   }
   return [...(await settle(sites, {}, folder)), ...unreadable];
 }
 
-/** Never empty: where nothing is found it is `folder` itself, and settling that says what is missing. */
+/** Never empty: where nothing is found it is the package of `folder`, and settling that says what is missing. */
 export async function findSites(folder: string, { model, project }: Overrides): Promise<Site[]> {
   const path = model === undefined ? undefined : resolve(folder, model);
-  const roots = path && project === undefined ? [rootForModel(path, folder)] : await findRoots(folder);
-  const sites = (roots.length > 0 ? roots : [folder]).flatMap((root) => sitesAt(root, folder));
+  const roots = path && project === undefined ? [{ root: rootForModel(path, folder) }] : await findRoots(folder);
+  const sites = (roots.length > 0 ? roots : [{ root: packageAround(folder), models: [] }]).flatMap((root) =>
+    sitesAt(root, folder),
+  );
   const isWanted = ({ name, root, settings }: Site): boolean =>
     project === undefined ? !!settings.model?.path && resolve(root, settings.model.path) === path : name === project;
   const wanted = sites.filter(isWanted);
@@ -119,8 +121,13 @@ export function surroundingsOf(root: string, settings: ProjectSettings): Surroun
   return { root, variables: Variables.of(root, settings.envFile) };
 }
 
-function sitesAt(root: string, folder: string): Site[] {
-  return readProjectSettings(root).map((settings) => ({ name: settings.name ?? nameOf(root, folder), root, settings }));
+function sitesAt({ root, models }: Root, folder: string): Site[] {
+  return readProjectSettings(root).map((settings) => ({
+    name: settings.name ?? nameOf(root, folder),
+    root,
+    models,
+    settings,
+  }));
 }
 
 async function projectOf(site: Site, overrides: Overrides, modelPath: string | undefined): Promise<Project> {
@@ -131,7 +138,9 @@ function assemble({ name, root, settings }: Site, database: DatabaseSettings, mo
   return { name, root, database, model, ignore: settings.ignore ?? [], queries: settings.queries ?? [] };
 }
 
-async function modelOf({ root, settings: { model } }: Site, given: string | undefined): Promise<ModelSettings> {
+async function modelOf(site: Site, given: string | undefined): Promise<ModelSettings> {
+  const { root } = site;
+  const { model } = site.settings;
   const configured = model && {
     ...model,
     path: model.path && resolve(root, model.path),
@@ -140,7 +149,7 @@ async function modelOf({ root, settings: { model } }: Site, given: string | unde
   if (configured && (given === undefined || given === configured.path)) return configured;
   if (given !== undefined) return { path: given };
 
-  const models = await likelyModels(root);
+  const models = await likelyModels(site);
   if (models.length === 1) return models[0];
   const list = models.map((candidate) => describeModel(root, candidate)).join(", ");
   throw new UserError("ambiguous", `There are several models to choose from: ${list}.`, {

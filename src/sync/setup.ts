@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import { UserError } from "../errors";
+import { portablePath } from "../paths";
 import type { ModelSettings, Project } from "../protocol/project";
 import { connectionFromText, urlOf } from "../workspace/connection";
 import { isPostgresUrl, parseConnectionString } from "../workspace/connection-string";
@@ -10,7 +11,6 @@ import {
   type DatabaseCandidate,
   type DatabaseChoice,
 } from "../workspace/databases";
-import { portablePath } from "../workspace/files";
 import { editSettings, readProjectSettings } from "../workspace/settings";
 import type { ProjectSettings } from "../workspace/settings-format";
 import { surroundingsOf } from "./projects";
@@ -57,7 +57,7 @@ export async function pickDatabase(place: Place, pick: Picker): Promise<Database
 /** The model that discovery finds, asking only if there are several. Undefined if the settings name one. */
 export async function pickModel(place: Place, pick: Picker): Promise<ModelSettings | undefined> {
   if (settingsOf(place).model) return undefined;
-  const models = await likelyModels(place.root);
+  const models = await likelyModels(place);
   return models.length === 1
     ? models[0]
     : pick(

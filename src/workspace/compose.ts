@@ -2,8 +2,9 @@ import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import * as v from "valibot";
 import { UserError } from "../errors";
+import { portablePath } from "../paths";
 import type { Parameters } from "./connection-string";
-import { portablePath, readText } from "./files";
+import { readText } from "./files";
 import { foldersUpToTop } from "./git";
 import { Variables } from "./variables";
 

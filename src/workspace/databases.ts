@@ -81,7 +81,11 @@ export async function connectionFromSetting(
 ): Promise<Connection> {
   const { variables } = surroundings;
   const variable = /^\$\{(\w+)\}$/.exec(url)?.[1];
-  const text = variables.expand(url, origin);
+  // A variable that stands for the password holds it as it is, not as a URL writes it.
+  const encoded = url.replace(/(?<=:)\$\{\w+\}(?=@)/, (password) =>
+    encodeURIComponent(variables.expand(password, origin)),
+  );
+  const text = variables.expand(encoded, origin);
   const source = variable ? variables.originOf(variable) : origin;
   return seenFromOutside(connectionFromText(text, source, surroundings), surroundings);
 }

@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { randomUUID } from "node:crypto";
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
-import { dirname, isAbsolute, relative, sep } from "node:path";
+import { dirname } from "node:path";
 import { codeOf, messageOf, UserError } from "../errors";
 
 /** Whether a file operation failed because there is no such file. `.env` is also a common name for a folder. */
@@ -29,22 +29,6 @@ export function writeText(file: string, text: string, mode?: number): void {
   } catch (cause) {
     throw fileProblem("write", file, cause);
   }
-}
-
-export function isWithin(folder: string, path: string): boolean {
-  const way = relative(folder, path);
-  return way.split(sep)[0] !== ".." && !isAbsolute(way);
-}
-
-/** A relative path with forward slashes, as settings and messages give it on every platform. */
-export function portablePath(from: string, path: string): string {
-  return relative(from, path).split(sep).join("/") || ".";
-}
-
-/** `folder` and each of its parents, nearest first. */
-export function ancestors(folder: string): string[] {
-  const parent = dirname(folder);
-  return parent === folder ? [folder] : [folder, ...ancestors(parent)];
 }
 
 function decode(bytes: Buffer): string {

@@ -1,7 +1,8 @@
 import { existsSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { messageOf, UserError } from "../errors";
-import { ancestors, isWithin, readText } from "./files";
+import { isInside, upwardsFrom } from "../paths";
+import { readText } from "./files";
 
 export interface Repository {
   /** The top of the work tree. */
@@ -24,7 +25,7 @@ const OPERATION_MARKERS: ReadonlyMap<string, GitOperation> = new Map([
 
 /** The repository that holds `folder`. Read from the files, because every command needs it and git is slow to start. */
 export function findRepository(folder: string): Repository | undefined {
-  for (const top of ancestors(folder)) {
+  for (const top of upwardsFrom(folder)) {
     const dotGit = join(top, ".git");
     const entry = statSync(dotGit, { throwIfNoEntry: false });
     // In a linked worktree or a submodule, .git is a file that names the real folder.
@@ -39,7 +40,7 @@ export function findRepository(folder: string): Repository | undefined {
 /** `folder` and its parents up to the top of its repository, nearest first. Without git, `folder` alone. */
 export function foldersUpToTop(folder: string): string[] {
   const top = findRepository(folder)?.top ?? folder;
-  return ancestors(folder).filter((ancestor) => isWithin(top, ancestor));
+  return upwardsFrom(folder).filter((ancestor) => isInside(top, ancestor));
 }
 
 /** Null on a detached HEAD and outside a repository. */

@@ -1,8 +1,9 @@
 import { chmodSync, existsSync, realpathSync, rmSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { UserError } from "../errors";
+import { portablePath } from "../paths";
 import { parseConnectionString } from "./connection-string";
-import { portablePath, readText, writeText } from "./files";
+import { readText, writeText } from "./files";
 import { findRepository, git, type Repository } from "./git";
 
 const SHEBANG = "#!/bin/sh\n";

@@ -2,6 +2,7 @@ import { readdirSync, type Dirent } from "node:fs";
 import { join } from "node:path";
 import { codeOf } from "../errors";
 import { isMissing } from "./files";
+import { foldersUpToTop } from "./git";
 import { SETTINGS_FILE } from "./settings-format";
 
 const MAX_DEPTH = 3;
@@ -9,7 +10,7 @@ const MAX_DEPTH = 3;
 const MAX_FOLDERS = 3000;
 const SKIPPED = /^(?:\..*|node_modules|vendor|venv|dist|build|out|target|tests?|__\w+__|fixtures|testdata|examples?)$/;
 const MANIFEST =
-  /^(?:package\.json|go\.mod|Cargo\.toml|pyproject\.toml|manage\.py|Gemfile|composer\.json|mix\.exs|pom\.xml|build\.gradle(?:\.kts)?|.*\.csproj|\.env)$/;
+  /^(?:package\.json|go\.mod|Cargo\.toml|pyproject\.toml|manage\.py|Gemfile|composer\.json|mix\.exs|pom\.xml|build\.gradle(?:\.kts)?|.*\.csproj|\.env(?:\.local)?)$/;
 
 export interface Package {
   readonly root: string;
@@ -23,13 +24,22 @@ export function packagesBelow(folder: string): Package[] {
   for (const { root, depth } of queue) {
     const entries = entriesOf(root);
     const hasSettings = entries.some(({ name }) => name === SETTINGS_FILE);
-    const hasManifest = entries.some((entry) => entry.isFile() && MANIFEST.test(entry.name));
-    if (depth > 0 && (hasSettings || hasManifest)) packages.push({ root, hasSettings });
+    if (depth > 0 && (hasSettings || entries.some(isManifest))) packages.push({ root, hasSettings });
     if (depth === MAX_DEPTH || queue.length > MAX_FOLDERS) continue;
     const folders = entries.filter((entry) => entry.isDirectory() && !SKIPPED.test(entry.name));
     queue.push(...folders.map(({ name }) => ({ root: join(root, name), depth: depth + 1 })));
   }
   return packages;
+}
+
+/** The package that `folder` is part of: the nearest with a manifest, else the whole repository. */
+export function packageAround(folder: string): string {
+  const folders = foldersUpToTop(folder);
+  return folders.find((candidate) => entriesOf(candidate).some(isManifest)) ?? folders.at(-1) ?? folder;
+}
+
+function isManifest(entry: Dirent): boolean {
+  return !entry.isDirectory() && MANIFEST.test(entry.name);
 }
 
 /** Empty for a folder that is gone or closed to this user, as a container's data folder often is. */

@@ -1,7 +1,8 @@
 import { existsSync, realpathSync, statSync, watch, type FSWatcher, type Stats } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { codeOf, UserError } from "../errors";
-import { ancestors, isMissing } from "./files";
+import { upwardsFrom } from "../paths";
+import { isMissing } from "./files";
 import { entriesOf } from "./packages";
 
 const SKIPPED = /^(?:\..*|node_modules|__pycache__|.*~)$/;
@@ -78,7 +79,7 @@ export class PathWatcher {
 
 /** Adds to `interests` each folder that would report a change of `path`. */
 function stampOf(path: string, interests: Map<string, Interest>): string {
-  const entry = ancestors(path).find((candidate) => existsSync(dirname(candidate))) ?? path;
+  const entry = upwardsFrom(path).find((candidate) => existsSync(dirname(candidate))) ?? path;
   addName(entry, interests);
   const stats = statOf(path);
   if (!stats) return "";

@@ -1,8 +1,9 @@
 import { join } from "node:path";
 import * as v from "valibot";
 import { UserError } from "../errors";
+import { portablePath } from "../paths";
 import type { Rename } from "../protocol/review";
-import { portablePath, readText, writeText } from "./files";
+import { readText, writeText } from "./files";
 import { findRepository } from "./git";
 import { fileNameFor, userFolder } from "./home";
 

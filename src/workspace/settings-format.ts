@@ -75,6 +75,9 @@ export type ProjectSettings = Omit<Settings, "$schema" | "version" | "projects">
 function holdsPassword(url: string): boolean {
   // A digit can stand for a variable in every part of a URL, the port included.
   const marker = "00000";
-  const password = parseConnectionString(url.replace(/\$\{[^}]*\}|(?<=[:=/@])\$[A-Z_][A-Z\d_]*\b/g, marker))?.password;
+  const withDefaults = url.replace(/\$\{\w+:?-([^{}]+)\}/g, "$1");
+  const password = parseConnectionString(
+    withDefaults.replace(/\$\{[^}]*\}|(?<=[:=/@])\$[A-Z_][A-Z\d_]*\b/g, marker),
+  )?.password;
   return password !== undefined && password !== marker;
 }

@@ -1,7 +1,8 @@
 import { join, resolve } from "node:path";
 import { parse } from "dotenv";
 import { UserError } from "../errors";
-import { portablePath, readText } from "./files";
+import { portablePath } from "../paths";
+import { readText } from "./files";
 import { foldersUpToTop } from "./git";
 
 /** The strongest first. Files for tests, staging and production, and examples, are read only when named. */

@@ -1,0 +1,18 @@
+import { dirname, isAbsolute, relative, sep } from "node:path";
+
+/** Whether `path` is `folder` or lies below it. */
+export function isInside(folder: string, path: string): boolean {
+  const way = relative(folder, path);
+  return way.split(sep)[0] !== ".." && !isAbsolute(way);
+}
+
+/** A relative path with forward slashes, as settings and messages give it on every platform. */
+export function portablePath(from: string, path: string): string {
+  return relative(from, path).replaceAll(sep, "/") || ".";
+}
+
+/** `folder` and its parents, nearest first. */
+export function upwardsFrom(folder: string): string[] {
+  const parent = dirname(folder);
+  return parent === folder ? [folder] : [folder, ...upwardsFrom(parent)];
+}
