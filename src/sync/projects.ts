@@ -12,6 +12,8 @@ import { Variables } from "../workspace/variables";
 import { describeDatabase, identityOfDatabase } from "./guard";
 import { describeModel, findRoots, likelyModels, nameOf, rootForModel, type Root } from "./sites";
 
+const USUAL_QUERIES = ["**/queries/**/*.sql"];
+
 /** The command line's `--url`, `--model` and `--project`. */
 export interface Overrides {
   readonly url?: string;
@@ -135,7 +137,7 @@ async function projectOf(site: Site, overrides: Overrides, modelPath: string | u
 }
 
 function assemble({ name, root, settings }: Site, database: DatabaseSettings, model: ModelSettings): Project {
-  return { name, root, database, model, ignore: settings.ignore ?? [], queries: settings.queries ?? [] };
+  return { name, root, database, model, ignore: settings.ignore ?? [], queries: settings.queries ?? USUAL_QUERIES };
 }
 
 async function modelOf(site: Site, given: string | undefined): Promise<ModelSettings> {

@@ -17,6 +17,7 @@ import { surroundingsOf } from "./projects";
 import { describeModel, likelyModels, modelsOf } from "./sites";
 
 export { installHook, removeHook } from "../workspace/hooks";
+export { forgetRenames } from "../workspace/renames";
 export type { DatabaseChoice };
 
 /** A `Finding`, `Site` or `Project` will do. */
