@@ -35,7 +35,14 @@ function decode(bytes: Buffer): string {
   // Without a byte-order mark, UTF-16 still shows: these files begin with an ASCII character.
   if ((bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0) return new TextDecoder("utf-16le").decode(bytes);
   if ((bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0) return new TextDecoder("utf-16be").decode(bytes);
-  return new TextDecoder(isUtf8(bytes) ? "utf-8" : "windows-1252").decode(bytes);
+  // Line by line, as a file that several editors have added to may mix the two.
+  const lines = bytes.toString("latin1").split("\n");
+  return lines.map((line) => decodeLine(Buffer.from(line, "latin1"))).join("\n");
+}
+
+function decodeLine(bytes: Buffer): string {
+  // Without `stream`, some Node releases read windows-1252 as Latin-1.
+  return new TextDecoder(isUtf8(bytes) ? "utf-8" : "windows-1252").decode(bytes, { stream: true });
 }
 
 function fileProblem(verb: string, file: string, cause: unknown): UserError {

@@ -55,7 +55,7 @@ const PROJECT_ENTRIES = {
 
 export const Settings = object({
   $schema: v.optional(Text),
-  version: v.optional(v.literal(SETTINGS_VERSION, `must be ${SETTINGS_VERSION}`)),
+  version: v.optional(v.literal(SETTINGS_VERSION, `must be the number ${SETTINGS_VERSION}`)),
   ...PROJECT_ENTRIES,
   projects: v.optional(
     v.pipe(

@@ -102,6 +102,15 @@ describe("finding the database", () => {
     it(`reads ${name}`, async () => assert.equal(await urlIn(files), URL));
   }
 
+  it("reads each line in its own encoding where a file mixes two", async () => {
+    const lines = [
+      Buffer.from("PGPASSWORD=\x80\xe9\n", "latin1"),
+      Buffer.from("DATABASE_URL=postgres://localhost/café"),
+    ];
+    const { password, database } = new Client(await urlIn({ ".env": Buffer.concat(lines) }));
+    assert.deepEqual([password, database], ["€é", "café"]);
+  });
+
   it("takes Prisma's ?schema= out of the URL", async () => {
     const { database } = await projectIn({ ".env": `DATABASE_URL=${URL}?schema=billing&sslmode=disable` });
     assert.deepEqual([database.url, database.schema], [`${URL}?sslmode=disable`, "billing"]);
