@@ -5,10 +5,9 @@ import { contentOf, nameOf, tokensOf } from "../sql/tokens";
 import { bodiesOf, bodyOf, findAll, optionOf, partsOf, stringsOf, tagOf } from "../sql/tree";
 import type { Effect } from "./facts";
 import { mark, type Mark } from "./marks";
+import { tracesOf } from "./traces";
 
 const KEEPS_DATA_UNDER_NEW_NAME = new Set(["OBJECT_TABLE", "OBJECT_COLUMN", "OBJECT_SEQUENCE", "OBJECT_SCHEMA"]);
-/** Settings that would loosen the limits of the sync itself, or change who it runs as. */
-const SYNC_SETTING = /timeout$|^role$|^session_authorization$|^(default_)?transaction|^TRANSACTION|^SESSION/;
 /** Words of PL/pgSQL after which rows may have changed. Over-matching is safe: the block is then run, and captured. */
 const CHANGES_ROWS =
   /\b(insert into|delete from|merge into|truncate|perform|call|setval|rename|refresh|restart)\b|(^|;|\b(begin|then|else|loop|execute)|\(|\)) update |\btype [^;]* using\b|\bcreate table [^;(]* as\b/;
@@ -20,14 +19,20 @@ export class EffectReader {
 
   effectOf(statement: Statement): Effect | undefined {
     const { tree } = statement;
-    if (!tree) return undefined;
+    if (!tree) return statement.text.startsWith("DROP TABLE IF EXISTS pg_temp.") ? { kind: "support" } : undefined;
     const made = relationMadeBy(tree);
     if (made?.relpersistence === "t") this.temporary.add(made.relname ?? "");
-    if (isSetting(tree) || made?.relpersistence === "t" || this.concernsTemporary(tree)) return { kind: "support" };
+    const isOfSession = /^(ConstraintsSet|Prepare|Deallocate)Stmt$/.test(tagOf(tree)) || made?.relpersistence === "t";
+    if (isOfSession || this.concernsTemporary(tree)) return { kind: "support" };
     if ("DoStmt" in tree) return changesRows(codeOfBlock(statement) ?? "") ? { kind: "program" } : undefined;
     if ("CallStmt" in tree || "ExecuteStmt" in tree) return { kind: "program" };
     if ("AlterTableStmt" in tree) return effectOfAlter(tree.AlterTableStmt.relation, tree.AlterTableStmt.cmds);
-    if (isRename(tree)) return { kind: "rename" };
+    if (isRename(tree)) {
+      return {
+        kind: "rename",
+        writes: tracesOf(statement).flatMap((trace) => (trace.does === "rename" ? trace.to : [])),
+      };
+    }
     if (made && !("CreateStmt" in tree)) {
       const isView = bodyOf(tree, "CreateTableAsStmt")?.objtype === "OBJECT_MATVIEW";
       return isView ? undefined : { kind: "rows", writes: [mark("relation", partsOf(made))] };
@@ -54,13 +59,6 @@ function relationMadeBy(tree: Node): RangeVar | undefined {
 
 function changeOf(tree: Node): { relation?: RangeVar } | undefined {
   return bodyOf(tree, "InsertStmt") ?? bodyOf(tree, "UpdateStmt") ?? bodyOf(tree, "DeleteStmt");
-}
-
-function isSetting(tree: Node): boolean {
-  if ("VariableSetStmt" in tree) return !SYNC_SETTING.test(tree.VariableSetStmt.name ?? "role");
-  const calls = "SelectStmt" in tree ? findAll(tree, "FuncCall") : [];
-  const setsConfig = calls.length === 1 && stringsOf(calls[0]?.funcname).at(-1) === "set_config";
-  return setsConfig || "ConstraintsSetStmt" in tree || "PrepareStmt" in tree || "DeallocateStmt" in tree;
 }
 
 function isRename(tree: Node): boolean {

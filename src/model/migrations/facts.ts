@@ -10,7 +10,7 @@ export interface Effect {
    * - `rename`: keeps data under a new name.
    * - `conversion`: computes a column's values for its new type.
    * - `column`: gives existing rows the default that the column has at that time.
-   * - `support`: a setting or a temporary object that the statements after it rely on.
+   * - `support`: a temporary object, or the like, that the statements after it rely on.
    */
   readonly kind: "rows" | "program" | "rename" | "conversion" | "column" | "support";
   /** The columns or whole tables that it writes, where they are known. */
@@ -18,7 +18,7 @@ export interface Effect {
 }
 
 export interface DataStatement extends Effect {
-  /** Its place among the migration's statements. */
+  /** Its place among the migration's steps. */
   readonly index: number;
   /** The same for statements that differ only in comments and white space. */
   readonly digest: string;
@@ -35,6 +35,12 @@ export interface MigrationFacts extends HistoryEntry {
   readonly words: readonly string[];
   readonly traces: readonly Trace[];
   readonly data: readonly DataStatement[];
+  /** For a migration that is a program: what it sent to the scratch database. */
+  readonly recording?: {
+    readonly sql: string;
+    /** The first step that gave it rows. On other rows it may do other things from there on. */
+    readonly readsRowsAt?: number;
+  };
 }
 
 export interface FolderFacts {

@@ -1,20 +1,14 @@
-import { createHash } from "node:crypto";
 import { shownPath } from "../files";
-import { codeOfBlock } from "../sql/blocks";
+import { stepsOf } from "../load/steps";
 import { parsed } from "../sql/parse";
 import { parseScript } from "../sql/script";
-import type { Script, Statement } from "../sql/statement";
+import type { Script } from "../sql/statement";
 import { readSqlText } from "../sql/text";
-import { nameOf, tokensOf } from "../sql/tokens";
 import { bodyOf, stringsOf } from "../sql/tree";
-import { EffectReader } from "./effects";
-import type { DataStatement, MigrationFacts } from "./facts";
+import { contentsOf } from "./contents";
+import type { MigrationFacts } from "./facts";
 import type { Folder } from "./folder";
 import type { MigrationFile, Platform, SqlTool } from "./tool";
-import { tracesOf } from "./traces";
-import { wordsOf } from "./words";
-
-const SHOWN_LENGTH = 2000;
 
 export interface Migration {
   readonly script: Script;
@@ -33,45 +27,9 @@ export async function readMigration(
   const text = tool.up?.(whole) ?? whole;
   const written = await parseScript({ text, file }, root);
   const script = tool.platform ? onPlatform(written, tool.platform, { file, root }) : written;
-  const { statements } = script;
-  const refusesTransaction =
-    tool.refusesTransaction?.(whole, migration, folder) || statements.some(needsOwnTransaction);
-  const facts = {
-    name: migration.name,
-    ...entry,
-    file,
-    refusesTransaction,
-    words: wordsOf(statements.map((statement) => statement.text).join("\n")),
-    traces: statements.flatMap(tracesOf),
-    data: dataStatementsOf(statements, tool.history?.table),
-  };
-  return { script, facts };
-}
-
-function dataStatementsOf(statements: readonly Statement[], historyTable: string | undefined): DataStatement[] {
-  const reader = new EffectReader();
-  const seen: string[] = [];
-  return statements.flatMap((statement, index) => {
-    const effect = reader.effectOf(statement);
-    // A squashed migration often lists the ones that it replaces. The history is mended apart from the data.
-    if (!effect || effect.writes?.every((written) => written.split(/[:.]/).includes(historyTable ?? ""))) return [];
-    const { text, line } = statement;
-    const spelling = tokensOf(text).map((token) => nameOf(token) ?? token.text);
-    const hash = createHash("sha256").update(spelling.join(" ")).digest("base64url").slice(0, 12);
-    seen.push(hash);
-    const digest = `${hash}.${seen.filter((other) => other === hash).length}`;
-    const shown = text.length > SHOWN_LENGTH ? `${text.slice(0, SHOWN_LENGTH)} /* and so on */` : text;
-    return { ...effect, index, digest, line, shown };
-  });
-}
-
-function needsOwnTransaction(statement: Statement): boolean {
-  const { tree } = statement;
-  const commits = tokensOf(codeOfBlock(statement) ?? "").some(
-    (token, index, tokens) => nameOf(token) === "commit" && nameOf(tokens[index - 1]) !== "on",
-  );
-  const isConcurrent = (bodyOf(tree, "IndexStmt") ?? bodyOf(tree, "DropStmt"))?.concurrent;
-  return Boolean(commits || isConcurrent || bodyOf(tree, "VacuumStmt")?.is_vacuumcmd);
+  const contents = contentsOf(stepsOf(script.statements), { historyTable: tool.history?.table });
+  const refusesTransaction = tool.refusesTransaction?.(whole, migration, folder) || contents.refusesTransaction;
+  return { script, facts: { name: migration.name, ...entry, file, ...contents, refusesTransaction } };
 }
 
 /** Gives a script the platform's search path, and leaves out what only the platform can install. */
