@@ -110,3 +110,27 @@ export const IS_USER_RELATION = `c.oid >= ${FIRST_USER_OID} AND c.relpersistence
 /** The storage parameters of a row `c` of `pg_class`, with those of its TOAST table. */
 export const STORAGE_OPTIONS = `nullif(coalesce(c.reloptions, '{}') || ARRAY(
   SELECT 'toast.' || unnest(toast.reloptions) FROM pg_class toast WHERE toast.oid = c.reltoastrelid), '{}')`;
+
+/** `identify` for a row of a catalog whose columns are named `<prefix>name`, `<prefix>namespace` and `<prefix>owner`. */
+export function schemaMemberIdentity(catalog: string, prefix: string): string {
+  return identify({
+    address: address(catalog, `${catalog}.oid`),
+    name: qualifiedName(`${prefix}namespace`, `${prefix}name`),
+    owner: `${prefix}owner`,
+  });
+}
+
+/** An array of `NAME = value` texts, without those whose value is NULL. */
+export function settingList(settings: Readonly<Record<string, string>>): string {
+  const items = Object.entries(settings).map(([name, value]) => `'${name} = ' || ${value}`);
+  return `array_remove(ARRAY[${items.join(", ")}], NULL)`;
+}
+
+/** A column that only some versions have, as text. NULL where the row lacks it. */
+export function optionalColumn(row: string, column: string): string {
+  return `(to_jsonb(${row}) ->> '${column}')`;
+}
+
+export function operatorName(oid: string): string {
+  return `(SELECT format('OPERATOR(%s.%s)', o.oprnamespace::regnamespace, o.oprname) FROM pg_operator o WHERE o.oid = ${oid})`;
+}

@@ -66,6 +66,8 @@ interface Behaviour<T extends BaseObject> {
   reference?(object: T): string;
   /** How GRANT names one privilege on the object. */
   privilege?(object: T, privilege: string): string;
+  /** Turns a GRANT or REVOKE into the statement that this kind needs for it. */
+  wrapGrant?(object: T, statement: string): string;
   create(object: T, plan: PlanView): Statements;
   /** Default: DROP and the reference. */
   drop?(object: T, plan: PlanView): Statements;
@@ -90,6 +92,8 @@ interface Behaviour<T extends BaseObject> {
   unpark?(after: T, before: T, plan: PlanView): Statements;
   /** A stand-in with the same name and shape and few dependencies, which breaks a cycle. `create` replaces it. */
   stub?(object: T): Statements;
+  /** Drops the object together with the functions that it is in a cycle with. Default: the stand-in takes its place first. */
+  dropRing?(object: T): Statements;
   /** True for an object that only carries settings of something else. Nothing depends on it, and no DROP removes it. */
   readonly isSetting?: boolean;
 }

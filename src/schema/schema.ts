@@ -38,3 +38,8 @@ export function rankOf(object: BaseObject): number {
 export function isKindName(name: string): name is KindName {
   return byName.has(name);
 }
+
+/** The names that no other object can have while this one exists. */
+export function claimsOf(object: BaseObject): string[] {
+  return [object.name, ...(kindOf(object).claims?.(object) ?? [])];
+}

@@ -1,4 +1,4 @@
-import { functionName, isUsers, qualifiedName } from "../catalog-sql";
+import { functionName, isUsers, operatorName, qualifiedName, settingList } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind, type Statements } from "../kind";
 import { ROUTINE_IDENTITY } from "./routine";
 
@@ -12,8 +12,7 @@ export interface Aggregate extends BaseObject<"aggregate"> {
 const modifies = (column: string): string =>
   `CASE ${column} WHEN 'r' THEN 'READ_ONLY' WHEN 's' THEN 'SHAREABLE' ELSE 'READ_WRITE' END`;
 
-/** A setting whose value is NULL is left out. */
-const SETTINGS = Object.entries({
+const SETTINGS = settingList({
   SFUNC: functionName("aggtransfn"),
   STYPE: "format_type(aggtranstype, NULL)",
   SSPACE: "nullif(aggtransspace, 0)",
@@ -32,11 +31,10 @@ const SETTINGS = Object.entries({
   MFINALFUNC: functionName("aggmfinalfn"),
   MFINALFUNC_EXTRA: "nullif(aggmfinalextra, false)::text",
   MFINALFUNC_MODIFY: `CASE WHEN aggmtransfn::oid <> 0 THEN ${modifies("aggmfinalmodify")} END`,
-  SORTOP:
-    "(SELECT format('OPERATOR(%s.%s)', oprnamespace::regnamespace, oprname) FROM pg_operator WHERE oid = aggsortop)",
+  SORTOP: operatorName("aggsortop"),
   PARALLEL: "CASE proparallel WHEN 's' THEN 'SAFE' WHEN 'r' THEN 'RESTRICTED' END",
   HYPOTHETICAL: "nullif(aggkind = 'h', false)::text",
-}).map(([name, value]) => `'${name} = ' || ${value}`);
+});
 
 const define = (a: Aggregate): Statements => [
   `CREATE OR REPLACE AGGREGATE ${a.signature} (\n  ${a.settings.join(",\n  ")}\n)`,
@@ -48,7 +46,7 @@ export const aggregate: Kind<Aggregate> = defineKind<Aggregate>({
     SELECT ${ROUTINE_IDENTITY}, format_type(prorettype, NULL) AS result,
       format('%s(%s)', ${qualifiedName("p.pronamespace", "p.proname")},
              coalesce(nullif(pg_get_function_arguments(p.oid), ''), '*')) AS signature,
-      array_remove(ARRAY[${SETTINGS.join(", ")}], NULL) AS settings
+      ${SETTINGS} AS settings
     FROM pg_aggregate JOIN pg_proc p ON p.oid = aggfnoid WHERE ${isUsers("p.oid", "p.pronamespace")}`,
   reference: (a) => `AGGREGATE ${a.signature}`,
   privilege: (a, privilege) => `${privilege} ON FUNCTION ${a.name}`,

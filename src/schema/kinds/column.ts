@@ -74,7 +74,8 @@ export const column: Kind<Column> = defineKind<Column>({
 
 function disturbs(after: Column, before: Column, dependent: BaseObject): boolean {
   if (typeWithCollation(after) !== typeWithCollation(before)) return true;
-  const needsNotNull = ["identity", "replica-identity"].includes(dependent.kind) || Reflect.get(dependent, "primary") === true;
+  const needsNotNull =
+    ["identity", "replica-identity"].includes(dependent.kind) || Reflect.get(dependent, "primary") === true;
   return before.notNull && !after.notNull && needsNotNull;
 }
 

@@ -1,27 +1,47 @@
 import { aggregate } from "./aggregate";
+import { baseType } from "./base-type";
+import { cast } from "./cast";
 import { check } from "./check";
 import { cluster } from "./cluster";
+import { collation } from "./collation";
 import { column } from "./column";
 import { composite } from "./composite";
 import { columnDefault } from "./default";
+import { defaultPrivileges } from "./default-privileges";
 import { domain } from "./domain";
 import { domainConstraint } from "./domain-constraint";
 import { enumType } from "./enum";
+import { eventTrigger } from "./event-trigger";
 import { extension } from "./extension";
+import { foreignDataWrapper } from "./foreign-data-wrapper";
 import { foreignKey } from "./foreign-key";
 import { identity } from "./identity";
 import { inheritance } from "./inheritance";
 import { key } from "./key";
 import { materializedView } from "./materialized-view";
+import { operator } from "./operator";
+import { operatorClass } from "./operator-class";
+import { operatorFamily } from "./operator-family";
 import { partition } from "./partition";
 import { index } from "./plain-index";
+import { policy } from "./policy";
+import { publication } from "./publication";
+import { publicationMember } from "./publication-member";
+import { range } from "./range";
 import { replicaIdentity } from "./replica-identity";
 import { procedure, sqlFunction } from "./routine";
+import { rule } from "./rule";
 import { schema } from "./schema";
 import { sequence } from "./sequence";
 import { sequenceOwner } from "./sequence-owner";
+import { server } from "./server";
+import { statistics } from "./statistics";
 import { table } from "./table";
+import { textSearchConfiguration } from "./text-search-configuration";
+import { textSearchDictionary } from "./text-search-dictionary";
 import { trigger } from "./trigger";
+import { accessMethod, conversion, language, textSearchParser, textSearchTemplate, transform } from "./unalterable";
+import { userMapping } from "./user-mapping";
 import { view } from "./view";
 import { viewColumn } from "./view-column";
 
@@ -33,12 +53,30 @@ import { viewColumn } from "./view-column";
 export const KINDS = [
   schema,
   extension,
+  language,
+  accessMethod,
+  collation,
+  conversion,
+  baseType,
   enumType,
   domain,
   composite,
+  range,
   sqlFunction,
   procedure,
   aggregate,
+  transform,
+  cast,
+  operator,
+  operatorFamily,
+  operatorClass,
+  textSearchParser,
+  textSearchTemplate,
+  textSearchDictionary,
+  textSearchConfiguration,
+  foreignDataWrapper,
+  server,
+  userMapping,
   sequence,
   table,
   column,
@@ -56,6 +94,13 @@ export const KINDS = [
   partition,
   replicaIdentity,
   cluster,
+  statistics,
   trigger,
+  rule,
+  policy,
   foreignKey,
+  publication,
+  publicationMember,
+  defaultPrivileges,
+  eventTrigger,
 ] as const;

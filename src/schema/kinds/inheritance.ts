@@ -22,7 +22,8 @@ export const inheritance: Kind<Inheritance> = defineKind<Inheritance>({
   follows: inheritedParts,
   // INHERIT leaves every column and check the table's own.
   needsNewParent: (i, plan) =>
-    plan.isCreated(i.id) && plan.target.partsOf(i.parent ?? "").some((part) => "inheritedOnly" in part && part.inheritedOnly),
+    plan.isCreated(i.id) &&
+    plan.target.partsOf(i.parent ?? "").some((part) => "inheritedOnly" in part && part.inheritedOnly),
   create: (i, plan) => i.parents.map((parent) => !plan.isInlined(i.id) && `ALTER TABLE ${i.name} INHERIT ${parent}`),
   drop: (i) => i.parents.map((parent) => release(`ALTER TABLE ${i.name} NO INHERIT ${parent}`)),
   describe: (i) => `INHERITS (${i.parents.join(", ")})`,

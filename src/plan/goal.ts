@@ -1,0 +1,94 @@
+import { normalGrants, OWNER, PUBLIC } from "../schema/grants";
+import { sameValue, type ObjectId } from "../schema/kind";
+import { ObjectIndex } from "../schema/object-index";
+import { kindOf, type SchemaObject } from "../schema/schema";
+import { keepLeftAlone } from "./left-alone";
+import type { Aspect } from "./patterns";
+import { withBelongings, type Scope } from "./scope";
+
+/** What the database is to become: the model, and all of the database that the model does not speak for. */
+export interface Goal {
+  readonly objects: ObjectIndex;
+  /** Objects that are in the goal only because they are in the database. */
+  readonly leftAlone: ReadonlySet<ObjectId>;
+  readonly notes: readonly string[];
+}
+
+/** The role that owns the schema `public` from version 15. pg_dump treats a `public` with another owner as the user's own. */
+const DATABASE_OWNER = "pg_database_owner";
+
+export function goalOf(live: ObjectIndex, model: ObjectIndex, scope: Scope): Goal {
+  const ignoredIn = (side: ObjectIndex): Set<ObjectId> =>
+    scope.ignore.isEmpty ? new Set() : withBelongings(side, (object) => scope.ignore.matches(object));
+  const ignored = new Set([...ignoredIn(live), ...ignoredIn(model)]);
+  const objects = new Map<ObjectId, SchemaObject>();
+  for (const object of model.all) {
+    if (!ignored.has(object.id)) objects.set(object.id, adapt(object, live, model, scope));
+  }
+  for (const object of live.all) {
+    const remnant = objects.has(object.id) ? undefined : uncomparedGrantsOf(object, scope);
+    if (remnant && object.dependsOn.every((id) => objects.has(id))) objects.set(object.id, remnant);
+  }
+  const unspoken = withBelongings(
+    live,
+    (object) => ignored.has(object.id) || (!objects.has(object.id) && isUnspoken(object, scope)),
+  );
+  const kept = [...unspoken].flatMap((id) => (objects.has(id) ? [] : (live.get(id) ?? [])));
+  const { leftAlone, notes } = keepLeftAlone(kept, objects, live);
+  return { objects: new ObjectIndex([...objects.values()]), leftAlone, notes };
+}
+
+function isUnspoken(object: SchemaObject, scope: Scope): boolean {
+  if (object.kind === "default-privileges" && object.role !== OWNER && !isCompared(object.role, scope)) return true;
+  return scope.inexpressible.matches(object);
+}
+
+function isCompared(role: string, { roles }: Scope): boolean {
+  return role === PUBLIC || role === OWNER || roles === "all" || roles.has(role);
+}
+
+/** An object that exists only to carry settings stays for the sake of grants to roles that the model does not mention. */
+function uncomparedGrantsOf(object: SchemaObject, scope: Scope): SchemaObject | undefined {
+  if (!object.grants || !kindOf(object).isSetting) return undefined;
+  const grants = normalGrants(object.grants.filter((grant) => !isCompared(grant.role, scope)));
+  return grants && { ...object, grants, comment: undefined };
+}
+
+/** The attributes that each aspect stands for. */
+const ATTRIBUTES: readonly (readonly [Aspect, readonly string[]])[] = [
+  ["comment", ["comment"]],
+  ["privilege", ["grants"]],
+  ["row-security", ["rowSecurity", "forceRowSecurity"]],
+  ["storage", ["options", "tablespace", "accessMethod", "statistics", "storage", "compression"]],
+];
+
+/** The model's object with what is not the model's to say: the owner, other roles' grants, and ignored aspects. */
+function adapt(object: SchemaObject, live: ObjectIndex, model: ObjectIndex, scope: Scope): SchemaObject {
+  const current = live.get(object.id);
+  const owner = current ? current.owner : ownerOfNew(object, live, model, scope);
+  let adapted = owner === object.owner ? object : { ...object, owner };
+  if (!sameValue(object.grants, current?.grants)) {
+    const wholeOwner = current && live.wholeOf(current).owner;
+    const granted = object.grants?.filter((grant) => isCompared(grant.role, scope) && grant.role !== wholeOwner) ?? [];
+    const others = current?.grants?.filter((grant) => !isCompared(grant.role, scope)) ?? [];
+    adapted = { ...adapted, grants: normalGrants([...granted, ...others]) };
+  }
+  for (const [aspect, names] of ATTRIBUTES) {
+    const isIgnored = scope.ignore.matchesAspect(aspect, object.name);
+    if (!isIgnored && !(current && scope.inexpressible.matchesAspect(aspect, object.name))) continue;
+    const isTuning = aspect === "storage" || aspect === "row-security";
+    if (isTuning && !(current && ["table", "column"].includes(object.kind))) continue;
+    for (const name of names.filter((name) => isIgnored || !Reflect.get(object, name))) {
+      adapted = { ...adapted, [name]: current && Reflect.get(current, name) };
+    }
+  }
+  return adapted;
+}
+
+/** Undefined where the object is simply the connected role's. */
+function ownerOfNew(object: SchemaObject, live: ObjectIndex, model: ObjectIndex, scope: Scope): string | undefined {
+  if (object.owner === DATABASE_OWNER || scope.roles === "all") return object.owner;
+  // A sequence must have the same owner as the table that owns it.
+  const owning = object.kind === "sequence" && model.find("sequence-owner", object.name);
+  return owning ? live.get(model.find("column", owning.column)?.parent)?.owner : undefined;
+}

@@ -1,0 +1,30 @@
+import type { ObjectId } from "../schema/kind";
+import type { ObjectIndex } from "../schema/object-index";
+import type { SchemaObject } from "../schema/schema";
+import { Patterns } from "./patterns";
+
+/** How much of the database a model speaks for. */
+export interface Scope {
+  /** Never compared. */
+  readonly ignore: Patterns;
+  /** Left alone unless the model has it. */
+  readonly inexpressible: Patterns;
+  /** The quoted names of the roles whose privileges are compared, besides PUBLIC and owners. */
+  readonly roles: ReadonlySet<string> | "all";
+}
+
+export const EVERYTHING: Scope = { ignore: new Patterns([]), inexpressible: new Patterns([]), roles: "all" };
+
+/** The objects that `matches` picks, with what belongs to them: parts, contents, partitions and owned sequences. */
+export function withBelongings(objects: ObjectIndex, matches: (object: SchemaObject) => boolean): Set<ObjectId> {
+  const picked = new Set(objects.all.filter(matches).map((object) => object.id));
+  for (const id of picked) {
+    const isSchema = objects.get(id)?.kind === "schema";
+    for (const dependent of objects.dependentsOf(id)) {
+      if (dependent.parent === id || (isSchema && !dependent.parent)) picked.add(dependent.id);
+      const isTie = dependent.kind === "partition" || dependent.kind === "sequence-owner";
+      if (isTie && dependent.parent) picked.add(dependent.parent);
+    }
+  }
+  return picked;
+}

@@ -1,0 +1,34 @@
+import { address, functionName, identify, sorted } from "../catalog-sql";
+import { defineKind, type BaseObject, type Kind } from "../kind";
+import { foreignOptions, words, type Options } from "../syntax";
+
+export interface ForeignDataWrapper extends BaseObject<"foreign-data-wrapper"> {
+  readonly handler: string | null;
+  readonly validator: string | null;
+  readonly options: Options;
+}
+
+const reference = (w: ForeignDataWrapper): string => `FOREIGN DATA WRAPPER ${w.name}`;
+const handler = (w: ForeignDataWrapper): string => (w.handler ? `HANDLER ${w.handler}` : "NO HANDLER");
+const validator = (w: ForeignDataWrapper): string => (w.validator ? `VALIDATOR ${w.validator}` : "NO VALIDATOR");
+
+export const foreignDataWrapper: Kind<ForeignDataWrapper> = defineKind<ForeignDataWrapper>({
+  kind: "foreign-data-wrapper",
+  query: () => `
+    SELECT ${identify({
+      address: address("pg_foreign_data_wrapper", "w.oid"),
+      name: "quote_ident(fdwname)",
+      owner: "fdwowner",
+      acl: ["fdwacl", "F"],
+    })}, ${functionName("fdwhandler")} AS handler, ${functionName("fdwvalidator")} AS validator,
+      ${sorted("fdwoptions")} AS options
+    FROM pg_foreign_data_wrapper w`,
+  reference,
+  privilege: (w, privilege) => `${privilege} ON ${reference(w)}`,
+  create: (w) => [words("CREATE", reference(w), handler(w), validator(w), foreignOptions(w.options))],
+  attributes: {
+    handler: (w) => [`ALTER ${reference(w)} ${handler(w)}`],
+    validator: (w) => [`ALTER ${reference(w)} ${validator(w)}`],
+    options: (w, before) => [`ALTER ${reference(w)} ${foreignOptions(w.options, before.options)}`],
+  },
+});
