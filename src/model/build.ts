@@ -15,6 +15,13 @@ export async function buildModel(request: BuildRequest): Promise<BuiltModel> {
 
 /** The result of any recipe, from the cache or else from a scratch database. */
 export async function buildRecipe(request: BuildRequest, recipe: Recipe): Promise<BuiltModel> {
+  const model = await cachedOrLoaded(request, recipe);
+  const named = (await recipe.inexpressibleIn?.(request.live, model)) ?? [];
+  // Not a copy, which would read the locations.
+  return Object.assign(model, { inexpressible: [...model.inexpressible, ...named] });
+}
+
+async function cachedOrLoaded(request: BuildRequest, recipe: Recipe): Promise<BuiltModel> {
   const { project, live, afterLoad = [] } = request;
   if (recipe.command !== undefined) await request.requireApproval(recipe.command);
   const started = Date.now();

@@ -1,25 +1,16 @@
-import { existsSync, readdirSync, statSync } from "node:fs";
-import { dirname, isAbsolute, join, relative, sep } from "node:path";
-import { UserError } from "../errors";
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { codeOf, UserError } from "../errors";
+import { isInside, portablePath, upwardsFrom } from "../paths";
 import type { Project } from "../protocol/project";
-
-export function isInside(folder: string, path: string): boolean {
-  const way = relative(folder, path);
-  return way !== ".." && !way.startsWith(`..${sep}`) && !isAbsolute(way);
-}
 
 /** A path for people: from the project's root where it is below that, with `/` on every platform. */
 export function shownPath(root: string, path: string): string {
-  return isInside(root, path) ? relative(root, path).replaceAll(sep, "/") || "." : path;
+  return isInside(root, path) ? portablePath(root, path) : path;
 }
 
 export function isFolder(path: string): boolean {
   return statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
-}
-
-/** `folder` and its parents, nearest first. */
-export function upwardsFrom(folder: string): string[] {
-  return dirname(folder) === folder ? [folder] : [folder, ...upwardsFrom(dirname(folder))];
 }
 
 /** The folder that a model's file may include from: its repository, else the project, else its own folder. */
@@ -40,6 +31,22 @@ export function filesBelow(folder: string, name: RegExp): string[] {
       if (entry.isDirectory()) return filesBelow(path, name);
       return name.test(entry.name) ? [path] : [];
     });
+}
+
+/** Whether `file` can be read and matches. For telling what a file is, where an unreadable one is simply not it. */
+export function mentions(file: string, pattern: RegExp): boolean {
+  try {
+    return pattern.test(readFileSync(file, "latin1"));
+  } catch (error) {
+    if (codeOf(error)) return false;
+    throw error;
+  }
+}
+
+/** The JavaScript or TypeScript file at `path`, or those directly in that folder unless it also has SQL. */
+export function scriptsAt(path: string): string[] {
+  const files = isFolder(path) ? readdirSync(path).map((name) => join(path, name)) : [path];
+  return files.some((file) => file.endsWith(".sql")) ? [] : files.filter((file) => /\.[cm]?[jt]s$/.test(file));
 }
 
 /** The model's file or folder. A missing one is an error, never an empty model. */

@@ -31,6 +31,8 @@ export class Loader {
   readonly liveExtensions: ScratchServer["liveExtensions"];
   /** Patterns for what turned out not to be the model's business. */
   readonly ignore: string[] = [];
+  readonly inexpressible: string[] = [];
+  tableFilter: readonly string[] | undefined;
   readonly locations: Record<string, SourceLocation> = {};
   /** Files that turned out to be inputs. */
   readonly dependencies = new Set<string>();
@@ -90,8 +92,13 @@ export class Loader {
     this.remarks.add(sentence);
   }
 
-  get roles(): string[] {
-    return [...this.roleAdapter.mentioned].sort();
+  /** Those that the statements name, and those that were given rights by SQL that Lockstep did not see. */
+  async roles(): Promise<string[]> {
+    const granted = await this.session.rows<{ name: string }>(`
+      SELECT DISTINCT pg_catalog.pg_get_userbyid(refobjid) AS name FROM pg_catalog.pg_shdepend
+      WHERE deptype IN ('a', 'r') AND dbid = (SELECT oid FROM pg_catalog.pg_database WHERE datname = current_database())
+        AND (classid, objid) NOT IN (SELECT classid, objid FROM pg_catalog.pg_depend WHERE deptype = 'e')`);
+    return [...new Set([...this.roleAdapter.mentioned, ...granted.map(({ name }) => name)])].sort();
   }
 
   get notes(): string[] {

@@ -27,6 +27,8 @@ export interface BuiltModel {
   readonly ignore: readonly string[];
   /** Ignore patterns for what this source cannot express. A match is left alone unless the model has it. */
   readonly inexpressible: readonly string[];
+  /** Globs of the only tables that the model speaks for, where its source has such a setting. `!` excludes. */
+  readonly tableFilter?: readonly string[];
   /** Where each object is defined, by qualified name: `public.users`, `public.users.phone`. A routine's has no arguments. */
   readonly locations: Readonly<Record<string, SourceLocation>>;
   /** What was skipped while loading, a sentence each. */

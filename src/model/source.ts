@@ -1,5 +1,7 @@
+import type { Session } from "../postgres/session";
 import type { ModelSettings, Project } from "../protocol/project";
 import type { Loader } from "./loader";
+import type { BuiltModel } from "./model";
 
 /** One form that a model can take. A new one is a file in sources/ and a line in sources.ts. */
 export interface ModelSource {
@@ -31,6 +33,8 @@ export interface Recipe {
   readonly borrowsExtensions?: boolean;
   readonly ignore?: readonly string[];
   readonly inexpressible?: readonly string[];
+  /** More such patterns, for objects that their name and kind do not give away. Asked on every check. */
+  inexpressibleIn?(live: Session, model: BuiltModel): Promise<string[]>;
   /** Fills the scratch database. Imports what is slow to load with `await import()`. */
   load(loader: Loader): Promise<void>;
 }

@@ -3,10 +3,15 @@ import type { Project } from "../protocol/project";
 import { modelPath } from "./files";
 import { migrationSources } from "./migrations/sources";
 import type { ModelSource } from "./source";
+import { command } from "./sources/command";
+import { drizzle } from "./sources/drizzle";
+import { knex } from "./sources/knex";
+import { prisma } from "./sources/prisma";
 import { sql } from "./sources/sql";
+import { typeorm } from "./sources/typeorm";
 
 /** The first that recognises a path reads it, so the most particular come first. */
-export const SOURCES: readonly ModelSource[] = [...migrationSources, sql];
+export const SOURCES: readonly ModelSource[] = [prisma, drizzle, typeorm, knex, ...migrationSources, sql, command];
 
 export async function sourceOf(project: Project): Promise<ModelSource> {
   const kind = project.model.kind ?? (project.model.command === undefined ? undefined : "command");

@@ -26,9 +26,10 @@ export async function loadRecipe(request: BuildRequest, recipe: Recipe, server: 
     const model: BuiltModel = {
       label: recipe.label,
       schema: await readSchema(loader.session),
-      roles: loader.roles,
+      roles: await loader.roles(),
       ignore: [...(recipe.ignore ?? []), ...loader.ignore],
-      inexpressible: [...(recipe.inexpressible ?? []), ...historyPatterns(project)],
+      inexpressible: [...(recipe.inexpressible ?? []), ...loader.inexpressible, ...historyPatterns(project)],
+      tableFilter: loader.tableFilter,
       locations: loader.locations,
       notes: loader.notes,
       histories: await readHistories(loader.session),
@@ -93,7 +94,7 @@ async function inScratch<T>(
 }
 
 /** The workspace's code is given the scratch URL, but nothing can make it use that. */
-async function watchingLive(live: Session, load: () => Promise<Loaded>): Promise<Loaded> {
+async function watchingLive<T>(live: Session, load: () => Promise<T>): Promise<T> {
   const before = await catalogFingerprint(live);
   const [outcome] = await Promise.allSettled([load()]);
   if ((await catalogFingerprint(live)) !== before) {

@@ -1,7 +1,8 @@
 import { existsSync, realpathSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { UserError } from "../../errors";
-import { isInside, shownPath, workspaceOf } from "../files";
+import { isInside } from "../../paths";
+import { shownPath, workspaceOf } from "../files";
 import { MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_MODEL_BYTES, tooLarge } from "../limits";
 import { CallScreen } from "./calls";
 import { refuseConflictMarkers } from "./conflicts";

@@ -1,0 +1,32 @@
+import { UserError } from "../../errors";
+import type { Project } from "../../protocol/project";
+import type { Loader } from "../loader";
+import { excerpt, runProcess } from "../process";
+import { decodeSql } from "../sql/text";
+import { hasObjects, loadGenerated, refuseEmpty } from "./generated";
+
+const ORIGIN = "the model's command";
+const START_OF_SQL =
+  /^\s*(--|\/\*|\\[a-z]|(create|alter|drop|set|select|begin|start|do|comment|grant|insert)\b(?!:))/im;
+const YARN_FOOTER = /^Done in [\d.]+m?s\.?\s*$/m;
+
+export async function loadCommand(loader: Loader, project: Project, command: string): Promise<void> {
+  const { address: scratch, signal } = loader;
+  const { failure, stdout, stderr } = await runProcess({ command, cwd: project.root, scratch, signal });
+  if (failure) {
+    const said = excerpt(`${stdout.toString()}\n${stderr}`, scratch);
+    throw new UserError("model", `The model's command failed with ${failure}.${said && `\n${said}`}`, {
+      cure: "Run it in a terminal with DATABASE_URL set to an empty database, and mend it.",
+    });
+  }
+  // What a command prints while it fills the database is its log, even where that is SQL.
+  if (await hasObjects(loader, project)) return;
+  const output = decodeSql(stdout, "The command's output");
+  // npm, yarn and dotnet print lines of their own around a program's.
+  const start = output.search(START_OF_SQL);
+  const text = start < 0 ? "" : output.slice(start).replace(YARN_FOOTER, "");
+  await loadGenerated(loader, { text, origin: ORIGIN, root: project.root });
+  const cure =
+    "Make it print SQL, or fill the database in DATABASE_URL. Check that it does not use the live one instead.";
+  await refuseEmpty(loader, project, ORIGIN, cure);
+}

@@ -1,0 +1,44 @@
+import { UserError } from "../../errors";
+import { ident } from "../../postgres/quote";
+import type { Project } from "../../protocol/project";
+import type { Loader } from "../loader";
+import { historyPatterns } from "../migrations/history-tables";
+import { excerpt } from "../process";
+import { parseScript } from "../sql/script";
+import type { Script } from "../sql/statement";
+
+const GENERATED = "generated SQL";
+
+/** Loads SQL that a tool wrote, which is screened like any other. `origin` names it for people. */
+export async function loadGenerated(
+  loader: Loader,
+  { text, origin, root }: { text: string; origin: string; root: string },
+  before: readonly Script[] = [],
+): Promise<void> {
+  try {
+    const script = await parseScript({ text, file: GENERATED }, root);
+    loader.dependOn(script.files.filter((file) => file !== GENERATED));
+    await loader.run([...before, script], { order: "any", generated: true });
+  } catch (cause) {
+    if (!(cause instanceof UserError) || cause.problem.location?.file !== GENERATED) throw cause;
+    const { line } = cause.problem.location;
+    const shown = excerpt(`${cause.message}\nLine ${line}: ${text.split("\n")[line - 1]?.trim()}`, loader.address);
+    const cure = `Correct ${origin}. If it uses an object that only a migration creates, make the migrations the model.`;
+    throw new UserError("model", `The SQL from ${origin} does not load: ${shown}`, { cure, cause });
+  }
+}
+
+/** Whether the scratch database holds anything besides a migration tool's own tables. */
+export async function hasObjects({ session }: Loader, project: Project): Promise<boolean> {
+  const objects = await session.rows<{ name: string }>(`
+    SELECT relname AS name FROM pg_catalog.pg_class WHERE oid >= 16384 AND relkind IN ('r', 'p', 'v', 'm', 'f', 'c')
+    UNION ALL SELECT typname FROM pg_catalog.pg_type WHERE oid >= 16384 AND typtype IN ('e', 'd', 'r')
+    UNION ALL SELECT proname FROM pg_catalog.pg_proc WHERE oid >= 16384`);
+  const bookkeeping = new Set(historyPatterns(project));
+  return objects.some(({ name }) => !bookkeeping.has(`table:*.${ident(name)}`));
+}
+
+/** Taking nothing for an empty model would offer to drop every table. */
+export async function refuseEmpty(loader: Loader, project: Project, origin: string, cure: string): Promise<void> {
+  if (!(await hasObjects(loader, project))) throw new UserError("model", `No schema came from ${origin}.`, { cure });
+}

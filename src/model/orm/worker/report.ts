@@ -1,0 +1,19 @@
+import type { SourceLocation } from "../../../protocol/problem";
+
+export type Tool = "drizzle" | "typeorm" | "knex";
+
+export interface Findings {
+  /** Absent where the tool filled the scratch database itself. */
+  readonly sql?: string;
+  /** Globs of the tables that the model speaks for. */
+  readonly tableFilter?: readonly string[];
+  /** The tool's bookkeeping tables. */
+  readonly ownTables?: readonly string[];
+}
+
+/** What the worker process leaves for the process that started it. */
+export interface Report extends Findings {
+  /** The files, folders and environment variables (`$NAME`) that the model's code read. */
+  readonly inputs: readonly string[];
+  readonly error?: { readonly message: string; readonly cure?: string; readonly location?: SourceLocation };
+}

@@ -1,0 +1,134 @@
+import { spawn, spawnSync, type ChildProcess } from "node:child_process";
+import { delimiter, join } from "node:path";
+import { codeOf, messageOf, UserError } from "../errors";
+import { upwardsFrom } from "../paths";
+import type { Address } from "../postgres/session";
+import { MAX_MODEL_BYTES, tooLarge } from "./limits";
+
+const SHOWN_LINES = 12;
+const KEPT_ERROR_CHARACTERS = 20_000;
+
+interface Launch {
+  /** A command line for the shell, or a program if there are `args`. */
+  readonly command: string;
+  readonly args?: readonly string[];
+  readonly cwd: string;
+  readonly env?: NodeJS.ProcessEnv;
+  readonly scratch: Required<Address>;
+  readonly signal: AbortSignal;
+}
+
+export interface Exit {
+  /** Absent on success, else "exit code 1" or "SIGKILL". */
+  readonly failure?: string;
+  readonly stdout: Buffer;
+  readonly stderr: string;
+}
+
+/** Runs the workspace's code with every usual database variable pointing at the scratch database. */
+export function runProcess({ command, args, cwd, env, scratch, signal }: Launch): Promise<Exit> {
+  signal.throwIfAborted();
+  const child = spawn(command, args ?? [], {
+    cwd,
+    env: { ...process.env, ...withLocalTools(cwd), ...scratchVariables(scratch), NO_COLOR: "1", ...env },
+    shell: !args,
+    // In a group of its own, so that what it starts can be ended with it.
+    detached: process.platform !== "win32",
+    windowsHide: true,
+    stdio: ["ignore", "pipe", "pipe"],
+  });
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    let stderr = "";
+    const end = (): void => endTree(child);
+    const fail = (error: unknown): void => {
+      end();
+      reject(error);
+    };
+    const abort = (): void => fail(signal.reason);
+    signal.addEventListener("abort", abort);
+    process.on("exit", end);
+    child.stdout.on("data", (chunk: Buffer) => {
+      size += chunk.length;
+      if (size > MAX_MODEL_BYTES) fail(tooLarge("The command's output"));
+      else chunks.push(chunk);
+    });
+    child.stderr
+      .setEncoding("utf8")
+      .on("data", (text: string) => (stderr = (stderr + text).slice(-KEPT_ERROR_CHARACTERS)));
+    child.on("error", (cause) => {
+      const cure = "Check the command and its folder.";
+      reject(new UserError("model", `The model's command did not start: ${messageOf(cause)}`, { cure, cause }));
+    });
+    // Something that it left running would keep the pipes open.
+    child.on("exit", end);
+    child.on("close", (code, killedBy) => {
+      signal.removeEventListener("abort", abort);
+      process.off("exit", end);
+      const failure = code === 0 ? undefined : (killedBy ?? `exit code ${code}`);
+      resolve({ failure, stdout: Buffer.concat(chunks), stderr });
+    });
+  });
+}
+
+/** The end of what a process wrote, fit for a message. */
+export function excerpt(output: string, scratch: Address): string {
+  const lines = withoutPasswords(output, scratch).trim().split(/\r?\n/);
+  const telling = lines.filter((line) => line.trim() && !/^\s+(at|from) \S/.test(line));
+  return telling
+    .slice(-SHOWN_LINES)
+    .map((line) => line.slice(0, 300))
+    .join("\n");
+}
+
+export function withoutPasswords(text: string, scratch: Address): string {
+  const { password } = new URL(scratch.url);
+  const secrets = [password, decodeURIComponent(password), process.env.PGPASSWORD].filter((secret) => secret);
+  return secrets
+    .reduce((clean: string, secret = "") => clean.replaceAll(secret, "***"), text)
+    .replace(/(:\/\/[^\s:/@]*:)[^\s/]+@/g, "$1***@")
+    .replace(/\b(password=)[^\s;&]+/gi, "$1***");
+}
+
+function scratchVariables({ url, database }: Required<Address>): NodeJS.ProcessEnv {
+  const scratch = new URL(url);
+  scratch.pathname = `/${database}`;
+  for (const override of ["dbname", "database"]) scratch.searchParams.delete(override);
+  // libpq does not read the + that URLSearchParams writes for a space.
+  scratch.search = scratch.search.replaceAll("+", "%20");
+  const decoded = (part: string): string | undefined => decodeURIComponent(part) || undefined;
+  return {
+    DATABASE_URL: scratch.href,
+    LOCKSTEP_SCRATCH_URL: scratch.href,
+    PGHOST: scratch.searchParams.get("host") ?? decoded(scratch.hostname.replace(/^\[|\]$/g, "")),
+    PGPORT: scratch.port || undefined,
+    PGUSER: decoded(scratch.username),
+    PGPASSWORD: decoded(scratch.password),
+    PGDATABASE: database,
+    // Each of these would outrank the variables above.
+    PGHOSTADDR: undefined,
+    PGSERVICE: undefined,
+  };
+}
+
+/** Lets a command name a package's tools, as an npm script can. Windows may spell the variable `Path`. */
+function withLocalTools(cwd: string): NodeJS.ProcessEnv {
+  const name = Object.keys(process.env).find((key) => key.toUpperCase() === "PATH") ?? "PATH";
+  const folders = upwardsFrom(cwd).map((folder) => join(folder, "node_modules", ".bin"));
+  return { [name]: [...folders, process.env[name]].join(delimiter) };
+}
+
+function endTree({ pid, exitCode }: ChildProcess): void {
+  if (pid === undefined) return;
+  if (process.platform === "win32") {
+    if (exitCode === null) spawnSync("taskkill", ["/pid", String(pid), "/t", "/f"], { windowsHide: true });
+    return;
+  }
+  try {
+    process.kill(-pid, "SIGKILL");
+  } catch (error) {
+    // The group is gone. macOS answers EPERM while only its zombies are left.
+    if (!["ESRCH", "EPERM"].includes(codeOf(error) ?? "")) throw error;
+  }
+}
