@@ -1,0 +1,115 @@
+// Drives the packaged extension in real VS Code, for the editor's tests and the benchmark.
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { launchBrowser } from "./browser.mjs";
+import { startCodeServer } from "./code-server.mjs";
+import { writeSettings } from "./profile.mjs";
+
+const PATIENCE_MS = 60_000;
+
+/** Starts VS Code and a browser. `open(path)` gives a window on a folder or a `.code-workspace` file. */
+export async function startWorkbench({ settings = {}, ...options } = {}) {
+  const profile = mkdtempSync(join(tmpdir(), "lockstep-vscode-"));
+  writeSettings(profile, settings);
+  const [server, browser] = await Promise.all([startCodeServer({ profile, ...options }), launchBrowser()]);
+  process.on("exit", () => rmSync(profile, { recursive: true, force: true, maxRetries: 3 }));
+  const context = await browser.newContext({
+    viewport: { width: 1280, height: 800 },
+    permissions: ["clipboard-read", "clipboard-write"],
+  });
+  context.setDefaultTimeout(PATIENCE_MS);
+
+  return {
+    profile,
+    pid: server.pid,
+    /** Replaces the user's settings. Open windows follow. */
+    configure: (changed) => writeSettings(profile, { ...settings, ...changed }),
+    async open(path) {
+      const page = await context.newPage();
+      const kind = path.endsWith(".code-workspace") ? "workspace" : "folder";
+      await page.goto(`${server.url}/?${kind}=${encodeURIComponent(path)}`);
+      await page.locator(".monaco-workbench .statusbar").waitFor();
+      return new Window(page);
+    },
+    async stop() {
+      await browser.close();
+      server.stop();
+    },
+  };
+}
+
+/** One VS Code window. `page` is Playwright's. */
+export class Window {
+  constructor(page) {
+    this.page = page;
+    this.statusItem = page.locator('[id="lockstep.lockstep.status"]');
+    this.review = page.frameLocator("iframe.webview.ready").frameLocator("#active-frame");
+    this.dialog = page.locator(".monaco-dialog-box");
+    this.quickInput = page.locator(".quick-input-widget");
+    this.notifications = page.locator(".notifications-toasts .notification-list-item");
+  }
+
+  /** Waits until the status bar item says exactly this. */
+  async status(text) {
+    await this.statusItem.getByText(text, { exact: true }).waitFor();
+  }
+
+  /** Call it before a checkout. The function that it gives resolves to when, by `Date.now()`, the item came to say this. */
+  async watchStatus(text) {
+    const watch = await this.statusItem.evaluateHandle((item, wanted) => {
+      const seen = new Promise((resolve) => {
+        new globalThis.MutationObserver(() => item.textContent.trim() === wanted && resolve(Date.now())).observe(item, {
+          subtree: true,
+          childList: true,
+          characterData: true,
+        });
+      });
+      return { seen };
+    }, text);
+    return () => watch.evaluate(({ seen }) => seen);
+  }
+
+  /** Runs a command from the palette, by its full title. */
+  async command(title) {
+    await this.page.locator(".command-center-center").click();
+    await this.quickInput.locator("input[type=text]").fill(`>${title}`);
+    await this.quickInput.locator(".label-name").getByText(title, { exact: true }).first().click();
+  }
+
+  async pick(label) {
+    await this.quickInput.locator(".monaco-list-row", { hasText: label }).first().click();
+  }
+
+  /** Types into the input box that has this title, and accepts. */
+  async answer(title, text) {
+    await this.quickInput.locator(".quick-input-title", { hasText: title }).waitFor();
+    await this.page.keyboard.insertText(text);
+    await this.page.keyboard.press("Enter");
+  }
+
+  async openFile(name) {
+    await this.page.locator(".command-center-center").click();
+    await this.quickInput.locator("input[type=text]").fill(name);
+    await this.pick(name.split("/").at(-1));
+  }
+
+  notification(text) {
+    return this.notifications.filter({ hasText: text });
+  }
+
+  /** The review page's own frame, for running scripts in it. */
+  async reviewFrame() {
+    return (await this.review.locator("main").elementHandle()).ownerFrame();
+  }
+
+  async reload() {
+    await Promise.all([this.page.waitForEvent("load"), this.command("Developer: Reload Window")]);
+  }
+
+  async close() {
+    // Unloading lets the server end this window's extension host now, and not after hours of waiting for it.
+    await this.page.goto("about:blank");
+    await this.page.close();
+  }
+}

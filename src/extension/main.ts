@@ -1,0 +1,50 @@
+import * as vscode from "vscode";
+import { registerCommands } from "./commands";
+import { Engine } from "./engine";
+import { ModelLenses } from "./lenses";
+import { Projects } from "./projects";
+import { Prompts } from "./prompts";
+import { ReviewPanels } from "./review-panels";
+import type { Services } from "./services";
+import { ShelfView } from "./shelf-view";
+import { StatusBar } from "./status-bar";
+
+let engine: Engine | undefined;
+
+export function activate(context: vscode.ExtensionContext): void {
+  // The manifest keeps Lockstep off in an untrusted workspace, but a user's setting can override the manifest.
+  if (vscode.workspace.isTrusted) start(context);
+  else context.subscriptions.push(vscode.workspace.onDidGrantWorkspaceTrust(() => start(context)));
+}
+
+export async function deactivate(): Promise<void> {
+  await engine?.stop();
+}
+
+function start(context: vscode.ExtensionContext): void {
+  const log = vscode.window.createOutputChannel("Lockstep", { log: true });
+  engine = new Engine(context, log);
+  const services: Services = { context, log, engine, projects: new Projects(engine, context.workspaceState) };
+  const panels = new ReviewPanels(services);
+  context.subscriptions.push(
+    log,
+    services.projects,
+    panels,
+    new StatusBar(services.projects),
+    new Prompts(services, panels),
+    new ShelfView(services),
+    new ModelLenses(services.projects),
+    registerCommands(services, panels),
+    glanceOnFocus(services),
+  );
+  void engine.start();
+}
+
+/** Nothing tells Lockstep that a schema was changed from outside, so it looks when the user comes back. */
+function glanceOnFocus({ engine }: Services): vscode.Disposable {
+  let hadFocus = vscode.window.state.focused;
+  return vscode.window.onDidChangeWindowState(({ focused }) => {
+    if (focused && !hadFocus && engine.isRunning) void engine.refresh({ quietly: true });
+    hadFocus = focused;
+  });
+}

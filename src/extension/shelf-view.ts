@@ -1,0 +1,142 @@
+import * as vscode from "vscode";
+import type { ProjectState } from "../protocol/engine";
+import type { ShelfItem } from "../protocol/review";
+import { counted } from "../protocol/wording";
+import { failureOf } from "./engine";
+import { confirm, inform, listed, plain, withDataReport } from "./messages";
+import { attempt } from "./remedies";
+import type { Services } from "./services";
+
+const ICONS: Readonly<Record<ShelfItem["kind"], string>> = {
+  rows: "table",
+  column: "symbol-field",
+  originals: "history",
+  sequence: "symbol-numeric",
+};
+
+class ProjectNode extends vscode.TreeItem {
+  constructor(readonly project: ProjectState) {
+    super(project.name, vscode.TreeItemCollapsibleState.Expanded);
+    this.id = project.id;
+    this.iconPath = new vscode.ThemeIcon("database");
+  }
+}
+
+class ItemNode extends vscode.TreeItem {
+  constructor(
+    readonly project: string,
+    readonly item: ShelfItem,
+  ) {
+    super(item.object);
+    const date = new Date(item.shelvedAt).toLocaleString(vscode.env.language, {
+      dateStyle: "medium",
+      timeStyle: "short",
+    });
+    const facts = [amountOf(item), item.branch, date, sizeOf(item.bytes)].filter(Boolean).join(" · ");
+    this.id = `${project} ${item.id}`;
+    this.description = facts;
+    this.tooltip = [item.object, item.reason, facts, item.restorable ? "" : "The database has no place for it now."]
+      .join("\n")
+      .trim();
+    this.iconPath = new vscode.ThemeIcon(ICONS[item.kind]);
+    this.contextValue = item.restorable ? "restorable" : "shelved";
+  }
+}
+
+class WarningNode extends vscode.TreeItem {
+  constructor(message: string) {
+    super(message);
+    this.tooltip = message;
+    this.iconPath = new vscode.ThemeIcon("warning", new vscode.ThemeColor("list.warningForeground"));
+  }
+}
+
+/** The Shelf view, beside Source Control. VS Code asks for its items only while it is in sight. */
+export class ShelfView implements vscode.TreeDataProvider<vscode.TreeItem>, vscode.Disposable {
+  private readonly changes = new vscode.EventEmitter<void>();
+  private readonly view: vscode.TreeView<vscode.TreeItem>;
+  private readonly subscriptions: vscode.Disposable;
+  readonly onDidChangeTreeData = this.changes.event;
+
+  constructor(private readonly services: Services) {
+    const { projects, engine } = services;
+    this.view = vscode.window.createTreeView("lockstep.shelf", { treeDataProvider: this, canSelectMany: true });
+    this.subscriptions = vscode.Disposable.from(
+      this.changes,
+      this.view,
+      projects.onState(({ comparison: { kind } }) => kind !== "checking" && kind !== "writing" && this.update()),
+      engine.onProjectGone(() => this.update()),
+      vscode.commands.registerCommand("lockstep.shelf.refresh", () => this.update()),
+      this.command("lockstep.shelf.restore", (project, items) => this.restore(project, items)),
+      this.command("lockstep.shelf.discard", (project, items) => this.discard(project, items)),
+    );
+  }
+
+  getTreeItem(node: vscode.TreeItem): vscode.TreeItem {
+    return node;
+  }
+
+  async getChildren(parent?: vscode.TreeItem): Promise<vscode.TreeItem[]> {
+    const projects = parent instanceof ProjectNode ? [parent.project] : this.projects;
+    const [only] = projects;
+    if (!only || projects.length > 1) return projects.map((project) => new ProjectNode(project));
+    try {
+      const { items, warnings } = await this.services.engine.call("lockstep/shelf", { project: only.id });
+      if (parent)
+        return [...warnings.map((text) => new WarningNode(text)), ...items.map((item) => new ItemNode(only.id, item))];
+      this.view.message = plain(warnings.join("\n"));
+      return items.map((item) => new ItemNode(only.id, item));
+    } catch (error) {
+      return [new WarningNode(failureOf(error).message)];
+    }
+  }
+
+  dispose(): void {
+    this.subscriptions.dispose();
+  }
+
+  private get projects(): ProjectState[] {
+    return this.services.projects.all.filter(({ login }) => login !== undefined);
+  }
+
+  private update(): void {
+    void vscode.commands.executeCommand("setContext", "lockstep.hasDatabase", this.projects.length > 0);
+    if (this.projects.length !== 1) this.view.message = undefined;
+    this.changes.fire();
+  }
+
+  /** VS Code passes the item that was clicked, and the selection where that holds it. */
+  private command(id: string, run: (project: string, items: ShelfItem[]) => Promise<void>): vscode.Disposable {
+    return vscode.commands.registerCommand(id, async (clicked: unknown, selection?: readonly unknown[]) => {
+      if (!(clicked instanceof ItemNode)) return;
+      const nodes = (selection ?? [clicked]).filter((node) => node instanceof ItemNode);
+      const items = nodes.filter(({ project }) => project === clicked.project).map(({ item }) => item);
+      await run(clicked.project, items);
+    });
+  }
+
+  private async restore(project: string, items: readonly ShelfItem[]): Promise<void> {
+    const ids = items.filter(({ restorable }) => restorable).map(({ id }) => id);
+    const result = await attempt(this.services, project, "Restoring from the shelf", (options) =>
+      this.services.engine.call("lockstep/restore", { project, ids }, options),
+    );
+    if (result) void inform(withDataReport("", result).trim() || "Nothing was restored.");
+  }
+
+  private async discard(project: string, items: readonly ShelfItem[]): Promise<void> {
+    const detail = `${listed(items.map((item) => `${item.object}: ${amountOf(item)}`))}\n\nThis cannot be undone.`;
+    if (!(await confirm("Delete this data from the shelf for good?", detail, "Discard"))) return;
+    await attempt(this.services, project, "Discarding from the shelf", (options) =>
+      this.services.engine.call("lockstep/discard", { project, ids: items.map(({ id }) => id) }, options),
+    );
+  }
+}
+
+function amountOf({ kind, rows }: ShelfItem): string {
+  return kind === "sequence" ? "position" : counted(rows, kind === "rows" ? "row" : "value");
+}
+
+function sizeOf(bytes: number): string {
+  const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), 3);
+  return `${Number((bytes / 1000 ** power).toPrecision(3))} ${["B", "kB", "MB", "GB"][power]}`;
+}

@@ -1,0 +1,45 @@
+// The language server. It hosts the engine in a process of its own, so that the editor never stalls.
+import { fileURLToPath } from "node:url";
+import { TextDocument } from "vscode-languageserver-textdocument";
+import {
+  createConnection,
+  TextDocuments,
+  TextDocumentSyncKind,
+  type WorkspaceFolder,
+} from "vscode-languageserver/node";
+import { Editor } from "./editor";
+import { answerRequests } from "./requests";
+import { Workspace } from "./workspace";
+
+const connection = createConnection();
+const documents = new TextDocuments(TextDocument);
+const workspace = new Workspace(new Editor(connection, documents));
+
+function pathsOf(resources: readonly Pick<WorkspaceFolder, "uri">[]): string[] {
+  return resources.filter(({ uri }) => uri.startsWith("file:")).map(({ uri }) => fileURLToPath(uri));
+}
+
+connection.onInitialize(({ workspaceFolders }) => {
+  connection.onInitialized(() => {
+    workspace.changeFolders(pathsOf(workspaceFolders ?? []), []);
+    connection.workspace.onDidChangeWorkspaceFolders(({ added, removed }) =>
+      workspace.changeFolders(pathsOf(added), pathsOf(removed)),
+    );
+  });
+  return {
+    capabilities: {
+      textDocumentSync: TextDocumentSyncKind.Incremental,
+      workspace: { workspaceFolders: { supported: true, changeNotifications: true } },
+    },
+  };
+});
+
+connection.onDidChangeWatchedFiles(({ changes }) => workspace.filesChanged(pathsOf(changes)));
+documents.onDidChangeContent(({ document }) => workspace.filesChanged(pathsOf([document])));
+// Closing a file without saving it brings back what is on the disk.
+documents.onDidClose(({ document }) => workspace.filesChanged(pathsOf([document])));
+connection.onShutdown(() => workspace.close());
+
+answerRequests(connection, workspace);
+documents.listen(connection);
+connection.listen();

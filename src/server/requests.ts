@@ -1,0 +1,86 @@
+import { ProgressType, type CancellationToken, type Connection } from "vscode-languageserver/node";
+import type { Answer, Call, Method, ParamsOf, ResultOf } from "../protocol/engine";
+import type { ApplyResult } from "../protocol/review";
+import { apply, hasAppliedBefore } from "../sync/apply";
+import { grantConsent, revokeConsents } from "../sync/guard";
+import { review } from "../sync/review";
+import type { Run } from "../sync/run";
+import { addIgnorePatterns, forgetRenames } from "../sync/setup";
+import { discardFromShelf, listShelf, restoreFromShelf } from "../sync/shelf";
+import { previewUndo, undo } from "../sync/undo";
+import { setUp, setUpOptions } from "./set-up";
+import type { Workspace } from "./workspace";
+
+type Handler<M extends Method> = (params: ParamsOf<M>, run: Run) => Promise<ResultOf<M>>;
+
+const PROGRESS = new ProgressType<string>();
+
+export function answerRequests(connection: Connection, workspace: Workspace): void {
+  const { editor } = workspace;
+
+  function answer<M extends Method>(method: M, handle: Handler<M>): void {
+    connection.onRequest(method, async (call: Call<M>, token: CancellationToken): Promise<Answer<ResultOf<M>>> => {
+      const abort = new AbortController();
+      const cancelling = token.onCancellationRequested(() => abort.abort());
+      if (token.isCancellationRequested) abort.abort();
+      const onProgress = (message: string): void => void connection.sendProgress(PROGRESS, call.progress, message);
+      try {
+        return { value: await handle(call.params, { signal: abort.signal, onProgress }) };
+      } catch (error) {
+        const failure = editor.failureOf(error);
+        if (!abort.signal.aborted) editor.log("warn", failure.message);
+        return { failure };
+      } finally {
+        cancelling.dispose();
+      }
+    });
+  }
+
+  function logged<Result extends ApplyResult>(action: string, result: Result): Result {
+    if (result.outcome === "applied") {
+      const lines = [...result.applied.map(({ title }) => title), ...result.data, ...result.warnings];
+      editor.log("info", [action, ...lines].join("\n  "));
+    }
+    return result;
+  }
+
+  answer("lockstep/refresh", async (params) => {
+    await workspace.refresh(params);
+    return null;
+  });
+  answer("lockstep/review", ({ project, choices }, run) =>
+    review(workspace.monitor(project).settledProject, choices, run),
+  );
+  answer("lockstep/apply", async ({ project, choices, digest }, run) =>
+    logged("Applied:", await workspace.monitor(project).write((it) => apply(it, { ...choices, digest }, run))),
+  );
+  answer("lockstep/hasAppliedBefore", ({ project }, run) => hasAppliedBefore(workspace.monitor(project).project, run));
+  answer("lockstep/previewUndo", ({ project }, run) => previewUndo(workspace.monitor(project).project, run));
+  answer("lockstep/undo", async ({ project, conflicts }, run) =>
+    logged("Undone:", await workspace.monitor(project).write((it) => undo(it, { conflicts }, run))),
+  );
+  answer("lockstep/shelf", ({ project }, run) => listShelf(workspace.monitor(project).project, run));
+  answer("lockstep/restore", async ({ project, ids }, run) =>
+    logged("Restored:", await workspace.monitor(project).write((it) => restoreFromShelf(it, ids, run))),
+  );
+  answer("lockstep/discard", ({ project, ids }, run) =>
+    workspace.monitor(project).write((it) => discardFromShelf(it, ids, run)),
+  );
+  answer("lockstep/ignore", async ({ project, pattern }) =>
+    addIgnorePatterns(workspace.monitor(project).place, [pattern]),
+  );
+  answer("lockstep/forgetRename", async ({ project, rename }) => {
+    await forgetRenames(workspace.monitor(project).place.root, [rename]);
+    return null;
+  });
+  answer("lockstep/consent", async ({ project, consent }) => {
+    grantConsent(workspace.monitor(project).project, consent);
+    return null;
+  });
+  answer("lockstep/revokeConsents", async ({ project }) => {
+    revokeConsents(workspace.monitor(project).place);
+    return null;
+  });
+  answer("lockstep/setUpOptions", setUpOptions);
+  answer("lockstep/setUp", setUp);
+}

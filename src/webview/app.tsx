@@ -1,0 +1,82 @@
+import type { VNode } from "preact";
+import { useCallback, useEffect, useMemo, useRef, useState } from "preact/hooks";
+import { ChangeList } from "./change-list";
+import { Conflicts } from "./conflicts";
+import { Header } from "./header";
+import { send } from "./host";
+import { Footnotes, OutcomeCard, TroubleCard, Warnings } from "./notices";
+import { Renames } from "./renames";
+import { choicesOf } from "./state";
+import { Toolbar } from "./toolbar";
+import { useReview } from "./use-review";
+
+export function App(): VNode {
+  const page = useReview();
+  const { state, dispatch, verdicts } = page;
+  const { review, graph, trouble, outcome, working, focus } = state;
+  const [filter, setFilter] = useState("");
+  const [showDismissed, setShowDismissed] = useState(false);
+
+  useEffect(() => {
+    if (!focus) return;
+    setFilter("");
+    if (verdicts.get(focus.id)?.state === "dismissed") setShowDismissed(true);
+  }, [focus]);
+
+  const matching = useMemo(() => {
+    const words = filter.toLowerCase().split(/\s+/);
+    return graph.changes.filter(({ title, object, group, kind }) => {
+      const text = `${title} ${object} ${group} ${kind}`.toLowerCase();
+      return words.every((word) => text.includes(word));
+    });
+  }, [graph, filter]);
+  const shown = useMemo(
+    () => matching.filter(({ id }) => showDismissed || verdicts.get(id)?.state !== "dismissed"),
+    [matching, verdicts, showDismissed],
+  );
+
+  const ready = working === null && state.loading !== "changes" && trouble?.during !== "review";
+  // The rows are memoised, so they get one function that reads the latest state.
+  const latest = useRef({ state, ready });
+  latest.current = { state, ready };
+  const apply = useCallback((ids: readonly string[]) => {
+    const { state, ready } = latest.current;
+    if (!ready || !state.review || ids.length === 0) return;
+    send({ type: "apply", choices: choicesOf(state, ids), digest: state.review.digest });
+  }, []);
+
+  useEffect(() => {
+    if (outcome || trouble || state.foundConflicts) window.scrollTo(0, 0);
+  }, [outcome, trouble, state.foundConflicts]);
+
+  return (
+    <main>
+      <div class={working !== null || state.loading ? "progress running" : "progress"} />
+      <Header page={page} />
+      {graph.changes.length + (working === null ? 0 : 1) > 0 && (
+        <Toolbar
+          page={page}
+          shown={shown}
+          ready={ready}
+          filter={filter}
+          showDismissed={showDismissed}
+          onApply={apply}
+          onFilter={setFilter}
+          onShowDismissed={setShowDismissed}
+        />
+      )}
+      <div role="alert">{trouble && <TroubleCard trouble={trouble} />}</div>
+      <div role="status">{outcome && <OutcomeCard outcome={outcome} />}</div>
+      {review && (
+        <div inert={working !== null}>
+          <Warnings warnings={review.warnings} />
+          <Conflicts state={state} dispatch={dispatch} />
+          <Renames review={review} accepted={state.renames} dispatch={dispatch} />
+          <ChangeList page={page} shown={shown} onApply={apply} />
+          {shown.length === 0 && filter && <p class="empty">No change matches the filter.</p>}
+          <Footnotes review={review} />
+        </div>
+      )}
+    </main>
+  );
+}

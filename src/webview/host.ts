@@ -1,0 +1,23 @@
+import type { FromPage, ToPage } from "../protocol/page";
+
+declare function acquireVsCodeApi(): {
+  postMessage(message: FromPage): void;
+  setState(state: { project: string }): void;
+};
+
+const host = acquireVsCodeApi();
+
+export function send(message: FromPage): void {
+  host.postMessage(message);
+}
+
+/** Returns the function that stops listening. */
+export function listen(receive: (message: ToPage) => void): () => void {
+  const listener = ({ data }: MessageEvent<ToPage>): void => {
+    // VS Code hands this state back after a window reload, which is how the extension knows what the page showed.
+    if (data.type === "opened") host.setState({ project: data.project });
+    receive(data);
+  };
+  window.addEventListener("message", listener);
+  return () => window.removeEventListener("message", listener);
+}

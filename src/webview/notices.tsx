@@ -1,0 +1,81 @@
+import type { VNode } from "preact";
+import type { Outcome, Trouble } from "../protocol/page";
+import type { Review } from "../protocol/review";
+import { counted } from "../protocol/wording";
+import { Button, Card, Sentences } from "./controls";
+import { send } from "./host";
+
+export function TroubleCard({ trouble: { failure, remedy } }: { trouble: Trouble }): VNode {
+  return (
+    <Card tone={failure.code === "stale" ? "warning" : "error"} icon="error" title={failure.message}>
+      {failure.cure && <p>{failure.cure}</p>}
+      <div class="buttons">
+        <Button look="primary" onClick={() => send({ type: "remedy" })}>
+          {remedy}
+        </Button>
+      </div>
+    </Card>
+  );
+}
+
+export function OutcomeCard({ outcome: { action, result } }: { outcome: Outcome }): VNode {
+  const title = action === "undo" ? "The last sync was undone" : `Applied ${counted(result.applied.length, "change")}`;
+  return (
+    <Card tone="success" icon="pass" title={title}>
+      <Sentences sentences={[...result.data, ...result.warnings]} />
+      {result.applied.length > 0 && (
+        <details>
+          <summary>What changed</summary>
+          <p class="lines">{result.applied.map(({ title }) => title).join("\n")}</p>
+        </details>
+      )}
+      <div class="buttons">
+        {action === "apply" && <Button onClick={() => send({ type: "undo" })}>Undo</Button>}
+        {result.data.length > 0 && <Button onClick={() => send({ type: "showShelf" })}>Show shelf</Button>}
+      </div>
+    </Card>
+  );
+}
+
+export function Warnings({ warnings }: { warnings: readonly string[] }): VNode | null {
+  if (warnings.length === 0) return null;
+  return (
+    <Card tone="warning" icon="warning" title="Before you apply">
+      <Sentences sentences={warnings} />
+    </Card>
+  );
+}
+
+export function Footnotes({ review: { notCompared, notes, changes } }: { review: Review }): VNode {
+  return (
+    <div class="footnotes">
+      {notCompared.length > 0 && <p>Not compared: {notCompared.join(", ")}.</p>}
+      {notes.length > 0 && (
+        <details open={notes.length <= 3}>
+          <summary>{counted(notes.length, "note")} on the model</summary>
+          <Sentences sentences={notes} />
+        </details>
+      )}
+      {changes.length > 0 && (
+        <p class="keys">
+          <Key keys="↑ ↓" does="move" />
+          <Key keys="Space" does="select" />
+          <Key keys="← →" does="details" />
+          <Key keys="Delete" does="dismiss" />
+          <Key keys={navigator.userAgent.includes("Mac") ? "⌘ Enter" : "Ctrl Enter"} does="apply" />
+        </p>
+      )}
+    </div>
+  );
+}
+
+function Key({ keys, does }: { keys: string; does: string }): VNode {
+  return (
+    <span>
+      {keys.split(" ").map((key) => (
+        <kbd>{key}</kbd>
+      ))}
+      {does}
+    </span>
+  );
+}

@@ -1,0 +1,96 @@
+import type { ReviewedChange } from "../protocol/review";
+
+export interface Verdict {
+  readonly state: "selected" | "unselected" | "dismissed";
+  /** The change that this one followed, where the user did not pick it. */
+  readonly because?: string;
+}
+
+/** By change id. */
+export type Picks = ReadonlyMap<string, Verdict>;
+
+/** The changes of one review, and what needs what. */
+export class ChangeGraph {
+  readonly byId: ReadonlyMap<string, ReviewedChange>;
+  private readonly neededBy = new Map<string, string[]>();
+
+  constructor(readonly changes: readonly ReviewedChange[]) {
+    this.byId = new Map(changes.map((change) => [change.id, change]));
+    for (const { id } of changes) this.neededBy.set(id, []);
+    for (const { id, needs } of changes) for (const need of needs) this.neededBy.get(need)?.push(id);
+  }
+
+  /** All that `ids` need, near or far, each with the change that needs it. */
+  needsOf(ids: readonly string[]): Map<string, string> {
+    return reach(ids, (id) => this.byId.get(id)?.needs);
+  }
+
+  /** All that needs `ids`, near or far, each with the change that it needs. */
+  dependentsOf(ids: readonly string[]): Map<string, string> {
+    return reach(ids, (id) => this.neededBy.get(id));
+  }
+}
+
+function reach(start: readonly string[], next: (id: string) => readonly string[] | undefined): Map<string, string> {
+  const seen = new Set(start);
+  const reached = new Map<string, string>();
+  // A Set's iterator also visits what is added on the way.
+  for (const from of seen) {
+    for (const id of next(from) ?? []) {
+      if (!seen.has(id)) reached.set(id, from);
+      seen.add(id);
+    }
+  }
+  return reached;
+}
+
+export function idsIn(picks: Picks, state: Verdict["state"]): string[] {
+  return [...picks].filter(([, pick]) => pick.state === state).map(([id]) => id);
+}
+
+/** The state of every change: the user's picks, the defaults, and what follows from both. */
+export function resolve(graph: ChangeGraph, picks: Picks): Picks {
+  const resolved = new Map<string, Verdict>();
+  for (const { id, optional } of graph.changes) {
+    resolved.set(id, picks.get(id) ?? { state: optional ? "unselected" : "selected" });
+  }
+  const refused = [...idsIn(picks, "unselected"), ...idsIn(picks, "dismissed")];
+  for (const [id, because] of graph.dependentsOf(refused)) resolved.set(id, { state: "unselected", because });
+  for (const [id, because] of graph.needsOf(idsIn(resolved, "selected"))) {
+    if (resolved.get(id)?.state === "unselected") resolved.set(id, { state: "selected", because });
+  }
+  return resolved;
+}
+
+/** Puts `ids` into `state`, and takes along what has to follow. */
+export function pick(graph: ChangeGraph, picks: Picks, ids: readonly string[], state: Verdict["state"]): Picks {
+  const next = new Map(picks);
+  if (state === "selected") {
+    const before = resolve(graph, picks);
+    const brought = [...graph.needsOf(ids)].filter(([id]) => before.get(id)?.state !== "selected");
+    // Bringing in a table for one index must not also bring back its other indexes.
+    for (const id of graph.dependentsOf(brought.map(([id]) => id)).keys()) {
+      if (before.get(id)?.state === "unselected") next.set(id, { state: "unselected" });
+    }
+    // What was dismissed along with a change comes back with it.
+    const chosen = new Set(ids);
+    for (const [id, { state, because }] of picks) {
+      if (state === "dismissed" && because && chosen.has(because)) next.delete(id);
+    }
+    for (const [id, because] of brought) next.set(id, { state, because });
+  } else if (state === "dismissed") {
+    for (const [id, because] of graph.dependentsOf(ids)) next.set(id, { state, because });
+  }
+  for (const id of ids) next.set(id, { state });
+  return next;
+}
+
+/** The picks that still apply in a newer review. A dismissal does not cover a change that has itself changed. */
+export function carryOver(picks: Picks, from: ChangeGraph | null, to: ChangeGraph): Picks {
+  const stillApplies = ([id, { state }]: [string, Verdict]): boolean => {
+    const [earlier, now] = [from?.byId.get(id), to.byId.get(id)];
+    if (!now || !earlier || state !== "dismissed") return now !== undefined;
+    return earlier.before === now.before && earlier.after === now.after;
+  };
+  return new Map([...picks].filter(stillApplies));
+}
