@@ -1,5 +1,5 @@
 import { version } from "../../package.json";
-import { scratchServerFor } from "../postgres/scratch-server";
+import { scratchServerFor, type ScratchServer } from "../postgres/scratch-server";
 import { SCHEMA_READER } from "../schema/read";
 import { digest } from "./cache";
 import type { BuildRequest, BuiltModel } from "./model";
@@ -22,25 +22,34 @@ export async function buildRecipe(request: BuildRequest, recipe: Recipe): Promis
 }
 
 async function cachedOrLoaded(request: BuildRequest, recipe: Recipe): Promise<BuiltModel> {
-  const { project, live, afterLoad = [] } = request;
+  const { project, live } = request;
   if (recipe.command !== undefined) await request.requireApproval(recipe.command);
   const started = Date.now();
   const server = await scratchServerFor(live, project.database);
-  const key = digest(
-    [version, SCHEMA_READER],
-    [server.facts, recipe.borrowsExtensions && server.liveExtensions],
-    [project.root, project.model, project.database.schema, afterLoad],
-    [recipe.label, recipe.key, recipe.command, recipe.ignore, recipe.inexpressible, digestOfInputs(recipe.inputs)],
-  );
+  const key = keyOf(request, server, recipe);
   const cached = recipe.volatile ? undefined : cachedModel(key);
   if (cached) {
     rememberDependencies(project, cached.dependencies);
     return cached.model;
   }
-  const { loadRecipe } = await import("./load/recipe");
-  const { model, dependencies } = await loadRecipe(request, recipe, server);
+  const derived = await recipe.derive?.(request, (other) => {
+    const base = cachedModel(keyOf(request, server, other));
+    return base?.dependencies.length === 0 ? base.model : undefined;
+  });
+  const { model, dependencies } = derived
+    ? { model: derived, dependencies: [] }
+    : await (await import("./load/recipe")).loadRecipe(request, recipe, server);
   // A checkout in the middle of a load leaves a model that belongs to neither content.
   const isSteady = !changedSince(started, [...recipe.inputs, ...dependencies]);
   if (!recipe.volatile && isSteady) cacheModel(key, dependencies, model);
   return model;
+}
+
+function keyOf({ project, afterLoad = [] }: BuildRequest, server: ScratchServer, recipe: Recipe): string {
+  return digest(
+    [version, SCHEMA_READER],
+    [server.facts, recipe.borrowsExtensions && server.liveExtensions],
+    [project.root, project.model, project.database.schema, afterLoad],
+    [recipe.label, recipe.key, recipe.command, recipe.ignore, recipe.inexpressible, digestOfInputs(recipe.inputs)],
+  );
 }

@@ -11,7 +11,7 @@ import { keyOf, stepsOf, type Step } from "./load/steps";
 import type { FolderFacts } from "./migrations/facts";
 import { CallScreen } from "./sql/calls";
 import { RoleAdapter } from "./sql/roles";
-import type { Script } from "./sql/statement";
+import type { Script, Statement } from "./sql/statement";
 
 export interface RunOptions {
   /**
@@ -65,15 +65,32 @@ export class Loader {
     }
     const steps = scripts.flatMap(({ statements }) => {
       const wanted = statements.filter(({ copied }) => order === "written" || !copied);
-      return stepsOf(wanted.flatMap((statement) => this.roleAdapter.adapt(this.calls.screen(statement)) ?? []));
+      return stepsOf(wanted.flatMap((statement) => this.runnable(statement) ?? []));
     });
     if (assumesSchema(steps, this.facts.homeSchema)) await this.createHomeSchema();
-    if (order === "any") await runInAnyOrder(this.runner, steps);
-    else await this.runner.run(steps, { onFailure: (_, failure) => stopAt(failure) });
-    await this.runner.reset();
+    await (order === "any" ? runInAnyOrder(this.runner, steps) : this.runner.run(steps, { onFailure: stop }));
+    await this.reset();
     for (const step of generated ? [] : steps) {
       for (const [name, location] of locationsOf(step, this.facts.homeSchema)) this.locations[name] = location;
     }
+  }
+
+  /** Runs part of a script as written. Its settings and temporary tables stay until `reset`. */
+  async runSteps(steps: readonly Step[]): Promise<void> {
+    this.calls.learn(steps.map(({ statement }) => statement));
+    const runnable = steps.flatMap((step) => {
+      const statement = this.runnable(step.statement);
+      return statement ? [{ ...step, statement }] : [];
+    });
+    await this.runner.run(runnable, { onFailure: stop });
+  }
+
+  reset(): Promise<void> {
+    return this.runner.reset();
+  }
+
+  private runnable(statement: Statement): Statement | undefined {
+    return this.roleAdapter.adapt(this.calls.screen(statement));
   }
 
   async createHomeSchema(): Promise<void> {
@@ -110,7 +127,7 @@ export class Loader {
   }
 }
 
-function stopAt(failure: Failure): never {
+function stop(_: Step, failure: Failure): never {
   throw problemOf(failure);
 }
 

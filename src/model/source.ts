@@ -1,7 +1,7 @@
 import type { Session } from "../postgres/session";
 import type { ModelSettings, Project } from "../protocol/project";
 import type { Loader } from "./loader";
-import type { BuiltModel } from "./model";
+import type { BuildRequest, BuiltModel } from "./model";
 
 /** One form that a model can take. A new one is a file in sources/ and a line in sources.ts. */
 export interface ModelSource {
@@ -35,6 +35,8 @@ export interface Recipe {
   readonly inexpressible?: readonly string[];
   /** More such patterns, for objects that their name and kind do not give away. Asked on every check. */
   inexpressibleIn?(live: Session, model: BuiltModel): Promise<string[]>;
+  /** A short cut on a cache miss: makes the model from that of another recipe, if `cached` has it. */
+  derive?(request: BuildRequest, cached: (other: Recipe) => BuiltModel | undefined): Promise<BuiltModel | undefined>;
   /** Fills the scratch database. Imports what is slow to load with `await import()`. */
   load(loader: Loader): Promise<void>;
 }

@@ -4,14 +4,19 @@ import type { BuiltModel } from "../model";
 import type { Recipe } from "../source";
 
 /** The kinds of object that no ORM describes. `schema` is for those that the model does not use. */
-const BEYOND_EVERY_ORM = `schema extension domain composite range function procedure aggregate trigger rule statistics
-  event-trigger publication collation operator cast conversion language foreign-data-wrapper server user-mapping
-  foreign-table text-search-configuration text-search-dictionary operator-class operator-family privilege
-  default-privilege comment storage`.split(/\s+/);
+const BEYOND_EVERY_ORM = `schema extension language access-method collation conversion base-type domain composite range
+  function procedure aggregate transform cast operator operator-family operator-class text-search-parser
+  text-search-template text-search-dictionary text-search-configuration foreign-data-wrapper server user-mapping
+  statistics trigger rule publication event-trigger privilege default-privileges comment storage`.split(/\s+/);
 
 const index = (condition: string): string => `
   SELECT 'index:' || format('%I.%I', nspname, relname) FROM pg_index x JOIN relations c ON c.oid = indexrelid
   WHERE ${condition}`;
+
+/** Foreign tables, and partitions. */
+const OTHER_TABLES = `
+  SELECT 'table:' || format('%I.%I', nspname, relname) FROM relations
+  WHERE relkind = 'f' OR relispartition AND relkind IN ('r', 'p')`;
 
 /** What some ORMs can say and others cannot: whole kinds, or a query for the objects of a kind that are meant. */
 const FEATURES = {
@@ -46,7 +51,7 @@ export function ormRecipe({
   return {
     inexpressible: [...BEYOND_EVERY_ORM, ...features.flatMap(({ kinds = [] }) => kinds)].map((kind) => `${kind}:*`),
     inexpressibleIn: (live, model) =>
-      namedIn(live, [...features.flatMap(({ query }) => query ?? []), ...otherTables(model)]),
+      namedIn(live, [OTHER_TABLES, ...features.flatMap(({ query }) => query ?? []), ...otherTables(model)]),
   };
 }
 
@@ -73,7 +78,6 @@ function otherTables({ tableFilter = [] }: BuiltModel): string[] {
 }
 
 async function namedIn(live: Session, queries: readonly string[]): Promise<string[]> {
-  if (queries.length === 0) return [];
   const rows = await live.rows<{ pattern: string }>(`
     WITH relations AS NOT MATERIALIZED (
       SELECT c.*, nspname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace WHERE c.oid >= 16384)

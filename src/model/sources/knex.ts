@@ -26,11 +26,13 @@ export const knex: ModelSource = {
       command: `load ${shown} and run its migrations in a scratch database, with Knex`,
       inputs: [path],
       async load(loader) {
-        const [{ runWorker }, { refuseEmpty }] = await Promise.all([
+        const [{ runWorker }, { refuseEmpty }, { attachRecorded }] = await Promise.all([
           import("../orm/run-worker"),
           import("../load/generated"),
+          import("../migrations/recorded"),
         ]);
-        await runWorker(loader, "knex", project);
+        const { recorded = [] } = await runWorker(loader, "knex", project);
+        await attachRecorded(loader, recorded, project.root);
         await refuseEmpty(loader, project, shown, "Check that its migrations folder has migrations.");
       },
     };

@@ -1,4 +1,5 @@
 import type { SourceLocation } from "../../../protocol/problem";
+import type { RecordedMigration } from "../../migrations/recorder";
 
 export type Tool = "drizzle" | "typeorm" | "knex";
 
@@ -7,6 +8,7 @@ export interface Findings {
   readonly sql?: string;
   /** Globs of the tables that the model speaks for. */
   readonly tableFilter?: readonly string[];
+  readonly recorded?: readonly RecordedMigration[];
   /** The tool's bookkeeping tables. */
   readonly ownTables?: readonly string[];
 }
