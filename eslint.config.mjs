@@ -8,7 +8,7 @@ const MAY_IMPORT = {
   schema: ["postgres"],
   plan: ["postgres", "schema"],
   shelf: ["postgres", "schema", "plan"],
-  model: ["postgres", "schema"],
+  model: ["postgres", "schema", "plan"],
   workspace: [],
   sync: ["postgres", "schema", "plan", "shelf", "model", "workspace"],
   cli: ["sync"],

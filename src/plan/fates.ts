@@ -7,6 +7,8 @@ import { isStructural, type Differences } from "./differences";
 export type Fate = "create" | "drop" | "alter" | "rebuild" | "park";
 
 export interface Sides {
+  /** The role that runs the plan, and so owns what it creates. */
+  readonly role?: string;
   readonly version: number;
   readonly live: ObjectIndex;
   readonly target: ObjectIndex;
@@ -15,6 +17,7 @@ export interface Sides {
 
 /** What happens to each object: those that differ, and those that are only in the way. */
 export class Fates implements PlanView {
+  readonly role?: string;
   readonly version: number;
   readonly live: ObjectIndex;
   readonly target: ObjectIndex;
@@ -31,6 +34,7 @@ export class Fates implements PlanView {
 
   constructor(sides: Sides) {
     ({ version: this.version, live: this.live, target: this.target, differences: this.differences } = sides);
+    this.role = sides.role;
     for (const { id, action } of this.differences.values()) this.all.set(id, action);
     for (const { action, object } of this.differences.values()) if (action === "drop") this.clearWayFor(object);
     this.settle();

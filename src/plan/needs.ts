@@ -27,7 +27,7 @@ export function needsOf(fates: Fates): (members: readonly Difference[]) => Needs
 
   /** `pg_depend` cannot see into a body that is stored as text, so the names in it are taken at their word. */
   function namedIn(body: string): ObjectId[] {
-    const words = new Set(body.toLowerCase().match(/[\p{L}\p{N}_$]+/gu));
+    const words = wordsIn(body);
     const named = [...words].flatMap((word) => created.get(word) ?? []);
     return named.filter((object) => object.kind !== "column" || words.has(lastName(object.table))).map(({ id }) => id);
   }
@@ -89,4 +89,8 @@ export function needsOf(fates: Fates): (members: readonly Difference[]) => Needs
 /** An object's own name in lower case, without schema, table or arguments. */
 export function lastName(name: string): string {
   return (nameParts(name.replace(/\(.*\)$/s, "")).at(-1) ?? name).toLowerCase();
+}
+
+export function wordsIn(body: string): Set<string> {
+  return new Set(body.toLowerCase().match(/[\p{L}\p{N}_$]+/gu));
 }

@@ -49,7 +49,9 @@ function make(object: SchemaObject, fates: Fates): PhasedStatement[] {
   // An inherited part may only come into being with a late statement of the parent table.
   const phase = object.inheritedFrom || statements.some((statement) => statement.phase === "late") ? "late" : "main";
   const owner =
-    !before && object.owner && kind.reference ? [`ALTER ${kind.reference(object)} OWNER TO ${object.owner}`] : [];
+    !before && object.owner && object.owner !== fates.role && kind.reference
+      ? [`ALTER ${kind.reference(object)} OWNER TO ${object.owner}`]
+      : [];
   return [
     ...statements,
     ...[...owner, ...annotations(before, object, fates.target)].map((sql) => ({ sql, phase }) as const),

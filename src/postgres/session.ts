@@ -11,6 +11,8 @@ export interface Address {
   readonly database?: string;
 }
 
+const lost = new WeakSet<Client>();
+
 /** One connection. */
 export class Session {
   private constructor(
@@ -19,25 +21,31 @@ export class Session {
     /** The server's major version. */
     readonly version: number,
     readonly pid: number,
+    /** The quoted name of the role that is connected. */
+    readonly role: string,
   ) {}
 
   static async open(address: Address): Promise<Session> {
     const client = new Client(configOf(address));
     // A lost connection also fails the running or next query, which is where it is reported.
-    client.on("error", () => undefined);
+    client.on("error", () => lost.add(client));
     try {
       await client.connect();
-      const { rows } = await client.query<{ version: number; pid: number }>(
+      const { rows } = await client.query<{ version: number; pid: number; role: string }>(
         `SELECT pg_catalog.current_setting('server_version_num')::int / 10000 AS version,
-                pg_catalog.pg_backend_pid() AS pid`,
+                pg_catalog.pg_backend_pid() AS pid, pg_catalog.quote_ident(current_user) AS role`,
       );
-      const { version = 0, pid = 0 } = rows[0] ?? {};
+      const { version = 0, pid = 0, role = "" } = rows[0] ?? {};
       refuseOldServer(version, address);
-      return new Session(client, address, version, pid);
+      return new Session(client, address, version, pid, role);
     } catch (error) {
       await Promise.allSettled([client.end()]);
       throw error instanceof UserError ? error : connectionProblem(error, address);
     }
+  }
+
+  get isLost(): boolean {
+    return lost.has(this.client);
   }
 
   /** Runs one statement and returns its rows. */

@@ -113,7 +113,7 @@ export interface Review extends Status {
   readonly warnings: readonly string[];
 }
 
-export interface Applied {
+export interface Applied extends Partial<Pick<Review, "broughtIn" | "leftOut" | "notCompared" | "notes">> {
   readonly outcome: "applied";
   readonly applied: readonly Pick<ReviewedChange, "id" | "title">[];
   /** How many changes are still pending. */

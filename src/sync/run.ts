@@ -2,6 +2,8 @@
 export interface Run {
   readonly signal?: AbortSignal;
   readonly onProgress?: (message: string) => void;
+  /** Told what the user should know before the work starts, where there was no review to show it. */
+  readonly onWarning?: (message: string) => void;
   /** The command line's explicit flags. They stand in, for this run, for consents stored with the user. */
   readonly allowHost?: boolean;
   readonly allowCommand?: boolean;

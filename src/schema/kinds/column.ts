@@ -3,6 +3,7 @@ import { defineKind, type BaseObject, type Kind, type PlanView, type Rebuild, ty
 import { respell } from "../respell";
 import { foreignOptions, type Options } from "../syntax";
 import { columnDefinition, isDeclared, typeWithCollation } from "./column-definition";
+import { castBetween } from "./column-casts";
 import { addNotNull, alterNotNull, notNullSql, type NotNullConstraint } from "./column-not-null";
 import { allTuning, TUNING_COLUMNS, TUNING_RULES, type Tuning } from "./column-tuning";
 
@@ -127,8 +128,7 @@ function setType(c: Column, plan: PlanView, cast: string): Statements | Rebuild 
 
 function retype(after: Column, before: Column, plan: PlanView): Statements | Rebuild {
   if (after.generated) return "rebuild";
-  // Any type has a cast through text. Values that need more than a widening are converted while out of the table.
-  const statements = setType(after, plan, widens(before.type, after.type) ? "" : `::text::${after.type}`);
+  const statements = setType(after, plan, castBetween(before.type, after.type));
   // A new type resets storage and compression.
   return typeof statements === "string" ? statements : [...statements, ...allTuning(after)];
 }
@@ -137,20 +137,4 @@ function regenerate(after: Column, before: Column, plan: PlanView): Statements |
   if (!after.generated) return [!plan.followsParentTable(after) && `${alterColumn(after)} DROP EXPRESSION`];
   if (!before.generated || plan.version < 17) return "rebuild";
   return [`${alterColumn(after)} SET EXPRESSION AS (${respell(after.generated)})`];
-}
-
-const INTEGERS = ["smallint", "integer", "bigint", "numeric"];
-
-/** Whether every value of type `from` is a value of type `to`, and is written the same. */
-export function widens(from: string, to: string): boolean {
-  if (from === to) return true;
-  if (INTEGERS.includes(from)) return INTEGERS.indexOf(to) > INTEGERS.indexOf(from);
-  const length = (type: string): number => {
-    const match = /^(?:text|character varying(?:\((\d+)\))?)$/.exec(type);
-    return match ? Number(match[1] ?? Infinity) : NaN;
-  };
-  const [, digits, scale] = /^numeric\((\d+),(\d+)\)$/.exec(from) ?? [];
-  const [, newDigits, newScale] = /^numeric\((\d+),(\d+)\)$/.exec(to) ?? [];
-  if (digits) return to === "numeric" || (scale === newScale && Number(newDigits) >= Number(digits));
-  return length(to) >= length(from);
 }

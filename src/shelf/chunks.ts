@@ -1,0 +1,114 @@
+// Rows of text fields in a large object. They never leave the server. The object is a run of chunks, and a chunk holds
+// one `text[]` literal for each field, so that PostgreSQL's own array syntax does the escaping.
+import * as v from "valibot";
+import { literal } from "../postgres/quote";
+import { attempt } from "../postgres/savepoint";
+import type { Session } from "../postgres/session";
+import { unlink } from "./records";
+
+export const Layout = v.object({
+  encoding: v.string(),
+  rows: v.number(),
+  /** For each chunk, the length in bytes of each field. */
+  chunks: v.array(v.array(v.number())),
+});
+
+export interface StoredRows extends v.InferOutput<typeof Layout> {
+  readonly oid: number;
+}
+
+const CHUNK_BYTES = 16 * 1024 * 1024;
+/** More than any page holds. A row's position is its page times this, plus its place on the page. */
+const ROWS_PER_PAGE = 2048;
+
+interface Written extends StoredRows {
+  /** How many values of each field are not NULL. */
+  readonly present: readonly number[];
+}
+
+/** Stores `fields`, each SQL for a value whose output is its text, of every row of plain tables. Undefined for no rows. */
+export async function storeTables(
+  session: Session,
+  tables: readonly string[],
+  fields: readonly string[],
+): Promise<Written | undefined> {
+  const { oid, encoding } = await session.row<{ oid: number; encoding: string }>(
+    "SELECT lo_create(0) AS oid, getdatabaseencoding() AS encoding",
+  );
+  const chunks: number[][] = [];
+  let [rows, offset, present] = [0, 0, fields.map(() => 0)];
+  const arrays = fields.map((field, at) => `convert_to(array_agg(${field})::text, ${literal(encoding)}) AS f${at}`);
+  const names = fields.map((_, at) => `f${at}`);
+  const tid = (position: number): string => `'(${Math.floor(position / ROWS_PER_PAGE)},${position % ROWS_PER_PAGE})'`;
+
+  async function storeRange(table: string, from: number, to: number): Promise<void> {
+    const { result, refusal } = await attempt(session, () =>
+      session.rows<{ rows: number; present: number[]; lengths: number[] }>(`
+        SELECT rows, present, ARRAY[${names.map((name) => `length(${name})`).join(", ")}] AS lengths,
+          lo_put(${oid}, ${offset}, bytes)
+        FROM (SELECT count(*)::int AS rows, ARRAY[${fields.map((field) => `count(${field})::int`).join(", ")}] AS present,
+                ${arrays.join(", ")}
+              FROM ONLY ${table} WHERE ctid >= ${tid(from)} AND ctid < ${tid(to)} HAVING count(*) > 0 OFFSET 0) chunk,
+          LATERAL (SELECT ${names.join(" || ")} AS bytes) joined`),
+    );
+    if (refusal) {
+      // One value holds 1 GB at most, and compressed rows can be far larger than their pages say.
+      if (!["54000", "XX000"].includes(refusal.code ?? "") || to - from < 2) throw refusal;
+      const middle = Math.floor((from + to) / 2);
+      await storeRange(table, from, middle);
+      return storeRange(table, middle, to);
+    }
+    for (const chunk of result) {
+      chunks.push(chunk.lengths);
+      rows += chunk.rows;
+      offset += sum(chunk.lengths);
+      present = present.map((count, at) => count + (chunk.present[at] ?? 0));
+    }
+  }
+
+  for (const table of tables) {
+    const { pages, bytes } = await session.row<{ pages: number; bytes: number }>(
+      `SELECT (pg_relation_size($1) / current_setting('block_size')::int)::int AS pages, pg_table_size($1)::float8 AS bytes`,
+      [table],
+    );
+    const step = Math.ceil((pages * CHUNK_BYTES) / bytes);
+    for (let page = 0; page < pages; page += step) {
+      await storeRange(table, page * ROWS_PER_PAGE, Math.min(pages, page + step) * ROWS_PER_PAGE);
+    }
+  }
+  if (rows > 0) return { oid, encoding, rows, chunks, present };
+  await unlink(session, oid);
+  return undefined;
+}
+
+/** Stores the rows of a query that gives one `text[]` of `width` fields a row. */
+export async function storeQuery(session: Session, query: string, width: number): Promise<Written | undefined> {
+  await session.run("CREATE TEMP TABLE IF NOT EXISTS lockstep_outgoing (fields text[]) ON COMMIT DROP");
+  if ((await session.run(`INSERT INTO pg_temp.lockstep_outgoing ${query}`)) === 0) return undefined;
+  const fields = Array.from({ length: width }, (_, at) => `fields[${at + 1}]`);
+  const written = await storeTables(session, ["pg_temp.lockstep_outgoing"], fields);
+  await session.run("TRUNCATE pg_temp.lockstep_outgoing");
+  return written;
+}
+
+/** A FROM item with the stored rows, in their order, as the text columns `f0`, `f1` and so on. */
+export function storedRows({ oid, encoding, chunks }: StoredRows, alias: string): string {
+  let offset = 0;
+  const places = chunks.map(
+    (lengths) => `('{${[offset, ...lengths.map((length) => (offset += length))].join(",")}}'::bigint[])`,
+  );
+  const fields = (chunks[0] ?? []).map((_, at) => ({
+    name: `f${at}`,
+    array: `convert_from(lo_get(${oid}, at[${at + 1}], (at[${at + 2}] - at[${at + 1}])::int), ${literal(encoding)})::text[]`,
+  }));
+  return `(SELECT ${fields.map(({ name, array }) => `unnest(${array}) AS ${name}`).join(", ")}
+           FROM (VALUES ${places.join(", ")}) chunk(at) OFFSET 0) ${alias}`;
+}
+
+export function sizeOf({ chunks }: Pick<StoredRows, "chunks">): number {
+  return sum(chunks.flat());
+}
+
+function sum(numbers: readonly number[]): number {
+  return numbers.reduce((total, number) => total + number, 0);
+}

@@ -1,0 +1,125 @@
+// The shelf's stored format. An entry is a large object with this JSON in its comment.
+import * as v from "valibot";
+import type { Session } from "../postgres/session";
+import { Layout } from "./chunks";
+import { findLabelled, parseStored, setLabel, unlink } from "./records";
+import { ValueType } from "./value-type";
+
+const PREFIX = "lockstep:shelf:";
+const VERSION = 1;
+
+const Origin = v.object({ branch: v.nullable(v.string()), shelvedAt: v.string() });
+export type Origin = v.InferOutput<typeof Origin>;
+
+const OfTable = v.object({
+  ...Origin.entries,
+  ...Layout.entries,
+  table: v.string(),
+  /** Tells the table from one that was made again under the same name. Null while there is none. */
+  tableOid: v.nullable(v.number()),
+  /** A digest of what kept the data out when it was last tried. */
+  obstacles: v.nullable(v.string()),
+  /**
+   * `waiting` for a place that it fits; `doubtful` that the place is the same one; `held` until the user asks,
+   * because rows were deleted or edited in between.
+   */
+  state: v.picklist(["waiting", "doubtful", "held"]),
+});
+
+/**
+ * Values of one column that go with rows. The layer `column` has what a dropped column showed. The layer `originals`
+ * has what a value was before it was converted or filled.
+ */
+const Slot = v.object({
+  ...Origin.entries,
+  kind: v.picklist(["column", "originals"]),
+  column: v.string(),
+  type: ValueType,
+});
+export type Slot = v.InferOutput<typeof Slot>;
+
+/**
+ * Fields: the key's columns, the value, for originals the value that took its place, and, unless the key is unique,
+ * the row's number among those with the same key.
+ */
+const ValuesEntry = v.object({
+  ...OfTable.entries,
+  ...Slot.entries,
+  key: v.array(v.string()),
+  unique: v.boolean(),
+  /** How many of the values are not NULL. */
+  present: v.number(),
+});
+
+/** Fields: one that is unused, the columns, then for each slot NULL (no value), `n` (NULL) or `v` and the value. */
+const RowsEntry = v.object({
+  ...OfTable.entries,
+  kind: v.literal("rows"),
+  /** The partitioned tables that the table was below, nearest first. */
+  ancestors: v.array(v.string()),
+  columns: v.array(v.object({ column: v.string(), type: ValueType, generated: v.boolean() })),
+  slots: v.array(Slot),
+  reason: v.string(),
+});
+
+const SequenceEntry = v.object({
+  ...Origin.entries,
+  kind: v.literal("sequence"),
+  sequence: v.string(),
+  /** The qualified column that it numbered. */
+  column: v.nullable(v.string()),
+  position: v.pipe(v.string(), v.regex(/^-?\d+$/)),
+  called: v.boolean(),
+});
+
+const Stored = v.variant("kind", [ValuesEntry, RowsEntry, SequenceEntry]);
+type WithOid<T> = T & { readonly oid: number };
+export type ValuesEntry = WithOid<v.InferOutput<typeof ValuesEntry>>;
+export type RowsEntry = WithOid<v.InferOutput<typeof RowsEntry>>;
+export type SequenceEntry = WithOid<v.InferOutput<typeof SequenceEntry>>;
+export type TableEntry = ValuesEntry | RowsEntry;
+export type Entry = TableEntry | SequenceEntry;
+
+/** Newest first. */
+export async function readEntries(session: Session): Promise<Entry[]> {
+  return (await findLabelled(session, PREFIX))
+    .map(({ oid, label }) => ({ ...parseStored(label, Stored, VERSION, "The shelf"), oid }))
+    .sort((a, b) => b.shelvedAt.localeCompare(a.shelvedAt));
+}
+
+export async function saveEntry(session: Session, entry: Entry): Promise<void> {
+  await setLabel(session, entry.oid, PREFIX + JSON.stringify({ version: VERSION, ...v.parse(Stored, entry) }));
+}
+
+export function removeEntry(session: Session, entry: Entry): Promise<void> {
+  return unlink(session, entry.oid);
+}
+
+export function objectOf(entry: Entry): string {
+  if (entry.kind === "sequence") return entry.sequence;
+  return entry.kind === "rows" ? entry.table : `${entry.table}.${entry.column}`;
+}
+
+/** A dropped column that held only NULLs is kept so that no default replaces them. There is nothing to show for it. */
+export function isBlank(entry: Entry): boolean {
+  return entry.kind === "column" && entry.present === 0;
+}
+
+/** The names of a values entry's fields, as `storedRows` gives them. */
+export function fieldsOf(entry: ValuesEntry): {
+  key: string[];
+  value: string;
+  left: string;
+  ordinal: string;
+  all: string[];
+} {
+  const key = entry.key.map((_, at) => `f${at}`);
+  const all = (entry.chunks[0] ?? []).map((_, at) => `f${at}`);
+  return {
+    key,
+    value: `f${key.length}`,
+    left: `f${key.length + 1}`,
+    ordinal: entry.unique ? "'1'" : `f${all.length - 1}`,
+    all,
+  };
+}

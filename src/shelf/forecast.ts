@@ -1,0 +1,109 @@
+// What a change would do to the data, found by reading alone.
+import type { Change } from "../plan/changes";
+import type { Fates } from "../plan/fates";
+import { counted } from "../plan/wording";
+import { attempt } from "../postgres/savepoint";
+import type { Session } from "../postgres/session";
+import type { DataEffect, Fill } from "../protocol/review";
+import { keepsText } from "./moves";
+import { defaultOf, neutralsOf } from "./neutral";
+import { ancestorsOf, leavesOf, rowsIn } from "./tables";
+import { isRequired, type Column } from "./value-type";
+
+/** A sync that would shelve more than this says so first. */
+const LARGE_SHELVING_BYTES = 100 * 1024 * 1024;
+const COUNTS_PER_QUERY = 200;
+
+/** An effect whose number is still to be counted. */
+export interface Prospect {
+  readonly kind: "shelves" | "converts" | "fills";
+  readonly table: string;
+  readonly column?: Column;
+  /** A query for the number. */
+  readonly count: string;
+}
+
+export function prospectsOf(change: Change, fates: Fates): Prospect[] {
+  const { live, target } = fates;
+  return [...change.members.map(({ id }) => id), ...change.inTheWay].flatMap((id): Prospect[] => {
+    const [before, after] = [live.get(id), target.get(id)];
+    if (before?.kind === "table" && !after && leavesOf(before.name, live).includes(before.name)) {
+      // The rows of a partition stay, where its table is no longer partitioned.
+      const stays = ancestorsOf(before.name, live).some((name) => target.find("table", name)?.partitionBy === null);
+      return stays ? [] : [{ kind: "shelves", table: before.name, count: `SELECT count(*) FROM ONLY ${before.name}` }];
+    }
+    const column = after ?? before;
+    if (column?.kind !== "column" || !target.has(column.parent) || live.find("partition", column.table)) return [];
+    if (live.find("table", column.table)?.server !== null) return [];
+    const [old, wanted] = [live.find("column", column.name), target.find("column", column.name)];
+    const prospect = (kind: Prospect["kind"], what: string): Prospect => ({
+      kind,
+      table: column.table,
+      column,
+      count: `SELECT ${what} FROM ${rowsIn(column.table, live)}`,
+    });
+    if (!wanted || wanted.generated) return old && !old.generated ? [prospect("shelves", `count(${old.column})`)] : [];
+    const isNewlyRequired = isRequired(wanted, target) && !(old && isRequired(old, live));
+    return [
+      ...(old && !keepsText(old, fates) ? [prospect("converts", `count(${old.column})`)] : []),
+      ...(isNewlyRequired ? [prospect("fills", `count(*)${old ? ` - count(${old.column})` : ""}`)] : []),
+    ];
+  });
+}
+
+/** Counts in the session's open transaction. What the role may not read counts as nothing. */
+export async function countAll(session: Session, prospects: readonly Prospect[]): Promise<Map<Prospect, number>> {
+  const counts = new Map<Prospect, number>();
+  for (let at = 0; at < prospects.length; at += COUNTS_PER_QUERY) {
+    const some = prospects.slice(at, at + COUNTS_PER_QUERY);
+    const sql = `SELECT ARRAY[${some.map(({ count }) => `(${count})`).join(", ")}]::float8[] AS found`;
+    const { result } = await attempt(session, () => session.row<{ found: number[] }>(sql));
+    some.forEach((prospect, place) => counts.set(prospect, result?.found[place] ?? 0));
+  }
+  return counts;
+}
+
+export function effectOf({ kind, column }: Prospect, count: number): DataEffect {
+  const unit = column ? "values" : "rows";
+  const fate = { shelves: "shelved", converts: "converted, and any original that changes shelved", fills: "filled" }[
+    kind
+  ];
+  return { kind, count, unit, text: `${counted(count, unit)} will be ${fate}` };
+}
+
+export function fillOf(column: Column, { target }: Fates, fills: Readonly<Record<string, string>>): Fill {
+  const [own, byDefault] = [fills[column.name], defaultOf(column, target)];
+  if (own !== undefined) return { column: column.name, expression: own, source: "user" };
+  if (byDefault !== undefined) return { column: column.name, expression: byDefault, source: "default" };
+  return { column: column.name, expression: neutralsOf(column, target, "(row number)")[0] ?? "", source: "neutral" };
+}
+
+export function megabytes(bytes: number): string {
+  return `${Math.round(bytes / 1024 / 1024).toLocaleString("en-US")} MB`;
+}
+
+export async function largeShelvingWarning(
+  session: Session,
+  changes: readonly Change[],
+  fates: Fates,
+): Promise<string | undefined> {
+  const prospects = changes.flatMap((change) => prospectsOf(change, fates)).filter(({ kind }) => kind === "shelves");
+  if (prospects.length === 0) return undefined;
+  const sizes = await session.rows<{ name: string; bytes: number }>(
+    "SELECT name, pg_table_size(name::regclass)::float8 AS bytes FROM unnest($1::text[]) name",
+    [[...new Set(prospects.flatMap(({ table }) => leavesOf(table, fates.live)))]],
+  );
+  const sizeOf = new Map(sizes.map(({ name, bytes }) => [name, bytes]));
+  if (sizes.reduce((total, { bytes }) => total + bytes, 0) < LARGE_SHELVING_BYTES) return undefined;
+  let total = 0;
+  for (const { table, column } of prospects) {
+    const whole = leavesOf(table, fates.live).reduce((sum, leaf) => sum + (sizeOf.get(leaf) ?? 0), 0);
+    // About 8 MB of a table say enough about one of its columns.
+    const percent = Math.min(100, (100 * 8 * 1024 * 1024) / (whole + 1));
+    const sampled = `SELECT coalesce(sum(pg_column_size(${column?.column})), 0)::float8 AS bytes FROM ${rowsIn(table, fates.live)} TABLESAMPLE SYSTEM (${percent})`;
+    total += column ? ((await session.row<{ bytes: number }>(sampled)).bytes * 100) / percent : whole;
+  }
+  return total < LARGE_SHELVING_BYTES
+    ? undefined
+    : `This sync shelves about ${megabytes(total)}, which stay in the database until they are restored or discarded.`;
+}

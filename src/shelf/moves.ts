@@ -1,0 +1,203 @@
+// Decides how the rows get through a plan. Most stay where they are. A column that comes or goes beside a stable key
+// moves on its own. For anything else the table is reloaded: its rows are staged as text, the DDL runs on the empty
+// table, and the rows are fitted back in.
+import type { Fates } from "../plan/fates";
+import { sameValue } from "../schema/kind";
+import { widens } from "../schema/kinds/column-casts";
+import { claimOf, hasKey, isTrusted, placeOf, type ShelfState } from "./claims";
+import { objectOf, type RowsEntry, type TableEntry, type ValuesEntry } from "./entry";
+import { columnsOf, foreignKeysAround, keysOf, rootOf, treeOf } from "./tables";
+import { isRequired, typeOf, typesBelow, type Column } from "./value-type";
+
+/** What the user, or an earlier attempt, asks of the rows. */
+export interface Wishes {
+  /** Entries to restore although no change makes a place for them, by OID. */
+  readonly restore: ReadonlySet<number>;
+  /** Expressions for rows that have no value, by qualified column. */
+  readonly fills: Readonly<Record<string, string>>;
+  /** Expressions that convert a retyped column, by qualified column. */
+  readonly using: Readonly<Record<string, string>>;
+  /** Tables whose rows stood in the way of a statement. */
+  readonly reload: ReadonlySet<string>;
+}
+
+export interface Moves {
+  /** Every table, on either side, of the partition trees that are reloaded. */
+  readonly reloaded: ReadonlySet<string>;
+  readonly shelvedColumns: readonly { readonly column: Column; readonly key: readonly string[] }[];
+  readonly restoredColumns: readonly { readonly column: Column; readonly entry: ValuesEntry }[];
+  /** The entries that a reload takes up: to restore them, or only to keep them with their rows. */
+  readonly carried: readonly CarriedEntry[];
+}
+
+export interface CarriedEntry {
+  readonly entry: TableEntry;
+  /** `force` also replaces values that are there, which are shelved in turn. */
+  readonly purpose: "restore" | "force" | "keep";
+}
+
+/** `isEmpty` says which tables of the database have no rows. */
+export function movesOf(fates: Fates, shelf: ShelfState, wishes: Wishes, isEmpty: (table: string) => boolean): Moves {
+  const { live, target } = fates;
+  const candidates = shelf.entries.flatMap((entry) => {
+    if (entry.kind === "sequence" || !hasKey(entry, live)) return [];
+    const isAsked = wishes.restore.has(entry.oid);
+    const isOwn = entry.state === "waiting" && isTrusted(entry, live, shelf);
+    const claim = claimOf(entry, live, target, shelf);
+    const purpose = isAsked && claim !== "due" ? "force" : claim === "due" && !isAsked ? "keep" : "restore";
+    return isAsked || isOwn ? ({ entry, purpose, claim, isWanted: isAsked || claim === "follows" } as const) : [];
+  });
+  const valuesOn = (table: string): ValuesEntry[] =>
+    candidates.flatMap(({ entry }) => (entry.kind !== "rows" && entry.table === table ? entry : []));
+
+  const reloaded = new Set<string>();
+  const reload = (table: string): void => {
+    const family = familyOf(table, fates);
+    const hasData = [...family].some(
+      (name) => (live.find("table", name) && !isEmpty(name)) || candidates.some(({ entry }) => touches(entry, name)),
+    );
+    if (hasData) for (const name of family) reloaded.add(name);
+  };
+  const shelvedColumns: Moves["shelvedColumns"][number][] = [];
+  const restoredColumns: Moves["restoredColumns"][number][] = [];
+
+  for (const [id, fate] of fates.all) {
+    const [before, after] = [live.get(id), target.get(id)];
+    const object = after ?? before;
+    if (before?.kind === "table" && fates.isDropped(id) && !isEmpty(before.name)) reload(before.name);
+    if (object?.kind === "table" && valuesOn(object.name).length > 0 && fates.isDropped(id)) reload(object.name);
+    if (
+      object?.kind === "partition" &&
+      [object.name, rootOf(object.name, live)].some((name) => valuesOn(name).length > 0)
+    ) {
+      if (before || valuesOn(object.name).length > 0) reload(object.name);
+    }
+    if (object?.kind !== "column" || !live.has(object.parent) || reloaded.has(object.table)) continue;
+    const [old, wanted] = [live.find("column", object.name), target.find("column", object.name)];
+    const entries = valuesOn(rootOf(object.table, live));
+    if (old && !keepsText(old, fates) && entries.some((entry) => entry.key.includes(old.column))) reload(object.table);
+    else if (old && wanted) {
+      const isDerived = !!old.generated && !!wanted.generated;
+      const isFilled = wanted.name in wishes.using || (wanted.name in wishes.fills && wanted.notNull && !old.notNull);
+      if ((!isDerived && !keepsText(old, fates)) || isFilled) reload(object.table);
+    } else if (fates.followsParentTable(object) && live.find("partition", object.table)) continue;
+    else if (old && !old.generated && fate === "drop") {
+      const key = stableKey(old.table, fates);
+      if (key && !entries.some((entry) => entry.column === old.column)) shelvedColumns.push({ column: old, key });
+      else reload(old.table);
+    } else if (wanted && !wanted.generated) {
+      const waiting = candidates.filter(({ entry, isWanted }) => isWanted && objectOf(entry) === wanted.name);
+      const entry = waiting.length === 1 && waiting[0]?.purpose === "restore" ? waiting[0].entry : undefined;
+      if (entry?.kind === "column" && fitsAsItIs(entry, wanted, fates) && !(wanted.name in wishes.fills))
+        restoredColumns.push({ column: wanted, entry });
+      else if (wanted.name in wishes.fills || !fillsItself(wanted, fates)) reload(wanted.table);
+    }
+  }
+  for (const column of columnsOfReshapedTypes(fates)) reload(column.table);
+  for (const table of wishes.reload) reload(table);
+  for (const { entry, isWanted } of candidates) {
+    const place = isWanted && !restoredColumns.some((restored) => restored.entry === entry) && placeOf(entry, target);
+    if (place) reload(place);
+  }
+  // Rows that were waiting for their parents get another try when the parents' table gets rows.
+  const retried = candidates.flatMap(({ entry, claim }) => (claim === "retry" && placeOf(entry, target)) || []);
+  for (let size = 0; size !== reloaded.size;) {
+    size = reloaded.size;
+    for (const key of foreignKeysAround(retried, target)) {
+      if (reloaded.has(key.references) && retried.includes(key.table)) reload(key.table);
+    }
+  }
+
+  const isCarried = ({ entry, purpose }: CarriedEntry): boolean =>
+    entry.kind === "rows"
+      ? purpose !== "keep" && reloaded.has(placeOf(entry, target) ?? "")
+      : reloaded.has(entry.table);
+  return {
+    reloaded,
+    shelvedColumns: shelvedColumns.filter(({ column }) => !reloaded.has(column.table) && !isEmpty(column.table)),
+    restoredColumns: restoredColumns.filter(({ column }) => !reloaded.has(column.table)),
+    carried: candidates.filter(isCarried),
+  };
+}
+
+/** Adds to the plan what the moves need: constraints out of the way of rows, and NOT NULL only after the values. */
+export function makeRoomFor({ reloaded, restoredColumns }: Moves, fates: Fates): void {
+  const { live } = fates;
+  const parts = [...reloaded].flatMap((table) => live.partsOf(`table:${table}`));
+  const checks = parts.flatMap((part) => (part.kind === "column" ? typesBelow(part, live) : part));
+  const notValid = checks.filter(
+    (check) => (check.kind === "check" || check.kind === "domain-constraint") && !check.valid,
+  );
+  for (const { id } of [...foreignKeysAround(reloaded, live), ...notValid]) fates.rebuild([id]);
+  for (const { column } of restoredColumns) fates.awaitingValues.add(column.id);
+}
+
+function touches(entry: RowsEntry | ValuesEntry, table: string): boolean {
+  return entry.table === table || (entry.kind === "rows" && entry.ancestors.includes(table));
+}
+
+/** The tables that share a partition tree with this one, before or after. Rows can move among them. */
+function familyOf(table: string, { live, target }: Fates): Set<string> {
+  const family = new Set([table]);
+  const roots = new Set<string>();
+  for (const name of family) {
+    for (const [side, schema] of [live, target].entries()) {
+      const root = rootOf(name, schema);
+      if (roots.has(`${side} ${root}`)) continue;
+      roots.add(`${side} ${root}`);
+      for (const member of treeOf(root, schema)) family.add(member);
+    }
+  }
+  return family;
+}
+
+/** Whether the column stays, with every value written as it was. */
+export function keepsText(column: Column, fates: Fates): boolean {
+  const fate = fates.all.get(column.id) ?? "alter";
+  const after = fates.target.find("column", column.name);
+  return fate === "alter" && !!after && widens(column.type, after.type);
+}
+
+function stableKey(table: string, fates: Fates): readonly string[] | undefined {
+  const isStable = (name: string): boolean =>
+    columnsOf(table, fates.live).some((c) => c.column === name && keepsText(c, fates));
+  return keysOf(table, fates.target).find(
+    (key) => key.every(isStable) && keysOf(table, fates.live).some((old) => sameValue(old, key)),
+  );
+}
+
+function fitsAsItIs(entry: ValuesEntry, column: Column, fates: Fates): boolean {
+  const type = typeOf(column, fates.target);
+  const isNumbered = fates.target
+    .partsOf(column.id)
+    .some((part) => part.kind === "identity" || part.dependsOn.length > 1);
+  const isSameKey = sameValue(entry.key, stableKey(column.table, fates));
+  return entry.unique && isSameKey && !isNumbered && type.name === entry.type.name && type.base === type.name;
+}
+
+/** Whether ADD COLUMN alone gives the rows that are there a proper value. */
+function fillsItself(column: Column, fates: Fates): boolean {
+  const sources = fates.target.partsOf(column.id);
+  if (sources.length === 0) return !isRequired(column, fates.target);
+  return !!column.inheritedFrom || sources.some((part) => fates.isInlined(part.id));
+}
+
+/** Columns whose values lose a field, because a composite type or a table's row type does. */
+function columnsOfReshapedTypes(fates: Fates): Column[] {
+  const { live, target } = fates;
+  const reshaped = new Set<string>();
+  for (const id of fates.all.keys()) {
+    const object = live.get(id);
+    if (object?.kind === "column" && object.parent && fates.isDropped(id)) reshaped.add(object.parent);
+    if (object?.kind === "composite" && !sameValue(object.fields, target.find("composite", object.name)?.fields))
+      reshaped.add(id);
+  }
+  const columns: Column[] = [];
+  for (const id of reshaped) {
+    for (const user of live.dependentsOf(id).filter((dependent) => dependent.parent !== id)) {
+      if (user.kind === "column") columns.push(user);
+      if (["column", "domain", "composite", "range"].includes(user.kind)) reshaped.add(user.parent ?? user.id);
+    }
+  }
+  return columns;
+}

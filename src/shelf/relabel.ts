@@ -1,0 +1,74 @@
+// Keeps the shelf's names in step with renames.
+import { inWorkingOrder } from "../plan/renames";
+import { literal, nameParts, qualified } from "../postgres/quote";
+import type { Session } from "../postgres/session";
+import type { Rename } from "../protocol/review";
+import { sameValue } from "../schema/kind";
+import { storedRows, storeQuery } from "./chunks";
+import { readEntries, removeEntry, saveEntry, type Entry, type TableEntry } from "./entry";
+import type { ValueType } from "./value-type";
+
+export async function relabelShelf(session: Session, renames: readonly Rename[]): Promise<void> {
+  for (const rename of inWorkingOrder(renames)) {
+    for (const entry of await readEntries(session)) {
+      if (rename.kind !== "label") {
+        const renamed = relabelled(entry, rename);
+        if (!sameValue(renamed, entry)) await saveEntry(session, renamed);
+      } else if (entry.kind !== "sequence") await rewriteLabels(session, entry, rename);
+    }
+  }
+}
+
+/** The entry as it is named after a rename of a table or a column. */
+export function relabelled(entry: Entry, { kind, from, to }: Rename): Entry {
+  const [old, wanted] = [nameParts(from), nameParts(to)];
+  const table = (name: string): string => (kind === "table" && name === from ? to : name);
+  if (entry.kind === "sequence") {
+    const parts = nameParts(entry.column ?? "");
+    const isRenamed = sameValue(parts.slice(0, old.length), old);
+    const column = kind === "table" ? [...wanted, ...parts.slice(2)] : [...parts.slice(0, 2), ...wanted.slice(2)];
+    return isRenamed ? { ...entry, column: qualified(...column) } : entry;
+  }
+  const isOfTable = [entry.table, ...(entry.kind === "rows" ? entry.ancestors : [])].includes(
+    qualified(...old.slice(0, 2)),
+  );
+  const name = (column: string): string =>
+    kind === "column" && isOfTable && column === qualified(...old.slice(2)) ? qualified(...wanted.slice(2)) : column;
+  const holder = <T extends { column: string }>(item: T): T => ({ ...item, column: name(item.column) });
+  if (entry.kind !== "rows") return { ...holder(entry), table: table(entry.table), key: entry.key.map(name) };
+  const { ancestors, columns, slots } = entry;
+  return {
+    ...entry,
+    table: table(entry.table),
+    ancestors: ancestors.map(table),
+    columns: columns.map(holder),
+    slots: slots.map(holder),
+  };
+}
+
+/** Shelved labels are text, so a renamed label is renamed in them too. */
+async function rewriteLabels(session: Session, entry: TableEntry, { from, to }: Rename): Promise<void> {
+  const [old, wanted] = [nameParts(from), nameParts(to)];
+  const enumName = qualified(...old.slice(0, 2));
+  const types: ({ type: ValueType; prefix?: string } | undefined)[] =
+    entry.kind === "rows"
+      ? [undefined, ...entry.columns, ...entry.slots.map(({ type }) => ({ type, prefix: "v" }))]
+      : [...entry.key.map(() => undefined), entry, entry.kind === "originals" ? entry : undefined];
+  if (!types.some((field) => field?.type.name === enumName || field?.type.name === `${enumName}[]`)) return;
+  const fields = (entry.chunks[0] ?? []).map((_, at) => {
+    const { type, prefix = "" } = types[at] ?? {};
+    const [before, after] = [old[2] ?? "", wanted[2] ?? ""];
+    if (type?.name === enumName)
+      return `CASE f${at} WHEN ${literal(prefix + before)} THEN ${literal(prefix + after)} ELSE f${at} END`;
+    const isArray = type?.name === `${enumName}[]` && !prefix;
+    return isArray ? `array_replace(f${at}::text[], ${literal(before)}, ${literal(after)})::text` : `f${at}`;
+  });
+  const stored = await storeQuery(
+    session,
+    `SELECT ARRAY[${fields.join(", ")}] FROM ${storedRows(entry, "stored")}`,
+    fields.length,
+  );
+  if (!stored) return;
+  await saveEntry(session, { ...entry, oid: stored.oid, chunks: stored.chunks, encoding: stored.encoding });
+  await removeEntry(session, entry);
+}

@@ -1,0 +1,28 @@
+import { UserError } from "../errors";
+import { select, type Selection } from "../plan/selection";
+import { nameParts, qualified } from "../postgres/quote";
+import type { Choices } from "../protocol/review";
+import type { Comparison } from "./compare";
+
+export function selectionOf({ changes, others }: Comparison, choices: Choices): Selection {
+  return select([...changes.map(({ id, needs }) => ({ id, needs, optional: false })), ...others], choices);
+}
+
+/** The user's fill expressions, by the qualified name that the column has while the changes are applied. */
+export function fillsOf({ wanted, renames }: Comparison, { fills = {} }: Choices): Record<string, string> {
+  const entries = Object.entries(fills).map(([name, expression]) => {
+    const parts = nameParts(name);
+    const spellings = [qualified(...parts), qualified("public", ...parts)].flatMap((spelling) => [
+      spelling,
+      ...renames.map(({ from, to }) =>
+        spelling === to || spelling.startsWith(`${to}.`) ? from + spelling.slice(to.length) : spelling,
+      ),
+    ]);
+    const column = spellings.find((spelling) => wanted.find("column", spelling));
+    if (column !== undefined) return [column, expression];
+    throw new UserError("usage", `The model has no column "${name}" to fill.`, {
+      cure: "Name it as table.column, or schema.table.column.",
+    });
+  });
+  return Object.fromEntries(entries);
+}

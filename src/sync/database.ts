@@ -1,0 +1,110 @@
+import { codeOf, messageOf, UserError, withCleanUp } from "../errors";
+import { describeAddress, isDatabaseError, withSession, type Session } from "../postgres/session";
+import type { Project } from "../protocol/project";
+import { checkAccess } from "./guard";
+import type { Run } from "./run";
+import { Watchdog } from "./watchdog";
+
+/** A statement that waits for a lock holds up every session behind it, so it does not wait long. */
+const LOCK_TIMEOUT = "3s";
+
+/** What every use case works with. */
+export interface Context {
+  readonly project: Project;
+  readonly run: Run;
+  readonly session: Session;
+  readonly watchdog: Watchdog;
+  /** Tells this database from one that is made later under the same name. */
+  readonly databaseOid: number;
+}
+
+/** Connects, if the user allows it, and turns what goes wrong with the server or with other sessions into a problem. */
+export async function withDatabase<T>(
+  project: Project,
+  run: Run,
+  access: "read" | "write",
+  work: (context: Context) => Promise<T>,
+): Promise<T> {
+  await checkAccess(project, run, access);
+  run.signal?.throwIfAborted();
+  return withSession({ url: project.database.url }, async (session) => {
+    const watchdog = new Watchdog(session, run.signal);
+    try {
+      const { standby, databaseOid } = await session.row<{ standby: boolean; databaseOid: number }>(`
+        SELECT pg_is_in_recovery() AS standby, oid AS "databaseOid", set_config('lock_timeout', '${LOCK_TIMEOUT}', false),
+          set_config('jit', 'off', false), set_config('statement_timeout', '0', false),
+          set_config('idle_in_transaction_session_timeout', '0', false), set_config('idle_session_timeout', '0', false)
+        FROM pg_catalog.pg_database WHERE datname = current_database()`);
+      if (standby) {
+        throw new UserError(
+          "unsupported-server",
+          `${describeAddress(session.address)} is a standby, which cannot be written to.`,
+          {
+            cure: "Point Lockstep at your development database on a primary server.",
+          },
+        );
+      }
+      return await withCleanUp(
+        () => work({ project, run, session, watchdog, databaseOid }),
+        () => watchdog.stop(),
+      );
+    } catch (error) {
+      await watchdog.stop();
+      throw explained(error, session, watchdog, run);
+    }
+  });
+}
+
+function explained(cause: unknown, session: Session, watchdog: Watchdog, run: Run): unknown {
+  if (cause instanceof UserError && cause.problem.code !== "model") return cause;
+  if (run.signal?.aborted) {
+    const { reason } = run.signal;
+    return reason instanceof UserError ? reason : new UserError("cancelled", "Cancelled. Nothing was changed.");
+  }
+  if (cause instanceof UserError) return cause;
+  const code = codeOf(cause) ?? "";
+  const problem = (kind: UserError["problem"]["code"], message: string, cure: string): UserError =>
+    new UserError(kind, `${message} Nothing was changed.`, { cure, cause });
+  if (isConnectionLoss(cause, session)) {
+    const where = describeAddress(session.address);
+    return problem(
+      "unreachable",
+      `The connection to ${where} was lost: ${messageOf(cause)}.`,
+      "Check the server, and try again.",
+    );
+  }
+  if (!isDatabaseError(cause)) return cause;
+  if (code === "55P03" || code === "40P01") {
+    return problem(
+      "locked",
+      `${watchdog.blocker ?? "Another session"} holds a lock that Lockstep needs.`,
+      "End its transaction, or stop it, and try again.",
+    );
+  }
+  if (code === "53200" && /max_locks_per_transaction/.test(cause.hint ?? "")) {
+    const cure =
+      "Raise max_locks_per_transaction in postgresql.conf and restart the server, or apply in parts with --only.";
+    return problem("cannot-apply", "The sync needs more locks than max_locks_per_transaction allows.", cure);
+  }
+  if (code === "25006")
+    return problem(
+      "protected",
+      `The database is read-only: ${cause.message}.`,
+      "Turn off default_transaction_read_only for it.",
+    );
+  if (code === "42501")
+    return problem(
+      "permission",
+      `The role ${session.role} may not do this: ${cause.message}.`,
+      "Connect as the role that owns the schema's objects.",
+    );
+  if (code === "57014")
+    return problem("cancelled", `The server cancelled a statement: ${cause.message}.`, "Try again.");
+  if (/^(53|58|25P0[34])/.test(code))
+    return problem("cannot-apply", `The server failed: ${cause.message}.`, cause.hint ?? "See the server's log.");
+  return cause;
+}
+
+export function isConnectionLoss(error: unknown, session: Session): boolean {
+  return session.isLost || /^(08|57P0|ECONNRESET|EPIPE)/.test(codeOf(error) ?? "");
+}

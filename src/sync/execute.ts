@@ -1,0 +1,182 @@
+import type { DatabaseError } from "pg";
+import type { Fates } from "../plan/fates";
+import { orderOf } from "../plan/order";
+import { stepsOf, type Step } from "../plan/steps";
+import { counted, shortName } from "../plan/wording";
+import { attempt } from "../postgres/savepoint";
+import { isDatabaseError, type Session } from "../postgres/session";
+import type { Conflict } from "../protocol/review";
+import type { ObjectId, Phase } from "../schema/kind";
+import type { ShelfState } from "../shelf/claims";
+import { passKeys, putPositions, takePositions } from "../shelf/counters";
+import { Report, type Job } from "../shelf/job";
+import { restoreColumn, shelveColumn } from "../shelf/keyed-columns";
+import { makeRoomFor, movesOf, type Moves, type Wishes } from "../shelf/moves";
+import { quietly } from "../shelf/quiet";
+import { Reload } from "../shelf/reload";
+import { columnsOf, leavesOf, treeOf } from "../shelf/tables";
+import { typesBelow } from "../shelf/value-type";
+import type { Transaction } from "./transaction";
+
+/** What was being done when PostgreSQL refused. */
+export interface Blame {
+  readonly object: ObjectId;
+  readonly sql?: string;
+}
+
+const blames = new WeakMap<DatabaseError, Blame>();
+export const blameFor = (error: DatabaseError): Blame | undefined => blames.get(error);
+
+async function blaming(blame: Blame, work: () => Promise<unknown>): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    if (isDatabaseError(error)) blames.set(error, blame);
+    throw error;
+  }
+}
+
+/** Decides how the rows move, and adds what that takes to the fates. `emptyAmong` finds the tables that have no rows. */
+export async function planMoves(
+  fates: Fates,
+  shelf: ShelfState,
+  wishes: Wishes,
+  emptyAmong: (tables: readonly string[]) => Promise<ReadonlySet<string>>,
+): Promise<Moves> {
+  for (;;) {
+    // Breaking a cycle can take a default out of its ADD COLUMN, or turn an alter into a rebuild.
+    orderOf(fates);
+    const most = movesOf(fates, shelf, wishes, () => false);
+    const keyed = [...most.shelvedColumns, ...most.restoredColumns].flatMap(({ column }) =>
+      treeOf(column.table, fates.live),
+    );
+    const tables = [...new Set([...most.reloaded, ...keyed])].filter(
+      (table) => fates.live.find("table", table)?.server === null,
+    );
+    const empty = await emptyAmong(tables);
+    const moves = movesOf(fates, shelf, wishes, (table) =>
+      leavesOf(table, fates.live).every((leaf) => empty.has(leaf)),
+    );
+    // Rows that go back in may use a new label, which PostgreSQL allows only in a new type.
+    const types = [...moves.reloaded]
+      .flatMap((table) => columnsOf(table, fates.target))
+      .flatMap((column) => typesBelow(column, fates.target));
+    const grown = types.filter(
+      ({ id, kind }) =>
+        kind === "enum" && fates.all.get(id) === "alter" && fates.differences.get(id)?.attributes.includes("labels"),
+    );
+    if (grown.length > 0) fates.rebuild(grown.map(({ id }) => id));
+    else {
+      makeRoomFor(moves, fates);
+      return moves;
+    }
+  }
+}
+
+export async function emptyTables(session: Session, tables: readonly string[]): Promise<Set<string>> {
+  if (tables.length === 0) return new Set();
+  const tests = tables.map((table) => `EXISTS (SELECT FROM ONLY ${table})`);
+  const { filled } = await session.row<{ filled: boolean[] }>(`SELECT ARRAY[${tests.join(", ")}] AS filled`);
+  return new Set(tables.filter((_, at) => !filled[at]));
+}
+
+export interface Outcome {
+  readonly report: Report;
+  /** The rows that were set aside. */
+  readonly conflicts: readonly Conflict[];
+}
+
+/** One attempt at a plan: its statements, with the data moved around them. */
+export async function execute(
+  transaction: Transaction,
+  fates: Fates,
+  shelf: ShelfState,
+  wishes: Wishes,
+): Promise<Outcome> {
+  const { session, origin, context } = transaction;
+  const progress = (message: string): void => {
+    context.run.signal?.throwIfAborted();
+    context.run.onProgress?.(message);
+  };
+  const moves = await planMoves(fates, shelf, wishes, async (tables) => {
+    // No row may arrive between reading a table and changing it.
+    if (tables.length > 0) await session.run(`LOCK TABLE ${tables.map((table) => `ONLY ${table}`).join(", ")}`);
+    return quietly(session, tables, () => emptyTables(session, tables));
+  });
+  const steps = stepsOf(fates);
+  const job: Job = { session, fates, moves, wishes, origin, report: new Report() };
+  const reload = moves.reloaded.size > 0 ? new Reload(job) : undefined;
+  const runPhase = (phase: Phase): Promise<void> =>
+    runSteps(
+      session,
+      steps.filter((step) => step.phase === phase),
+      (step) => progress(`Changing the schema: ${counted(steps.length - steps.indexOf(step), "statements")} to go`),
+    );
+
+  for (const { column, key } of moves.shelvedColumns) {
+    progress(`Shelving ${shortName(column.name)}`);
+    await shelveColumn(job, column, key);
+  }
+  if (reload) progress("Reading the rows of the tables that change");
+  await reload?.takeOut();
+  const positions = await takePositions(job);
+  await runPhase("release");
+  await reload?.empty();
+  await runPhase("main");
+  await putPositions(job, positions, shelf.entries);
+  for (const { column, entry } of moves.restoredColumns) {
+    progress(`Restoring ${shortName(column.name)}`);
+    await blaming({ object: column.id }, () => restoreColumn(job, column, entry));
+  }
+  if (reload) progress("Fitting the rows to the new schema");
+  await reload?.putBack();
+  await runPhase("late");
+  const conflicts = (await reload?.conflicts()) ?? [];
+  await reload?.putAway();
+  await passKeys(job);
+  await fillViews(job, progress);
+  return { report: job.report, conflicts };
+}
+
+const PROGRESS_EVERY = 50;
+
+export async function runSteps(session: Session, steps: readonly Step[], onStep?: (step: Step) => void): Promise<void> {
+  for (const [at, step] of steps.entries()) {
+    if (at % PROGRESS_EVERY === 0) onStep?.(step);
+    await blaming(step, () => session.rows(step.sql));
+  }
+}
+
+/** Fills the materialized views that the plan made, except those that were there before and were not filled. */
+async function fillViews({ session, fates, report }: Job, progress: (message: string) => void): Promise<void> {
+  const { live, target } = fates;
+  const readsElsewhere = (id: ObjectId, seen = new Set<ObjectId>()): boolean => {
+    const object = seen.has(id) ? undefined : target.get(id);
+    seen.add(id);
+    return (
+      !!object &&
+      ((object.kind === "table" && !!object.server) || object.dependsOn.some((used) => readsElsewhere(used, seen)))
+    );
+  };
+  let waiting = target
+    .ofKind("materialized-view")
+    .filter(({ id, name }) => fates.isCreated(id) && live.find("materialized-view", name)?.populated !== false);
+  const failures = new Map(
+    waiting.filter(({ id }) => readsElsewhere(id)).map(({ name }) => [name, "it reads from another server"]),
+  );
+  waiting = waiting.filter(({ name }) => !failures.has(name));
+  // One may read another through a function, so those that fail are tried again for as long as any succeeds.
+  for (let before = Infinity; waiting.length < before; waiting = waiting.filter(({ name }) => failures.has(name))) {
+    before = waiting.length;
+    for (const { name } of waiting) {
+      progress(`Filling ${shortName(name)}`);
+      const { refusal } = await attempt(session, () =>
+        session.run(`SET LOCAL row_security = on; REFRESH MATERIALIZED VIEW ${name}; SET LOCAL row_security = off`),
+      );
+      if (refusal) failures.set(name, refusal.message);
+      else failures.delete(name);
+    }
+  }
+  for (const [name, reason] of failures)
+    report.warnings.push(`The materialized view ${shortName(name)} is not filled: ${reason}.`);
+}

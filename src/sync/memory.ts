@@ -1,0 +1,64 @@
+// What Lockstep remembers of a database, with the user: whether they have applied to it, and which branch it last matched.
+import { join } from "node:path";
+import * as v from "valibot";
+import { readText, writeText } from "../workspace/files";
+import { currentBranch, findRepository } from "../workspace/git";
+import { fileNameFor, userFolder } from "../workspace/home";
+import type { Context } from "./database";
+import { identityOfDatabase } from "./guard";
+
+const VERSION = 1;
+const Memory = v.object({
+  version: v.literal(VERSION),
+  applied: v.boolean(),
+  branch: v.nullable(v.string()),
+  checkouts: v.number(),
+});
+type Memory = v.InferOutput<typeof Memory>;
+
+function fileOf({ project, databaseOid }: Context): string {
+  return join(userFolder(), "databases", `${fileNameFor(identityOfDatabase(project), String(databaseOid))}.json`);
+}
+
+function recall(context: Context): { text?: string; memory?: Memory } {
+  const text = readText(fileOf(context));
+  const parsed = v.safeParse(v.pipe(v.string(), v.parseJson(), Memory), text);
+  return { text, memory: parsed.success ? parsed.output : undefined };
+}
+
+/** The branch that each checkout of this work tree left, oldest first. */
+function checkoutsIn(root: string): string[] {
+  const repository = findRepository(root);
+  const log = repository && readText(join(repository.gitDir, "logs", "HEAD"));
+  return [...(log?.matchAll(/\tcheckout: moving from (\S+) to /g) ?? [])].map(([, branch = ""]) => branch);
+}
+
+export function wasAppliedTo(context: Context): boolean {
+  return recall(context).memory?.applied ?? false;
+}
+
+/** Notes that the database matches a branch now: by default, the one that is checked out. */
+export async function rememberMatch(
+  context: Context,
+  { applied, branch }: { applied: boolean; branch?: string | null },
+): Promise<void> {
+  const { root } = context.project;
+  const { text, memory } = recall(context);
+  // A newer Lockstep's file is left as it is.
+  if (!memory && /"version": ?\d/.test(text ?? "")) return;
+  const now = {
+    version: VERSION,
+    applied: applied || !!memory?.applied,
+    branch: branch ?? (await currentBranch(root)),
+    checkouts: checkoutsIn(root).length,
+  };
+  if (JSON.stringify(now) !== text) writeText(fileOf(context), JSON.stringify(now));
+}
+
+/** The branch that the database's data most likely belongs to. By the time of a sync, another one is checked out. */
+export async function branchOfData(context: Context): Promise<string | null> {
+  const { root } = context.project;
+  const [{ memory }, checkouts, current] = [recall(context), checkoutsIn(root), await currentBranch(root)];
+  if (memory && (memory.branch !== current || memory.checkouts === checkouts.length)) return memory.branch;
+  return checkouts.at(-1) ?? current;
+}
