@@ -9,6 +9,7 @@ import { EXIT, type ExitCode } from "./exit-codes";
 import type { CommonOptions } from "./options";
 import type { Terminal } from "./terminal";
 import { styled } from "./text";
+import { warningLines } from "./views/outcome";
 import { problemLines } from "./views/problem";
 
 const CODE_FILE = /\.[cm]?[jt]s$/;
@@ -27,7 +28,8 @@ export class Context {
     // Naming a file of code is asking for it to be run. A folder may hold code that the user did not expect.
     const namesCode = CODE_FILE.test(model) && statSync(model, { throwIfNoEntry: false })?.isFile();
     const onProgress = (message: string): void => terminal.progress(message);
-    this.run = { signal, onProgress, allowHost, allowCommand: allowCommand ?? namesCode };
+    const onWarning = (message: string): void => terminal.warn(warningLines([message]));
+    this.run = { signal, onProgress, onWarning, allowHost, allowCommand: allowCommand ?? namesCode };
   }
 
   /** Output for programs is never held up by a question. */

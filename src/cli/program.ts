@@ -84,6 +84,14 @@ export function createProgram(execute: (options: CommonOptions, work: Work) => P
     (await import("./commands/shelf")).discardCommand(context, { ...discard.opts(), ids: discard.args }),
   );
 
+  const migration = program.command("migration").description("mend migrations that disagree with the model");
+  const write = migration
+    .command("write")
+    .description("write the migration that is missing, in the tool's own format")
+    .option("--name <title>", "what to call it")
+    .option("--dry-run", "print it, and write nothing");
+  define(write, async (context) => (await import("./commands/migration")).writeCommand(context, write.opts()));
+
   const init = program.command("init").description("write lockstep.json");
   define(init, async (context) => (await import("./commands/init")).initCommand(context));
 

@@ -1,6 +1,6 @@
 // What is decided before any connection is made or any code of the workspace runs.
 import { Client } from "pg";
-import { parseIntoClientConfig } from "pg-connection-string";
+import { parse, toClientConfig } from "pg-connection-string";
 import { UserError } from "../errors";
 import type { Project } from "../protocol/project";
 import {
@@ -107,6 +107,6 @@ export function identityOfDatabase({ database }: HasDatabase): string {
 
 /** Asks `pg` itself, without connecting: `?host=`, `?connectionString=` and PGHOST all bear on where it goes. */
 function targetOf(url: string): Target {
-  const { host, port, database = "" } = new Client(parseIntoClientConfig(url));
+  const { host, port, database = "" } = new Client(toClientConfig(parse(url, { useLibpqCompat: true })));
   return { host, port, database };
 }

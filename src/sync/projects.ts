@@ -10,7 +10,7 @@ import { readProjectSettings } from "../workspace/settings";
 import type { ProjectSettings } from "../workspace/settings-format";
 import { Variables } from "../workspace/variables";
 import { describeDatabase, identityOfDatabase } from "./guard";
-import { describeModel, findRoots, likelyModels, nameOf, rootForModel, type Root } from "./sites";
+import { describeModel, findRoots, likelyModels, modelAt, nameOf, rootForModel, type Root } from "./sites";
 
 const USUAL_QUERIES = ["**/queries/**/*.sql"];
 
@@ -149,7 +149,7 @@ async function modelOf(site: Site, given: string | undefined): Promise<ModelSett
     migrations: model.migrations && { ...model.migrations, path: resolve(root, model.migrations.path) },
   };
   if (configured && (given === undefined || given === configured.path)) return configured;
-  if (given !== undefined) return { path: given };
+  if (given !== undefined) return modelAt(given, root);
 
   const models = await likelyModels(site);
   if (models.length === 1) return models[0];

@@ -101,7 +101,8 @@ function settingsOf({ root, name }: Place): ProjectSettings {
 
 function modelSetting(root: string, { path, kind, command, inputs, migrations }: ModelSettings): object | string {
   const relative = (file: string): string => portablePath(root, resolve(root, file));
-  if (path && !kind && !migrations && !inputs) return relative(path);
+  const isKindPlain = !kind || path?.endsWith(`.${kind}`);
+  if (path && isKindPlain && !migrations && !inputs) return relative(path);
   return {
     path: path && relative(path),
     kind,

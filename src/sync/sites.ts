@@ -61,6 +61,13 @@ export async function likelyModels({ root, models }: Root): Promise<[ModelSettin
   });
 }
 
+/** A model that the user named goes with the same migrations as if it had been found. */
+export async function modelAt(path: string, root: string): Promise<ModelSettings> {
+  const { discoverModels } = await import("../model/discover");
+  const found = isInside(root, path) ? await discoverModels(root) : [];
+  return { path, migrations: found.find((model) => model.path === path)?.migrations };
+}
+
 export function describeModel(root: string, { path, kind, command }: ModelSettings): string {
   return `${path ? portablePath(root, path) : command}${kind ? ` (${kind})` : ""}`;
 }

@@ -27,7 +27,7 @@ const DEFAULT_PORT = "5432";
 const SOCKET_FOLDERS = ["/var/run/postgresql", "/tmp"];
 const CERTIFICATES = ["sslcert", "sslkey", "sslrootcert"];
 /** `pg` takes any parameter of a URL for a setting of its client, so only these are passed on. */
-const OPTIONS = ["sslmode", "ssl", "sslnegotiation", "options", ...CERTIFICATES];
+const OPTIONS = ["sslmode", "ssl", "options", ...CERTIFICATES];
 const EXAMPLE = "Write it as postgres://USER@HOST:PORT/DATABASE.";
 
 export function connectionFromText(text: string, origin: string, surroundings: Surroundings): Connection {
@@ -58,18 +58,11 @@ export function connectionFrom(given: Parameters, origin: string, { root, variab
   const database = given.dbname ?? variables.get("PGDATABASE") ?? user;
   if (/[?#]/.test(database)) refuse("has ? or # in the name of the database", "Use a database with another name.");
 
-  const options: Record<string, string> = {};
-  for (const name of OPTIONS) {
-    const value = given[name] ?? variables.get(`PG${name.toUpperCase()}`);
-    if (value === undefined || (name === "sslrootcert" && value === "system")) continue;
-    options[name] = CERTIFICATES.includes(name)
-      ? resolve(root, value)
-      : name === "sslmode"
-        ? sslMode(value, host)
-        : value;
-    if (CERTIFICATES.includes(name) && !existsSync(resolve(root, value))) {
-      refuse(`has ${name}=${value}, and there is no such file`, "Correct the path.");
-    }
+  const options = optionsOf(given, host, { root, variables });
+  const missing = CERTIFICATES.map((name) => options[name]).find((file) => file !== undefined && !existsSync(file));
+  if (missing) refuse(`names the certificate ${missing}, and there is no such file`, "Correct the path.");
+  if (options.sslmode === "verify-ca" && !options.sslrootcert) {
+    refuse("has sslmode=verify-ca and no sslrootcert", "Name the certificate, or use sslmode=verify-full.");
   }
 
   const target = { host, port, database };
@@ -86,6 +79,20 @@ export function urlOf({ host, port, database, user, password, options }: Connect
     .join("&");
   // `pg` reads the name with decodeURI, which leaves the escapes of reserved characters as they are.
   return `postgres://${login}@${server}:${port}/${encodeURI(database)}${query && `?${query}`}`;
+}
+
+function optionsOf(given: Parameters, host: string, { root, variables }: Surroundings): Record<string, string> {
+  const options: Record<string, string> = {};
+  for (const name of OPTIONS) {
+    const value = given[name] ?? variables.get(`PG${name.toUpperCase()}`);
+    if (value === undefined) continue;
+    if (CERTIFICATES.includes(name)) options[name] = resolve(root, value);
+    else options[name] = name === "sslmode" ? sslMode(value, host) : value;
+  }
+  if ((given.sslrootcert ?? variables.get("PGSSLROOTCERT")) !== "system") return options;
+  // That word names no file: it asks for a full check against the usual authorities, which Node has built in.
+  delete options.sslrootcert;
+  return { ...options, sslmode: "verify-full" };
 }
 
 /** `pg` cannot fall back from TLS to a plain connection, which is what `prefer` comes to on a local server. */

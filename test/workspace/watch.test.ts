@@ -15,11 +15,13 @@ const repository = () =>
 const pause = () => sleep(200);
 
 async function until(condition) {
-  while (!condition()) await sleep(5);
+  for (let tries = 0; !condition(); tries++) {
+    assert.ok(tries < 3000, "The watcher reported nothing.");
+    await sleep(5);
+  }
 }
 
-describe("the watcher", function () {
-  this.timeout(20_000);
+describe("the watcher", () => {
   isolateEnvironment();
   let watcher;
   afterEach(() => watcher.close());
@@ -156,10 +158,12 @@ describe("the watcher", function () {
     git(root, "status");
     await sleep(1000);
     const started = [];
-    const idle = sleep(500);
-    const hook = createHook({ init: (_, type) => void started.push(type) }).enable();
-    await idle;
+    const init = (_, type) => void (/src.workspace/.test(new Error().stack) && started.push(type));
+    const hook = createHook({ init }).enable();
+    await sleep(500);
+    assert.deepEqual([changes, started], [[], []]);
+    writeFiles(root, { [MODEL]: "edited" });
+    await until(() => started.includes("Timeout"));
     hook.disable();
-    assert.deepEqual([changes, started.filter((type) => type !== "PROMISE")], [[], []]);
   });
 });

@@ -7,7 +7,7 @@ import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
 import { choicesOf, namesObjects, type ChoiceOptions } from "../options";
 import { counted, styled, type Line } from "../text";
-import { dependencyLines, reviewLines } from "../views/changes";
+import { dependencyLines, remarkLines, reviewLines } from "../views/changes";
 import { report, stopForConflicts } from "../views/outcome";
 
 export async function applyCommand(context: Context, options: ChoiceOptions): Promise<ExitCode> {
@@ -18,18 +18,14 @@ export async function applyCommand(context: Context, options: ChoiceOptions): Pr
   return namesObjects(options) ? work(await context.project()) : context.eachProject(work);
 }
 
+/** With no one to show it to, a review would only cost time. */
 async function applyAtOnce(context: Context, project: Project, choices: Choices): Promise<ExitCode> {
-  const { options, run, terminal } = context;
-  // Only a review says what a partial choice draws after it. Without one, it would only cost time.
-  if (choices.only ?? choices.skip) {
-    const lines = dependencyLines(await context.approving(project, () => review(project, choices, run)));
-    if (options.json) terminal.warn(lines);
-    else terminal.print(lines);
-  }
-  const result = await context.approving(project, () => apply(project, choices, run));
-  return report(context, result, (applied) => [
-    ...applied.applied.map(({ title }) => `  ${title}`),
-    summary(project, applied),
+  const result = await context.approving(project, () => apply(project, choices, context.run));
+  return report(context, result, (done) => [
+    ...done.applied.map(({ title }) => `  ${title}`),
+    ...dependencyLines(done, done.applied),
+    ...remarkLines(done),
+    summary(project, done),
   ]);
 }
 
@@ -41,7 +37,8 @@ async function askAndApply(context: Context, project: Project, choices: Choices)
   if (reviewed.selected.length === 0) return EXIT.done;
   if (reviewed.conflicts.length > 0 && choices.conflicts !== "shelve") return stopForConflicts(context);
   if (!(await context.agreed(`Apply ${counted(reviewed.selected.length, "change")}`))) return EXIT.undecided;
-  const result = await apply(project, { ...choices, digest: reviewed.digest }, run);
+  // The review has shown the warnings.
+  const result = await apply(project, { ...choices, digest: reviewed.digest }, { ...run, onWarning: undefined });
   return report(context, result, (applied) => [summary(project, applied)]);
 }
 

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { UserError } from "../../errors";
+import { modelAt } from "../../sync/sites";
 import { pickDatabase, pickModel, typedDatabase, writeSetup } from "../../sync/setup";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
@@ -16,7 +17,7 @@ export async function initCommand(context: Context): Promise<ExitCode> {
   const site = await context.site();
   const typed = options.url === undefined ? undefined : typedDatabase(site, options.url);
   const database = typed?.choice ?? (await pickDatabase(site, pick));
-  const model = path ? { path } : await pickModel(site, pick);
+  const model = path ? await modelAt(path, site.root) : await pickModel(site, pick);
   if (!database && !model) {
     terminal.print(["lockstep.json already names the database and the model. To change one, pass --url or --model."]);
     return EXIT.done;

@@ -1,4 +1,4 @@
-import type { RenameSuggestion, Review, ReviewedChange, Status } from "../../protocol/review";
+import type { Applied, RenameSuggestion, Review, ReviewedChange, Status } from "../../protocol/review";
 import { counted, shellWord, styled, type Line, type Span } from "../text";
 import { conflictLines, warningLines } from "./outcome";
 
@@ -38,7 +38,7 @@ export function reviewLines(review: Review): Line[] {
     [headline(review)],
     chosen.flatMap(changeLines),
     section("Offered, and applied only if you name them with --only:", offered.flatMap(changeLines)),
-    dependencyLines(review),
+    dependencyLines(review, review.changes),
     section("If these are renames, say so and the data stays in place:", suggestions.map(suggestionLine)),
     conflictLines(review.conflicts),
     [...(chosen.length > 0 ? [review.summary] : []), ...warningLines(review.warnings), ...remarkLines(review)],
@@ -46,11 +46,14 @@ export function reviewLines(review: Review): Line[] {
 }
 
 /** What --only brought in and what --skip left out. */
-export function dependencyLines({ changes, broughtIn, leftOut }: Review): Line[] {
+export function dependencyLines(
+  { broughtIn = [], leftOut = [] }: Partial<Review>,
+  changes: Applied["applied"],
+): Line[] {
   const titles = new Map(changes.map(({ id, title }) => [id, title]));
   const line = (id: string, link: string, because: string): Line => [
-    `  ${titles.get(id) ?? id}  `,
-    styled("dim", `${id}, ${link} ${because}`),
+    `  ${titles.get(id) ?? id}, `,
+    styled("dim", `${link} ${because}`),
   ];
   return paragraphs([
     section(
@@ -86,7 +89,7 @@ function suggestionLine({ from, to }: RenameSuggestion): Line {
   return ["  ", styled("cyan", `--rename ${shellWord(`${from}=${to}`)}`)];
 }
 
-function remarkLines({ notCompared, notes }: Status): Line[] {
+export function remarkLines({ notCompared = [], notes = [] }: Partial<Status>): Line[] {
   return [
     ...notCompared.map((what) => [styled("yellow", "not compared: "), what]),
     ...notes.map((note) => [styled("dim", "note: "), note]),
