@@ -48,4 +48,6 @@ export interface FolderFacts {
   readonly migrations: readonly MigrationFacts[];
   /** The history rows of migrations that are programs. */
   readonly programs: readonly Row[];
+  /** The ids of the objects that only stand in for a platform's. */
+  readonly standIns?: readonly string[];
 }

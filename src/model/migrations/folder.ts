@@ -10,19 +10,22 @@ const FILES_SAMPLED = 5;
 /** The files of a migrations folder. Reads block, which for hundreds of small files is several times faster. */
 export class Folder {
   private readonly contents = new Map<string, Buffer>();
+  private readonly fileSet: ReadonlySet<string>;
 
   constructor(
     readonly path: string,
     /** From `path`, with `/`. */
     readonly files: readonly string[] = filesBelow(path),
-  ) {}
+  ) {
+    this.fileSet = new Set(files);
+  }
 
   absolute(file: string): string {
     return join(this.path, file);
   }
 
   has(file: string): boolean {
-    return this.files.includes(file);
+    return this.fileSet.has(file);
   }
 
   bytes(file: string): Buffer {

@@ -1,7 +1,7 @@
-import { basename } from "node:path";
 import { UserError } from "../../errors";
 import { ident } from "../../postgres/quote";
 import type { Project } from "../../protocol/project";
+import { readSchema } from "../../schema/read";
 import { shownPath } from "../files";
 import type { Loader } from "../loader";
 import type { FolderFacts } from "./facts";
@@ -9,6 +9,7 @@ import type { Folder } from "./folder";
 import { createTable, tableOf } from "./history-tables";
 import { readMigration, type Migration } from "./read";
 import type { MigrationFile, SqlTool } from "./tool";
+import { isOrdered } from "./tools";
 import { mentions } from "./words";
 
 /** A folder of migrations, and what it takes to read it. */
@@ -22,8 +23,8 @@ export async function loadFolder(loader: Loader, source: Source): Promise<void> 
   const { tool, folder } = source;
   const migrations = await readMigrations(source);
   await prepareScratch(loader, source, migrations);
-  // Numbered files in a folder such as schema/ may well describe a schema rather than the steps to it.
-  const order = tool.history || /migrat/i.test(basename(folder.path)) ? "written" : "any";
+  const standIns = tool.platform && (await standInsOf(loader));
+  const order = isOrdered(tool, folder) ? "written" : "any";
   await loader.run(
     migrations.map(({ script }) => script),
     { order },
@@ -37,11 +38,13 @@ export async function loadFolder(loader: Loader, source: Source): Promise<void> 
     tool: tool.name,
     migrations: migrations.map((migration) => migration.facts),
     programs: programs.map((program) => tool.entry(program, folder).row),
+    standIns,
   };
   loader.attach(facts);
 }
 
-export async function readMigrations(source: Source): Promise<Migration[]> {
+/** The migrations in their order, without the first `skipped`. */
+export async function readMigrations(source: Source, skipped = 0): Promise<Migration[]> {
   const { tool, folder, project } = source;
   const files = tool.list(folder);
   if (files.length === 0) {
@@ -51,7 +54,7 @@ export async function readMigrations(source: Source): Promise<Migration[]> {
   }
   if (tool.history) refuseSharedVersions(files, source);
   const migrations: Migration[] = [];
-  for (const file of files) migrations.push(await readMigration(tool, folder, file, project.root));
+  for (const file of files.slice(skipped)) migrations.push(await readMigration(tool, folder, file, project.root));
   return migrations;
 }
 
@@ -68,6 +71,12 @@ export async function prepareScratch(
   if (!first || first.traces.some(({ does, mark }) => does === "create" && mark.endsWith(table.name))) return;
   await loader.session.run(`CREATE SCHEMA IF NOT EXISTS ${ident(table.schema ?? loader.facts.homeSchema)}`);
   await loader.session.run(createTable(tool.history, table));
+}
+
+async function standInsOf({ session }: Loader): Promise<string[]> {
+  const { objects } = await readSchema(session);
+  // Migrations do change the privileges in public, and those are compared.
+  return objects.filter(({ id, kind }) => id !== "schema:public" && kind !== "default-privileges").map(({ id }) => id);
 }
 
 /** Two branches that each took the next number leave this behind when they are merged. */

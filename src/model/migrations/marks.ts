@@ -1,5 +1,6 @@
 import { nameParts } from "../../postgres/quote";
-import type { Schema, SchemaObject } from "../../schema/schema";
+import type { ObjectIndex } from "../../schema/object-index";
+import type { SchemaObject } from "../../schema/schema";
 
 /**
  * An object as a migration names it, with or without its schema: `column:users.phone`. Marks are the evidence of
@@ -38,7 +39,7 @@ export function partsOfName(name: string): string[] {
 }
 
 /** The objects of a schema by each mark that can stand for them. A label stands for its enum. */
-export function indexByMark({ objects }: Schema): Map<Mark, SchemaObject> {
+export function indexByMark({ all: objects }: ObjectIndex): Map<Mark, SchemaObject> {
   const index = new Map<Mark, SchemaObject>();
   const add = (family: Family, parts: readonly string[], object: SchemaObject): void => {
     index.set(mark(family, parts), object);

@@ -28,7 +28,8 @@ export async function readMigration(
   const written = await parseScript({ text, file }, root);
   const script = tool.platform ? onPlatform(written, tool.platform, { file, root }) : written;
   const contents = contentsOf(stepsOf(script.statements), { historyTable: tool.history?.table });
-  const refusesTransaction = tool.refusesTransaction?.(whole, migration, folder) || contents.refusesTransaction;
+  const settings = (tool.settingsFiles?.(migration, folder) ?? []).map((path) => folder.text(path));
+  const refusesTransaction = tool.refusesTransaction?.([whole, ...settings].join("\n")) || contents.refusesTransaction;
   return { script, facts: { name: migration.name, ...entry, file, ...contents, refusesTransaction } };
 }
 

@@ -17,9 +17,13 @@ interface QuerySource {
   on(event: "query", listener: (query: { sql: string; bindings?: readonly unknown[] }) => void): unknown;
 }
 
+interface Connection {
+  raw(sql: string): Promise<{ rows: readonly { search_path: string }[] }>;
+}
+
 interface KnexMigration {
   readonly config?: { readonly transaction?: boolean };
-  up(...args: unknown[]): unknown;
+  up(knex: Connection): unknown;
 }
 
 /** Notes the SQL of each Knex migration as it runs, so that its data statements can be run on real rows later. */
@@ -40,11 +44,13 @@ export class Recorder {
   watch<T extends KnexMigration>(file: string, migration: T): T {
     // Knex says best what is wrong with a file that has no `up`.
     if (typeof migration?.up !== "function") return migration;
-    const up = async (...args: unknown[]): Promise<void> => {
-      const queries: RecordedQuery[] = [];
+    const up = async (knex: Connection): Promise<void> => {
+      // The knexfile may have set it when it connected.
+      const { rows } = await knex.raw("SHOW search_path");
+      const queries: RecordedQuery[] = rows.map((row) => ({ sql: `SET search_path = ${row.search_path}`, values: [] }));
       this.migrations.push({ file, refusesTransaction: migration.config?.transaction === false, queries });
       this.queries = queries;
-      await migration.up(...args);
+      await migration.up(knex);
       this.queries = undefined;
     };
     return Object.create(migration, { up: { value: up } });

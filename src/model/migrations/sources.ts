@@ -6,7 +6,7 @@ import { discoverFolders } from "./discover";
 import { Folder } from "./folder";
 import { patternsOf, tableOf } from "./history-tables";
 import type { SqlTool } from "./tool";
-import { SQL_TOOLS } from "./tools";
+import { isOrdered, SQL_TOOLS } from "./tools";
 
 export const migrationSources: readonly ModelSource[] = SQL_TOOLS.map((tool) => ({
   kind: tool.name,
@@ -15,22 +15,37 @@ export const migrationSources: readonly ModelSource[] = SQL_TOOLS.map((tool) => 
   recipe: async (project) => recipeOf(tool, new Folder(modelPath(project)), project),
 }));
 
+/** Below this many migrations, running them all is as quick as any short cut. */
+const LONG_HISTORY = 50;
+const MOST_ADDED = 20;
+
 export function recipeOf(tool: SqlTool, folder: Folder, project: Project): Recipe {
   const migrations = tool.list(folder);
-  const files = [...migrations, ...(tool.programs?.(folder) ?? [])].map(({ path }) => path);
+  const programs = tool.programs?.(folder) ?? [];
   const table = tool.history && tableOf(tool.history, project);
+  const ownSchema = tool.history?.schema;
+  const recipeOfFirst = (count: number): Recipe => {
+    const first = migrations.slice(0, count);
+    const paths = first.flatMap((migration) => [migration.path, ...(tool.settingsFiles?.(migration, folder) ?? [])]);
+    return {
+      label: `${shownPath(project.root, folder.path)} (${tool.label} migrations)`,
+      inputs: paths.map((path) => folder.absolute(path)),
+      key: [tool.name, table, first, programs],
+      ignore: table && [...patternsOf(table.name), ...(ownSchema ? [`schema:${ident(ownSchema)}`] : [])],
+      inexpressible: tool.platform?.others,
+      load: async (loader) => (await import("./load")).loadFolder(loader, { tool, folder, project }),
+    };
+  };
   return {
-    label: `${shownPath(project.root, folder.path)} (${tool.label} migrations)`,
-    inputs: [...files, ...(tool.otherInputs?.(folder) ?? [])].map((file) => folder.absolute(file)),
-    key: [tool.name, table],
-    ignore: table && [
-      ...patternsOf(table.name),
-      ...(tool.history?.schema ? [`schema:${ident(tool.history.schema)}`] : []),
-    ],
-    inexpressible: tool.platform?.others,
-    async load(loader) {
-      const { loadFolder } = await import("./load");
-      await loadFolder(loader, { tool, folder, project });
+    ...recipeOfFirst(migrations.length),
+    async derive(request, cached) {
+      if (request.afterLoad?.length || !isOrdered(tool, folder)) return undefined;
+      const least = Math.max(LONG_HISTORY, migrations.length - MOST_ADDED);
+      for (let count = migrations.length - 1; count >= least; count--) {
+        const base = cached(recipeOfFirst(count));
+        if (base) return (await import("./extend")).extend(request, { tool, folder, project }, base);
+      }
+      return undefined;
     },
   };
 }

@@ -63,9 +63,9 @@ export interface SqlTool extends Tool {
   /** The part of a file that migrates up, each line in its place. Absent: all of it. */
   up?(text: string): string;
   /** Whether the migration asks to be run outside a transaction. */
-  refusesTransaction?(text: string, migration: MigrationFile, folder: Folder): boolean;
-  /** Files besides the migrations that the model depends on. */
-  otherInputs?(folder: Folder): string[];
+  refusesTransaction?(textAndSettings: string): boolean;
+  /** The files that hold settings for one migration. */
+  settingsFiles?(migration: MigrationFile, folder: Folder): string[];
   /** Migrations that are programs: Lockstep can neither read nor run them, and leaves their history alone. */
   programs?(folder: Folder): MigrationFile[];
   readonly platform?: Platform;

@@ -1,3 +1,4 @@
+import { basename } from "node:path";
 import { UserError } from "../../errors";
 import type { MigrationSettings } from "../../protocol/project";
 import type { Folder } from "./folder";
@@ -36,6 +37,11 @@ export const CODE_TOOLS: readonly Tool[] = [rails, efCore, knex];
 
 export function isSqlTool(tool: Tool): tool is SqlTool {
   return "draft" in tool;
+}
+
+/** Numbered files in a folder such as schema/ may well describe a schema rather than the steps to it. */
+export function isOrdered(tool: SqlTool, folder: Folder): boolean {
+  return tool.history !== undefined || /migrat/i.test(basename(folder.path));
 }
 
 export function toolFor({ tool: name }: MigrationSettings, folder: Folder): Tool {

@@ -11,6 +11,8 @@ import type { Transaction } from "../transaction";
 export interface Migrations {
   /** Renames that pending migrations make. Those that apply are taken as accepted, and are not remembered. */
   readonly renames: readonly Rename[];
+  /** The model with what it cannot say itself: what its migrations make besides, and a platform's own objects. */
+  targetOf(model: ObjectIndex): ObjectIndex;
   /** The changes for the review, given those of the schema. All of each but `location` is part of the digest. */
   review(changes: readonly Change[]): Promise<{ changes: ReviewedChange[]; notes: string[] }>;
   /** Runs before the schema goes to the model. It may converge and rename; what is left of both is done after it. */
@@ -20,13 +22,21 @@ export interface Migrations {
 }
 
 /** Undefined where there are no migrations. The session has no open transaction. */
-export async function openMigrations(context: Context, model: BuiltModel, live: ObjectIndex): Promise<Migrations | undefined> {
-  void [context, model, live];
-  return undefined;
+export async function openMigrations(
+  context: Context,
+  model: BuiltModel,
+  live: ObjectIndex,
+): Promise<Migrations | undefined> {
+  if (!model.migrations && model.histories.length === 0 && !context.project.model.migrations) return undefined;
+  return (await import("./open")).open(context, model, live);
 }
 
 /** Takes back what `before` and `after` did. `undoSchema` takes back the renames and the schema, and is called once. */
-export async function undoMigrations(transaction: Transaction, record: unknown, undoSchema: () => Promise<void>): Promise<void> {
-  void [transaction, record];
-  await undoSchema();
+export async function undoMigrations(
+  transaction: Transaction,
+  record: unknown,
+  undoSchema: () => Promise<void>,
+): Promise<void> {
+  if (record === undefined) return undoSchema();
+  return (await import("./record")).takeBackRecord(transaction, record, undoSchema);
 }

@@ -1,4 +1,3 @@
-import { posix } from "node:path";
 import { compareText } from "../folder";
 import type { SqlTool } from "../tool";
 import { nextVersion } from "../versions";
@@ -20,11 +19,8 @@ export const diesel: SqlTool = {
       .map((migration) => ({ ...migration, version: migration.version.replaceAll("-", "") }))
       .sort((a, b) => compareText(a.version, b.version)),
   entry: ({ version }) => ({ row: { version } }),
-  otherInputs: (folder) => folder.files.filter((file) => file.endsWith("/metadata.toml")),
-  refusesTransaction: (_text, { path }, folder) => {
-    const metadata = posix.join(path, "../metadata.toml");
-    return folder.has(metadata) && /^\s*run_in_transaction\s*=\s*false/m.test(folder.text(metadata));
-  },
+  settingsFiles: ({ name }, folder) => [`${name}/metadata.toml`].filter((file) => folder.has(file)),
+  refusesTransaction: (text) => /^\s*run_in_transaction\s*=\s*false/m.test(text),
   draft: (draft) => {
     const version = nextVersion(draft).replace(/^(\d{4})(\d\d)(\d\d)(\d{6})$/, "$1-$2-$3-$4");
     return { [`${version}_${draft.title}/up.sql`]: draft.up, [`${version}_${draft.title}/down.sql`]: draft.down };

@@ -30,7 +30,6 @@ export const drizzle: SqlTool = {
   list: (folder) =>
     readJournal(folder).entries.map(({ tag, when }) => ({ name: tag, version: String(when), path: `${tag}.sql` })),
   entry: ({ version, path }, folder) => ({ row: { created_at: version, hash: hashOf(folder, path) } }),
-  otherInputs: () => [JOURNAL],
   draft: ({ title, up, now }, folder) => {
     const journal = readJournal(folder);
     const idx = Math.max(-1, ...journal.entries.map(({ tag }, index) => parseInt(tag) || index)) + 1;

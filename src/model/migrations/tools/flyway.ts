@@ -44,9 +44,8 @@ export const flyway: SqlTool = {
     },
   }),
   up: (text) => text.replaceAll("${flyway:defaultSchema}", "public"),
-  otherInputs: (folder) => folder.files.filter((file) => file.endsWith(".sql.conf")),
-  refusesTransaction: (_text, { path }, folder) =>
-    folder.has(`${path}.conf`) && /^\s*executeInTransaction\s*=\s*false/m.test(folder.text(`${path}.conf`)),
+  settingsFiles: ({ path }, folder) => [`${path}.conf`].filter((file) => folder.has(file)),
+  refusesTransaction: (text) => /^\s*executeInTransaction\s*=\s*false/m.test(text),
   draft: (draft) => ({ [`V${nextVersion(draft)}__${draft.title}.sql`]: draft.up }),
 };
 

@@ -1,0 +1,76 @@
+import { UserError } from "../../errors";
+import { differencesBetween } from "../../plan/differences";
+import { Fates } from "../../plan/fates";
+import { stepsOf } from "../../plan/steps";
+import { isDatabaseError, type Session } from "../../postgres/session";
+import { ObjectIndex } from "../../schema/object-index";
+import { readSchema } from "../../schema/read";
+import { rankOf, type Schema, type SchemaObject } from "../../schema/schema";
+import { withLoader } from "../load/recipe";
+import type { BuildRequest, BuiltModel } from "../model";
+import { readMigrations, type Source } from "./load";
+import { partsOfName } from "./marks";
+import { sliceFor } from "./slice";
+
+/**
+ * The model of a folder, from that of its first migrations: the others are run on just the slice of the schema that
+ * they touch. Nothing, wherever that might give another result than running them all. A migration that fails here is
+ * left to the full run too, which reports it.
+ */
+export async function extend(request: BuildRequest, source: Source, base: BuiltModel): Promise<BuiltModel | undefined> {
+  const earlier = base.migrations;
+  if (!earlier) return undefined;
+  try {
+    return await withLoader(request, async (loader) => {
+      const added = await readMigrations(source, earlier.migrations.length);
+      const scripts = added.map(({ script }) => script);
+      const slice = sliceFor(
+        scripts.flatMap(({ statements }) => statements),
+        new ObjectIndex(base.schema.objects),
+      );
+      const hasIncludes = scripts.some(({ files }) => files.length > 1);
+      if (!slice || hasIncludes || base.schema.notCompared.length > 0) return undefined;
+      if (!(await create(loader.session, slice))) return undefined;
+      await loader.run(scripts, { order: "written" });
+      const schema = spliced(base.schema, slice, await readSchema(loader.session));
+      return (
+        schema && {
+          ...base,
+          schema,
+          roles: [...new Set([...base.roles, ...(await loader.roles())])].sort(),
+          locations: { ...base.locations, ...loader.locations },
+          notes: [...new Set([...base.notes, ...loader.notes])],
+          migrations: { ...earlier, migrations: [...earlier.migrations, ...added.map(({ facts }) => facts)] },
+        }
+      );
+    });
+  } catch (error) {
+    if (isDatabaseError(error) || (error instanceof UserError && error.problem.code === "model")) return undefined;
+    throw error;
+  }
+}
+
+/** Creates the objects in an empty database, and says whether they came out exactly so. */
+async function create(session: Session, objects: readonly SchemaObject[]): Promise<boolean> {
+  const { version, objects: empty } = await readSchema(session);
+  const [live, target] = [new ObjectIndex(empty), new ObjectIndex(objects)];
+  const steps = stepsOf(
+    new Fates({ version, role: session.role, live, target, differences: differencesBetween(live, target) }),
+  );
+  const settings = ["SET LOCAL search_path = ''", "SET LOCAL check_function_bodies = off"];
+  await session.run(["BEGIN", ...settings, ...steps.map(({ sql }) => sql), "COMMIT"].join(";\n"));
+  return differencesBetween(new ObjectIndex((await readSchema(session)).objects), target).size === 0;
+}
+
+function spliced(base: Schema, slice: readonly SchemaObject[], changed: Schema): Schema | undefined {
+  const replaced = new Set(slice.map(({ id }) => id));
+  const rest = base.objects.filter(({ id }) => !replaced.has(id));
+  // PostgreSQL chooses a name that is free in the whole schema, and here it has seen only a part.
+  const claimOf = ({ kind, name, id }: SchemaObject): string =>
+    ["column", "default", "identity", "view-column", "trigger", "policy"].includes(kind)
+      ? id
+      : (partsOfName(name).at(-1) ?? id);
+  const taken = new Set(rest.map(claimOf));
+  if (changed.objects.some((object) => !replaced.has(object.id) && taken.has(claimOf(object)))) return undefined;
+  return { ...changed, objects: [...rest, ...changed.objects].sort((a, b) => rankOf(a) - rankOf(b)) };
+}
