@@ -41,7 +41,8 @@ async function cachedOrLoaded(request: BuildRequest, recipe: Recipe): Promise<Bu
     : await (await import("./load/recipe")).loadRecipe(request, recipe, server);
   // A checkout in the middle of a load leaves a model that belongs to neither content.
   const isSteady = !changedSince(started, [...recipe.inputs, ...dependencies]);
-  if (!recipe.volatile && isSteady) cacheModel(key, dependencies, model);
+  const mayHoldPassword = model.schema.objects.some((object) => object.kind === "user-mapping" && object.options);
+  if (!recipe.volatile && isSteady && !mayHoldPassword) cacheModel(key, dependencies, model);
   return model;
 }
 

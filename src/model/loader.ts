@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import { ident } from "../postgres/quote";
 import type { Scratch } from "../postgres/scratch";
 import type { ScratchFacts, ScratchServer } from "../postgres/scratch-server";
@@ -5,12 +6,14 @@ import type { Address, Session } from "../postgres/session";
 import type { SourceLocation } from "../protocol/problem";
 import { runInAnyOrder } from "./load/any-order";
 import { problemOf, type Failure } from "./load/failure";
+import { HeadStart } from "./load/head-start";
 import { locationsOf } from "./load/locations";
 import { Runner } from "./load/runner";
 import { keyOf, stepsOf, type Step } from "./load/steps";
 import type { FolderFacts } from "./migrations/facts";
 import { CallScreen } from "./sql/calls";
 import { RoleAdapter } from "./sql/roles";
+import { readScript } from "./sql/script";
 import type { Script, Statement } from "./sql/statement";
 
 export interface RunOptions {
@@ -57,7 +60,27 @@ export class Loader {
   }
 
   /** Leaves the session idle and with its default settings, so the schema can be read between two calls. */
-  async run(scripts: readonly Script[], { order, generated }: RunOptions): Promise<void> {
+  run(scripts: readonly Script[], options: RunOptions): Promise<void> {
+    return this.runRest(scripts, options, new HeadStart(this.runner));
+  }
+
+  /** As `run` in any order for one file, but the load starts while the file is still being parsed. */
+  async runFile(file: string, root: string): Promise<void> {
+    const headStart = new HeadStart(this.runner);
+    const listener = async (statement: Statement): Promise<void> => {
+      const adapted = this.roleAdapter.adapt(statement);
+      if (adapted) await headStart.take(adapted);
+    };
+    // Only the whole script shows whether another schema has to be created first.
+    const script = await readScript(file, root, this.facts.homeSchema === "public" ? listener : undefined);
+    await this.runRest([script], { order: "any" }, headStart);
+  }
+
+  private async runRest(
+    scripts: readonly Script[],
+    { order, generated }: RunOptions,
+    headStart: HeadStart,
+  ): Promise<void> {
     for (const script of scripts) {
       this.calls.learn(script.statements);
       if (!generated) this.dependOn(script.files);
@@ -67,11 +90,20 @@ export class Loader {
       const wanted = statements.filter(({ copied }) => order === "written" || !copied);
       return stepsOf(wanted.flatMap((statement) => this.runnable(statement) ?? []));
     });
-    if (assumesSchema(steps, this.facts.homeSchema)) await this.createHomeSchema();
-    await (order === "any" ? runInAnyOrder(this.runner, steps) : this.runner.run(steps, { onFailure: stop }));
-    await this.reset();
-    for (const step of generated ? [] : steps) {
+    const load = async (): Promise<void> => {
+      const rest = steps.slice(await headStart.finish());
+      if (assumesSchema(steps, this.facts.homeSchema)) await this.createHomeSchema();
+      await (order === "any" ? runInAnyOrder(this.runner, rest) : this.runner.run(rest, { onFailure: stop }));
+      await this.reset();
+    };
+    await Promise.all([load(), this.locate(generated ? [] : steps)]);
+  }
+
+  /** Works while the server does, and pauses often to let the load go on. */
+  private async locate(steps: readonly Step[]): Promise<void> {
+    for (const step of steps) {
       for (const [name, location] of locationsOf(step, this.facts.homeSchema)) this.locations[name] = location;
+      await setImmediate();
     }
   }
 

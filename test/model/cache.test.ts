@@ -7,7 +7,7 @@ import { cacheFolder, digest, readCache, writeCache } from "../../src/model/cach
 import { modelFiles } from "../../src/model/discover";
 import { folderWith, writeFiles } from "../support/files";
 import { createDatabase, query, valueOf, VERSION } from "../support/postgres";
-import { build, idsOf, objectOf, projectWith, until } from "./support";
+import { build, buildSql, idsOf, objectOf, projectWith, until } from "./support";
 
 /** Differs with every load, so an equal stamp shows that a model came from the cache. */
 const STAMP = "CREATE TABLE stamp (); DO $$ BEGIN EXECUTE format('COMMENT ON TABLE stamp IS %L', random()); END $$;\n";
@@ -118,6 +118,8 @@ describe("the model cache", () => {
     const url = (await createDatabase()).replace("@", ":hunter2@");
     const project = await projectWith(FILES, "db", { url });
     await build(project);
+    await buildSql(`CREATE FOREIGN DATA WRAPPER w; CREATE SERVER s FOREIGN DATA WRAPPER w;
+      CREATE USER MAPPING FOR PUBLIC SERVER s OPTIONS (password 'hunter2')`);
     const script = `const support = require("./test/model/support.ts");
       process.env.LOCKSTEP_HOME = ${JSON.stringify(process.env.LOCKSTEP_HOME)};
       support.build(${JSON.stringify(project)}).then(({ label }) =>

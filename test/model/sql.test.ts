@@ -157,6 +157,17 @@ describe("an SQL model", () => {
       assert.deepEqual(contentOf(await build(await projectWith(files, "db"))), expected);
     });
 
+    it("loses nothing in a long file, part of which runs while the rest is parsed", async () => {
+      const tables = Array.from(
+        { length: 350 },
+        (_, n) => `CREATE VIEW v${n} AS ${n === 250 ? "TABLE late" : "SELECT"};`,
+      );
+      const model = await buildSql(
+        `CREATE SCHEMA app; SET search_path = app; ${tables.join("")} CREATE VIEW late AS SELECT`,
+      );
+      assert.equal(idsOf(model, "view").filter((name) => name.startsWith("app.")).length, 351);
+    });
+
     it("keeps a late statement's search path, and the last definition of a view", async () => {
       const model = await buildSql(`
         CREATE SCHEMA app; SET search_path = app; CREATE TABLE t (s public.state); RESET search_path;

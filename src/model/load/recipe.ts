@@ -1,7 +1,7 @@
-import { codeOf, messageOf, UserError } from "../../errors";
+import { codeOf, messageOf, UserError, withCleanUp } from "../../errors";
 import { withScratch } from "../../postgres/scratch";
 import { scratchServerFor, type ScratchServer } from "../../postgres/scratch-server";
-import type { Session } from "../../postgres/session";
+import { isDatabaseError, type Session } from "../../postgres/session";
 import { catalogFingerprint } from "../../schema/fingerprint";
 import { readSchema } from "../../schema/read";
 import { withLoadLimit } from "../limits";
@@ -22,7 +22,7 @@ const CONNECTION_LOST = /^(57P|08|ECONNRESET|EPIPE)|^Connection terminated|not q
 export async function loadRecipe(request: BuildRequest, recipe: Recipe, server: ScratchServer): Promise<Loaded> {
   const { project, afterLoad = [] } = request;
   return withLoaded(request, recipe, server, async (loader) => {
-    for (const statement of afterLoad) await loader.session.run(statement);
+    for (const statement of afterLoad) await runAfterLoad(loader.session, statement);
     const model: BuiltModel = {
       label: recipe.label,
       schema: await readSchema(loader.session),
@@ -42,6 +42,16 @@ export async function loadRecipe(request: BuildRequest, recipe: Recipe, server: 
   });
 }
 
+async function runAfterLoad(scratch: Session, statement: string): Promise<void> {
+  try {
+    await scratch.run(statement);
+  } catch (cause) {
+    if (!isDatabaseError(cause) || CONNECTION_LOST.test(cause.code ?? "")) throw cause;
+    const cure = "Check the renames that you gave or accepted earlier.";
+    throw new UserError("usage", `The model does not allow ${statement}: ${cause.message}`, { cure, cause });
+  }
+}
+
 /** Runs `work` in a scratch database that holds the recipe's model. Its command must have been approved. */
 export async function withLoaded<T>(
   request: BuildRequest,
@@ -55,7 +65,9 @@ export async function withLoaded<T>(
       return work(loader);
     });
   try {
-    return await (recipe.command === undefined ? load() : watchingLive(request.live, load));
+    return await (recipe.command === undefined
+      ? alongside(load(), request.whileLoading?.())
+      : watchingLive(request.live, load));
   } catch (error) {
     // Mending an included file has to set off the next check.
     const file = error instanceof UserError ? error.problem.location?.file : undefined;
@@ -91,6 +103,15 @@ async function inScratch<T>(
     const message = `The connection was lost while the model loaded: ${messageOf(cause)}`;
     throw new UserError("unreachable", message, { cure: "Check that the server is running, and try again.", cause });
   }
+}
+
+/** Waits for both, so that the live session is idle again even if the load fails. */
+function alongside<T>(loading: Promise<T>, other: Promise<unknown> | undefined): Promise<T> {
+  const settled = Promise.allSettled([other]);
+  return withCleanUp(
+    () => loading,
+    () => settled.then(() => other),
+  );
 }
 
 /** The workspace's code is given the scratch URL, but nothing can make it use that. */

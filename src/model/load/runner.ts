@@ -12,7 +12,7 @@ import { problemOf, type Failure } from "./failure";
 import { keyOf, type Step } from "./steps";
 
 /** A table with its indexes takes about ten locks, and a server's default has room for some thousands. */
-const BATCH_SIZE = 100;
+export const BATCH_SIZE = 100;
 const NEEDS_OWN_TRANSACTIONS = new Set(["25001", "2D000"]);
 
 interface Supervisor {
@@ -45,6 +45,16 @@ export class Runner {
         if (failure) onFailure(step, failure);
       }
     }
+  }
+
+  /** Returns how many steps ran before the first batch that failed. */
+  async runUntilFailure(steps: readonly Step[]): Promise<number> {
+    let count = 0;
+    for (const batch of this.batchesOf(steps)) {
+      if (batch.length > 0 && !(await this.runTogether(batch))) break;
+      count += batch.length;
+    }
+    return count;
   }
 
   async reset(): Promise<void> {

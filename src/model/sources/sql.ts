@@ -44,7 +44,11 @@ export const sql: ModelSource = {
         cure: "Name the folder that has them. For a schema with nothing in it, add an empty .sql file.",
       });
     }
-    return { label, inputs: files, load: (loader) => loadFiles(loader, files, project.root) };
+    return {
+      label,
+      inputs: files,
+      load: (loader) => (isFolder(path) ? loadFiles(loader, files, project.root) : loader.runFile(path, project.root)),
+    };
   },
 };
 

@@ -18,14 +18,17 @@ import { bodyOf } from "./tree";
 const IDLE_COMMAND = /^(restrict|unrestrict|q?echo|warn|timing|pset|encoding|conninfo|[atxgC]|[dl][a-zA-Z]{0,3}\+?)$/;
 const OUTSIDE_COMMAND = /^(!.*|c|connect|copy|cd|o|out|w|write|g|gx|setenv|getenv|e|edit|lo_import|lo_export)$/;
 
-export async function readScript(file: string, root: string): Promise<Script> {
-  return parseScript({ text: await readSqlText(file), file }, root);
+/** Hears of each statement as soon as it is read. Calls are screened only once the whole script is known. */
+export type Listener = (statement: Statement) => Promise<void>;
+
+export async function readScript(file: string, root: string, listener?: Listener): Promise<Script> {
+  return parseScript({ text: await readSqlText(file), file }, root, listener);
 }
 
 /** Splits, parses and screens SQL as psql would be given it. `root` is the project's folder. */
-export async function parseScript(sql: SqlText, root: string): Promise<Script> {
+export async function parseScript(sql: SqlText, root: string, listener?: Listener): Promise<Script> {
   await loadParser();
-  const reader = new ScriptReader(root);
+  const reader = new ScriptReader(root, listener);
   await reader.read(sql, []);
   const calls = new CallScreen();
   calls.learn(reader.statements);
@@ -43,7 +46,10 @@ class ScriptReader {
   private size = 0;
   private includes = 0;
 
-  constructor(private readonly root: string) {}
+  constructor(
+    private readonly root: string,
+    private readonly listener: Listener | undefined,
+  ) {}
 
   async read(sql: SqlText, includers: readonly string[]): Promise<void> {
     this.files.add(sql.file);
@@ -51,7 +57,7 @@ class ScriptReader {
     if (this.size > MAX_MODEL_BYTES) throw tooLarge("The model", { file: sql.file, line: 1 });
     refuseConflictMarkers(sql);
     for (const piece of split(sql, this.variables)) {
-      if (piece.kind === "sql") this.add(parsed(piece.statement), piece.rows);
+      if (piece.kind === "sql") await this.add(parsed(piece.statement), piece.rows);
       else if (/^\\q(uit)?$/.test(piece.statement.text)) return;
       else await this.obey(piece.statement, [...includers, sql.file]);
     }
@@ -71,12 +77,14 @@ class ScriptReader {
     statements.push(statement);
   }
 
-  private add(statement: Statement, rows = ""): void {
+  private async add(statement: Statement, rows = ""): Promise<void> {
     this.createdDatabase ??= bodyOf(statement.tree, "CreatedbStmt")?.dbname;
     const screened = screen(statement, (skipped, subject) => this.skip(skipped, subject));
     const copy = bodyOf(screened?.tree, "CopyStmt");
     const kept = copy ? copy.is_from && insertForCopy(statement, copy, rows) : screened;
-    if (kept) this.statements.push(kept);
+    if (!kept) return;
+    this.statements.push(kept);
+    await this.listener?.(kept);
   }
 
   private async obey(command: Statement, includers: readonly string[]): Promise<void> {
