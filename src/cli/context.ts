@@ -1,5 +1,5 @@
 import { statSync } from "node:fs";
-import { UserError } from "../errors";
+import { codeOf, UserError } from "../errors";
 import type { Project } from "../protocol/project";
 import { ConsentNeeded, grantConsent } from "../sync/guard";
 import { findSites, projectOrThrow, projectWithoutModel, settle, type Finding, type Site } from "../sync/projects";
@@ -16,7 +16,7 @@ const CODE_FILE = /\.[cm]?[jt]s$/;
 
 /** What every command works with: the terminal, the common options, and the way from those to projects. */
 export class Context {
-  readonly folder = process.cwd();
+  readonly folder = workingFolder();
   readonly run: Run;
 
   constructor(
@@ -131,5 +131,15 @@ export class Context {
     throw new UserError("ambiguous", `There are several projects here: ${all.map(({ name }) => name).join(", ")}.`, {
       cure: "Name one with --project, or run this in its folder.",
     });
+  }
+}
+
+function workingFolder(): string {
+  try {
+    return process.cwd();
+  } catch (cause) {
+    if (codeOf(cause) !== "ENOENT") throw cause;
+    const cure = "Change to a folder that this branch has.";
+    throw new UserError("usage", "The working folder no longer exists.", { cure, cause });
   }
 }

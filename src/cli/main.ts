@@ -8,6 +8,9 @@ import { Terminal } from "./terminal";
 import { withoutPasswords } from "./text";
 import { bugLines, problemLines } from "./views/problem";
 
+// Node 20 has no `navigator`. Without one, `pg` loads the whole of `fetch` just to learn where it is running.
+if (!("navigator" in globalThis)) Object.assign(globalThis, { navigator: { userAgent: "Node.js" } });
+
 const cancellation = new AbortController();
 const terminal = new Terminal(cancellation.signal);
 

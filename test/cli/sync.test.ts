@@ -152,7 +152,7 @@ describe("apply", () => {
     const { url, run } = await workspace(users() + ROWS, users("CHECK (id < 2)"));
     for (const result of [await run("apply"), await run("apply", "--yes")]) {
       assert.equal(result.code, 3);
-      assert.match(result.stdout, /conflict: 1 row of public\.users.*\n +id.*\n +2\b/);
+      assert.match(result.stdout, /conflict: 1 row of users.*\n +id.*\n +2\b/);
       assert.match(result.stderr, /Nothing was changed.*--conflicts shelve/);
     }
     assert.equal((await run("apply", "--yes", "--conflicts", "shelve")).code, 0);

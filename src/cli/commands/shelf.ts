@@ -5,7 +5,7 @@ import { checkAccess } from "../../sync/guard";
 import { discardFromShelf, listShelf, restoreFromShelf } from "../../sync/shelf";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
-import { counted, localTime, styled, table, type Line } from "../text";
+import { counted, localTime, styled, table, withCommas, type Line } from "../text";
 import { report, warningLines } from "../views/outcome";
 
 export interface Selection {
@@ -81,7 +81,7 @@ function itemLines(items: readonly ShelfItem[]): Line[] {
     object,
     branch ?? "-",
     localTime(shelvedAt),
-    rows.toLocaleString("en-US"),
+    withCommas(rows),
     sizeOf(bytes),
     restorable ? "yes" : "no",
     reason,
