@@ -8,8 +8,10 @@ import { readText } from "./files";
 import { foldersUpToTop } from "./git";
 import { Variables } from "./variables";
 
-/** In the order in which Compose itself looks. */
-const FILE_NAMES = ["compose.yaml", "compose.yml", "docker-compose.yaml", "docker-compose.yml"];
+/** Compose reads the first two by itself. Teams often keep their development set-up in the others. */
+const STEMS = ["compose", "docker-compose", "docker/compose", "docker/docker-compose"];
+/** Each adds to those before it. */
+const ENDINGS = ["", ".dev", ".override"].flatMap((variant) => [`${variant}.yaml`, `${variant}.yml`]);
 const POSTGRES_IMAGE =
   /(?:^|\/)(?:postgres(?:ql)?|postgis|pgvector|timescaledb(?:-ha)?|paradedb|pgautoupgrade)(?:[:@]|$)/;
 
@@ -39,17 +41,15 @@ export interface ComposeService {
 
 /** Every Compose file that counts for `root` if it exists. */
 export function composeFilesOf(root: string): string[] {
-  return foldersUpToTop(root)
-    .flatMap((folder) => FILE_NAMES.map((name) => join(folder, name)))
-    .flatMap(withOverride);
+  return fileSetsOf(root).flat();
 }
 
 /** The PostgreSQL services of the nearest Compose file that has any. */
 export async function composeServices(root: string): Promise<ComposeService[]> {
-  for (const folder of foldersUpToTop(root)) {
-    const file = FILE_NAMES.map((name) => join(folder, name)).find(existsSync);
+  for (const files of fileSetsOf(root)) {
+    const file = files.find(existsSync);
     if (!file) continue;
-    const parts = (await Promise.all(withOverride(file).map(readServices))).flatMap(Object.entries<Service>);
+    const parts = (await Promise.all(files.map(readServices))).flatMap(Object.entries<Service>);
     const services = [...new Set(parts.map(([name]) => name))].flatMap((name) => {
       const definitions = parts.filter(([other]) => other === name).map(([, service]) => service);
       return postgresService(name, definitions, root, file) ?? [];
@@ -59,25 +59,27 @@ export async function composeServices(root: string): Promise<ComposeService[]> {
   return [];
 }
 
-function withOverride(file: string): string[] {
-  return [file, ...["yaml", "yml"].map((ending) => file.replace(/ya?ml$/, `override.${ending}`))];
+function fileSetsOf(root: string): string[][] {
+  return foldersUpToTop(root).flatMap((folder) => STEMS.map((stem) => ENDINGS.map((end) => join(folder, stem + end))));
 }
 
 async function readServices(file: string): Promise<Record<string, Service>> {
   const text = readText(file);
   if (text === undefined) return {};
-  const { parseDocument } = await import("yaml");
-  const document = parseDocument(text, { merge: true, uniqueKeys: false });
-  const [error] = document.errors;
-  if (error) {
+  const { parse, YAMLError } = await import("yaml");
+  try {
+    // Compose's own tags, such as !override, would each print a warning.
+    const parsed = v.safeParse(ComposeFile, parse(text, { merge: true, logLevel: "error", maxAliasCount: 10_000 }));
+    return parsed.success ? parsed.output.services : {};
+  } catch (error) {
+    // An alias without its anchor is a ReferenceError.
+    if (!(error instanceof YAMLError || error instanceof ReferenceError)) throw error;
     // The parser's message quotes the line, which may hold a password.
     throw new UserError("no-database", `${file} is not valid YAML, so the database cannot be read from it.`, {
       cure: "Mend the file, or set DATABASE_URL in .env.",
-      location: { file, line: error.linePos?.[0].line ?? 1 },
+      location: { file, line: (error instanceof YAMLError && error.linePos?.[0].line) || 1 },
     });
   }
-  const parsed = v.safeParse(ComposeFile, document.toJS({ maxAliasCount: 10_000 }));
-  return parsed.success ? parsed.output.services : {};
 }
 
 /** `definitions` are those of the file and of its override, the strongest last. */

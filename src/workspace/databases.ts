@@ -1,9 +1,14 @@
+import { join } from "node:path";
 import { UserError } from "../errors";
+import { portablePath } from "../paths";
 import { composeServices, type ComposeService } from "./compose";
 import { connectionFrom, connectionFromText, type Connection, type Surroundings } from "./connection";
 import { isPostgresUrl, parseConnectionString } from "./connection-string";
+import { findRepository } from "./git";
 import { describeTarget, identityOf, isLocalHost } from "./hosts";
+import { packagesBelow } from "./packages";
 import type { ProjectSettings } from "./settings-format";
+import { Variables } from "./variables";
 
 /** The part of lockstep.json that picks a database. It says where the password is, and never holds it. */
 export type DatabaseChoice = Pick<ProjectSettings, "url" | "composeService">;
@@ -165,9 +170,18 @@ async function noDatabase(surroundings: Surroundings): Promise<UserError> {
   if (main !== undefined) connectionFromText(main, variables.originOf(MAIN_VARIABLE), surroundings);
   const closed = (await composeServices(root)).find((service) => !service.parameters());
   if (closed) return unpublished(closed);
-  return new UserError("no-database", `No database was found for ${root}.`, {
-    cure: 'Set DATABASE_URL in .env or in the environment, set "url" in lockstep.json, or pass --url.',
-  });
+  const cure = 'Set DATABASE_URL in .env or in the environment, set "url" in lockstep.json, or pass --url.';
+  const nearby = envFileOfAnotherPackage(root);
+  const hint = nearby ? ` If the one in ${nearby} is meant, set "envFile": "${nearby}" in lockstep.json.` : "";
+  return new UserError("no-database", `No database was found for ${root}.`, { cure: cure + hint });
+}
+
+/** Only ever a hint: another package's database may hold another package's tables. */
+function envFileOfAnotherPackage(root: string): string | undefined {
+  const file = packagesBelow(findRepository(root)?.top ?? root)
+    .flatMap((other) => [".env.local", ".env"].map((name) => join(other.root, name)))
+    .find((candidate) => isPostgresUrl(Variables.inFiles(root, [candidate]).raw(MAIN_VARIABLE) ?? ""));
+  return file && portablePath(root, file);
 }
 
 function unpublished({ origin }: ComposeService): UserError {

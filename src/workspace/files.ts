@@ -1,8 +1,10 @@
 import { isUtf8 } from "node:buffer";
 import { randomUUID } from "node:crypto";
-import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { codeOf, messageOf, UserError } from "../errors";
+
+const MAX_BYTES = 1024 * 1024;
 
 /** Whether a file operation failed because there is no such file. `.env` is also a common name for a folder. */
 export function isMissing(error: unknown): boolean {
@@ -12,19 +14,24 @@ export function isMissing(error: unknown): boolean {
 /** The text of a small file in whichever encoding it was saved, or undefined if there is no such file. */
 export function readText(file: string): string | undefined {
   try {
-    return decode(readFileSync(file));
+    const stats = statSync(file, { throwIfNoEntry: false });
+    if (!stats) return undefined;
+    // A branch can make any file a link to a device that never ends.
+    if (stats.size <= MAX_BYTES && !stats.isCharacterDevice() && !stats.isBlockDevice())
+      return decode(readFileSync(file));
   } catch (cause) {
     if (isMissing(cause)) return undefined;
     throw fileProblem("read", file, cause);
   }
+  throw new UserError("settings", `${file} is not a text file of at most 1 MB.`, { cure: "Correct or remove it." });
 }
 
 /** Replaces a file in one step, so that no reader sees half of it. */
-export function writeText(file: string, text: string, mode?: number): void {
+export function writeText(file: string, text: string): void {
   const draft = `${file}.${randomUUID()}.tmp`;
   try {
     mkdirSync(dirname(file), { recursive: true });
-    writeFileSync(draft, text, { mode });
+    writeFileSync(draft, text);
     renameSync(draft, file);
   } catch (cause) {
     throw fileProblem("write", file, cause);

@@ -30,11 +30,7 @@ export async function installHook(
   const args = argumentsOf(options, folder);
   const { file, place, isShared } = await hookOf(folder);
   const before = readText(file);
-  if (before?.startsWith("#!") === true ? !SHELL.test(before) : before?.includes("\0")) {
-    throw new UserError("usage", `${file} is not a shell script, so Lockstep cannot add to it.`, {
-      cure: 'Have that hook run "lockstep check" and ignore its exit code.',
-    });
-  }
+  if (before !== undefined) refuseForeignHook(file, before);
   const rest = withoutBlock(before ?? SHEBANG, place);
   // At the top, because the hook may end in `exit` or `exec`.
   const shebang = /^#!.*\n?/.exec(rest)?.[0] ?? "";
@@ -74,7 +70,24 @@ async function hooksFolder(repository: Repository): Promise<string> {
     });
   }
   // husky writes its `_` folder anew on every install, and runs the hooks that lie beside it.
-  return basename(folder) === "_" && existsSync(join(folder, "husky.sh")) ? dirname(folder) : folder;
+  return basename(folder) === "_" && isHuskys(dirname(folder)) ? dirname(folder) : folder;
+}
+
+function isHuskys(folder: string): boolean {
+  return existsSync(join(folder, "_", "husky.sh"));
+}
+
+function refuseForeignHook(file: string, text: string): void {
+  if (text.startsWith("#!") ? !SHELL.test(text) : text.includes("\0")) {
+    throw new UserError("usage", `${file} is not a shell script, so Lockstep cannot add to it.`, {
+      cure: 'Have that hook run "lockstep hook run".',
+    });
+  }
+  // Making it executable would switch on what its owner may have switched off. husky hands its hooks to the shell.
+  if (process.platform === "win32" || isHuskys(dirname(file)) || (statSync(file).mode & 0o111) !== 0) return;
+  throw new UserError("usage", `${file} is not executable, so git does not run it.`, {
+    cure: "Make it executable with chmod +x, or delete it.",
+  });
 }
 
 function argumentsOf({ url, model, project }: HookOptions, folder: string): string[] {
@@ -123,5 +136,5 @@ function quoted(text: string): string {
 function writeHook(file: string, text: string): void {
   const mode = statSync(file, { throwIfNoEntry: false })?.mode ?? 0o755;
   writeText(file, text);
-  chmodSync(file, mode | 0o100);
+  chmodSync(file, mode);
 }

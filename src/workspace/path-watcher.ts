@@ -5,7 +5,7 @@ import { upwardsFrom } from "../paths";
 import { isMissing } from "./files";
 import { entriesOf } from "./packages";
 
-const SKIPPED = /^(?:\..*|node_modules|__pycache__|.*~)$/;
+const SKIPPED = /^(?:\..*|node_modules|venv|__pycache__|.*~)$/;
 
 /** The names that matter in a folder. */
 type Interest = Set<string> | "all";
@@ -100,18 +100,18 @@ function addName(path: string, interests: Map<string, Interest>): void {
 }
 
 function statOf(path: string): Stats | undefined {
-  return unlessMissing(() => statSync(path));
+  return unlessOutOfReach(() => statSync(path));
 }
 
 function linkTarget(path: string): string {
-  return unlessMissing(() => realpathSync.native(path)) ?? path;
+  return unlessOutOfReach(() => realpathSync.native(path)) ?? path;
 }
 
-function unlessMissing<T>(read: () => T): T | undefined {
+function unlessOutOfReach<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch (error) {
-    if (isMissing(error)) return undefined;
+    if (isMissing(error) || ["ELOOP", "EACCES"].includes(codeOf(error) ?? "")) return undefined;
     throw error;
   }
 }

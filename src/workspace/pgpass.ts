@@ -1,5 +1,5 @@
 // `pg` has deprecated its own reading of this file, and prints a warning whenever it uses it.
-import { statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { readText } from "./files";
@@ -24,8 +24,7 @@ function readPgpass(): string {
   const isWindows = process.platform === "win32";
   const usual = isWindows ? join(process.env.APPDATA ?? "", "postgresql", "pgpass.conf") : join(homedir(), ".pgpass");
   const file = process.env.PGPASSFILE || usual;
-  const mode = statSync(file, { throwIfNoEntry: false })?.mode;
   // libpq ignores a file that others can read.
-  if (mode === undefined || (!isWindows && (mode & 0o077) !== 0)) return "";
+  if (!existsSync(file) || (!isWindows && (statSync(file).mode & 0o077) !== 0)) return "";
   return readText(file) ?? "";
 }

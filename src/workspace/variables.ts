@@ -8,6 +8,8 @@ import { foldersUpToTop } from "./git";
 /** The strongest first. Files for tests, staging and production, and examples, are read only when named. */
 const ENV_FILES = [".env.development.local", ".env.local", ".env.development", ".env.dev", ".env", "prisma/.env"];
 const REFERENCE = /[\\$]\$|\$\{(\w+)(?:(:?[-+?])((?:[^{}]|\{[^{}]*\})*))?\}|\$([A-Za-z_]\w*)/g;
+const MAX_LENGTH = 8192;
+const MAX_NESTING = 50;
 
 interface Layer {
   /** A file from the project's root. Absent for the process's environment. */
@@ -17,6 +19,8 @@ interface Layer {
 
 /** The process's environment over a project's .env files. */
 export class Variables {
+  private readonly expanded = new Map<string, string>();
+
   private constructor(private readonly layers: readonly Layer[]) {}
 
   /** A file that the settings name takes the place of the usual ones, and outranks the environment. */
@@ -74,7 +78,15 @@ export class Variables {
     const raw = this.raw(name);
     if (raw === undefined || within.includes(name)) return undefined;
     // The shell has already expanded the environment.
-    return this.layerOf(name)?.file ? this.expand(raw, this.originOf(name), [...within, name]) || undefined : raw;
+    if (!this.layerOf(name)?.file) return raw;
+    const value = this.expanded.get(name) ?? this.expand(raw, this.originOf(name), [...within, name]);
+    if (value.length > MAX_LENGTH || within.length > MAX_NESTING) {
+      throw new UserError("no-database", `${this.originOf(name)} is too long, or nested too deeply.`, {
+        cure: "Simplify it.",
+      });
+    }
+    this.expanded.set(name, value);
+    return value || undefined;
   }
 
   private layerOf(name: string): Layer | undefined {

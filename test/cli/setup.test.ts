@@ -117,11 +117,12 @@ describe("lockstep hook", () => {
     assert.equal(read(file), theirs);
   });
 
-  it("never fails a checkout", async () => {
+  it("never fails a checkout, and is silent where there is no model", async () => {
     const root = await repository();
     await lockstep(root, ["hook", "install"]);
     writeFiles(root, { "lockstep.json": "{" });
     assert.match(switchTo(root, "wider"), /^lockstep: could not check: lockstep\.json is not valid JSON.*\n$/);
+    assert.deepEqual(await lockstep(folderWith(), ["hook", "run"]), { code: 0, stdout: "", stderr: "" });
   });
 
   it("follows core.hooksPath, and puts no path of this machine in a hook that may be committed", async () => {
@@ -141,7 +142,7 @@ describe("lockstep hook", () => {
     assert.match(switchTo(root, "wider", { onPath: true }), /^lockstep: .* 1 change [^\n]*\ntheirs\n$/);
   });
 
-  it("refuses a hook in another language, a password, and a folder without git", async () => {
+  it("refuses a hook that is in another language or switched off, a password, and a folder without git", async () => {
     const root = await repository();
     const withPassword = await lockstep(root, [
       "hook",
@@ -154,6 +155,9 @@ describe("lockstep hook", () => {
     executable(file, theirs);
     assert.match((await lockstep(root, ["hook", "install"])).stderr, /not a shell script/);
     assert.equal(read(file), theirs);
+    writeFileSync(file, "#!/bin/sh\n");
+    chmodSync(file, 0o644);
+    assert.match((await lockstep(root, ["hook", "install"])).stderr, /not executable/);
     assert.match((await lockstep(folderWith(), ["hook", "install"])).stderr, /not in a git repository/);
   });
 });

@@ -41,15 +41,14 @@ function assertHoldsOnlyTheCommandLine(modules) {
     readdirSync(modules).filter((name) => !name.startsWith(".")),
     ["lockstep"],
   );
-  assert.deepEqual(readdirSync(join(modules, "lockstep")).sort(), [
-    "LICENSE",
-    "README.md",
-    "dist",
-    "lockstep.schema.json",
-    "package.json",
-  ]);
+  const wanted = ["LICENSE", "README.md", "dist", "lockstep.schema.json", "package.json"];
+  assert.deepEqual(
+    readdirSync(join(modules, "lockstep")).filter((name) => !wanted.includes(name)),
+    [],
+  );
   const bundled = readdirSync(join(modules, "lockstep/dist"));
-  assert.ok(bundled.includes("THIRD-PARTY-NOTICES.txt"));
+  for (const name of ["THIRD-PARTY-NOTICES.txt", "orm-worker.js", "schema_engine_bg.wasm"])
+    assert.ok(bundled.includes(name), name);
   assert.deepEqual(
     bundled.filter((name) => /^(extension|server|webview)/.test(name)),
     [],

@@ -49,6 +49,16 @@ describe("finding the database", () => {
     assert.deepEqual([project.database.url, project.database.origin], [URL, "DATABASE_URL in ../.env"]);
   });
 
+  it("points to another package's database, and does not take it", async () => {
+    const root = repositoryWith({ ...SCHEMA, "web/.env": `DATABASE_URL=${URL}` });
+    assert.match((await problemOf(findProjects(root))).cure, /"envFile": "web\/\.env"/);
+  });
+
+  it("refuses a .env that is no small file, and passes over a folder of that name", async () => {
+    assert.match((await problemOf(urlIn({ ".env": "#".repeat(2 ** 21) }))).message, /at most 1 MB/);
+    assert.equal(await urlIn({ ".env/pyvenv.cfg": "" }, { url: URL }), URL);
+  });
+
   const line = `# café\r\nexport DATABASE_URL = "${URL}" # local\r\n`;
   const SAME_DATABASE = {
     "a byte-order mark and CRLF": { ".env": `\uFEFFDATABASE_URL=${URL}\r\n` },
@@ -88,6 +98,11 @@ describe("finding the database", () => {
         "image: postgis/postgis\nenv_file: db.env\nenvironment:\n- POSTGRES_USER=${WHO:-app}\n- POSTGRES_DB=${NAME}${UNSET}",
       ),
       "docker-compose.override.yml": compose("ports:\n- target: 5432\n  published: ${PORT:-6001}"),
+    },
+    "a development file in docker/, with an anchor": {
+      "docker/docker-compose.dev.yml":
+        "x: &pg {image: postgres, environment: {POSTGRES_USER: app, POSTGRES_PASSWORD: secret, POSTGRES_DB: shop}}\n" +
+        compose("<<: *pg\nports: !override [6001:5432]"),
     },
     "a URL that names the Compose service": {
       ".env": "DATABASE_URL=postgres://app:secret@db:5432/shop",
@@ -177,6 +192,17 @@ describe("finding the database", () => {
     "MySQL's parts": [{ ".env": "DB_CONNECTION=mysql\nDB_HOST=localhost\nDB_DATABASE=shop" }, /No database was found/],
     "a service with no port": [{ "compose.yaml": compose("image: postgres") }, /publishes no fixed port/],
     "a broken Compose file": [{ "compose.yaml": "services: [\n  POSTGRES_PASSWORD: secret: x" }, /not valid YAML/],
+    "an alias without an anchor": [{ "compose.yaml": "services: *none" }, /not valid YAML/],
+    "variables that double forty times": [
+      {
+        ".env": [
+          "DATABASE_URL=$V0",
+          "V40=x",
+          ...Array.from({ length: 40 }, (_, n) => `V${n}=$V${n + 1}$V${n + 1}`),
+        ].join("\n"),
+      },
+      /too long/,
+    ],
     "an unknown service": [settings({ composeService: "pg" }), /service named pg/],
   };
   for (const [name, [files, message]] of Object.entries(PROBLEMS)) {

@@ -1,6 +1,6 @@
 import { realpathSync } from "node:fs";
 import { UserError } from "../../errors";
-import { findSites, projectOrThrow, settle, type Finding } from "../../sync/projects";
+import { findSites, projectOrThrow, settle, type Finding, type Site } from "../../sync/projects";
 import { installHook, removeHook } from "../../sync/setup";
 import { status } from "../../sync/status";
 import { gitOperation } from "../../sync/watch";
@@ -33,8 +33,10 @@ export async function runCommand({ folder, options, run, terminal }: Context): P
     say(`could not check: ${withoutPasswords(error.message).split("\n")[0]}`);
     return [];
   };
+  // A hook may serve other repositories, and branches from before there was a model.
+  const hasModel = ({ models }: Site): boolean => models?.length !== 0;
   const findings = await findSites(folder, options)
-    .then((sites) => settle(sites, options, folder))
+    .then((sites) => settle(sites.filter(hasModel), options, folder))
     .catch(sayProblem);
   for (const finding of findings) {
     try {
