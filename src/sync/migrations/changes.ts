@@ -179,7 +179,6 @@ function historyChange(
     stale.map((row) => keyOf(format, row)),
   ];
   const deeds = Object.entries({ record: added, remove: removed, "correct the checksum of": those("edited") });
-  const unread = `Lockstep takes the schema from the model and does not run ${listed(added)}. If one of them changes rows, do that by hand.`;
   const stays = removed.length > 0 && isReadable && situation.leaving.length === 0;
   const changed = settled.filter(({ standing }) => standing !== "recorded");
   return [
@@ -192,7 +191,7 @@ function historyChange(
       needs,
       sql,
       warnings: [
-        ...(!isReadable && added.length > 0 ? [unread] : []),
+        ...unreadWarnings(history, situation),
         ...(stays && !removed.every((key) => situation.ledger.known.some((known) => known.key === key))
           ? [
               `If ${listed(removed)} changed rows in place, those changes stay: Lockstep did not run ${removed.length > 1 ? "them" : "it"}.`,
@@ -202,5 +201,14 @@ function historyChange(
       ],
       ignorePattern: `migration:${table}`,
     },
+  ];
+}
+
+/** A dump or a command says which migrations there are, and nothing of what they do to rows. */
+export function unreadWarnings({ standings }: History, { companions }: Situation): string[] {
+  const added = [...standings].flatMap(([name, standing]) => (standing === "missing" ? name : []));
+  if (companions.facts || added.length === 0) return [];
+  return [
+    `Lockstep takes the schema from the model and does not run ${listed(added)}. Make any changes to rows in them by hand.`,
   ];
 }

@@ -9,7 +9,7 @@ import type { Session } from "../../postgres/session";
 import { parseStored } from "../../shelf/records";
 import type { Transaction } from "../transaction";
 import type { Verdict } from "./assess";
-import { hasOwnChange, warningsOf } from "./changes";
+import { hasOwnChange, unreadWarnings, warningsOf } from "./changes";
 import { readHistory, type History } from "./history";
 import { historyId, migrationId, rerunId } from "./ids";
 import { Journal } from "./journal";
@@ -67,6 +67,7 @@ export async function record(
         ? history.standings.keys()
         : [];
     histories.push(...(await mend(transaction, history, { present: new Set(names), removesStale: isChosen })));
+    if (isChosen) report.warnings.push(...unreadWarnings(history, situation));
     const succeeded = history.stale.filter((row) => history.format.stateOf?.(row, history.rows) !== "failed");
     if (isChosen) removed.push(...succeeded.map((row) => keyOf(history.format, row)));
   }

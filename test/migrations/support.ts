@@ -1,0 +1,77 @@
+import assert from "node:assert/strict";
+import { spawnSync } from "node:child_process";
+import { chmodSync, rmSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { ensureTools } from "../../scripts/toolbox.mjs";
+import { undo } from "../../src/sync/undo";
+import { Workspace, workspace } from "../engine/support";
+import { writeFiles } from "../support/files";
+
+const DBMATE = join("node_modules", "@dbmate", `${process.platform}-${process.arch}`, "bin", "dbmate");
+const PACKAGES = { dbmate: "2.36.0", knex: "3.3.0", pg: "8.23.1", "drizzle-orm": "0.45.4" };
+
+const tools = () => ensureTools("migration-tools", PACKAGES, (folder) => chmodSync(join(folder, DBMATE), 0o755));
+
+export function installTools() {
+  this.timeout(600_000);
+  tools();
+}
+
+/** A live database, and a folder of migrations that changes as branches are checked out. */
+export class Repository extends Workspace {
+  constructor(url, folder, model) {
+    super(url);
+    const inRoot = (path) => join(this.project.root, path);
+    this.folder = inRoot(folder);
+    this.project.model = model ? { path: inRoot(model), migrations: { path: this.folder } } : { path: this.folder };
+  }
+
+  checkout(files) {
+    rmSync(this.folder, { recursive: true, force: true });
+    writeFiles(this.folder, files);
+    return this;
+  }
+
+  /** Checks out `files`, applies everything, and requires that nothing is left. */
+  async syncTo(files, choices = {}) {
+    const result = await this.checkout(files).apply(choices);
+    assert.equal(result.outcome, "applied", JSON.stringify(result));
+    assert.deepEqual(await this.pending(), []);
+    return result;
+  }
+
+  undo = () => undo(this.project, {}, this.run);
+  column = async (sql) => (await this.rows(sql)).flat();
+  versions = () => this.column("SELECT version FROM schema_migrations ORDER BY 1");
+  change = async (id) => (await this.review()).changes.find((change) => change.id === id);
+
+  /** Makes the real tools the workspace's own, and lets its code run. */
+  withTools(files = {}) {
+    writeFiles(this.project.root, { "package.json": "{}", ...files });
+    symlinkSync(join(tools(), "node_modules"), join(this.project.root, "node_modules"), "junction");
+    this.run.allowCommand = true;
+    return this;
+  }
+
+  execute(program, ...args) {
+    const env = { ...process.env, DATABASE_URL: `${this.url}?sslmode=disable` };
+    const { status, stdout, stderr } = spawnSync(program, args, { cwd: this.project.root, env, encoding: "utf8" });
+    assert.equal(status, 0, stdout + stderr);
+    return stdout;
+  }
+
+  dbmate = (...args) => this.execute(join(tools(), DBMATE), "--no-dump-schema", ...args);
+  knex = (...args) => this.execute(process.execPath, "node_modules/knex/bin/cli.js", ...args);
+}
+
+export async function repository({ sql = "", folder = "db/migrations", model = undefined } = {}) {
+  return new Repository((await workspace(sql)).url, folder, model);
+}
+
+/** dbmate's files, from `{ name: sql }`. None has a down migration. */
+export const dbmateFiles = (migrations) =>
+  Object.fromEntries(
+    Object.entries(migrations).map(([name, sql]) => [`${name}.sql`, `-- migrate:up\n${sql}\n\n-- migrate:down\n`]),
+  );
+
+export const toldIn = (result) => [...result.data, ...result.warnings].join("\n");
