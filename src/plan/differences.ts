@@ -27,7 +27,8 @@ export function differencesBetween(live: ObjectIndex, target: ObjectIndex): Diff
   for (const object of live.all) {
     if (!target.has(object.id)) found.set(object.id, { id: object.id, action: "drop", object, attributes: [] });
   }
-  return found;
+  // Both spellings of who owns `public` mean the same role. They are brought into line only along with something else.
+  return found.size === 1 && sameValue(found.get("schema:public")?.attributes, ["publicOwner"]) ? new Map() : found;
 }
 
 function differingAttributes(before: SchemaObject, after: SchemaObject): string[] {

@@ -67,6 +67,9 @@ function adapt(object: SchemaObject, live: ObjectIndex, model: ObjectIndex, scop
   const current = live.get(object.id);
   const owner = current ? current.owner : ownerOfNew(object, live, model, scope);
   let adapted = owner === object.owner ? object : { ...object, owner };
+  if (adapted.kind === "schema" && current?.kind === "schema" && !(adapted.publicOwner && current.publicOwner)) {
+    adapted = { ...adapted, publicOwner: current.publicOwner };
+  }
   if (!sameValue(object.grants, current?.grants)) {
     const wholeOwner = current && live.wholeOf(current).owner;
     const granted = object.grants?.filter((grant) => isCompared(grant.role, scope) && grant.role !== wholeOwner) ?? [];

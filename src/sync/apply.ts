@@ -3,7 +3,6 @@ import { resolveRenames } from "../plan/renames";
 import type { Project } from "../protocol/project";
 import type { Applied, ApplyResult, Choices, Rename } from "../protocol/review";
 import { sameValue } from "../schema/kind";
-import { ObjectIndex } from "../schema/object-index";
 import { largeShelvingWarning } from "../shelf/forecast";
 import { rememberedRenames, rememberRenames } from "../workspace/renames";
 import { fillsOf, selectionOf } from "./choices";
@@ -115,7 +114,7 @@ async function reachModel(
   comparison: Comparison,
   { renames, options, hasMoved }: Route,
 ): Promise<void> {
-  const model = new ObjectIndex(comparison.model.schema.objects);
+  const model = comparison.modelled;
   if (!hasMoved) await converge(transaction, comparison.wanted, options);
   await transaction.rename(resolveRenames([], renames, transaction.live, model));
   // A table that moved may leave behind a schema that the model does not have.

@@ -28,6 +28,7 @@ export interface Comparison {
   readonly model: BuiltModel;
   readonly scope: Scope;
   readonly renames: readonly Rename[];
+  readonly modelled: ObjectIndex;
   /** The model under the names that the database has. Renames come after all else. */
   readonly wanted: ObjectIndex;
   readonly goal: Goal;
@@ -49,6 +50,8 @@ export function modelOf({ project, run, session }: Context, afterLoad?: readonly
     project,
     live: session,
     afterLoad,
+    // The reading is cached, so this is the one that the comparison goes on to use.
+    whileLoading: () => readLive(session),
     requireApproval: commandApproval(project, run),
     signal: run.signal,
   });
@@ -75,10 +78,14 @@ export async function compare(
   const live = new ObjectIndex(reading.schema.objects);
   const migrations = await openMigrations(context, model, live);
 
-  let wanted = new ObjectIndex(model.schema.objects);
+  const objectsOf = ({ schema }: BuiltModel): ObjectIndex => {
+    const objects = new ObjectIndex(schema.objects);
+    return migrations?.targetOf(objects) ?? objects;
+  };
+  const modelled = objectsOf(model);
   const remembered = [...(migrations?.renames ?? []), ...(await rememberedRenames(project.root))];
-  const renames = resolveRenames(askedRenames, remembered, live, wanted);
-  if (renames.length > 0) wanted = new ObjectIndex((await modelOf(context, undoingInScratch(renames))).schema.objects);
+  const renames = resolveRenames(askedRenames, remembered, live, modelled);
+  const wanted = renames.length > 0 ? objectsOf(await modelOf(context, undoingInScratch(renames))) : modelled;
 
   const goal = goalOf(live, respelled(wanted, live, (await SPELLINGS.read(session))?.known ?? []), scope);
   const fates = fatesBetween(session, live, goal.objects);
@@ -121,7 +128,22 @@ export async function compare(
     notCompared: [...new Set([...reading.schema.notCompared, ...model.schema.notCompared])],
     notes: [...model.notes, ...goal.notes, ...(ofMigrations?.notes ?? [])],
   };
-  return { reading, model, scope, renames, wanted, goal, fates, shelf, migrations, changes, restores, others, status };
+  return {
+    reading,
+    model,
+    scope,
+    renames,
+    modelled,
+    wanted,
+    goal,
+    fates,
+    shelf,
+    migrations,
+    changes,
+    restores,
+    others,
+    status,
+  };
 }
 
 /** An object without what varies between two loads of the same model. */

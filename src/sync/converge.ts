@@ -125,10 +125,12 @@ export async function converge(transaction: Transaction, model: ObjectIndex, opt
         report.warnings.push(...outcome.report.warnings);
         return;
       }
+      transaction.context.run.onProgress?.(`Trying another way: ${mismatches[0]?.id} came out otherwise`);
       if (!remedies.forMismatches(mismatches, gap.live, fates)) throw unproven(mismatches);
     } catch (error) {
       if (!isDatabaseError(error) || (!isStatementsFault(error) && error.code !== "55P04")) throw error;
       firstFailure ??= failure(error);
+      transaction.context.run.onProgress?.(`Trying another way: ${error.message}`);
       if (!remedies.forRefusal(error.code ?? "", blameFor(error)?.object, fates))
         throw isAboutRows(firstFailure) ? failure(error) : firstFailure;
     }

@@ -7,6 +7,9 @@ import { startPostgres } from "../../scripts/postgres.mjs";
 /** The major version that a run tests against. */
 export const VERSION = Number(process.env.LOCKSTEP_TEST_POSTGRES ?? 19);
 
+/** The programs of an installed PostgreSQL to test against, in place of an embedded one. It brings pg_dump. */
+export const INSTALLED_BIN = process.env.LOCKSTEP_TEST_POSTGRES_BIN;
+
 // Tests never touch the user's own cache, consents or database.
 const home = mkdtempSync(join(tmpdir(), "lockstep-home-"));
 process.env.LOCKSTEP_HOME = home;
@@ -17,7 +20,7 @@ for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exi
 let shared;
 /** The server that all tests of a run share. A test that stops a server starts its own with `startPostgres`. */
 export function sharedServer() {
-  return (shared ??= startPostgres({ version: VERSION }));
+  return (shared ??= startPostgres({ version: VERSION, bin: INSTALLED_BIN }));
 }
 
 /** Runs SQL on a connection of its own and returns the rows of the last statement. */

@@ -16,10 +16,14 @@ const STORAGE = { p: "PLAIN", e: "EXTERNAL", m: "MAIN", x: "EXTENDED" } as const
 type Storage = keyof typeof STORAGE;
 const COMPRESSION = { p: "pglz", l: "lz4" } as const;
 
+/** The options that a user can set. Some servers keep a number of their own beside them, which differs for each CREATE. */
+export const COLUMN_OPTIONS = `CASE WHEN a.attoptions::text LIKE '%n_distinct%' THEN ARRAY(
+  SELECT option FROM unnest(a.attoptions) option WHERE option LIKE 'n_distinct%') END`;
+
 /** From `pg_attribute a` and its `pg_type t`. */
 export const TUNING_COLUMNS = `a.attrelid::regclass::text AS table, quote_ident(a.attname) AS column,
   nullif(a.attstattarget, -1) AS statistics, nullif(a.attstorage, t.typstorage) AS storage, t.typstorage AS "typeStorage",
-  nullif(a.attcompression, '') AS compression, a.attoptions AS options`;
+  nullif(a.attcompression, '') AS compression, ${COLUMN_OPTIONS} AS options`;
 
 const alter = (c: Tuning): string => `ALTER TABLE ONLY ${c.table} ALTER COLUMN ${c.column}`;
 

@@ -1,5 +1,5 @@
 import { identify, IS_USER_RELATION, qualifiedName, relationAddress } from "../catalog-sql";
-import { defineKind, sameValue, type BaseObject, type Kind } from "../kind";
+import { defineKind, sameValue, type BaseObject, type Kind, type PlanView } from "../kind";
 import { respell } from "../respell";
 import { afterIndexCreated, INDEX_COLUMNS, INDEX_RULES, type IndexSettings } from "./index-settings";
 
@@ -10,6 +10,16 @@ export interface Index extends BaseObject<"index">, IndexSettings {
 }
 
 const withoutOptions = (i: Index): string => i.definition.replace(/ WITH \((?:\w+='?[\w.-]+'?(?:, )?)+\)/, "");
+
+/** Whether a partition has a second index just like the one that belongs to this, which could be adopted in its place. */
+function hasTwinBelow(i: Index, plan: PlanView): boolean {
+  const shape = ({ definition }: Index): string => definition.slice(definition.indexOf(" USING "));
+  return plan.target
+    .heirsOf(i.id)
+    .some((heir) =>
+      plan.target.partsOfKind(heir.parent ?? "", "index").some((other) => other !== heir && shape(other) === shape(i)),
+    );
+}
 
 export const index: Kind<Index> = defineKind<Index>({
   kind: "index",
@@ -26,9 +36,15 @@ export const index: Kind<Index> = defineKind<Index>({
       AND i.oid NOT IN (SELECT conindid FROM pg_constraint WHERE contype IN ('p', 'u', 'x'))`,
   reference: (i) => `INDEX ${i.name}`,
   isAdopted: () => true,
+  // Attaching a table adopts the first index that matches, so one that is to stay the table's own comes afterwards.
+  follows: (i) => (i.partitionOf ? [] : [`partition:${i.table}`]),
   // Without ONLY, a partitioned index adopts the partitions' indexes and makes one for each partition that is ignored.
-  create: (i) => [
-    respell(i.valid ? i.definition.replace(` ON ONLY ${i.table} `, () => ` ON ${i.table} `) : i.definition),
+  create: (i, plan) => [
+    respell(
+      i.valid && !hasTwinBelow(i, plan)
+        ? i.definition.replace(` ON ONLY ${i.table} `, () => ` ON ${i.table} `)
+        : i.definition,
+    ),
     ...afterIndexCreated(i),
   ],
   drop: (i, plan) => [!plan.followsParentTable(i) && `DROP INDEX ${i.name}`],

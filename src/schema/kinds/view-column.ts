@@ -1,6 +1,6 @@
 import { grantsOf, identify, IS_USER_RELATION, partName, relationAddress } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
-import { allTuning, TUNING_COLUMNS, TUNING_RULES, type Tuning } from "./column-tuning";
+import { allTuning, COLUMN_OPTIONS, TUNING_COLUMNS, TUNING_RULES, type Tuning } from "./column-tuning";
 
 /** A column of a view or materialized view. It is read only where it has a comment, a grant or a setting. */
 export interface ViewColumn extends BaseObject<"view-column">, Tuning {}
@@ -18,7 +18,7 @@ export const viewColumn: Kind<ViewColumn> = defineKind<ViewColumn>({
     FROM pg_class c JOIN pg_attribute a ON a.attrelid = c.oid JOIN pg_type t ON t.oid = a.atttypid
     WHERE c.relkind IN ('v', 'm') AND ${IS_USER_RELATION} AND a.attnum > 0
       AND (a.attacl IS NOT NULL OR a.attstattarget >= 0 OR a.attstorage <> t.typstorage OR a.attcompression <> ''
-           OR a.attoptions IS NOT NULL OR col_description(a.attrelid, a.attnum) IS NOT NULL)`,
+           OR ${COLUMN_OPTIONS} IS NOT NULL OR col_description(a.attrelid, a.attnum) IS NOT NULL)`,
   reference: (c) => `COLUMN ${c.name}`,
   privilege: (c, privilege) => `${privilege} (${c.column}) ON TABLE ${c.table}`,
   create: (c) => allTuning(c),
