@@ -6,7 +6,7 @@ import { launchBrowser } from "./browser.mjs";
 import { startCodeServer } from "./code-server.mjs";
 import { writeSettings } from "./profile.mjs";
 
-const PATIENCE_MS = 60_000;
+const PATIENCE_MS = Number(process.env.LOCKSTEP_PATIENCE ?? 60) * 1000;
 
 /** Starts VS Code and a browser. `open(path)` gives a window on a folder or a `.code-workspace` file. */
 export async function startWorkbench({ settings = {}, ...options } = {}) {
@@ -23,14 +23,12 @@ export async function startWorkbench({ settings = {}, ...options } = {}) {
   return {
     profile,
     pid: server.pid,
-    /** Replaces the user's settings. Open windows follow. */
-    configure: (changed) => writeSettings(profile, { ...settings, ...changed }),
     async open(path) {
       const page = await context.newPage();
       const kind = path.endsWith(".code-workspace") ? "workspace" : "folder";
       await page.goto(`${server.url}/?${kind}=${encodeURIComponent(path)}`);
       await page.locator(".monaco-workbench .statusbar").waitFor();
-      return new Window(page);
+      return new Window(page, path);
     },
     async stop() {
       await browser.close();
@@ -41,7 +39,8 @@ export async function startWorkbench({ settings = {}, ...options } = {}) {
 
 /** One VS Code window. `page` is Playwright's. */
 export class Window {
-  constructor(page) {
+  constructor(page, path) {
+    this.path = path;
     this.page = page;
     this.statusItem = page.locator('[id="lockstep.lockstep.status"]');
     this.review = page.frameLocator("iframe.webview.ready").frameLocator("#active-frame");

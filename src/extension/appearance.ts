@@ -59,6 +59,7 @@ export function appearanceOf(project: ProjectState, projects: Projects): Appeara
         titles.length > MOST_TITLES && `and ${counted(titles.length - MOST_TITLES, "other change")}`,
         differences > titles.length && `${counted(differences - titles.length, "change")} dismissed.`,
         changes.length > differences && `${counted(changes.length - differences, "optional change")} on offer.`,
+        comparison.disagreement,
         notCompared.length > 0 && `Not compared: ${notCompared.join(", ")}.`,
       ]
         .filter(Boolean)
@@ -66,6 +67,8 @@ export function appearanceOf(project: ProjectState, projects: Projects): Appeara
       if (titles.length > 0)
         return { icon: "database", text: counted(titles.length, "change"), detail, tone: "changes" };
       if (differences > 0) return { icon: "database", text: "Dismissed", detail, tone: "dismissed" };
+      if (comparison.disagreement)
+        return { icon: "warning", text: "In sync, migration missing", detail, tone: "question" };
       const text = notCompared.length > 0 ? `In sync, ${notCompared.length} not compared` : "In sync";
       return { icon: "database", text, detail, tone: "calm" };
     }

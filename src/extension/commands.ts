@@ -5,6 +5,7 @@ import type { Place, ProjectState } from "../protocol/engine";
 import { appearanceOf } from "./appearance";
 import { failureOf } from "./engine";
 import { inform, plain } from "./messages";
+import { writeMissingMigration } from "./missing-migration";
 import { askPassword, offerRemedy } from "./remedies";
 import type { ReviewPanels } from "./review-panels";
 import type { Services } from "./services";
@@ -21,6 +22,7 @@ export function registerCommands(services: Services, panels: ReviewPanels): vsco
   const commands: Record<string, () => unknown> = {
     "lockstep.sync": forProject((project) => sync(services, panels, project)),
     "lockstep.undo": forProject(({ id }) => undoLastSync(services, id)),
+    "lockstep.writeMigration": forProject(({ id }) => writeMissingMigration(services, id)),
     "lockstep.setPassword": forProject((project) => askPassword(services, project)),
     "lockstep.revokeConsents": forProject(async ({ id, name }) => {
       await engine.call("lockstep/revokeConsents", { project: id });

@@ -1,6 +1,14 @@
 import { randomUUID } from "node:crypto";
 import * as vscode from "vscode";
-import { LanguageClient, ProgressType, ResponseError, State, TransportKind } from "vscode-languageclient/node";
+import {
+  CancellationToken,
+  ErrorCodes,
+  LanguageClient,
+  ProgressType,
+  ResponseError,
+  State,
+  TransportKind,
+} from "vscode-languageclient/node";
 import {
   GONE_NOTIFICATION,
   PASSWORD_REQUEST,
@@ -31,6 +39,11 @@ export const ENGINE_STOPPED: Failure = {
   cure: "A sync that was under way is wholly applied or not at all. Compare again to see which.",
 };
 
+const CONNECTION_LOST: readonly number[] = [
+  ErrorCodes.PendingResponseRejected,
+  ErrorCodes.ConnectionInactive,
+  ErrorCodes.MessageWriteError,
+];
 const PROGRESS = new ProgressType<string>();
 
 /** The language server, as the rest of the extension sees it. The client restarts it when it crashes. */
@@ -43,10 +56,7 @@ export class Engine {
   readonly onProjectGone = this.removals.event;
   readonly onRun = this.runs.event;
 
-  constructor(
-    context: vscode.ExtensionContext,
-    private readonly log: vscode.LogOutputChannel,
-  ) {
+  constructor(context: vscode.ExtensionContext, log: vscode.LogOutputChannel) {
     const sqlFiles = vscode.workspace.createFileSystemWatcher("**/*.sql");
     const module = context.asAbsolutePath("dist/server.js");
     // Its working folder is not the workspace, which Windows would then refuse to rename or delete.
@@ -96,17 +106,18 @@ export class Engine {
 
   /** Throws an `EngineError` where the engine answers with a failure. */
   async call<M extends Method>(method: M, params: ParamsOf<M>, options: CallOptions = {}): Promise<ResultOf<M>> {
+    // The client would send an undefined token as a second parameter.
+    const { token = CancellationToken.None } = options;
     const call: Call<M> = { params, progress: randomUUID() };
     const progress = this.client.onProgress(PROGRESS, call.progress, (message) => options.onProgress?.(message));
     try {
-      const answer = await this.client.sendRequest<Answer<ResultOf<M>>>(method, call, options.token);
+      const answer = await this.client.sendRequest<Answer<ResultOf<M>>>(method, call, token);
       if ("failure" in answer) throw new EngineError(answer.failure);
       return answer.value;
     } catch (error) {
       if (!(error instanceof ResponseError)) throw error;
-      if (options.token?.isCancellationRequested) throw new EngineError({ code: "cancelled", message: "Cancelled." });
-      this.log.error(error);
-      throw new EngineError(ENGINE_STOPPED);
+      if (token.isCancellationRequested) throw new EngineError({ code: "cancelled", message: "Cancelled." });
+      throw CONNECTION_LOST.includes(error.code) ? new EngineError(ENGINE_STOPPED) : error;
     } finally {
       progress.dispose();
     }

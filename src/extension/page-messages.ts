@@ -12,7 +12,9 @@ const Choices = v.strictObject({
 
 // Strict, so that nothing but these fields can ever reach the engine.
 const Message = v.variant("type", [
-  v.strictObject({ type: v.picklist(["ready", "refresh", "cancel", "undo", "remedy", "dismissAll", "showShelf"]) }),
+  v.strictObject({
+    type: v.picklist(["ready", "refresh", "cancel", "undo", "remedy", "dismissAll", "showShelf", "writeMigration"]),
+  }),
   v.strictObject({ type: v.picklist(["choose", "copySql"]), choices: Choices }),
   v.strictObject({ type: v.literal("apply"), choices: Choices, digest: v.pipe(v.string(), v.nonEmpty()) }),
   v.strictObject({ type: v.literal("dismissed"), ids: Texts }),

@@ -38,6 +38,7 @@ export function remedyFor(services: Services, id: string, failure: Failure): Rem
   if ((code === "no-database" || code === "no-model") && project) {
     return step("Set up…", () => finishSetUp(services, project));
   }
+  if (code === "usage") return step("Close", () => undefined);
   if (code === "bug") return step("Show log", () => log.show());
   if (code === "stale" || code === "outcome-unknown" || code === "protected") {
     return step("Compare again", () => engine.refresh({ project: id, quietly: false }));

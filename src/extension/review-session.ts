@@ -5,6 +5,7 @@ import type { Choices } from "../protocol/review";
 import { scriptOf } from "../protocol/wording";
 import { failureOf, type CallOptions } from "./engine";
 import { inform, reveal } from "./messages";
+import { writeMissingMigration } from "./missing-migration";
 import { statusOf } from "./projects";
 import { offerRemedy, remedyFor } from "./remedies";
 import { ReviewLoader } from "./review-loader";
@@ -114,6 +115,8 @@ export class ReviewSession implements vscode.Disposable {
         if (rename) await engine.call("lockstep/forgetRename", { project, rename });
         return engine.refresh({ project, quietly: false });
       }
+      case "writeMigration":
+        return writeMissingMigration(this.services, project);
       case "showShelf":
         return vscode.commands.executeCommand("lockstep.shelf.focus");
     }
@@ -135,6 +138,7 @@ export class ReviewSession implements vscode.Disposable {
       const message = `A ${comparison.operation} is under way, so the files are no branch's model.`;
       return this.showFailure({ code: "stale", message, cure: "The page goes on when it is over." });
     }
+    if (comparison.kind === "compared") this.page.post({ type: "disagreement", note: comparison.disagreement });
     const showing =
       comparison.kind === "compared" ? `${comparison.status.branch} ${comparison.status.digest}` : undefined;
     if (showing !== undefined && showing === this.shown) return;

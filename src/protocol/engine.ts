@@ -13,7 +13,13 @@ export type Answer<Value> = { readonly value: Value } | { readonly failure: Fail
 export type Comparison =
   | { readonly kind: "checking" | "writing" }
   | { readonly kind: "waiting"; readonly operation: string }
-  | { readonly kind: "compared"; readonly status: Status; readonly afterCheckout: boolean }
+  | {
+      readonly kind: "compared";
+      readonly status: Status;
+      readonly afterCheckout: boolean;
+      /** The note that says how the model and its migrations disagree, where they do. */
+      readonly disagreement?: string;
+    }
   | { readonly kind: "failed"; readonly failure: Failure };
 
 export interface Place {
@@ -67,6 +73,10 @@ export interface Requests {
   "lockstep/forgetRename"(params: ForProject & { readonly rename: Rename }): null;
   "lockstep/consent"(params: ForProject & { readonly consent: NonNullable<Failure["consent"]> }): null;
   "lockstep/revokeConsents"(params: ForProject): null;
+  /** What the model has and its migrations lack, in plain words. Null where they agree. */
+  "lockstep/missingMigration"(params: ForProject): { readonly tool: string; readonly titles: readonly string[] } | null;
+  /** Returns the files that it wrote. */
+  "lockstep/writeMigration"(params: ForProject & { readonly title: string }): readonly string[];
   "lockstep/setUpOptions"(params: Place): SetUpOptions;
   "lockstep/setUp"(params: Place & SetUpChoices): SetUpResult;
 }

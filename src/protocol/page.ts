@@ -6,6 +6,7 @@ export type ToPage =
   | { readonly type: "opened"; readonly project: string; readonly dismissed: readonly string[] }
   /** With `keptRenames`, the branch or the database has moved, and these accepted renames still apply. */
   | { readonly type: "review"; readonly review: Review; readonly keptRenames?: readonly string[] }
+  | { readonly type: "disagreement"; readonly note: string | undefined }
   | { readonly type: "loading" }
   | { readonly type: "working"; readonly message: string }
   /** With no outcome, it takes down the report of the last apply. */
@@ -28,7 +29,9 @@ export interface Trouble {
 
 /** What the review page asks of the extension. It names changes by id, and never sends their SQL. */
 export type FromPage =
-  | { readonly type: "ready" | "refresh" | "cancel" | "undo" | "remedy" | "dismissAll" | "showShelf" }
+  | {
+      readonly type: "ready" | "refresh" | "cancel" | "undo" | "remedy" | "dismissAll" | "showShelf" | "writeMigration";
+    }
   | { readonly type: "choose" | "copySql"; readonly choices: Choices }
   | { readonly type: "apply"; readonly choices: Choices; readonly digest: string }
   /** `ids` are all the changes that are dismissed now. */

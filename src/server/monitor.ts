@@ -4,6 +4,7 @@ import type { Comparison, Failure } from "../protocol/engine";
 import type { Project } from "../protocol/project";
 import type { Status } from "../protocol/review";
 import { counted } from "../protocol/wording";
+import { DISAGREEMENT } from "../sync/migrations/disagreement";
 import { withPassword, type Finding } from "../sync/projects";
 import { status } from "../sync/status";
 import type { Editor, Findings } from "./editor";
@@ -124,7 +125,8 @@ export class Monitor {
       if (signal.aborted) return;
       this.running = undefined;
       this.retries = 0;
-      this.settle({ kind: "compared", status: result, afterCheckout: this.afterCheckout }, new Map());
+      const disagreement = result.notes.find((note) => note.startsWith(DISAGREEMENT));
+      this.settle({ kind: "compared", status: result, afterCheckout: this.afterCheckout, disagreement }, new Map());
       if (wasGlance) return;
       const found = `${counted(result.changes.length, "change")} in ${Math.round(performance.now() - started)} ms`;
       this.editor.log("info", `${this.place.name}: compared ${result.database} with ${result.model}: ${found}`);

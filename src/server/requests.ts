@@ -81,6 +81,16 @@ export function answerRequests(connection: Connection, workspace: Workspace): vo
     revokeConsents(workspace.monitor(project).place);
     return null;
   });
+  answer("lockstep/missingMigration", async ({ project }, run) => {
+    const { missingMigration } = await import("../sync/migrations/missing");
+    const missing = await missingMigration(workspace.monitor(project).settledProject, {}, run);
+    return missing && { tool: missing.tool, titles: missing.titles };
+  });
+  answer("lockstep/writeMigration", async ({ project, title }, run) => {
+    const { missingMigration, writeMissingMigration } = await import("../sync/migrations/missing");
+    const missing = await missingMigration(workspace.monitor(project).settledProject, { title }, run);
+    return missing ? writeMissingMigration(missing) : [];
+  });
   answer("lockstep/setUpOptions", setUpOptions);
   answer("lockstep/setUp", setUp);
 }

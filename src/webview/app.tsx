@@ -4,7 +4,7 @@ import { ChangeList } from "./change-list";
 import { Conflicts } from "./conflicts";
 import { Header } from "./header";
 import { send } from "./host";
-import { Footnotes, OutcomeCard, TroubleCard, Warnings } from "./notices";
+import { Disagreement, Footnotes, OutcomeCard, TroubleCard, Warnings } from "./notices";
 import { Renames } from "./renames";
 import { choicesOf } from "./state";
 import { Toolbar } from "./toolbar";
@@ -69,12 +69,13 @@ export function App(): VNode {
       <div role="status">{outcome && <OutcomeCard outcome={outcome} />}</div>
       {review && (
         <div inert={working !== null}>
+          {state.disagreement && <Disagreement note={state.disagreement} />}
           <Warnings warnings={review.warnings} />
           <Conflicts state={state} dispatch={dispatch} />
           <Renames review={review} accepted={state.renames} dispatch={dispatch} />
           <ChangeList page={page} shown={shown} onApply={apply} />
           {shown.length === 0 && filter && <p class="empty">No change matches the filter.</p>}
-          <Footnotes review={review} />
+          <Footnotes review={review} notes={review.notes.filter((note) => note !== state.disagreement)} />
         </div>
       )}
     </main>

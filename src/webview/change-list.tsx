@@ -110,6 +110,8 @@ function rowsOf(changes: readonly ReviewedChange[]): Row[] {
   for (const change of changes) {
     if (!groups.get(change.group)?.push(change)) groups.set(change.group, [change]);
   }
+  // A column reads better before the index on it.
+  for (const members of groups.values()) members.sort((a, b) => a.needs.length - b.needs.length);
   return [...groups].flatMap(([group, members]) => [
     { key: `group ${group}`, group, ids: members.map(({ id }) => id) },
     ...members.map((change) => ({ key: change.id, group, ids: [change.id], change })),

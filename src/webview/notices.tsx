@@ -46,7 +46,19 @@ export function Warnings({ warnings }: { warnings: readonly string[] }): VNode |
   );
 }
 
-export function Footnotes({ review: { notCompared, notes, changes } }: { review: Review }): VNode {
+export function Disagreement({ note }: { note: string }): VNode {
+  return (
+    <Card tone="warning" icon="warning" title="A migration is missing">
+      <p>{note}</p>
+      <div class="buttons">
+        <Button onClick={() => send({ type: "writeMigration" })}>Write missing migration…</Button>
+      </div>
+    </Card>
+  );
+}
+
+export function Footnotes({ review, notes }: { review: Review; notes: readonly string[] }): VNode {
+  const { notCompared, changes } = review;
   return (
     <div class="footnotes">
       {notCompared.length > 0 && <p>Not compared: {notCompared.join(", ")}.</p>}

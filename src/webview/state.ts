@@ -20,6 +20,8 @@ export interface PageState {
   readonly refreshes: number;
   readonly outcome: Outcome | null;
   readonly trouble: Trouble | null;
+  /** The review's note on how the model and its migrations disagree. */
+  readonly disagreement?: string;
   /** The change that a code lens asked for. A new object for every request. */
   readonly focus: { readonly id: string } | null;
 }
@@ -61,6 +63,8 @@ export function reduce(earlier: PageState, action: Action): PageState {
       return { ...INITIAL_STATE, picks: new Map(action.dismissed.map((id) => [id, { state: "dismissed" }])) };
     case "review":
       return withReview(state, action.review, action.keptRenames);
+    case "disagreement":
+      return { ...state, disagreement: action.note };
     case "loading":
       return { ...state, loading: "changes" };
     case "asking":
