@@ -1,11 +1,12 @@
 // Keeps the shelf's names in step with renames.
-import { inWorkingOrder } from "../plan/renames";
+import { inWorkingOrder, reversed } from "../plan/renames";
 import { literal, nameParts, qualified } from "../postgres/quote";
 import type { Session } from "../postgres/session";
 import type { Rename } from "../protocol/review";
 import { sameValue } from "../schema/kind";
+import type { ObjectIndex } from "../schema/object-index";
 import { storedRows, storeQuery } from "./chunks";
-import { readEntries, removeEntry, saveEntry, type Entry, type TableEntry } from "./entry";
+import { objectOf, readEntries, removeEntry, saveEntry, type Entry, type TableEntry } from "./entry";
 import type { ValueType } from "./value-type";
 
 export async function relabelShelf(session: Session, renames: readonly Rename[]): Promise<void> {
@@ -71,4 +72,19 @@ async function rewriteLabels(session: Session, entry: TableEntry, { from, to }: 
   if (!stored) return;
   await saveEntry(session, { ...entry, oid: stored.oid, chunks: stored.chunks, encoding: stored.encoding });
   await removeEntry(session, entry);
+}
+
+/** Of remembered renames, those that lead from a name which only the shelf still has to one that is about to be made. */
+export function renamesOnShelf(
+  remembered: readonly Rename[],
+  entries: readonly Entry[],
+  live: ObjectIndex,
+  target: ObjectIndex,
+): Rename[] {
+  return [...remembered, ...reversed(remembered)].filter((rename) => {
+    const [from, to] = [`${rename.kind}:${rename.from}`, `${rename.kind}:${rename.to}`];
+    const isTaken = entries.some((entry) => objectOf(entry) === rename.to);
+    const applies = !live.has(from) && !target.has(from) && !live.has(to) && target.has(to) && !isTaken;
+    return applies && entries.some((entry) => !sameValue(relabelled(entry, rename), entry));
+  });
 }

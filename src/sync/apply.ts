@@ -4,6 +4,7 @@ import type { Project } from "../protocol/project";
 import type { Applied, ApplyResult, Choices, Rename } from "../protocol/review";
 import { sameValue } from "../schema/kind";
 import { largeShelvingWarning } from "../shelf/forecast";
+import { relabelShelf } from "../shelf/relabel";
 import { rememberedRenames, rememberRenames } from "../workspace/renames";
 import { fillsOf, selectionOf } from "./choices";
 import { compare, renameId, type Comparison } from "./compare";
@@ -77,23 +78,27 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
 
   const report = await Transaction.run(context, comparison.reading, async (transaction) => {
     const start = transaction.live;
+    await relabelShelf(session, comparison.shelfRenames);
     for (const { id, entries, optional } of restores) {
       if (!selected.has(id) && !optional) for (const oid of entries) transaction.skippedEntries.add(oid);
     }
     await migrations?.before(transaction, selected, options);
     await reachModel(transaction, comparison, { renames, options, hasMoved: transaction.live !== start });
     const ofMigrations = await migrations?.after(transaction, selected);
-    await UNDO.write(session, {
-      version: 1,
-      appliedAt: transaction.origin.shelvedAt,
-      branch: status.branch,
-      previousBranch: transaction.origin.branch,
-      titles: applied.map(({ title }) => title),
-      ...schemaDelta(start, transaction.live),
-      renames: transaction.renamed,
-      learned,
-      migrations: ofMigrations,
-    });
+    // Undo works through the schema, so it cannot take back a restore that came with no change to it.
+    if (transaction.live === start && ofMigrations === undefined) await UNDO.remove(session);
+    else
+      await UNDO.write(session, {
+        version: 1,
+        appliedAt: transaction.origin.shelvedAt,
+        branch: status.branch,
+        previousBranch: transaction.origin.branch,
+        titles: applied.map(({ title }) => title),
+        ...schemaDelta(start, transaction.live),
+        renames: transaction.renamed,
+        learned,
+        migrations: ofMigrations,
+      });
     transaction.report.warnings.push(...(await shelfWarnings(session)));
     return transaction.report;
   });

@@ -13,6 +13,7 @@ import { ident, nameParts } from "../postgres/quote";
 import type { Rename, ReviewedChange, Status } from "../protocol/review";
 import { ObjectIndex } from "../schema/object-index";
 import { readShelf, type ShelfState } from "../shelf/claims";
+import { relabelled, renamesOnShelf } from "../shelf/relabel";
 import { currentBranch } from "../workspace/git";
 import { rememberedRenames } from "../workspace/renames";
 import { fatesBetween, SPELLINGS } from "./converge";
@@ -33,7 +34,9 @@ export interface Comparison {
   readonly wanted: ObjectIndex;
   readonly goal: Goal;
   readonly fates: Fates;
+  /** The shelf, as it is named after `shelfRenames`. */
   readonly shelf: ShelfState;
+  readonly shelfRenames: readonly Rename[];
   readonly migrations?: Migrations;
   readonly changes: readonly Change[];
   readonly restores: readonly Restore[];
@@ -90,7 +93,12 @@ export async function compare(
   const goal = goalOf(live, respelled(wanted, live, (await SPELLINGS.read(session))?.known ?? []), scope);
   const fates = fatesBetween(session, live, goal.objects);
   const changes = changesOf(fates);
-  const shelf = await readShelf(session);
+  const stored = await readShelf(session);
+  const shelfRenames = renamesOnShelf(remembered, stored.entries, live, goal.objects);
+  const shelf = {
+    ...stored,
+    entries: stored.entries.map((entry) => inWorkingOrder(shelfRenames).reduce(relabelled, entry)),
+  };
   const restores = restoresOf(
     shelf,
     fates,
@@ -138,6 +146,7 @@ export async function compare(
     goal,
     fates,
     shelf,
+    shelfRenames,
     migrations,
     changes,
     restores,

@@ -18,7 +18,7 @@ import { keepReading, type Reading } from "./live-schema";
 import { branchOfData } from "./memory";
 
 /** "lockstep" in ASCII. Advisory locks are per database. */
-const SYNC_LOCK = "7813573148226938224";
+const SYNC_LOCK = "7813573191660758384";
 
 const SETTINGS = `${CANONICAL_TEXT_SETTINGS}; SET LOCAL check_function_bodies = off; SET LOCAL row_security = off;
   SET LOCAL default_tablespace = ''; SET LOCAL default_table_access_method = heap; SET LOCAL synchronize_seqscans = off;

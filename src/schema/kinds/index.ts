@@ -60,6 +60,8 @@ export const KINDS = [
   baseType,
   enumType,
   domain,
+  // Before any column: a domain that one uses inside an array can get no further constraint.
+  domainConstraint,
   composite,
   range,
   sqlFunction,
@@ -86,7 +88,6 @@ export const KINDS = [
   view,
   materializedView,
   viewColumn,
-  domainConstraint,
   check,
   key,
   index,

@@ -1,0 +1,75 @@
+// Everything that CI checks, with all of its own set-up. It ends with one line: "N passed, N failed".
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, readdirSync } from "node:fs";
+import { join } from "node:path";
+import { hasPostgis, installedPostgres } from "./installed-postgres.mjs";
+import { ROOT } from "./root.mjs";
+import { npm } from "./toolbox.mjs";
+
+const [OLDEST, NEWEST] = ["14", "19"];
+const LANES = 2;
+
+if (!existsSync(join(ROOT, "node_modules", "mocha")))
+  npm(["ci", "--ignore-scripts", "--no-audit", "--no-fund"], { cwd: ROOT });
+
+const total = { passed: 0, failed: 0 };
+
+/** Output is held back until the job ends, as two run at a time. */
+async function run({ name, args, env = {} }) {
+  const started = Date.now();
+  const child = spawn(process.execPath, args, {
+    cwd: ROOT,
+    env: { ...process.env, ...env },
+    stdio: ["ignore", "pipe", "pipe"],
+  });
+  let output = "";
+  for (const stream of [child.stdout, child.stderr]) stream.on("data", (text) => (output += text));
+  const [code] = await once(child, "close");
+  const count = (word) => Number(new RegExp(`^ +(\\d+) ${word}`, "m").exec(output)?.[1] ?? 0);
+  total.passed += count("passing");
+  total.failed += Math.max(count("failing"), code === 0 ? 0 : 1);
+  console.log(
+    `== ${name}: ${code === 0 ? "ok" : "FAILED"} in ${Math.round((Date.now() - started) / 1000)} s\n${output}`,
+  );
+  return code === 0;
+}
+
+function mocha(name, files, env = { LOCKSTEP_TEST_POSTGRES: NEWEST }) {
+  return { name, env, args: ["node_modules/mocha/bin/mocha.js", "--no-color", ...files] };
+}
+const testsOf = (area) => `test/${area}/*.test.ts`;
+
+const bin = installedPostgres();
+const hasSystemTests = bin && hasPostgis(bin);
+// The editor's tests take longest, so they start first.
+const areas = [
+  "editor",
+  ...readdirSync(join(ROOT, "test")).filter((area) => !["editor", "support", "installed"].includes(area)),
+];
+const jobs = [
+  ...areas.map((area) => mocha(area, [testsOf(area)])),
+  mocha(
+    `engine and shelf on PostgreSQL ${OLDEST}`,
+    ["test/engine/{scenarios,choices}.test.ts", "test/shelf/{shelf,fitting,undo}.test.ts"],
+    { LOCKSTEP_TEST_POSTGRES: OLDEST },
+  ),
+  ...(hasSystemTests
+    ? [mocha("PostGIS and pg_dump", [testsOf("installed")], { LOCKSTEP_TEST_POSTGRES_BIN: bin })]
+    : []),
+  { name: "lint", args: ["node_modules/eslint/bin/eslint.js", "."] },
+  { name: "types", args: ["node_modules/typescript/bin/tsc", "--noEmit"] },
+];
+
+if (await run({ name: "build and package", args: ["scripts/package.mjs"] })) {
+  const queue = jobs.values();
+  await Promise.all(
+    Array.from({ length: LANES }, async () => {
+      for (const job of queue) await run(job);
+    }),
+  );
+}
+if (!hasSystemTests)
+  console.log("NOT RUN: test/installed needs PostgreSQL with pg_dump and PostGIS on this machine (see PG_BIN).");
+console.log(`${total.passed} passed, ${total.failed} failed`);
+process.exitCode = total.failed === 0 ? 0 : 1;

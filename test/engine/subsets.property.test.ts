@@ -1,0 +1,26 @@
+import assert from "node:assert/strict";
+import { addRandomRows, randomFrom, randomSchema, seeds } from "./random-schema";
+import { schemaOf } from "./referee";
+import { closeWorkspaces, schemaFrom, workspace } from "./support";
+
+describe("random pairs of schemas and random subsets of their changes", () => {
+  afterEach(closeWorkspaces);
+
+  for (const seed of seeds(10)) {
+    it(`seed ${seed}: the subset applies, the rest applies after it, and nothing is left`, async () => {
+      const space = await workspace("");
+      const [before, after] = [await randomSchema(space.url, seed, 0), await randomSchema(space.url, seed, 1)];
+      await space.query(before);
+      await addRandomRows(space, seed);
+      const random = randomFrom(seed);
+      const all = await space.model(after).pending();
+      const some = all.filter(() => random.chance(0.2));
+
+      const { applied } = await space.apply({ [random.pick(["only", "skip"])]: some, conflicts: "shelve" });
+      const rest = all.filter((id) => !applied.some((change) => change.id === id));
+      assert.deepEqual(await space.pending(), rest);
+      await space.sync(after, { conflicts: "shelve" });
+      assert.deepEqual(await schemaOf(space.url), await schemaFrom(after));
+    });
+  }
+});
