@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { codeOf, UserError } from "../errors";
 import { isInside, portablePath, upwardsFrom } from "../paths";
@@ -19,16 +19,22 @@ export function workspaceOf(root: string, file: string): string {
   return upwardsFrom(start).find((folder) => existsSync(join(folder, ".git"))) ?? start;
 }
 
-const byName = new Intl.Collator("en", { numeric: true });
+/** Puts 9 before 10. An Intl.Collator would too, but is slow to start. */
+function sortKey(name: string): string {
+  return name.toLowerCase().replace(/\d+/g, (digits) => digits.padStart(24, "0"));
+}
 
 /** The files below `folder` whose name matches, with numbers in their order. Hidden folders and packages are left out. */
-export function filesBelow(folder: string, name: RegExp): string[] {
+export function filesBelow(folder: string, name: RegExp, seen = new Set<string>()): string[] {
+  // Links to folders are followed, and may go in a circle.
+  if (seen.has(realpathSync(folder))) return [];
+  seen.add(realpathSync(folder));
   return readdirSync(folder, { withFileTypes: true })
     .filter((entry) => !entry.name.startsWith(".") && entry.name !== "node_modules")
-    .sort((a, b) => byName.compare(a.name, b.name))
+    .sort((a, b) => (sortKey(a.name) < sortKey(b.name) ? -1 : 1))
     .flatMap((entry) => {
       const path = join(folder, entry.name);
-      if (entry.isDirectory()) return filesBelow(path, name);
+      if (entry.isDirectory() || (entry.isSymbolicLink() && isFolder(path))) return filesBelow(path, name, seen);
       return name.test(entry.name) ? [path] : [];
     });
 }

@@ -98,7 +98,9 @@ function scratchVariables({ url, database }: Required<Address>): NodeJS.ProcessE
   // libpq does not read the + that URLSearchParams writes for a space.
   scratch.search = scratch.search.replaceAll("+", "%20");
   const decoded = (part: string): string | undefined => decodeURIComponent(part) || undefined;
+  const otherUrls = Object.keys(process.env).filter((name) => /^postgres(ql)?:\/\//.test(process.env[name] ?? ""));
   return {
+    ...Object.fromEntries(otherUrls.map((name) => [name, scratch.href])),
     DATABASE_URL: scratch.href,
     LOCKSTEP_SCRATCH_URL: scratch.href,
     PGHOST: scratch.searchParams.get("host") ?? decoded(scratch.hostname.replace(/^\[|\]$/g, "")),

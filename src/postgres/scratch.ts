@@ -122,8 +122,8 @@ async function refuseOtherDatabase(session: Session, expected: string): Promise<
 async function dropWithLeftovers(keeper: Session, own: string, liveDatabase: string): Promise<void> {
   const drop = (name: string): Promise<unknown> =>
     Promise.allSettled([keeper.run(`DROP DATABASE IF EXISTS ${ident(name)} WITH (FORCE)`)]);
-  const [leftovers] = await Promise.allSettled([keeper.rows<{ name: string }>(LEFTOVERS, [liveDatabase])]);
   await drop(own);
+  const [leftovers] = await Promise.allSettled([keeper.rows<{ name: string }>(LEFTOVERS, [liveDatabase])]);
   for (const { name } of leftovers.status === "fulfilled" ? leftovers.value : []) await drop(name);
 }
 

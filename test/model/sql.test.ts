@@ -70,6 +70,10 @@ describe("an SQL model", () => {
     });
   }
 
+  it("names spaces that cannot be seen", async () => {
+    assert.match((await problemOf(buildSql("CREATE\u00a0TABLE t ()"))).cure, /non-breaking/);
+  });
+
   it("gets the live database's encoding, search path and date style", async () => {
     const server = await sharedServer();
     await query(server.url(), "CREATE DATABASE latin TEMPLATE template0 ENCODING 'LATIN1'");

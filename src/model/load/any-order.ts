@@ -1,67 +1,59 @@
-import { nameOf, tokensOf } from "../sql/tokens";
 import { bodyOf, tagOf } from "../sql/tree";
-import { isMissingObject, problemOf, type Failure } from "./failure";
+import { problemOf, isMissingObject, type Failure } from "./failure";
 import { withForeignKeysApart } from "./foreign-keys";
 import type { Runner } from "./runner";
 import { keyOf, type Step } from "./steps";
+import { blockersOf, creatorsFirst, type Waiting } from "./waiting";
 
-type Failures = Map<Step, Failure>;
+const SYNTAX_ERROR = "42601";
 
 /**
  * Runs the steps as written, and those that fail again once others have run. So a script that psql loads gives what
  * psql gives, and one whose statements are out of order loads too.
  */
 export async function runInAnyOrder(runner: Runner, steps: readonly Step[]): Promise<void> {
-  let waiting = steps;
-  let order = steps;
+  let waiting = await pass(runner, steps, untried(steps), "in turn");
   let isLoosened = false;
-  while (waiting.length > 0) {
+  while (waiting.size > 0) {
+    const order = creatorsFirst([...waiting.keys()]);
     let left = await pass(runner, order, waiting, "in turn");
-    const isStuck = (): boolean => left.size === waiting.length;
-    if (isStuck() && [...left.values()].includes(undefined)) left = await pass(runner, order, waiting, "all");
-    if (isStuck()) {
-      const failures: Failures = new Map(waiting.flatMap((step) => entryOf(step, left.get(step))));
-      if (isLoosened) throw problemOf(rootCause(failures));
-      [waiting, isLoosened] = [loosen(failures), true];
-    } else {
-      waiting = waiting.filter((step) => left.has(step));
-    }
-    order = creatorsFirst(waiting);
+    if (left.size === waiting.size && [...left.values()].includes(undefined)) left = await pass(runner, order, left, "all");
+    const isStuck = left.size === waiting.size;
+    if (isStuck && isLoosened) throw problemOf(rootCause(left));
+    waiting = isStuck ? loosened(left) : left;
+    isLoosened ||= isStuck;
   }
 }
 
-function entryOf(step: Step, failure: Failure | undefined): [Step, Failure][] {
-  return failure ? [[step, failure]] : [];
+function untried(steps: readonly Step[]): Waiting {
+  return new Map(steps.map((step) => [step, undefined]));
 }
 
-/** Returns the steps that are still to run, with the failure of each that was tried. */
-async function pass(
-  runner: Runner,
-  order: readonly Step[],
-  written: readonly Step[],
-  tries: "in turn" | "all",
-): Promise<Map<Step, Failure | undefined>> {
+/** Tries the waiting steps in the given order, and returns those that still wait. */
+async function pass(runner: Runner, order: readonly Step[], waiting: Waiting, tries: "in turn" | "all"): Promise<Waiting> {
   const left = new Map<Step, Failure | undefined>();
-  const rank = new Map(written.map((step, index) => [step, index]));
+  const rank = new Map([...waiting.keys()].map((step, index) => [step, index]));
   const leftByKey = new Map<string | undefined, Step[]>();
-  const leave = (step: Step, failure?: Failure): void => {
+  const leave = (step: Step, failure: Failure | undefined): void => {
     left.set(step, failure);
     leftByKey.set(keyOf(step), [...(leftByKey.get(keyOf(step)) ?? []), step]);
   };
+  const blockers = blockersOf(waiting);
+  const isBlocked = (step: Step): boolean => blockers.get(step)?.every((blocker) => left.has(blocker)) ?? false;
   // A later statement on the same object may succeed and still mean something else when it comes first.
   const isOutOfTurn = (step: Step): boolean => {
     const rivals = appliesToAll(step) ? [...left.keys()] : keyOf(step) ? (leftByKey.get(keyOf(step)) ?? []) : [];
     return rivals.some((rival) => (rank.get(rival) ?? 0) < (rank.get(step) ?? 0) && mustFollow(step, rival));
   };
   await runner.run(order, {
-    holds: (step) => tries === "in turn" && left.size > 0 && isOutOfTurn(step),
-    onHeld: leave,
+    holds: (step) => left.size > 0 && (isBlocked(step) || (tries === "in turn" && isOutOfTurn(step))),
+    onHeld: (step) => leave(step, isBlocked(step) ? waiting.get(step) : undefined),
     onFailure(step, failure) {
-      if (failure.error.code === "42601") throw problemOf(failure);
+      if (failure.error.code === SYNTAX_ERROR) throw problemOf(failure);
       if (!(step.clears && isMissingObject(failure))) leave(step, failure);
     },
   });
-  return left;
+  return new Map([...waiting.keys()].filter((step) => left.has(step)).map((step) => [step, left.get(step)]));
 }
 
 function appliesToAll({ statement }: Step): boolean {
@@ -72,61 +64,29 @@ function mustFollow(step: Step, earlier: Step): boolean {
   return step.subject?.action !== "create" || earlier.subject?.action !== "change";
 }
 
-/** Moves each statement that creates something ahead of the first that names it, which saves passes. */
-function creatorsFirst(steps: readonly Step[]): Step[] {
-  const creators = creatorsAmong(steps);
-  const ordered = new Set<Step>();
-  const seen = new Set<Step>();
-  const stack = steps.toReversed();
-  for (let step = stack.at(-1); step; step = stack.at(-1)) {
-    if (seen.has(step)) {
-      ordered.add(step);
-      stack.pop();
-    } else {
-      seen.add(step);
-      stack.push(
-        ...namesIn(step)
-          .flatMap((name) => creators.get(name) ?? [])
-          .filter((other) => !seen.has(other)),
-      );
-    }
-  }
-  return [...ordered];
-}
-
-function creatorsAmong(steps: readonly Step[]): Map<string | undefined, Step> {
-  const creators = steps.filter(({ subject }) => subject?.action === "create").reverse();
-  return new Map(creators.map((step) => [keyOf(step), step]));
-}
-
-function namesIn({ statement }: Step): string[] {
-  const names = tokensOf(statement.text).flatMap((token) => nameOf(token) ?? token.text.match(/\w+/g) ?? []);
-  return [...new Set(names)];
-}
-
 /** Breaks the circles that no order resolves: tables that refer to each other, a function and the table that uses it. */
-function loosen(failures: Failures): Step[] {
-  const creators = creatorsAmong([...failures.keys()]);
-  return [...failures].flatMap(([step, failure]) => {
-    if (!waitsForAnother(step, failure, creators)) return [step];
-    const { statement, settings } = step;
-    if (tagOf(statement.tree) !== "CreateFunctionStmt") return withForeignKeysApart(step);
-    return [{ ...step, settings: [...settings, { ...statement, text: "SET check_function_bodies = off" }] }];
-  });
+function loosened(waiting: Waiting): Waiting {
+  const blockers = blockersOf(waiting);
+  const inCircle = (step: Step): boolean => {
+    const reached = new Set(blockers.get(step));
+    for (const other of reached) for (const next of blockers.get(other) ?? []) reached.add(next);
+    return reached.has(step);
+  };
+  const hasCircle = [...blockers.keys()].some(inCircle);
+  return new Map([...waiting].flatMap(([step, failure]) => (hasCircle && blockers.has(step) ? [...untried(loosen(step))] : [[step, failure]])));
 }
 
-function waitsForAnother(step: Step, failure: Failure, creators: ReadonlyMap<string | undefined, Step>): boolean {
-  const names = failure.error.message.match(/"[^"]*"|[\w.]+(?=\(| does not)/g) ?? [];
-  const blockers = names.map((name) => creators.get(name.replaceAll('"', "").split(".").at(-1)));
-  return isMissingObject(failure) && blockers.some((blocker) => blocker !== undefined && blocker !== step);
+function loosen(step: Step): Step[] {
+  const { statement, settings } = step;
+  if (tagOf(statement.tree) !== "CreateFunctionStmt") return withForeignKeysApart(step);
+  return [{ ...step, settings: [...settings, { ...statement, text: "SET check_function_bodies = off" }] }];
 }
 
 /** The first failure that does not merely follow from another. */
-function rootCause(failures: Failures): Failure {
-  const creators = creatorsAmong([...failures.keys()]);
-  const causes = [...failures].filter(([step, failure]) => !waitsForAnother(step, failure, creators));
-  const [, failure] =
-    causes.find(([{ subject }]) => subject?.action === "create") ?? causes[0] ?? [...failures][0] ?? [];
+function rootCause(waiting: Waiting): Failure {
+  const blockers = blockersOf(waiting);
+  const causes = [...waiting].filter(([step]) => !blockers.has(step));
+  const [, failure] = causes.find(([{ subject }]) => subject?.action === "create") ?? causes[0] ?? [...waiting][0] ?? [];
   if (!failure) throw new Error("A load is stuck, but no statement failed.");
   return failure;
 }

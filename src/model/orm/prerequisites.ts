@@ -11,7 +11,7 @@ import { parseScript } from "../sql/script";
 import type { Script, Statement } from "../sql/statement";
 import { subjectOf } from "../sql/subject";
 import { readSqlText } from "../sql/text";
-import { nameOf, tokensOf } from "../sql/tokens";
+import { namesIn } from "../sql/tokens";
 import { tagOf } from "../sql/tree";
 
 /** How the use of a common extension shows in generated SQL, where every name of the user's is quoted. */
@@ -62,7 +62,7 @@ export async function definitionsFromMigrations(
   if (!folder || !existsSync(folder)) return [];
   const files = filesBelow(folder, /(?<!down)\.sql$/);
   loader.dependOn([folder, ...files.map(dirname), ...files]);
-  const used = new Set(tokensOf(sql).flatMap((token) => nameOf(token) ?? token.text.match(/\w+/g) ?? []));
+  const used = namesIn(sql);
   const definitions = new Map<string, Statement>();
   for (const file of files) {
     const text = await readSqlText(file);

@@ -19,7 +19,7 @@ export function parsed(statement: Statement): Statement {
     if (hasSqlDetails(cause) && isLocalDefinition(statement.text)) return { ...statement, tree: undefined };
     const position = hasSqlDetails(cause) ? (cause.sqlDetails?.cursorPosition ?? 0) : 0;
     const location = locate(statement, offsetOfPosition(statement.text, position + 1));
-    throw new UserError("model", messageOf(cause), { cure: "Correct the statement.", location, cause });
+    throw new UserError("model", messageOf(cause), { cure: cureFor(statement.text), location, cause });
   }
   if (trees.length === 1) return { ...statement, tree: trees[0] };
   throw new UserError("model", "Lockstep cannot tell where this statement ends.", {
@@ -37,6 +37,13 @@ export function treeOf(text: string): Node | undefined {
     if (hasSqlDetails(error)) return undefined;
     throw error;
   }
+}
+
+/** Text that was pasted from a web page or a chat has these, and they cannot be seen. */
+function cureFor(text: string): string {
+  const words = tokensOf(text).filter(({ kind }) => kind === "word");
+  const hasOddSpace = words.some((word) => /[\u00a0\u2000-\u200b\u202f\u3000]/.test(word.text));
+  return hasOddSpace ? "Replace the statement's non-breaking or zero-width spaces with plain ones." : "Correct the statement.";
 }
 
 function isLocalDefinition(text: string): boolean {

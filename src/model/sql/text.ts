@@ -43,7 +43,8 @@ export function decodeSql(bytes: Buffer, file: string): string {
     const cure = text.startsWith("PGDMP")
       ? "This is a pg_dump archive. Turn it into SQL with pg_restore --schema-only --file schema.sql."
       : "Save it as plain text in UTF-8.";
-    throw new UserError("model", `${file} is not a text file.`, { cure, location: { file, line: 1 } });
+    const location = { file, line: text.slice(0, text.indexOf("\0")).split("\n").length };
+    throw new UserError("model", `${file} is not plain text: it has a NUL character.`, { cure, location });
   }
   // Files that were joined end to end keep their byte-order marks, and DOS tools end a file with Ctrl-Z.
   const clean = text.replace(/\r*\n|\r/g, "\n").replace(/^\uFEFF+/gm, "");

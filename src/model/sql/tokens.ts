@@ -50,6 +50,11 @@ export function nameOf(token: Token | undefined): string | undefined {
   return token?.kind === "quoted" ? token.text.slice(1, -1).replaceAll('""', '"') : undefined;
 }
 
+/** Every name in `sql`, also those inside strings, as in `nextval('ids')`. */
+export function namesIn(sql: string): Set<string> {
+  return new Set(tokensOf(sql).flatMap((token) => nameOf(token) ?? token.text.match(/\w+/g) ?? []));
+}
+
 /** What stands between the quotes of a string token. Backslash escapes stay as written. */
 export function contentOf({ text }: Token): string {
   if (!text.startsWith("$")) return text.slice(text.indexOf("'") + 1, -1).replaceAll("''", "'");
