@@ -1,6 +1,7 @@
 import type { BaseObject, ObjectId, PlanView } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
 import { kindOf, type SchemaObject } from "../schema/schema";
+import { tablesOutOfOrder } from "./column-order";
 import { isStructural, type Differences } from "./differences";
 
 /** `rebuild` is a drop and a create. `park` lets go of a dependency and takes hold of it again. */
@@ -37,6 +38,10 @@ export class Fates implements PlanView {
     this.role = sides.role;
     for (const { id, action } of this.differences.values()) this.all.set(id, action);
     for (const { action, object } of this.differences.values()) if (action === "drop") this.clearWayFor(object);
+    for (const { action, object } of this.differences.values()) {
+      const misordered = action === "drop" ? [] : tablesOutOfOrder(object, this.live, this.target);
+      for (const table of misordered) this.tearDown(table, object.id);
+    }
     this.settle();
   }
 

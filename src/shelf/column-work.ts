@@ -123,7 +123,9 @@ export class ColumnWork {
     const bits = this.type.base === "bigint" ? 52 : this.type.base === "smallint" ? 15 : 30;
     const value =
       this.type.base === "uuid" ? digest : isNumber(this.type) && `-1 - ('x' || ${digest})::bit(${bits})::bigint`;
-    return value ? [this.candidate(value, "w.shown_type IS NOT NULL", "stand-in")] : [];
+    const didNotConvert = "w.shown_type IS NOT NULL AND w.next_source = 0";
+    const origin = `CASE WHEN w.is_own THEN ${is("stand-in")} ELSE ${is("shelf")} END`;
+    return value ? [{ ...this.candidate(value, didNotConvert, "stand-in"), origin }] : [];
   }
 
   private fills(): Source[] {

@@ -6,6 +6,7 @@ import type { ObjectIndex } from "../schema/object-index";
 import type { ObjectOfKind, SchemaObject } from "../schema/schema";
 import { removeEntry, saveEntry, type Entry, type SequenceEntry } from "./entry";
 import type { Job } from "./job";
+import { seeingAllRows } from "./quiet";
 import { columnsOf, rowsIn } from "./tables";
 import { isNumber, typeOf, type Column } from "./value-type";
 
@@ -95,8 +96,10 @@ export async function passKeys({ session, fates, moves }: Job): Promise<void> {
     const counter = target.find("identity", column.name) ?? used.map((id) => target.get(id)).find(isCounter);
     if (!counter || !isNumber(typeOf(column, target)) || target.find("table", column.table)?.server) continue;
     const furthest = counter.increment.startsWith("-") ? "min" : "max";
-    const { position } = await session.row<{ position: string | null }>(
-      `SELECT round(${furthest}(${column.column})::numeric)::text AS position FROM ${rowsIn(column.table, target)}`,
+    const { position } = await seeingAllRows(session, [column.table], target, () =>
+      session.row<{ position: string | null }>(
+        `SELECT round(${furthest}(${column.column})::numeric)::text AS position FROM ${rowsIn(column.table, target)}`,
+      ),
     );
     if (position !== null && /^-?\d+$/.test(position)) await advance(session, counter, { position, called: true });
   }

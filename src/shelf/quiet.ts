@@ -1,4 +1,6 @@
 import type { Session } from "../postgres/session";
+import type { ObjectIndex } from "../schema/object-index";
+import { treeOf } from "./tables";
 
 /** For each trigger, rule and forced row security on the tables `$1`: the statement that lifts it and the one that puts it back. */
 const HINDRANCES = `
@@ -25,4 +27,17 @@ export async function quietly<T>(session: Session, tables: readonly string[], wo
   const result = await work();
   await session.run(hindrances.map(({ resume }) => resume).join("; "));
   return result;
+}
+
+/** For work that only reads. Forced row security applies to the owner too, even in the check of a new foreign key. */
+export function seeingAllRows<T>(
+  session: Session,
+  tables: readonly string[],
+  schema: ObjectIndex,
+  work: () => Promise<T>,
+): Promise<T> {
+  const forced = tables
+    .flatMap((table) => treeOf(table, schema))
+    .filter((table) => schema.find("table", table)?.forceRowSecurity);
+  return quietly(session, forced, work);
 }

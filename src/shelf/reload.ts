@@ -37,8 +37,10 @@ export class Reload {
     // Rows from the shelf come after those in the table, and so give way to them.
     for (const { entry } of moves.carried) if (entry.kind === "rows") await this.stage.addEntry(entry);
     await session.run(`ANALYZE ${ROWS} (rid)`);
+    // A row takes one value of each kind for a column, so those that the user asked for go first.
+    const carried = moves.carried.toSorted((a, b) => Number(b.purpose === "force") - Number(a.purpose === "force"));
     for (const kind of ["column", "originals"]) {
-      for (const { entry, purpose } of moves.carried) {
+      for (const { entry, purpose } of carried) {
         if (entry.kind !== "rows" && entry.kind === kind) await attachValues(this.stage, entry, purpose);
       }
     }

@@ -86,7 +86,8 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
     await reachModel(transaction, comparison, { renames, options, hasMoved: transaction.live !== start });
     const ofMigrations = await migrations?.after(transaction, selected);
     // Undo works through the schema, so it cannot take back a restore that came with no change to it.
-    if (transaction.live === start && ofMigrations === undefined) await UNDO.remove(session);
+    const delta = schemaDelta(start, transaction.live);
+    if (delta.before.length + delta.created.length === 0 && ofMigrations === undefined) await UNDO.remove(session);
     else
       await UNDO.write(session, {
         version: 1,
@@ -94,7 +95,7 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
         branch: status.branch,
         previousBranch: transaction.origin.branch,
         titles: applied.map(({ title }) => title),
-        ...schemaDelta(start, transaction.live),
+        ...delta,
         renames: transaction.renamed,
         learned,
         migrations: ofMigrations,

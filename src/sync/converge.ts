@@ -77,15 +77,17 @@ export async function converge(transaction: Transaction, model: ObjectIndex, opt
   const shelf = await readShelf(session);
   const remedies = new Remedies();
 
-  const gapTo = (actual: ObjectIndex): Fates =>
-    fatesBetween(session, actual, goalOf(actual, respelled(compared, actual, [...remedies.spellings]), scope).objects);
+  function gapTo(actual: ObjectIndex, done: Fates): Fates {
+    const { objects } = goalOf(actual, respelled(compared, actual, [...remedies.spellings]), scope);
+    return fatesBetween(session, actual, withGrantsKept(objects, done));
+  }
   // What is left pending may read differently once its neighbours have changed.
   const mismatchesIn = (gap: Fates): Difference[] =>
     [...gap.differences.values()].filter(({ id, action }) => action !== "alter" || !pending.has(id));
-  async function check(): Promise<{ reading: Reading; gap: Fates }> {
+  async function check(done: Fates): Promise<{ reading: Reading; gap: Fates }> {
     transaction.context.run.onProgress?.("Checking the result");
     const reading = await transaction.read();
-    return { reading, gap: gapTo(new ObjectIndex(reading.schema.objects)) };
+    return { reading, gap: gapTo(new ObjectIndex(reading.schema.objects), done) };
   }
 
   let firstFailure: Error | undefined;
@@ -105,13 +107,13 @@ export async function converge(transaction: Transaction, model: ObjectIndex, opt
     await session.run("SAVEPOINT plan");
     try {
       const outcome = await execute(transaction, fates, shelf, { restore, fills, using, reload: remedies.reload });
-      let { reading, gap } = await check();
+      let { reading, gap } = await check(fates);
       if (
         mismatchesIn(gap).length > 0 &&
         isTouchUp(gap) &&
-        !(await attempt(session, () => runSteps(session, stepsOf(gap)))).refusal
+        !(await attempt(session, () => runSteps(session, gap, stepsOf(gap)))).refusal
       ) {
-        ({ reading, gap } = await check());
+        ({ reading, gap } = await check(fates));
       }
       const mismatches = mismatchesIn(gap);
       if (mismatches.length === 0) {
@@ -136,6 +138,16 @@ export async function converge(transaction: Transaction, model: ObjectIndex, opt
     }
     await session.run("ROLLBACK TO plan; RELEASE plan");
   }
+}
+
+/** Default privileges reach a rebuilt object as they do a new one, also those of roles that are not compared. */
+function withGrantsKept(goal: ObjectIndex, { all, target }: Fates): ObjectIndex {
+  if (goal.ofKind("default-privileges").length === 0) return goal;
+  return new ObjectIndex(
+    goal.all.map((object) =>
+      all.get(object.id) === "rebuild" ? { ...object, grants: target.get(object.id)?.grants } : object,
+    ),
+  );
 }
 
 /**

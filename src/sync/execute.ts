@@ -12,7 +12,7 @@ import { passKeys, putPositions, takePositions } from "../shelf/counters";
 import { Report, type Job } from "../shelf/job";
 import { restoreColumn, shelveColumn } from "../shelf/keyed-columns";
 import { makeRoomFor, movesOf, type Moves, type Wishes } from "../shelf/moves";
-import { quietly } from "../shelf/quiet";
+import { quietly, seeingAllRows } from "../shelf/quiet";
 import { Reload } from "../shelf/reload";
 import { columnsOf, leavesOf, treeOf } from "../shelf/tables";
 import { typesBelow } from "../shelf/value-type";
@@ -109,6 +109,7 @@ export async function execute(
   const runPhase = (phase: Phase): Promise<void> =>
     runSteps(
       session,
+      fates,
       steps.filter((step) => step.phase === phase),
       (step) => progress(`Changing the schema: ${counted(steps.length - steps.indexOf(step), "statements")} to go`),
     );
@@ -140,10 +141,17 @@ export async function execute(
 
 const PROGRESS_EVERY = 50;
 
-export async function runSteps(session: Session, steps: readonly Step[], onStep?: (step: Step) => void): Promise<void> {
+export async function runSteps(
+  session: Session,
+  { target }: Fates,
+  steps: readonly Step[],
+  onStep?: (step: Step) => void,
+): Promise<void> {
   for (const [at, step] of steps.entries()) {
     if (at % PROGRESS_EVERY === 0) onStep?.(step);
-    await blaming(step, () => session.rows(step.sql));
+    const key = target.get(step.object);
+    const checked = key?.kind === "foreign-key" && step.phase === "late" ? [key.table, key.references] : [];
+    await blaming(step, () => seeingAllRows(session, checked, target, () => session.rows(step.sql)));
   }
 }
 

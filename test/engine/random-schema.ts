@@ -122,11 +122,11 @@ async function accepted(url, statements, ending) {
   const client = new Client(url);
   await client.connect();
   const kept = [];
-  await client.query("BEGIN");
+  await client.query("BEGIN; SAVEPOINT s");
   for (const sql of statements) {
-    await client.query(`SAVEPOINT s; ${sql}; RELEASE s`).then(
+    await client.query(`${sql}; RELEASE s; SAVEPOINT s`).then(
       () => kept.push(sql),
-      () => client.query("ROLLBACK TO s; RELEASE s"),
+      () => client.query("ROLLBACK TO s"),
     );
   }
   await client.query(ending);

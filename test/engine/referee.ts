@@ -34,7 +34,8 @@ const CATALOGS = {
   pg_class: [
     "relkind relpersistence relrowsecurity relforcerowsecurity relispartition",
     `ARRAY(SELECT unnest(reloptions) ORDER BY 1), pg_get_expr(relpartbound, oid), pg_get_partkeydef(oid), reloftype::regtype,
-     pg_get_indexdef(oid), CASE WHEN relkind IN ('v', 'm') THEN pg_get_viewdef(oid) END, ${acl("relacl", "r", "relowner")},
+     pg_get_indexdef(oid), CASE WHEN relkind IN ('v', 'm') THEN pg_get_viewdef(oid) END, 
+     CASE relkind WHEN 'S' THEN ${acl("relacl", "s", "relowner")} ELSE ${acl("relacl", "r", "relowner")} END,
      CASE WHEN relreplident <> 'i' THEN relreplident ELSE 'd' END, (SELECT t.reloptions FROM pg_class t WHERE t.oid = x.reltoastrelid),
      ARRAY(SELECT inhparent::regclass FROM pg_inherits WHERE inhrelid = oid ORDER BY inhseqno),
      (SELECT (indisvalid, indisclustered, indisreplident) FROM pg_index WHERE indexrelid = oid),
@@ -61,7 +62,7 @@ const CATALOGS = {
   ],
   pg_proc: [
     "",
-    `CASE prokind WHEN 'a' THEN (SELECT to_jsonb(a) - 'aggtranstype' FROM pg_aggregate a WHERE aggfnoid = oid)::text ELSE pg_get_functiondef(oid) END,
+    `CASE prokind WHEN 'a' THEN (SELECT (to_jsonb(a) - '{aggtranstype,aggmtranstype,aggsortop}'::text[], aggsortop::regoperator) FROM pg_aggregate a WHERE aggfnoid = oid)::text ELSE pg_get_functiondef(oid) END,
      ${acl("proacl", "f", "proowner")}`,
   ],
   pg_trigger: ["tgenabled", "pg_get_triggerdef(oid)", "NOT tgisinternal"],

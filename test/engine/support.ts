@@ -38,7 +38,7 @@ export class Workspace {
   status = () => status(this.project, this.run);
   query = (sql) => query(this.url, sql);
   value = (sql) => valueOf(this.url, sql);
-  rows = async (sql) => (await this.query(sql)).map(Object.values);
+  rows = (sql) => query(this.url, { text: sql, rowMode: "array" });
   shelf = async () => (await listShelf(this.project, this.run)).items;
   pending = async () => (await this.status()).changes.filter((change) => !change.optional).map((change) => change.id);
 

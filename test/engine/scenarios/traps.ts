@@ -20,7 +20,7 @@ export const TRAPS = {
   },
   "an SQL function's body reads a table that pg_depend does not know of": {
     base: "CREATE TABLE a (id int)",
-    b: `CREATE TABLE z (n int); CREATE FUNCTION size() RETURNS bigint LANGUAGE sql AS 'SELECT count(*) FROM z';
+    b: `CREATE TABLE z (n int); CREATE FUNCTION size() RETURNS bigint LANGUAGE sql AS 'SELECT count(*) FROM public.z';
         ALTER TABLE a ADD size bigint DEFAULT size(); CREATE MATERIALIZED VIEW m AS SELECT size()`,
     rows: "INSERT INTO a VALUES (1)",
     there: "SELECT a.size = m.size FROM a, m",
