@@ -17,9 +17,11 @@ export async function discoverModels(root: string): Promise<ModelSettings[]> {
   const files = workspaceFiles(root);
   const found = await Promise.all(SOURCES.map((source) => source.discover(root, files)));
   const folders = SOURCES.flatMap((source, index) => (source.pairsWith ? [] : (found[index] ?? [])));
+  // sqlc keeps goose's migrations in a folder called schema.
+  const isNoFolder = (model: ModelSettings): boolean => !folders.some(({ path }) => path === model.path);
   const paired = SOURCES.flatMap(({ pairsWith }, index) =>
     pairsWith
-      ? (found[index] ?? []).map((model) =>
+      ? (found[index] ?? []).filter(isNoFolder).map((model) =>
           withMigrations(
             model,
             folders.filter(({ kind = "" }) => pairsWith(kind)),

@@ -20,7 +20,11 @@ export function stepsOf(fates: Fates): Step[] {
       statementsFor(object, node, fates).map((statement) => ({ ...statement, object: object.id })),
     ),
   );
-  return PHASES.flatMap((phase) => steps.filter((step) => step.phase === phase));
+  // A partition that is detached first would keep its copy of a foreign key as one of its own.
+  const dropsKey = ({ phase, object }: Step): boolean =>
+    phase === "release" && fates.live.get(object)?.kind === "foreign-key";
+  const others = steps.filter((step) => !dropsKey(step));
+  return [...steps.filter(dropsKey), ...PHASES.flatMap((phase) => others.filter((step) => step.phase === phase))];
 }
 
 function statementsFor(object: SchemaObject, node: Node, fates: Fates): PhasedStatement[] {

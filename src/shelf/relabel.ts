@@ -9,15 +9,35 @@ import { storedRows, storeQuery } from "./chunks";
 import { objectOf, readEntries, removeEntry, saveEntry, type Entry, type TableEntry } from "./entry";
 import type { ValueType } from "./value-type";
 
-export async function relabelShelf(session: Session, renames: readonly Rename[]): Promise<void> {
+/**
+ * A migration may drop a table or a column and give its name to another. With `swaps`, what was shelved from the first
+ * takes the name that the other has left, so that it does not come back into the other, and does when that is undone.
+ */
+export async function relabelShelf(
+  session: Session,
+  renames: readonly Rename[],
+  { swaps = false } = {},
+): Promise<void> {
   for (const rename of inWorkingOrder(renames)) {
     for (const entry of await readEntries(session)) {
       if (rename.kind !== "label") {
-        const renamed = relabelled(entry, rename);
+        const renamed = (swaps ? swapOf(rename) : [rename]).reduce(relabelled, entry);
         if (!sameValue(renamed, entry)) await saveEntry(session, renamed);
       } else if (entry.kind !== "sequence") await rewriteLabels(session, entry, rename);
     }
   }
+}
+
+function swapOf({ kind, from, to }: Rename): Rename[] {
+  const home = nameParts(from).slice(0, -1);
+  const taken = kind === "table" ? to : qualified(...home, ...nameParts(to).slice(-1));
+  // Longer than any name can be.
+  const aside = qualified(...home, "_".repeat(64));
+  return [
+    { kind, from: taken, to: aside },
+    { kind, from, to },
+    { kind, from: aside, to: from },
+  ];
 }
 
 /** The entry as it is named after a rename of a table or a column. */

@@ -3,6 +3,7 @@ import { resolveRenames } from "../plan/renames";
 import type { Project } from "../protocol/project";
 import type { Applied, ApplyResult, Choices, Rename } from "../protocol/review";
 import { sameValue } from "../schema/kind";
+import { claimOf, readShelf } from "../shelf/claims";
 import { largeShelvingWarning } from "../shelf/forecast";
 import { relabelShelf } from "../shelf/relabel";
 import { rememberedRenames, rememberRenames } from "../workspace/renames";
@@ -127,6 +128,18 @@ async function reachModel(
   const isWhole = renames.length > 0 && renames.length === comparison.renames.length && options.skip?.length === 0;
   if (hasMoved) await converge(transaction, model, options);
   else if (isWhole) await converge(transaction, model, { scope: options.scope, conflicts: options.conflicts });
+  if (hasMoved) await restoreIntoNewColumns(transaction, options);
+}
+
+/** A column that a migration's DO block made has had no change of Lockstep's to bring its shelved values back with. */
+async function restoreIntoNewColumns(transaction: Transaction, { scope, conflicts }: ConvergeOptions): Promise<void> {
+  const { session, live, skippedEntries } = transaction;
+  const shelf = await readShelf(session);
+  const due = shelf.entries.filter(
+    (entry) => entry.kind === "column" && !skippedEntries.has(entry.oid) && claimOf(entry, live, live, shelf) === "due",
+  );
+  if (due.length > 0)
+    await converge(transaction, live, { scope, conflicts, restore: new Set(due.map(({ oid }) => oid)) });
 }
 
 function isSamePair(a: Rename, b: Rename): boolean {

@@ -97,7 +97,7 @@ export class Transaction {
   }
 
   /** Renames objects, in the database and on the shelf. */
-  async rename(renames: readonly Rename[]): Promise<void> {
+  async rename(renames: readonly Rename[], onShelf?: { swaps: boolean }): Promise<void> {
     if (renames.length === 0) return;
     for (const sql of inWorkingOrder(renames).flatMap(renameStatements)) {
       const { refusal } = await attempt(this.session, () => this.session.run(sql));
@@ -107,7 +107,7 @@ export class Transaction {
         });
     }
     this.renamed.push([...renames]);
-    await relabelShelf(this.session, renames);
+    await relabelShelf(this.session, renames, onShelf);
     this.adopt(await this.read());
   }
 

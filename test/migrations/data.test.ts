@@ -50,9 +50,11 @@ const MIGRATIONS = {
   "a column that is replaced under its own name": `
     ALTER TABLE users ADD fresh int; UPDATE users SET fresh = score * 10;
     ALTER TABLE users DROP score; ALTER TABLE users RENAME fresh TO score;`,
+  "a table that is replaced under its own name": `
+    CREATE TABLE fresh (line text, size int); INSERT INTO fresh SELECT upper(line), 1 FROM log;
+    DROP TABLE log; ALTER TABLE fresh RENAME TO log;`,
   "a new type with USING":
     "ALTER TABLE users ALTER score TYPE int USING (score * 100)::int, ALTER mood TYPE bool USING mood = 'glad';",
-  "USING with the same type": "ALTER TABLE users ALTER score TYPE numeric USING score * 100;",
   "a default that only fills":
     "ALTER TABLE users ADD plan text NOT NULL DEFAULT 'free'; ALTER TABLE users ALTER plan DROP DEFAULT;",
   "a check that is swapped around an update": `
@@ -106,6 +108,15 @@ describe("data statements", () => {
   const SLUG = MIGRATIONS["a backfill before NOT NULL"];
   const TIMES_100 = MIGRATIONS["an update in place"];
   const scores = (repo) => repo.column("SELECT score::float8 FROM users ORDER BY id");
+
+  it("that leave the schema as it was by way of USING are in doubt, and run when asked", async () => {
+    const repo = await onMain();
+    repo.checkout(branch("ALTER TABLE users ALTER score TYPE numeric USING score * 100;"));
+    const { changes } = await repo.review();
+    assert.match(changes.flatMap(({ warnings }) => warnings).join(), /may have run already/);
+    await repo.apply({ only: changes.map(({ id }) => id) });
+    assert.deepEqual([await scores(repo), await repo.pending()], [[150, 200], []]);
+  });
 
   it("are shown in the review, with their place", async () => {
     const change = await (await onMain()).checkout(branch(SLUG)).change(`migration:${ONE}`);

@@ -206,7 +206,7 @@ describe("history tables", () => {
   for (const [kind, damage] of Object.entries(DAMAGE)) {
     it(`${kind}: failed runs, strangers and wrong checksums are put right`, async () => {
       const repo = await synced(kind, damage);
-      assert.equal((await repo.pending()).length, 1);
+      assert.match((await repo.pending()).join(), /^history:/);
       await repo.syncTo(FOLDERS[kind].files);
       assert.deepEqual(
         [await repo.rows(FOLDERS[kind].history), await repo.rows("SELECT * FROM t")],

@@ -39,7 +39,7 @@ export class Journal {
     const homes = new Set(renames.map(({ to }) => ident(nameParts(to)[0] ?? "")));
     for (const home of homes)
       if (!transaction.live.find("schema", home)) await transaction.session.run(`CREATE SCHEMA ${home}`);
-    await transaction.rename(renames);
+    await transaction.rename(renames, { swaps: migration !== "" });
     // The patch takes them back, in its place among the others.
     transaction.renamed.pop();
     await this.noteRenames(migration, renames);
