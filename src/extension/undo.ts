@@ -23,7 +23,7 @@ export async function undoLastSync(services: Services, project: string): Promise
 
 /** Resolves to undefined if rows are in the way and the user leaves them there. */
 export async function undo({ engine }: Services, project: string, options: CallOptions): Promise<Applied | undefined> {
-  let result = await engine.call("lockstep/undo", { project }, options);
+  let result = await engine.call("lockstep/undo", { project, conflicts: "stop" }, options);
   if (result.outcome === "undecided") {
     const rows = result.conflicts.map(({ rows, table, reason }) => `${counted(rows, "row")} of ${table}: ${reason}`);
     const detail = `${listed(rows)}\n\nRows that are set aside on the shelf come back when they fit again.`;

@@ -23,7 +23,8 @@ export function goalOf(live: ObjectIndex, model: ObjectIndex, scope: Scope): Goa
   const ignored = new Set([...ignoredIn(live), ...ignoredIn(model)]);
   const objects = new Map<ObjectId, SchemaObject>();
   for (const object of model.all) {
-    if (!ignored.has(object.id)) objects.set(object.id, adapt(object, live, model, scope));
+    const adapted = ignored.has(object.id) ? undefined : adapt(object, live, model, scope);
+    if (adapted && (adapted.kind !== "extension-privileges" || adapted.grants)) objects.set(object.id, adapted);
   }
   for (const object of live.all) {
     const remnant = objects.has(object.id) ? undefined : uncomparedGrantsOf(object, scope);
@@ -50,7 +51,10 @@ function isCompared(role: string, { roles }: Scope): boolean {
 /** An object that exists only to carry settings stays for the sake of grants to roles that the model does not mention. */
 function uncomparedGrantsOf(object: SchemaObject, scope: Scope): SchemaObject | undefined {
   if (!object.grants || !kindOf(object).isSetting) return undefined;
-  const grants = normalGrants(object.grants.filter((grant) => !isCompared(grant.role, scope)));
+  const isAllLeft = [scope.ignore, scope.inexpressible].some((patterns) =>
+    patterns.matchesAspect("privilege", object.name),
+  );
+  const grants = normalGrants(object.grants.filter((grant) => isAllLeft || !isCompared(grant.role, scope)));
   return grants && { ...object, grants, comment: undefined };
 }
 

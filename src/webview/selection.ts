@@ -74,8 +74,11 @@ export function pick(graph: ChangeGraph, picks: Picks, ids: readonly string[], s
     }
     // What was dismissed along with a change comes back with it.
     const chosen = new Set(ids);
-    for (const [id, { state, because }] of picks) {
-      if (state === "dismissed" && because && chosen.has(because)) next.delete(id);
+    for (const id of graph.dependentsOf(ids).keys()) {
+      const { state, because = "" } = picks.get(id) ?? {};
+      if (state !== "dismissed" || !chosen.has(because)) continue;
+      next.delete(id);
+      chosen.add(id);
     }
     for (const [id, because] of brought) next.set(id, { state, because });
   } else if (state === "dismissed") {

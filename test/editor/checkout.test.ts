@@ -21,8 +21,13 @@ describe("what a checkout does", function () {
     await page.locator(".settings-editor .suggest-input-container").click();
     await page.keyboard.press("ControlOrMeta+A");
     await page.keyboard.insertText("@id:lockstep.onCheckout");
-    await page.locator('.setting-item-contents[data-key="lockstep.onCheckout"] .monaco-select-box').click();
-    await page.locator(".monaco-select-box-dropdown-container .option-text", { hasText: value }).click();
+    // The list closes again if the search is still drawing its results.
+    await eventually(async () => {
+      await page.locator('.setting-item-contents[data-key="lockstep.onCheckout"] .monaco-select-box').click();
+      await page
+        .locator(".monaco-select-box-dropdown-container .option-text", { hasText: value })
+        .click({ timeout: 3000 });
+    });
     const file = join(desk.workbench.profile, "data/User/settings.json");
     await eventually(() => assert.equal(JSON.parse(readFileSync(file, "utf8"))["lockstep.onCheckout"], VALUES[value]));
     await desk.window.command("View: Close All Editors");

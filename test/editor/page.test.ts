@@ -47,8 +47,7 @@ describe("the review page", function () {
     const focused = (name) =>
       desk.window.review.getByRole("checkbox", { name }).and(desk.window.review.locator(":focus"));
 
-    for (let tabs = 0; tabs < 10 && !(await focused("Changes to public.a").count()); tabs++)
-      await keyboard.press("Tab");
+    for (let tabs = 0; tabs < 10 && !(await focused("Changes to a").count()); tabs++) await keyboard.press("Tab");
     await keyboard.press("ArrowDown");
     await focused(/table a/).waitFor();
     await keyboard.press("Space");

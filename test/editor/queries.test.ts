@@ -14,13 +14,13 @@ describe("query files in VS Code", function () {
   const underlines = (names) => eventually(async () => assert.deepEqual(await underlined(desk.window), names));
 
   it("underlines a name that the branch lacks, for as long as it lacks it", async () => {
-    const branches = { feature: branch("id int, phone text"), main: branch("id int") };
+    const branches = { phone: branch("id int, phone text"), main: branch("id int") };
     await desk.start({ branches, sql: branches.feature["db/schema.sql"] });
     await desk.window.openFile("app/find.sql");
     await desk.checkOut("main", "1 change");
     await underlines(["phone"]);
     await look(desk.window, "query");
-    await desk.checkOut("feature", "In sync");
+    await desk.checkOut("phone", "In sync");
     await underlines([]);
 
     await desk.window.page.keyboard.press("ControlOrMeta+End");

@@ -68,7 +68,7 @@ describe("setting up in VS Code", function () {
   it("has a walkthrough", async () => {
     await desk.window.command("Welcome: Open Walkthrough...");
     await desk.window.pick("Get started with Lockstep");
-    await desk.window.review.getByText("What Lockstep looks for").waitFor();
+    await desk.window.review.getByText("What Lockstep looks for").waitFor({ state: "attached" });
     assert.equal(await desk.window.page.locator(".getting-started-step").count(), 4);
   });
 });

@@ -17,7 +17,7 @@ export function* split(sql: SqlText, variables: ReadonlyMap<string, string> = ne
   const { text } = sql;
   const at = placeFinder(sql);
   let pending = new PendingStatement(text, variables);
-  for (let from = 0, token = nextToken(text, 0); token; token = nextToken(text, from)) {
+  for (let from: number, token = nextToken(text, 0); token; token = nextToken(text, from)) {
     from = token.end;
     if (token.kind === "unterminated") throw unterminated(at(token.start, token.text));
     if (token.text === "\\") {

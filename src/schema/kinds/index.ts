@@ -13,6 +13,7 @@ import { domainConstraint } from "./domain-constraint";
 import { enumType } from "./enum";
 import { eventTrigger } from "./event-trigger";
 import { extension } from "./extension";
+import { extensionPrivileges } from "./extension-privileges";
 import { foreignDataWrapper } from "./foreign-data-wrapper";
 import { foreignKey } from "./foreign-key";
 import { identity } from "./identity";
@@ -53,6 +54,7 @@ import { viewColumn } from "./view-column";
 export const KINDS = [
   schema,
   extension,
+  extensionPrivileges,
   language,
   accessMethod,
   collation,

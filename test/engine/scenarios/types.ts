@@ -88,6 +88,14 @@ export const TYPES = {
     b: "CREATE EXTENSION citext; CREATE TABLE t (x citext)",
     rows: "INSERT INTO t VALUES ('a=>b')",
   },
+  "privileges on what an extension owns": {
+    base: "CREATE EXTENSION pg_buffercache; CREATE EXTENSION ltree",
+    a: "REVOKE EXECUTE ON FUNCTION nlevel FROM PUBLIC; REVOKE SELECT ON pg_buffercache FROM pg_monitor",
+    b: "REVOKE USAGE ON TYPE ltree FROM PUBLIC; GRANT SELECT ON pg_buffercache TO PUBLIC; CREATE TABLE t (); GRANT SELECT ON t TO pg_monitor",
+  },
+  "an extension comes with privileges of the user's": {
+    b: "CREATE EXTENSION ltree; REVOKE EXECUTE ON FUNCTION nlevel FROM PUBLIC",
+  },
   "an extension moves to another schema": {
     a: "CREATE EXTENSION citext; CREATE TABLE t (x citext UNIQUE DEFAULT 'a'); CREATE VIEW v AS SELECT x = 'b' AS is_b FROM t",
     b: "CREATE SCHEMA e; CREATE EXTENSION citext SCHEMA e; CREATE TABLE t (x e.citext UNIQUE DEFAULT 'a'); CREATE VIEW v AS SELECT x OPERATOR(e.=) 'b' AS is_b FROM t",
