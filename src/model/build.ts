@@ -26,8 +26,11 @@ async function cachedOrLoaded(request: BuildRequest, recipe: Recipe): Promise<Bu
   if (recipe.command !== undefined) await request.requireApproval(recipe.command);
   const started = Date.now();
   const server = await scratchServerFor(live, project.database);
-  const key = keyOf(request, server, recipe);
-  const cached = recipe.volatile ? undefined : cachedModel(key);
+  const lookUp = async (): Promise<[string, ReturnType<typeof cachedModel>]> => {
+    const key = keyOf(request, server, recipe);
+    return [key, recipe.volatile ? undefined : cachedModel(key)];
+  };
+  const [, [key, cached]] = await Promise.all([request.whileLookingUp?.(), lookUp()]);
   if (cached) {
     rememberDependencies(project, cached.dependencies);
     return cached.model;

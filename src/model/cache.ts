@@ -5,7 +5,7 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { codeOf } from "../errors";
 
-const FORMAT = 1;
+const FORMAT = 2;
 const MAX_BYTES = 256 * 1024 * 1024;
 const MAX_ENTRIES = 2000;
 const CHECKSUM_LENGTH = 40;
@@ -41,8 +41,12 @@ export function readCacheBytes(key: string): Buffer | undefined {
 }
 
 export function writeCache(key: string, value: unknown): void {
+  writeCacheText(key, JSON.stringify(value));
+}
+
+export function writeCacheText(key: string, text: string): void {
   const folder = cacheFolder();
-  const json = Buffer.from(JSON.stringify(value));
+  const json = Buffer.from(text);
   // Written beside its place and moved there, so that another process never reads half of it.
   const draft = join(folder, `${randomUUID()}.draft`);
   unlessDiskFails(() => {

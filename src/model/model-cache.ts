@@ -6,6 +6,7 @@ import type { Project } from "../protocol/project";
 import { digest, readCache, readCacheBytes, writeCache } from "./cache";
 import { MAX_MODEL_BYTES } from "./limits";
 import type { BuiltModel } from "./model";
+import { readCachedSchema, writeCachedSchema } from "./schema-cache";
 
 const MAX_WATCHED = 2000;
 /** Branches that share a model's main files may each include or import other ones. */
@@ -41,12 +42,14 @@ function contentOf(path: string): Buffer | string {
 export function cachedModel(key: string): { model: BuiltModel; dependencies: readonly string[] } | undefined {
   for (const dependencies of readCache<string[][]>(key) ?? []) {
     const entry = digest(key, digestOfInputs(dependencies));
-    const stored = readCache<Omit<BuiltModel, "locations">>(entry);
+    const stored = readCache<Omit<BuiltModel, "locations" | "schema">>(entry);
     const bytes = stored && readCacheBytes(digest(entry, "locations"));
-    if (!bytes) continue;
+    const schema = bytes && readCachedSchema(digest(entry, "schema"));
+    if (!schema) continue;
     let locations: BuiltModel["locations"] | undefined;
     const model = {
       ...stored,
+      schema,
       // Only the editor asks for these, and a large model has tens of thousands.
       get locations(): BuiltModel["locations"] {
         return (locations ??= JSON.parse(bytes.toString()));
@@ -57,9 +60,14 @@ export function cachedModel(key: string): { model: BuiltModel; dependencies: rea
   return undefined;
 }
 
-export function cacheModel(key: string, dependencies: readonly string[], { locations, ...model }: BuiltModel): void {
+export function cacheModel(
+  key: string,
+  dependencies: readonly string[],
+  { locations, schema, ...model }: BuiltModel,
+): void {
   const entry = digest(key, digestOfInputs(dependencies));
   writeCache(digest(entry, "locations"), locations);
+  writeCachedSchema(digest(entry, "schema"), schema);
   writeCache(entry, model);
   const others = (readCache<string[][]>(key) ?? []).filter((list) => digest(list) !== digest(dependencies));
   writeCache(key, [dependencies, ...others].slice(0, MAX_DEPENDENCY_LISTS));

@@ -69,6 +69,7 @@ const ATTRIBUTES: readonly (readonly [Aspect, readonly string[]])[] = [
 /** The model's object with what is not the model's to say: the owner, other roles' grants, and ignored aspects. */
 function adapt(object: SchemaObject, live: ObjectIndex, model: ObjectIndex, scope: Scope): SchemaObject {
   const current = live.get(object.id);
+  if (current === object) return object;
   const owner = current ? current.owner : ownerOfNew(object, live, model, scope);
   let adapted = owner === object.owner ? object : { ...object, owner };
   if (adapted.kind === "schema" && current?.kind === "schema" && !(adapted.publicOwner && current.publicOwner)) {

@@ -134,3 +134,8 @@ export function optionalColumn(row: string, column: string): string {
 export function operatorName(oid: string): string {
   return `(SELECT format('OPERATOR(%s.%s)', o.oprnamespace::regnamespace, o.oprname) FROM pg_operator o WHERE o.oid = ${oid})`;
 }
+
+/** A kind's `sign`: the user's rows of a catalog. */
+export function usersRowsOf(catalog: string, condition = "true"): string {
+  return `${catalog} WHERE ${isUsers("oid")} AND ${condition}`;
+}

@@ -39,18 +39,74 @@ const VIEWS = `SELECT oid || rolname::text FROM pg_catalog.pg_roles
   UNION ALL SELECT concat(oid, current_user, pg_catalog.pg_postmaster_start_time() - 'epoch')
     FROM pg_catalog.pg_database WHERE datname = current_database()`;
 
-/**
- * A short text that changes whenever the schema may have, at a fraction of the cost of reading it.
- * Any DDL writes a new version of a catalog row, and a version is known by its transaction and its place.
- */
-export async function catalogFingerprint(session: Session): Promise<string> {
-  const catalogs = Object.entries({ ...CATALOGS, ...(session.version >= 15 && { pg_publication_namespace: "true" }) });
-  const sums = catalogs.map(
+/** Any DDL writes a new version of a catalog row, and a version is known by its transaction and its place. */
+const VERSION_HASH = "hashtidextended(ctid, tableoid::bigint << 32 | xmin::text::bigint)";
+
+function sumOver(catalogs: Readonly<Record<string, string>>): string {
+  const sums = Object.entries(catalogs).map(
     ([catalog, condition]) =>
-      `(SELECT sum(hashtidextended(ctid, xmin::text::bigint)) FROM pg_catalog.${catalog} WHERE ${condition})`,
+      `coalesce((SELECT sum(${VERSION_HASH}) FROM pg_catalog.${catalog} WHERE ${condition}), 0)`,
   );
-  const { fingerprint } = await session.row<{ fingerprint: string }>(
-    `SELECT encode(sha256(convert_to(concat(ARRAY[${sums.join(", ")}], ARRAY(${VIEWS} ORDER BY 1)), 'UTF8')), 'hex') AS fingerprint`,
+  return `(${sums.join(" + ")})`;
+}
+
+function fingerprintSql({ version }: Session): string {
+  const shared = `(SELECT sum(hashtextextended(fact, 0)) FROM (${VIEWS}) facts(fact))`;
+  return `(${sumOver({ ...CATALOGS, ...(version >= 15 && { pg_publication_namespace: "true" }) })} + ${shared})::text`;
+}
+
+/** A number that changes whenever the schema may have, at a fraction of the cost of reading it. */
+export async function catalogFingerprint(session: Session): Promise<string> {
+  return (await session.row<{ whole: string }>(`SELECT ${fingerprintSql(session)} AS whole`)).whole;
+}
+
+const IS_OWN = "= ANY (ARRAY(TABLE own))";
+const IN_FAMILY = "= ANY (ARRAY(TABLE family))";
+
+/** The relations named `$1`, and those that are read with them or not at all: TOAST tables, identities' sequences and indexes. */
+const RELATIONS = `
+  WITH own AS (SELECT to_regclass(name)::oid FROM unnest($1::text[]) name WHERE to_regclass(name) IS NOT NULL),
+    stores AS (
+      TABLE own UNION SELECT objid FROM pg_catalog.pg_depend
+      WHERE refclassid = 'pg_catalog.pg_class'::regclass AND refobjid ${IS_OWN} AND classid = refclassid AND deptype = 'i'),
+    family AS (TABLE stores UNION SELECT indexrelid FROM pg_catalog.pg_index WHERE indrelid = ANY (ARRAY(TABLE stores)))`;
+
+/** The rows of `CATALOGS` that bear on those relations alone. A row that is missing here costs time, and no more. */
+const ROWS_OF_RELATIONS: Readonly<Record<string, string>> = {
+  pg_class: `oid ${IN_FAMILY}`,
+  pg_attribute: `attnum > 0 AND attrelid ${IN_FAMILY}`,
+  pg_attrdef: `adrelid ${IS_OWN}`,
+  pg_index: `indexrelid ${IN_FAMILY}`,
+  pg_sequence: `seqrelid ${IN_FAMILY}`,
+  pg_constraint: `conrelid ${IS_OWN}`,
+  pg_type: `oid IN (SELECT unnest(ARRAY[oid, typarray]) FROM pg_catalog.pg_type WHERE typrelid ${IS_OWN})`,
+  pg_description: `classoid = 'pg_catalog.pg_class'::regclass AND objoid ${IN_FAMILY}`,
+  pg_depend: `classid = 'pg_catalog.pg_class'::regclass AND deptype = 'a'
+    AND objid IN (SELECT seqrelid FROM pg_catalog.pg_sequence WHERE seqrelid ${IS_OWN})`,
+  pg_policy: `polrelid ${IS_OWN}`,
+  pg_rewrite: `ev_class ${IS_OWN}`,
+  pg_trigger: `tgrelid ${IS_OWN} OR tgisinternal AND tgconstrrelid ${IS_OWN}`,
+};
+
+/** The fingerprint is a sum. This is what some relations add to it. */
+export async function fingerprintShare(session: Session, relations: readonly string[]): Promise<bigint> {
+  const sql = `${RELATIONS} SELECT ${sumOver(ROWS_OF_RELATIONS)}::text AS share`;
+  return BigInt((await session.row<{ share: string }>(sql, [relations])).share);
+}
+
+/** The fingerprint and that share of it, from one snapshot. */
+export async function fingerprintWithShare(
+  session: Session,
+  relations: readonly string[],
+): Promise<{ whole: string; share: bigint }> {
+  const sql = `${RELATIONS} SELECT ${fingerprintSql(session)} AS whole, ${sumOver(ROWS_OF_RELATIONS)}::text AS share`;
+  const { whole, share } = await session.row<{ whole: string; share: string }>(sql, [relations]);
+  return { whole, share: BigInt(share) };
+}
+
+/** The OIDs of those relations, and of the others that are read with them. */
+export async function familyOids(session: Session, relations: readonly string[]): Promise<number[]> {
+  return (await session.rows<{ oid: number }>(`${RELATIONS} SELECT * FROM family f(oid)`, [relations])).map(
+    ({ oid }) => oid,
   );
-  return fingerprint;
 }

@@ -62,6 +62,8 @@ interface Behaviour<T extends BaseObject> {
   readonly noun?: string;
   /** One row for each object: the columns of `identify`, and one for each attribute. */
   query(version: number): string;
+  /** For a rare kind, a cheap FROM clause that has rows wherever the query has. Planning the query costs far more. */
+  readonly sign?: string;
   /** How COMMENT ON, ALTER ... OWNER and DROP name the object. */
   reference?(object: T): string;
   /** How GRANT names one privilege on the object. */

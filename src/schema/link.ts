@@ -76,7 +76,10 @@ export function link({ rows, dependencies, comments }: CatalogFacts): SchemaObje
       ...object,
       id,
       parent,
-      dependsOn: [...dependsOn].filter((other) => other !== undefined).filter((other) => other !== id),
+      dependsOn: [...dependsOn]
+        .filter((other) => other !== undefined)
+        .filter((other) => other !== id)
+        .sort(),
       inheritedFrom: inheritedFrom?.length ? inheritedFrom : undefined,
       comment: comments?.[address ?? ""],
       grants: normalGrants(row.grants ?? []),

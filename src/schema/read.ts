@@ -2,26 +2,41 @@ import { createHash } from "node:crypto";
 import { withCleanUp } from "../errors";
 import type { Session } from "../postgres/session";
 import { CANONICAL_TEXT_SETTINGS } from "../postgres/settings";
-import { FIRST_USER_OID, PUBLIC_SCHEMA_OID } from "./catalog-sql";
+import { FIRST_USER_OID, IS_USER_RELATION, PUBLIC_SCHEMA_OID } from "./catalog-sql";
 import { KINDS } from "./kinds";
 import { link, type CatalogFacts, type CatalogRow } from "./link";
 import { NOT_COMPARED } from "./not-compared";
 import type { Schema } from "./schema";
 
+type AnyKind = (typeof KINDS)[number];
+
 const addressIn = (catalog: string, oid: string, column: string): string =>
   `concat_ws(':', ${catalog}, ${oid}, nullif(${column}, 0))`;
 const isUsersOrPublic = (oid: string): string => `(${oid} >= ${FIRST_USER_OID} OR ${oid} = ${PUBLIC_SCHEMA_OID})`;
 
+/** The rows of `pg_depend` that start from the relations or their parts, and those that tell whose a type is. */
+function dependenciesOf(relations: string): string {
+  const dependents = (oids: string): string => `SELECT objid FROM pg_depend WHERE refobjid IN (${oids})`;
+  const own = `SELECT unnest(${relations})`;
+  return `(deptype = 'e' OR deptype = 'i' AND classid = 'pg_type'::regclass
+    OR objid IN (${own} UNION ALL ${dependents(own)} UNION ALL ${dependents(dependents(own))}))`;
+}
+
 /** One query, whatever the number of tables. */
-function catalogQuery(version: number): string {
-  const objects = KINDS.map(
-    (kind) => `(SELECT json_agg(q) FROM (SELECT '${kind.kind}' AS kind, * FROM (${kind.query(version)}) q) q)`,
+function catalogQuery(version: number, kinds: readonly AnyKind[], only?: readonly number[]): string {
+  const relations = only && `'{${only.join()}}'::oid[]`;
+  const narrowed = (query: string): string =>
+    relations ? query.replaceAll(IS_USER_RELATION, `c.oid = ANY (${relations})`) : query;
+  const objects = kinds.map(
+    (kind) =>
+      `(SELECT json_agg(q) FROM (SELECT '${kind.kind}' AS kind, * FROM (${narrowed(kind.query(version))}) q) q)`,
   );
   return `SELECT array_to_json(ARRAY[${objects.join(",\n")}]) AS objects,
     (SELECT string_agg(concat_ws(' ', ${addressIn("classid", "objid", "objsubid")}, deptype,
                                  ${addressIn("refclassid", "refobjid", "refobjsubid")}), E'\\n')
      FROM pg_depend
-     WHERE objid >= ${FIRST_USER_OID} AND ${isUsersOrPublic("refobjid")} AND deptype NOT IN ('P', 'S')) AS dependencies,
+     WHERE objid >= ${FIRST_USER_OID} AND ${isUsersOrPublic("refobjid")} AND deptype NOT IN ('P', 'S')
+       AND ${relations ? dependenciesOf(relations) : "true"}) AS dependencies,
     (SELECT json_object_agg(${addressIn("classoid", "objoid", "objsubid")}, description)
      FROM pg_description
      WHERE ${isUsersOrPublic("objoid")} AND classoid <> 'pg_largeobject'::regclass) AS comments,
@@ -30,7 +45,7 @@ function catalogQuery(version: number): string {
 
 /** Changes whenever the reader does, so that a stored reading is not taken for a fresh one. */
 export const SCHEMA_READER: string = createHash("sha256")
-  .update([catalogQuery(0), catalogQuery(Infinity), link.toString()].join())
+  .update([catalogQuery(0, KINDS), catalogQuery(Infinity, KINDS), link.toString()].join())
   .digest("hex");
 
 interface Answer extends Omit<CatalogFacts, "rows"> {
@@ -38,10 +53,22 @@ interface Answer extends Omit<CatalogFacts, "rows"> {
   readonly notCompared: readonly string[];
 }
 
-/** Reads the schema as the session's open transaction sees it, and leaves the transaction's settings as they were. */
-export async function readSchemaInTransaction(session: Session): Promise<Schema> {
+async function kindsInUse(session: Session): Promise<AnyKind[]> {
+  const signs = [...new Set(KINDS.flatMap(({ sign }) => sign ?? []))];
+  const { found } = await session.row<{ found: boolean[] }>(
+    `SELECT ARRAY[${signs.map((sign) => `EXISTS (SELECT FROM ${sign})`).join(", ")}] AS found`,
+  );
+  return KINDS.filter(({ sign }) => sign === undefined || found[signs.indexOf(sign)]);
+}
+
+/**
+ * Reads the schema as the session's open transaction sees it, and leaves the transaction's settings as they were.
+ * With `only`, other relations than those are left out, and so is any dependency on them.
+ */
+export async function readSchemaInTransaction(session: Session, only?: readonly number[]): Promise<Schema> {
   await session.run(`SAVEPOINT reading; ${CANONICAL_TEXT_SETTINGS}; SET LOCAL search_path = ''; SET LOCAL jit = off`);
-  const { objects, notCompared, ...facts } = await session.row<Answer>(catalogQuery(session.version));
+  const query = catalogQuery(session.version, await kindsInUse(session), only);
+  const { objects, notCompared, ...facts } = await session.row<Answer>(query);
   await session.run("ROLLBACK TO reading; RELEASE reading");
   const rows = objects.flatMap((ofOneKind) => ofOneKind ?? []);
   return { version: session.version, objects: link({ rows, ...facts }), notCompared };

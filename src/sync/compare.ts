@@ -19,7 +19,7 @@ import { rememberedRenames } from "../workspace/renames";
 import { fatesBetween, SPELLINGS } from "./converge";
 import type { Context } from "./database";
 import { commandApproval, describeDatabase } from "./guard";
-import { readLive, type Reading } from "./live-schema";
+import { StagedReading, type Reading } from "./live-schema";
 import { openMigrations, type Migrations } from "./migrations";
 import { restoresOf, type Restore } from "./restores";
 
@@ -47,14 +47,17 @@ export interface Comparison {
 
 export const renameId = (rename: Rename): string => `rename:${rename.from}`;
 
-export function modelOf({ project, run, session }: Context, afterLoad?: readonly string[]): Promise<BuiltModel> {
+export function modelOf(
+  { project, run, session }: Context,
+  { afterLoad, reading }: { afterLoad?: readonly string[]; reading?: StagedReading } = {},
+): Promise<BuiltModel> {
   run.onProgress?.("Reading the model");
   return buildModel({
     project,
     live: session,
     afterLoad,
-    // The reading is cached, so this is the one that the comparison goes on to use.
-    whileLoading: () => readLive(session),
+    whileLookingUp: reading?.begin,
+    whileLoading: reading?.finish,
     requireApproval: commandApproval(project, run),
     signal: run.signal,
   });
@@ -74,10 +77,11 @@ export async function compare(
   built?: BuiltModel,
 ): Promise<Comparison> {
   const { project, run, session } = context;
-  const model = built ?? (await modelOf(context));
+  const staged = new StagedReading(session);
+  const model = built ?? (await modelOf(context, { reading: staged }));
   const scope = scopeOf(context, model);
   run.onProgress?.("Reading the database");
-  const reading = await readLive(session);
+  const reading = await staged.finish();
   const live = new ObjectIndex(reading.schema.objects);
   const migrations = await openMigrations(context, model, live);
 
@@ -88,7 +92,8 @@ export async function compare(
   const modelled = objectsOf(model);
   const remembered = [...(migrations?.renames ?? []), ...(await rememberedRenames(project.root))];
   const renames = resolveRenames(askedRenames, remembered, live, modelled);
-  const wanted = renames.length > 0 ? objectsOf(await modelOf(context, undoingInScratch(renames))) : modelled;
+  const wanted =
+    renames.length > 0 ? objectsOf(await modelOf(context, { afterLoad: undoingInScratch(renames) })) : modelled;
 
   const goal = goalOf(live, respelled(wanted, live, (await SPELLINGS.read(session))?.known ?? []), scope);
   const fates = fatesBetween(session, live, goal.objects);

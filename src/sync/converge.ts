@@ -84,9 +84,9 @@ export async function converge(transaction: Transaction, model: ObjectIndex, opt
   // What is left pending may read differently once its neighbours have changed.
   const mismatchesIn = (gap: Fates): Difference[] =>
     [...gap.differences.values()].filter(({ id, action }) => action !== "alter" || !pending.has(id));
-  async function check(done: Fates): Promise<{ reading: Reading; gap: Fates }> {
+  async function check(done: Fates, read: () => Promise<Reading>): Promise<{ reading: Reading; gap: Fates }> {
     transaction.context.run.onProgress?.("Checking the result");
-    const reading = await transaction.read();
+    const reading = await read();
     return { reading, gap: gapTo(new ObjectIndex(reading.schema.objects), done) };
   }
 
@@ -104,16 +104,17 @@ export async function converge(transaction: Transaction, model: ObjectIndex, opt
       : [];
     fates.rebuild([...remedies.rebuild, ...grown.map(({ id }) => id)]);
 
+    const read = await transaction.readerAfter(fates);
     await session.run("SAVEPOINT plan");
     try {
       const outcome = await execute(transaction, fates, shelf, { restore, fills, using, reload: remedies.reload });
-      let { reading, gap } = await check(fates);
+      let { reading, gap } = await check(fates, read);
       if (
         mismatchesIn(gap).length > 0 &&
         isTouchUp(gap) &&
         !(await attempt(session, () => runSteps(session, gap, stepsOf(gap)))).refusal
       ) {
-        ({ reading, gap } = await check(fates));
+        ({ reading, gap } = await check(fates, read));
       }
       const mismatches = mismatchesIn(gap);
       if (mismatches.length === 0) {

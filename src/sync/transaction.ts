@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { UserError } from "../errors";
+import type { Fates } from "../plan/fates";
 import { inWorkingOrder, renameStatements } from "../plan/renames";
 import { attempt } from "../postgres/savepoint";
 import { withSession, type Session } from "../postgres/session";
@@ -16,6 +17,7 @@ import { relabelShelf } from "../shelf/relabel";
 import { isConnectionLoss, type Context } from "./database";
 import { keepReading, type Reading } from "./live-schema";
 import { branchOfData } from "./memory";
+import { prepareRereading } from "./reread";
 
 /** "lockstep" in ASCII. Advisory locks are per database. */
 const SYNC_LOCK = "7813573191660758384";
@@ -89,6 +91,12 @@ export class Transaction {
   /** Reads the schema as it is now. `adopt` makes it the transaction's own. */
   async read(): Promise<Reading> {
     return { fingerprint: await catalogFingerprint(this.session), schema: await readSchemaInTransaction(this.session) };
+  }
+
+  /** Call it before a plan runs. The function that it gives does the same as `read`, and is faster after a small plan. */
+  async readerAfter(fates: Fates): Promise<() => Promise<Reading>> {
+    const reread = await prepareRereading(this.session, this.reading, fates);
+    return async () => (await reread?.()) ?? this.read();
   }
 
   adopt(reading: Reading): void {

@@ -1,4 +1,4 @@
-import { functionName, isUsers, operatorName, qualifiedName, settingList } from "../catalog-sql";
+import { functionName, isUsers, operatorName, qualifiedName, settingList, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind, type Statements } from "../kind";
 import { ROUTINE_IDENTITY } from "./routine";
 
@@ -42,6 +42,7 @@ const define = (a: Aggregate): Statements => [
 
 export const aggregate: Kind<Aggregate> = defineKind<Aggregate>({
   kind: "aggregate",
+  sign: usersRowsOf("pg_proc", "prokind = 'a'"),
   query: () => `
     SELECT ${ROUTINE_IDENTITY}, format_type(prorettype, NULL) AS result,
       format('%s(%s)', ${qualifiedName("p.pronamespace", "p.proname")},

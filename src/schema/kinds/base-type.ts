@@ -1,4 +1,4 @@
-import { functionName, IS_USER_TYPE, settingList, TYPE_IDENTITY } from "../catalog-sql";
+import { functionName, IS_USER_TYPE, settingList, TYPE_IDENTITY, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
 import { dropWithFunctions, TYPE_NAMING } from "./type-naming";
 
@@ -30,6 +30,7 @@ const SETTINGS = settingList({
 
 export const baseType: Kind<BaseType> = defineKind<BaseType>({
   kind: "base-type",
+  sign: usersRowsOf("pg_type", "(typtype = 'b' AND typarray <> 0 OR NOT typisdefined)"),
   query: () => `
     SELECT ${TYPE_IDENTITY}, CASE WHEN typisdefined THEN ${SETTINGS} END AS settings
     FROM pg_type t WHERE ${IS_USER_TYPE} AND (typtype = 'b' AND typarray <> 0 OR NOT typisdefined)`,

@@ -1,4 +1,4 @@
-import { address, identify, isUsers } from "../catalog-sql";
+import { address, identify, isUsers, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
 
 export interface Cast extends BaseObject<"cast"> {
@@ -7,6 +7,7 @@ export interface Cast extends BaseObject<"cast"> {
 
 export const cast: Kind<Cast> = defineKind<Cast>({
   kind: "cast",
+  sign: usersRowsOf("pg_cast"),
   query: () => `
     SELECT ${identify({
       address: address("pg_cast", "oid"),

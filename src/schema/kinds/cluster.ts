@@ -10,6 +10,7 @@ export const cluster: Kind<Cluster> = defineKind<Cluster>({
   kind: "cluster",
   noun: "cluster index of",
   isSetting: true,
+  sign: "pg_index WHERE indisclustered",
   query: () => `
     SELECT ${identify({
       name: "c.oid::regclass::text",

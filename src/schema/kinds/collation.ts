@@ -1,4 +1,4 @@
-import { isUsers, optionalColumn, schemaMemberIdentity, settingList } from "../catalog-sql";
+import { isUsers, optionalColumn, schemaMemberIdentity, settingList, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
 
 export interface Collation extends BaseObject<"collation"> {
@@ -10,6 +10,7 @@ const LOCALE = `coalesce(${["colllocale", "colliculocale", "collcollate"].map((c
 
 export const collation: Kind<Collation> = defineKind<Collation>({
   kind: "collation",
+  sign: usersRowsOf("pg_collation"),
   query: () => `
     SELECT ${schemaMemberIdentity("pg_collation", "coll")}, ${settingList({
       PROVIDER: "CASE collprovider WHEN 'i' THEN 'icu' WHEN 'b' THEN 'builtin' ELSE 'libc' END",

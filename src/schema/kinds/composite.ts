@@ -1,5 +1,5 @@
 import { literal } from "../../postgres/quote";
-import { collationName, IS_USER_TYPE, TYPE_IDENTITY } from "../catalog-sql";
+import { collationName, IS_USER_TYPE, TYPE_IDENTITY, usersRowsOf } from "../catalog-sql";
 import { defineKind, sameValue, type BaseObject, type Kind, type Rebuild, type Statements } from "../kind";
 import { TYPE_NAMING } from "./type-naming";
 
@@ -21,6 +21,7 @@ const shapeOf = (type: Composite): string[] => type.fields.map((field) => `${fie
 export const composite: Kind<Composite> = defineKind<Composite>({
   kind: "composite",
   noun: "type",
+  sign: usersRowsOf("pg_class", "relkind = 'c'"),
   query: () => `
     SELECT ${TYPE_IDENTITY}, ARRAY(
       SELECT json_build_object('name', quote_ident(attname), 'comment', col_description(attrelid, attnum), 'type',

@@ -18,6 +18,7 @@ export const defaultPrivileges: Kind<DefaultPrivileges> = defineKind<DefaultPriv
   kind: "default-privileges",
   noun: "default privileges on",
   isSetting: true,
+  sign: "pg_default_acl",
   query: () => `
     SELECT ${identify({
       name: `concat(schema || '.', lower(objects), ' of ' || nullif(role, '${OWNER}'))`,

@@ -1,4 +1,4 @@
-import { address, identify, IS_USER_TYPE, qualifiedName } from "../catalog-sql";
+import { address, identify, IS_USER_TYPE, qualifiedName, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
 import { respell } from "../respell";
 import { late } from "../syntax";
@@ -14,6 +14,7 @@ const DOMAIN = qualifiedName("t.typnamespace", "t.typname");
 
 export const domainConstraint: Kind<DomainConstraint> = defineKind<DomainConstraint>({
   kind: "domain-constraint",
+  sign: usersRowsOf("pg_type", "typtype = 'd'"),
   query: () => `
     SELECT ${identify({
       address: address("pg_constraint", "k.oid"),

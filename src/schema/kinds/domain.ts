@@ -1,4 +1,4 @@
-import { collationName, IS_USER_TYPE, TYPE_IDENTITY } from "../catalog-sql";
+import { collationName, IS_USER_TYPE, TYPE_IDENTITY, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
 import { respell } from "../respell";
 import { words } from "../syntax";
@@ -13,6 +13,7 @@ export interface Domain extends BaseObject<"domain"> {
 
 export const domain: Kind<Domain> = defineKind<Domain>({
   kind: "domain",
+  sign: usersRowsOf("pg_type", "typtype = 'd'"),
   query: () => `
     SELECT ${TYPE_IDENTITY}, format_type(t.typbasetype, t.typtypmod) AS type,
       ${collationName("nullif(t.typcollation, base.typcollation)")} AS collation,

@@ -14,6 +14,7 @@ const setFiring = (e: EventTrigger): string => `ALTER EVENT TRIGGER ${e.name} ${
 
 export const eventTrigger: Kind<EventTrigger> = defineKind<EventTrigger>({
   kind: "event-trigger",
+  sign: "pg_event_trigger",
   query: () => `
     SELECT ${identify({ address: address("pg_event_trigger", "e.oid"), name: "quote_ident(evtname)", owner: "evtowner" })},
       evtevent AS event, evttags AS tags, ${functionName("evtfoid")} AS function, evtenabled AS firing

@@ -1,4 +1,4 @@
-import { address, grantsOf, identify, isUsers } from "../catalog-sql";
+import { address, grantsOf, identify, isUsers, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
 
 /** The privileges on something that an extension owns. It is read only where they depart from those it was installed with. */
@@ -33,6 +33,7 @@ export const extensionPrivileges: Kind<ExtensionPrivileges> = defineKind<Extensi
   kind: "extension-privileges",
   noun: "privileges on the extension's",
   isSetting: true,
+  sign: usersRowsOf("pg_extension"),
   query: () => `
     SELECT * FROM (
       SELECT ${identify({ name: "(pg_identify_object(m.catalog, m.oid, 0)).identity", parent: address("pg_extension", "refobjid") })},

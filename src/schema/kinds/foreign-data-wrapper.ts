@@ -14,6 +14,7 @@ const validator = (w: ForeignDataWrapper): string => (w.validator ? `VALIDATOR $
 
 export const foreignDataWrapper: Kind<ForeignDataWrapper> = defineKind<ForeignDataWrapper>({
   kind: "foreign-data-wrapper",
+  sign: "pg_foreign_data_wrapper",
   query: () => `
     SELECT ${identify({
       address: address("pg_foreign_data_wrapper", "w.oid"),

@@ -10,6 +10,7 @@ export interface Inheritance extends BaseObject<"inheritance"> {
 export const inheritance: Kind<Inheritance> = defineKind<Inheritance>({
   kind: "inheritance",
   noun: "inheritance of",
+  sign: "pg_inherits",
   query: () => `
     SELECT ${identify({
       name: "c.oid::regclass::text",

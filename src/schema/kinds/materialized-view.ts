@@ -1,4 +1,4 @@
-import { IS_USER_RELATION, relationIdentity, STORAGE_OPTIONS, tablespaceName } from "../catalog-sql";
+import { IS_USER_RELATION, relationIdentity, STORAGE_OPTIONS, tablespaceName, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
 import { respell } from "../respell";
 import { alterOptions, withOptions, words, type Options } from "../syntax";
@@ -17,6 +17,7 @@ const reference = (v: MaterializedView): string => `MATERIALIZED VIEW ${v.name}`
 
 export const materializedView: Kind<MaterializedView> = defineKind<MaterializedView>({
   kind: "materialized-view",
+  sign: usersRowsOf("pg_class", "relkind = 'm'"),
   query: () => `
     SELECT ${relationIdentity()}, ${VIEW_DEFINITION} AS definition, ${VIEW_COLUMNS} AS columns,
       ${STORAGE_OPTIONS} AS options, ${tablespaceName("reltablespace")} AS tablespace, relispopulated AS populated,

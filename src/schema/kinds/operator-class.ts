@@ -1,4 +1,4 @@
-import { address, identify, isUsers, qualifiedName } from "../catalog-sql";
+import { address, identify, isUsers, qualifiedName, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
 import { operatorMembers } from "./operator-family";
 
@@ -13,6 +13,7 @@ const NAME = qualifiedName("opcnamespace", "opcname");
 
 export const operatorClass: Kind<OperatorClass> = defineKind<OperatorClass>({
   kind: "operator-class",
+  sign: usersRowsOf("pg_opclass"),
   query: () => `
     SELECT ${identify({
       address: address("pg_opclass", "k.oid"),

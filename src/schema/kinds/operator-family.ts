@@ -1,4 +1,4 @@
-import { address, identify, isUsers, qualifiedName } from "../catalog-sql";
+import { address, identify, isUsers, qualifiedName, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
 
 export interface OperatorFamily extends BaseObject<"operator-family"> {
@@ -25,6 +25,7 @@ export function operatorMembers(owner: string): string {
 
 export const operatorFamily: Kind<OperatorFamily> = defineKind<OperatorFamily>({
   kind: "operator-family",
+  sign: usersRowsOf("pg_opfamily"),
   query: () => `
     SELECT ${identify({
       address: address("pg_opfamily", "f.oid"),

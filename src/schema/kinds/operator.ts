@@ -1,4 +1,4 @@
-import { address, functionName, identify, isUsers, operatorName, settingList } from "../catalog-sql";
+import { address, functionName, identify, isUsers, operatorName, settingList, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind, type Statements } from "../kind";
 
 export interface Operator extends BaseObject<"operator"> {
@@ -13,6 +13,7 @@ const setEstimators = (o: Operator): Statements => [
 
 export const operator: Kind<Operator> = defineKind<Operator>({
   kind: "operator",
+  sign: usersRowsOf("pg_operator"),
   query: () => `
     SELECT ${identify({ address: address("pg_operator", "p.oid"), name: "p.oid::regoperator::text", owner: "p.oprowner" })},
       ${functionName("p.oprrest")} AS restrict, ${functionName("p.oprjoin")} AS join, ${settingList({

@@ -25,6 +25,7 @@ function foreignKeysAbove(p: Partition, plan: PlanView): ObjectId[] {
 
 export const partition: Kind<Partition> = defineKind<Partition>({
   kind: "partition",
+  sign: "pg_inherits",
   query: () => `
     SELECT ${identify({
       name: "c.oid::regclass::text",

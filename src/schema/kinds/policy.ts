@@ -20,6 +20,7 @@ const check = (p: Policy): string | null => p.check && `WITH CHECK (${respell(p.
 
 export const policy: Kind<Policy> = defineKind<Policy>({
   kind: "policy",
+  sign: "pg_policy",
   query: () => `
     SELECT ${identify({
       address: address("pg_policy", "p.oid"),

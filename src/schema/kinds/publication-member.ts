@@ -41,6 +41,7 @@ function query(version: number): string {
 
 export const publicationMember: Kind<PublicationMember> = defineKind<PublicationMember>({
   kind: "publication-member",
+  sign: "pg_publication",
   query,
   create: (m) => [
     late(

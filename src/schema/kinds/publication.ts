@@ -15,6 +15,7 @@ const EXCEPTED = `FROM pg_publication_rel r WHERE prpubid = p.oid AND ${optional
 
 export const publication: Kind<Publication> = defineKind<Publication>({
   kind: "publication",
+  sign: "pg_publication",
   query: () => `
     SELECT ${identify({
       address: address("pg_publication", "p.oid"),

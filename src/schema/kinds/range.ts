@@ -1,4 +1,12 @@
-import { collationName, functionName, IS_USER_TYPE, qualifiedName, settingList, TYPE_IDENTITY } from "../catalog-sql";
+import {
+  collationName,
+  functionName,
+  IS_USER_TYPE,
+  qualifiedName,
+  settingList,
+  TYPE_IDENTITY,
+  usersRowsOf,
+} from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
 import { dropWithFunctions, TYPE_NAMING } from "./type-naming";
 
@@ -10,6 +18,7 @@ export interface Range extends BaseObject<"range"> {
 export const range: Kind<Range> = defineKind<Range>({
   kind: "range",
   noun: "range type",
+  sign: usersRowsOf("pg_type", "typtype = 'r'"),
   query: () => `
     SELECT ${TYPE_IDENTITY}, rngmultitypid::regtype::text AS multirange, ${settingList({
       SUBTYPE: "rngsubtype::regtype",

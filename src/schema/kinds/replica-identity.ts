@@ -1,4 +1,4 @@
-import { identify, IS_USER_RELATION, relationAddress } from "../catalog-sql";
+import { identify, IS_USER_RELATION, relationAddress, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind, type Statements } from "../kind";
 
 /** A table's replica identity, where it is not the default. Apart from the table, as it may name an index. */
@@ -12,6 +12,7 @@ export const replicaIdentity: Kind<ReplicaIdentity> = defineKind<ReplicaIdentity
   kind: "replica-identity",
   noun: "replica identity of",
   isSetting: true,
+  sign: usersRowsOf("pg_class", "relkind IN ('r', 'p') AND relreplident <> 'd'"),
   query: () => `
     SELECT ${identify({
       name: "c.oid::regclass::text",

@@ -1,4 +1,4 @@
-import { address, identify, IS_USER_RELATION, partName, relationAddress } from "../catalog-sql";
+import { address, identify, IS_USER_RELATION, partName, relationAddress, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
 import { respell } from "../respell";
 import { FIRING, type Firing } from "../syntax";
@@ -14,6 +14,7 @@ const setFiring = (r: Rule): string => `ALTER TABLE ${r.table} ${FIRING[r.firing
 
 export const rule: Kind<Rule> = defineKind<Rule>({
   kind: "rule",
+  sign: usersRowsOf("pg_rewrite", "rulename <> '_RETURN'"),
   query: () => `
     SELECT ${identify({
       address: address("pg_rewrite", "r.oid"),

@@ -13,6 +13,7 @@ export interface Server extends BaseObject<"server"> {
 export const server: Kind<Server> = defineKind<Server>({
   kind: "server",
   noun: "foreign server",
+  sign: "pg_foreign_data_wrapper",
   query: () => `
     SELECT ${identify({
       address: address("pg_foreign_server", "s.oid"),

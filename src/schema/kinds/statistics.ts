@@ -15,6 +15,7 @@ const columnsBy = (order: string): string =>
 
 export const statistics: Kind<Statistics> = defineKind<Statistics>({
   kind: "statistics",
+  sign: "pg_statistic_ext",
   query: () => `
     SELECT ${schemaMemberIdentity("pg_statistic_ext", "stx")}, ${relationAddress("stxrelid")} AS parent,
       replace(pg_get_statisticsobjdef(pg_statistic_ext.oid), ${columnsBy("attnum")}, ${columnsBy("attname")}) AS definition,

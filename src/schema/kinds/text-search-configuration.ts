@@ -1,4 +1,4 @@
-import { isUsers, qualifiedName, schemaMemberIdentity } from "../catalog-sql";
+import { isUsers, qualifiedName, schemaMemberIdentity, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind, type Statements } from "../kind";
 
 export interface TextSearchConfiguration extends BaseObject<"text-search-configuration"> {
@@ -20,6 +20,7 @@ function remap(c: TextSearchConfiguration, { mappings: old }: Pick<TextSearchCon
 
 export const textSearchConfiguration: Kind<TextSearchConfiguration> = defineKind<TextSearchConfiguration>({
   kind: "text-search-configuration",
+  sign: usersRowsOf("pg_ts_config"),
   query: () => `
     SELECT ${schemaMemberIdentity("pg_ts_config", "cfg")},
       (SELECT ${qualifiedName("prsnamespace", "prsname")} FROM pg_ts_parser WHERE oid = cfgparser) AS parser,

@@ -1,4 +1,4 @@
-import { isUsers, qualifiedName, schemaMemberIdentity } from "../catalog-sql";
+import { isUsers, qualifiedName, schemaMemberIdentity, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
 
 export interface TextSearchDictionary extends BaseObject<"text-search-dictionary"> {
@@ -10,6 +10,7 @@ const reference = (d: TextSearchDictionary): string => `TEXT SEARCH DICTIONARY $
 
 export const textSearchDictionary: Kind<TextSearchDictionary> = defineKind<TextSearchDictionary>({
   kind: "text-search-dictionary",
+  sign: usersRowsOf("pg_ts_dict"),
   query: () => `
     SELECT ${schemaMemberIdentity("pg_ts_dict", "dict")}, dictinitoption AS options,
       (SELECT ${qualifiedName("tmplnamespace", "tmplname")} FROM pg_ts_template WHERE oid = dicttemplate) AS template

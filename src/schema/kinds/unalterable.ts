@@ -7,6 +7,7 @@ import {
   qualifiedName,
   schemaMemberIdentity,
   settingList,
+  usersRowsOf,
 } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
 
@@ -31,6 +32,7 @@ function unalterable<K extends string>(
   const reference = (object: BaseObject): string => `${kind.replaceAll("-", " ").toUpperCase()} ${object.name}`;
   return defineKind<Unalterable<K>>({
     kind,
+    sign: usersRowsOf(from),
     query: () =>
       `SELECT ${identity}, ${definition} AS definition, ${modifier} AS modifier FROM ${from} WHERE ${isUsers("oid")}`,
     reference,

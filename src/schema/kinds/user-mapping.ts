@@ -1,6 +1,6 @@
 import { address, identify, roleName, sorted } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
-import { foreignOptions, words, type Options } from "../syntax";
+import { foreignOptions, release, words, type Options } from "../syntax";
 
 export interface UserMapping extends BaseObject<"user-mapping"> {
   readonly server: string;
@@ -12,6 +12,7 @@ const mapping = (m: UserMapping): string => `USER MAPPING FOR ${m.role} SERVER $
 
 export const userMapping: Kind<UserMapping> = defineKind<UserMapping>({
   kind: "user-mapping",
+  sign: "pg_foreign_data_wrapper",
   query: () => `
     SELECT ${identify({
       address: address("pg_user_mapping", "umid"),
@@ -20,7 +21,8 @@ export const userMapping: Kind<UserMapping> = defineKind<UserMapping>({
     })}, quote_ident(srvname) AS server, ${roleName("umuser")} AS role, ${sorted("umoptions")} AS options
     FROM pg_user_mappings`,
   create: (m) => [words("CREATE", mapping(m), foreignOptions(m.options))],
-  drop: (m) => [`DROP ${mapping(m)}`],
+  // DROP SERVER does not take its mappings along.
+  drop: (m) => [release(`DROP ${mapping(m)}`)],
   attributes: {
     server: "uncompared",
     role: "uncompared",

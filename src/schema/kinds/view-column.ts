@@ -1,4 +1,4 @@
-import { grantsOf, identify, IS_USER_RELATION, partName, relationAddress } from "../catalog-sql";
+import { grantsOf, identify, IS_USER_RELATION, partName, relationAddress, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
 import { allTuning, COLUMN_OPTIONS, TUNING_COLUMNS, TUNING_RULES, type Tuning } from "./column-tuning";
 
@@ -9,6 +9,7 @@ export const viewColumn: Kind<ViewColumn> = defineKind<ViewColumn>({
   kind: "view-column",
   noun: "settings of view column",
   isSetting: true,
+  sign: usersRowsOf("pg_rewrite"),
   query: () => `
     SELECT ${identify({
       address: relationAddress("a.attrelid", "a.attnum"),

@@ -1,4 +1,4 @@
-import { collationName, IS_USER_RELATION, relationIdentity } from "../catalog-sql";
+import { collationName, IS_USER_RELATION, relationIdentity, usersRowsOf } from "../catalog-sql";
 import { defineKind, sameValue, type BaseObject, type Kind, type Statements } from "../kind";
 import { respell } from "../respell";
 import { withOptions, words, type Options } from "../syntax";
@@ -26,6 +26,7 @@ const replace = (v: View): Statements => [define(v, respell(v.definition))];
 
 export const view: Kind<View> = defineKind<View>({
   kind: "view",
+  sign: usersRowsOf("pg_rewrite"),
   query: () => `
     SELECT ${relationIdentity()}, ${VIEW_DEFINITION} AS definition, ${VIEW_COLUMNS} AS columns, reloptions AS options
     FROM pg_class c WHERE relkind = 'v' AND ${IS_USER_RELATION}`,

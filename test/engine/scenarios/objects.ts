@@ -116,7 +116,7 @@ export const OBJECTS = {
   },
   "a server is rebuilt under its tables": {
     base: "CREATE FOREIGN DATA WRAPPER w",
-    a: "CREATE SERVER s TYPE 'old' FOREIGN DATA WRAPPER w; CREATE FOREIGN TABLE f (id int) SERVER s",
+    a: "CREATE SERVER s TYPE 'old' FOREIGN DATA WRAPPER w; CREATE USER MAPPING FOR PUBLIC SERVER s; CREATE FOREIGN TABLE f (id int) SERVER s",
     b: "CREATE SERVER s TYPE 'new' FOREIGN DATA WRAPPER w; CREATE FOREIGN TABLE f (id int) SERVER s",
   },
   "operators, a class and a family, under an index": onTable({
