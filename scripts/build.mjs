@@ -9,6 +9,9 @@ const node = {
   platform: "node",
   target: "node20",
   format: "cjs",
+  // Less text is parsed sooner. Names stay, for stack traces.
+  minifyWhitespace: true,
+  lineLimit: 200,
   // The UMD build of jsonc-parser hides its imports from a bundler.
   mainFields: ["module", "main"],
   external: ["vscode", "pg-native"],

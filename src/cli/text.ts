@@ -25,15 +25,6 @@ export function withoutPasswords(text: string): string {
   return text.replace(/(:\/\/[^\s:/@]*:)\S+@/g, "$1***@").replace(/\b(password=)[^\s&;]+/gi, "$1***");
 }
 
-/** Not `toLocaleString`, whose first call takes longer than all the rest of the output. */
-export function withCommas(count: number): string {
-  return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
-}
-
-export function counted(count: number, noun: string): string {
-  return `${withCommas(count)} ${noun}${count === 1 ? "" : "s"}`;
-}
-
 /** One argument of a command that the user may paste into a shell. */
 export function shellWord(text: string): string {
   return /^[\w.:=/-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;

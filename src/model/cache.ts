@@ -1,6 +1,18 @@
 // A bounded store of JSON, outside every work tree. It is only ever a short cut: what cannot be read is built again.
 import { createHash, randomUUID } from "node:crypto";
-import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import {
+  closeSync,
+  fstatSync,
+  futimesSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { codeOf } from "../errors";
@@ -32,29 +44,45 @@ export function readCache<T>(key: string): T | undefined {
 }
 
 export function readCacheBytes(key: string): Buffer | undefined {
-  const file = join(cacheFolder(), key);
-  const bytes = unlessDiskFails(() => readFileSync(file));
+  const bytes = withCachedFile(key, (read, size) => read(0, size));
   const json = bytes?.subarray(CHECKSUM_LENGTH);
-  if (!json || bytes?.toString("latin1", 0, CHECKSUM_LENGTH) !== checksum(key, json)) return undefined;
-  unlessDiskFails(() => utimesSync(file, new Date(), new Date()));
-  return json;
+  return json && bytes?.toString("latin1", 0, CHECKSUM_LENGTH) === checksum(key, json) ? json : undefined;
 }
 
 export function writeCache(key: string, value: unknown): void {
-  writeCacheText(key, JSON.stringify(value));
+  const json = Buffer.from(JSON.stringify(value));
+  writeCachedFile(key, [Buffer.from(checksum(key, json)), json]);
+  unlessDiskFails(() => evictLeastRecent(cacheFolder()));
 }
 
-export function writeCacheText(key: string, text: string): void {
+/** Lets `use` read parts of what `writeCachedFile` stored, which it has to check for damage itself. */
+export function withCachedFile<T>(
+  key: string,
+  use: (read: (start: number, length: number) => Buffer, size: number) => T,
+): T | undefined {
+  return unlessDiskFails(() => {
+    const file = openSync(join(cacheFolder(), key), "r");
+    try {
+      unlessDiskFails(() => futimesSync(file, new Date(), new Date()));
+      return use((start, length) => {
+        const bytes = Buffer.allocUnsafe(length);
+        return bytes.subarray(0, readSync(file, bytes, 0, length, start));
+      }, fstatSync(file).size);
+    } finally {
+      closeSync(file);
+    }
+  });
+}
+
+export function writeCachedFile(key: string, parts: readonly Buffer[]): void {
   const folder = cacheFolder();
-  const json = Buffer.from(text);
   // Written beside its place and moved there, so that another process never reads half of it.
   const draft = join(folder, `${randomUUID()}.draft`);
   unlessDiskFails(() => {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
-    writeFileSync(draft, Buffer.concat([Buffer.from(checksum(key, json)), json]), { mode: 0o600 });
+    writeFileSync(draft, Buffer.concat(parts), { mode: 0o600 });
     renameSync(draft, join(folder, key));
   });
-  unlessDiskFails(() => evictLeastRecent(folder));
 }
 
 function evictLeastRecent(folder: string): void {
@@ -70,8 +98,8 @@ function evictLeastRecent(folder: string): void {
 }
 
 /** Guards against damage, not against an attacker, so the fastest hash will do. */
-function checksum(key: string, json: Buffer): string {
-  return createHash("sha1").update(key).update(json).digest("hex");
+export function checksum(...parts: readonly (string | Buffer)[]): string {
+  return parts.reduce((hash, part) => hash.update(part), createHash("sha1")).digest("hex");
 }
 
 /** A cache that is missing, read-only or on a full disk makes Lockstep slower, not wrong. */

@@ -1,3 +1,4 @@
+import { withCommas } from "../protocol/wording";
 import type { PlanView } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
 import { kindOf, type SchemaObject } from "../schema/schema";
@@ -20,7 +21,7 @@ export function nounOf(object: SchemaObject): string {
 
 /** "1,204 values", "1 row". */
 export function counted(count: number, plural: string): string {
-  return `${count.toLocaleString("en-US")} ${count === 1 ? plural.replace(/s$/, "") : plural}`;
+  return `${withCommas(count)} ${count === 1 ? plural.replace(/s$/, "") : plural}`;
 }
 
 const VERBS = { create: "Add", drop: "Remove", alter: "Change" } as const;

@@ -1,9 +1,14 @@
 /** "1 change", "1,204 changes". */
 export function counted(count: number, noun: string): string {
-  return `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
+  return `${withCommas(count)} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 /** Statements as they would stand in a file. */
 export function scriptOf(statements: readonly string[]): string {
   return statements.map((statement) => statement.replace(/;?\s*$/, ";")).join("\n");
+}
+
+/** Not `toLocaleString`, whose first call takes longer than all the rest of the output. */
+export function withCommas(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
 }

@@ -84,7 +84,7 @@ export type Entry = TableEntry | SequenceEntry;
 export async function readEntries(session: Session): Promise<Entry[]> {
   return (await findLabelled(session, PREFIX))
     .map(({ oid, label }) => ({ ...parseStored(label, Stored, VERSION, "The shelf"), oid }))
-    .sort((a, b) => b.shelvedAt.localeCompare(a.shelvedAt));
+    .sort((a, b) => Date.parse(b.shelvedAt) - Date.parse(a.shelvedAt));
 }
 
 export async function saveEntry(session: Session, entry: Entry): Promise<void> {

@@ -6,7 +6,8 @@ import { review } from "../../sync/review";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
 import { choicesOf, namesObjects, type ChoiceOptions } from "../options";
-import { counted, styled, type Line } from "../text";
+import { counted } from "../../protocol/wording";
+import { styled, type Line } from "../text";
 import { dependencyLines, remarkLines, reviewLines } from "../views/changes";
 import { report, stopForConflicts } from "../views/outcome";
 

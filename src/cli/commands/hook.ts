@@ -6,7 +6,8 @@ import { status } from "../../sync/status";
 import { gitOperation } from "../../sync/watch";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
-import { counted, styled, withoutPasswords } from "../text";
+import { counted } from "../../protocol/wording";
+import { styled, withoutPasswords } from "../text";
 import { pendingOf } from "../views/changes";
 
 export async function installCommand({ folder, options, terminal }: Context): Promise<ExitCode> {

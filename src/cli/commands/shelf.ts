@@ -5,7 +5,8 @@ import { checkAccess } from "../../sync/guard";
 import { discardFromShelf, listShelf, restoreFromShelf } from "../../sync/shelf";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
-import { counted, localTime, styled, table, withCommas, type Line } from "../text";
+import { counted, withCommas } from "../../protocol/wording";
+import { localTime, styled, table, type Line } from "../text";
 import { report, warningLines } from "../views/outcome";
 
 export interface Selection {

@@ -1,5 +1,6 @@
 import type { Applied, RenameSuggestion, Review, ReviewedChange, Status } from "../../protocol/review";
-import { counted, shellWord, styled, type Line, type Span } from "../text";
+import { counted } from "../../protocol/wording";
+import { shellWord, styled, type Line, type Span } from "../text";
 import { conflictLines, warningLines } from "./outcome";
 
 const BRIEF_LIMIT = 20;

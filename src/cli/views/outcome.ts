@@ -1,7 +1,8 @@
 import type { Applied, ApplyResult, Conflict } from "../../protocol/review";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
-import { counted, styled, table, type Line } from "../text";
+import { counted } from "../../protocol/wording";
+import { styled, table, type Line } from "../text";
 
 const MAX_CELL_LENGTH = 40;
 
