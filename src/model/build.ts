@@ -26,11 +26,11 @@ async function cachedOrLoaded(request: BuildRequest, recipe: Recipe): Promise<Bu
   if (recipe.command !== undefined) await request.requireApproval(recipe.command);
   const started = Date.now();
   const server = await scratchServerFor(live, project.database);
-  const lookUp = async (): Promise<[string, ReturnType<typeof cachedModel>]> => {
-    const key = keyOf(request, server, recipe);
-    return [key, recipe.volatile ? undefined : cachedModel(key)];
-  };
-  const [, [key, cached]] = await Promise.all([request.whileLookingUp?.(), lookUp()]);
+  const meanwhile = Promise.allSettled([request.whileLookingUp?.()]);
+  const key = keyOf(request, server, recipe);
+  const cached = recipe.volatile ? undefined : cachedModel(key);
+  // Only a plain load leaves the live session alone, and so need not wait for it.
+  if (cached || recipe.derive || recipe.command !== undefined) await meanwhile;
   if (cached) {
     rememberDependencies(project, cached.dependencies);
     return cached.model;

@@ -64,7 +64,7 @@ export function link({ rows, dependencies, comments }: CatalogFacts): SchemaObje
   }
 
   return rows.flatMap((row) => {
-    const { address, uses, ...object } = row;
+    const { address, uses } = row;
     const id = idOf(row);
     const parent = resolve(row.parent);
     const whole = wholeAt.get(address ?? "");
@@ -73,7 +73,9 @@ export function link({ rows, dependencies, comments }: CatalogFacts): SchemaObje
     const dependsOn = new Set([parent, ...(needs.get(row) ?? []), ...(uses?.map(resolve) ?? [])]);
     const inheritedFrom = row.inheritedFrom?.flatMap((from) => resolve(from) ?? []);
     return {
-      ...object,
+      ...row,
+      address: undefined,
+      uses: undefined,
       id,
       parent,
       dependsOn: [...dependsOn]

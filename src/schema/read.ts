@@ -22,16 +22,16 @@ function dependenciesOf(relations: string): string {
     OR objid IN (${own} UNION ALL ${dependents(own)} UNION ALL ${dependents(dependents(own))}))`;
 }
 
-/** One query, whatever the number of tables. */
+/** One query, whatever the number of tables. It has a row for each kind, so that one is parsed while the next is made. */
 function catalogQuery(version: number, kinds: readonly AnyKind[], only?: readonly number[]): string {
   const relations = only && `'{${only.join()}}'::oid[]`;
   const narrowed = (query: string): string =>
     relations ? query.replaceAll(IS_USER_RELATION, `c.oid = ANY (${relations})`) : query;
   const objects = kinds.map(
     (kind) =>
-      `(SELECT json_agg(q) FROM (SELECT '${kind.kind}' AS kind, * FROM (${narrowed(kind.query(version))}) q) q)`,
+      `SELECT json_agg(q), NULL, NULL, NULL FROM (SELECT '${kind.kind}' AS kind, * FROM (${narrowed(kind.query(version))}) q) q`,
   );
-  return `SELECT array_to_json(ARRAY[${objects.join(",\n")}]) AS objects,
+  return `SELECT NULL::json AS objects,
     (SELECT string_agg(concat_ws(' ', ${addressIn("classid", "objid", "objsubid")}, deptype,
                                  ${addressIn("refclassid", "refobjid", "refobjsubid")}), E'\\n')
      FROM pg_depend
@@ -40,7 +40,8 @@ function catalogQuery(version: number, kinds: readonly AnyKind[], only?: readonl
     (SELECT json_object_agg(${addressIn("classoid", "objoid", "objsubid")}, description)
      FROM pg_description
      WHERE ${isUsersOrPublic("objoid")} AND classoid <> 'pg_largeobject'::regclass) AS comments,
-    ${NOT_COMPARED} AS "notCompared"`;
+    ${NOT_COMPARED} AS "notCompared"
+    UNION ALL ${objects.join("\nUNION ALL ")}`;
 }
 
 /** Changes whenever the reader does, so that a stored reading is not taken for a fresh one. */
@@ -49,7 +50,7 @@ export const SCHEMA_READER: string = createHash("sha256")
   .digest("hex");
 
 interface Answer extends Omit<CatalogFacts, "rows"> {
-  readonly objects: readonly (readonly CatalogRow[] | null)[];
+  readonly objects: readonly CatalogRow[] | null;
   readonly notCompared: readonly string[];
 }
 
@@ -61,24 +62,37 @@ async function kindsInUse(session: Session): Promise<AnyKind[]> {
   return KINDS.filter(({ sign }) => sign === undefined || found[signs.indexOf(sign)]);
 }
 
+/** The function that this gives makes the schema, and no longer needs the session. */
+async function fetchCatalog(session: Session, only?: readonly number[]): Promise<() => Schema> {
+  // A parallel plan could give the rows in another order.
+  await session.run(`SAVEPOINT reading; ${CANONICAL_TEXT_SETTINGS}; SET LOCAL search_path = ''; SET LOCAL jit = off;
+    SET LOCAL max_parallel_workers_per_gather = 0`);
+  const query = catalogQuery(session.version, await kindsInUse(session), only);
+  const [facts, ...ofKinds] = await session.rows<Answer>(query);
+  await session.run("ROLLBACK TO reading; RELEASE reading");
+  if (!facts) throw new Error("The catalog query gave no rows.");
+  const rows = ofKinds.flatMap(({ objects }) => objects ?? []);
+  return () => ({ version: session.version, objects: link({ ...facts, rows }), notCompared: facts.notCompared });
+}
+
 /**
  * Reads the schema as the session's open transaction sees it, and leaves the transaction's settings as they were.
  * With `only`, other relations than those are left out, and so is any dependency on them.
  */
 export async function readSchemaInTransaction(session: Session, only?: readonly number[]): Promise<Schema> {
-  await session.run(`SAVEPOINT reading; ${CANONICAL_TEXT_SETTINGS}; SET LOCAL search_path = ''; SET LOCAL jit = off`);
-  const query = catalogQuery(session.version, await kindsInUse(session), only);
-  const { objects, notCompared, ...facts } = await session.row<Answer>(query);
-  await session.run("ROLLBACK TO reading; RELEASE reading");
-  const rows = objects.flatMap((ofOneKind) => ofOneKind ?? []);
-  return { version: session.version, objects: link({ rows, ...facts }), notCompared };
+  return (await fetchCatalog(session, only))();
 }
 
 /** Reads the schema in one snapshot, on a session that has no open transaction. */
 export async function readSchema(session: Session): Promise<Schema> {
+  return (await fetchSchema(session))();
+}
+
+/** The server's part of `readSchema`. The function that it gives does the rest. */
+export async function fetchSchema(session: Session): Promise<() => Schema> {
   await session.run("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY");
   return withCleanUp(
-    () => readSchemaInTransaction(session),
+    () => fetchCatalog(session),
     () => session.run("ROLLBACK"),
   );
 }

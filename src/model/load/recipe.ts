@@ -1,9 +1,10 @@
+import { setImmediate, setTimeout as sleep } from "node:timers/promises";
 import { codeOf, messageOf, UserError, withCleanUp } from "../../errors";
 import { withScratch } from "../../postgres/scratch";
 import { scratchServerFor, type ScratchServer } from "../../postgres/scratch-server";
 import { isDatabaseError, type Session } from "../../postgres/session";
 import { catalogFingerprint } from "../../schema/fingerprint";
-import { readSchema } from "../../schema/read";
+import { fetchSchema } from "../../schema/read";
 import { withLoadLimit } from "../limits";
 import { Loader } from "../loader";
 import { historyPatterns, readHistories } from "../migrations/history-tables";
@@ -17,15 +18,16 @@ interface Loaded {
   readonly dependencies: readonly string[];
 }
 
+const GETTING_STARTED_MS = 500;
 const CONNECTION_LOST = /^(57P|08|ECONNRESET|EPIPE)|^Connection terminated|not queryable/;
 
 export async function loadRecipe(request: BuildRequest, recipe: Recipe, server: ScratchServer): Promise<Loaded> {
   const { project, afterLoad = [] } = request;
-  return withLoaded(request, recipe, server, async (loader) => {
+  const { facts, makeSchema, dependencies } = await withLoaded(request, recipe, server, async (loader) => {
     for (const statement of afterLoad) await runAfterLoad(loader.session, statement);
-    const model: BuiltModel = {
+    const makeSchema = await fetchSchema(loader.session);
+    const facts: Omit<BuiltModel, "schema"> = {
       label: recipe.label,
-      schema: await readSchema(loader.session),
       roles: await loader.roles(),
       ignore: [...(recipe.ignore ?? []), ...loader.ignore],
       inexpressible: [...(recipe.inexpressible ?? []), ...loader.inexpressible, ...historyPatterns(project)],
@@ -38,8 +40,11 @@ export async function loadRecipe(request: BuildRequest, recipe: Recipe, server: 
     const known = new Set(recipe.inputs);
     const dependencies = [...loader.dependencies].filter((file) => !known.has(file)).sort();
     rememberDependencies(project, dependencies);
-    return { model, dependencies };
+    return { facts, makeSchema, dependencies };
   });
+  // Lets the DROP DATABASE leave, so that the server works on it meanwhile.
+  await setImmediate();
+  return { model: { ...facts, schema: makeSchema() }, dependencies };
 }
 
 async function runAfterLoad(scratch: Session, statement: string): Promise<void> {
@@ -59,15 +64,19 @@ export async function withLoaded<T>(
   server: ScratchServer,
   work: (loader: Loader) => Promise<T>,
 ): Promise<T> {
+  let onLoaded = (): void => undefined;
+  const loaded = new Promise<void>((resolve) => (onLoaded = resolve));
   const load = (): Promise<T> =>
     inScratch(request, server, async (loader) => {
       await recipe.load(loader);
+      onLoaded();
       return work(loader);
-    });
+    }).finally(onLoaded);
+  // Other work keeps this process busy. It waits until the server has some of its own.
+  const other = (): Promise<unknown> =>
+    Promise.race([loaded, sleep(GETTING_STARTED_MS, undefined, { ref: false })]).then(request.whileLoading);
   try {
-    return await (recipe.command === undefined
-      ? alongside(load(), request.whileLoading?.())
-      : watchingLive(request.live, load));
+    return await (recipe.command === undefined ? alongside(load(), other()) : watchingLive(request.live, load));
   } catch (error) {
     // Mending an included file has to set off the next check.
     const file = error instanceof UserError ? error.problem.location?.file : undefined;
