@@ -17,16 +17,43 @@ export interface StoredRows extends v.InferOutput<typeof Layout> {
   readonly oid: number;
 }
 
-const CHUNK_BYTES = 16 * 1024 * 1024;
+/** Small enough that the server reuses its memory from one chunk to the next. */
+const CHUNK_BYTES = 1024 * 1024;
 /** More than any page holds. A row's position is its page times this, plus its place on the page. */
 const ROWS_PER_PAGE = 2048;
+
+/** The server compresses each page of a large object, and its usual method takes longer than the writing. */
+const COMPRESS_FAST = `SELECT set_config(name, 'lz4', true) FROM pg_settings
+  WHERE name = 'default_toast_compression' AND 'lz4' = ANY (enumvals)`;
 
 interface Written extends StoredRows {
   /** How many values of each field are not NULL. */
   readonly present: readonly number[];
 }
 
-/** Stores `fields`, each SQL for a value whose output is its text, of every row of plain tables. Undefined for no rows. */
+/**
+ * A query for one row: `rows`, `present`, and each field's array literal as the bytes `f0`, `f1` and so on.
+ * Printing an array is three times as slow as joining the values with a rare character and escaping them all at once.
+ * The lengths show whether a value held that character, or the one for NULL, and then the array is printed after all.
+ */
+function literalsOf(fields: readonly string[], range: string, encoding: string): string {
+  const each = (sql: (at: number, field: string) => string): string =>
+    fields.map((field, at) => sql(at, field)).join(", ");
+  const escaped = (joined: string): string => String.raw`replace(replace(${joined}, E'\\', E'\\\\'), '"', E'\\"')`;
+  const isTrue = (at: number): string => `octet_length(q${at}) = octet_length(e${at}) + 2 * rows + 2
+    AND octet_length(n${at}) = octet_length(q${at}) + rows - present[${at + 1}]`;
+  return `
+    SELECT rows, present, ${each((at, field) => `convert_to(CASE WHEN ${isTrue(at)} THEN n${at} ELSE (SELECT array_agg(${field})::text FROM ${range}) END, ${literal(encoding)}) AS f${at}`)}
+    FROM (SELECT count(*)::int AS rows, ARRAY[${each((at) => `count(v${at})::int`)}] AS present,
+            ${each((at) => `${escaped(`string_agg(coalesce(v${at}, chr(30)), chr(31))`)} AS e${at}`)}
+          FROM (SELECT ${each((at, field) => `(${field}) COLLATE "C" AS v${at}`)} FROM ${range} OFFSET 0) texts
+          HAVING count(*) > 0 OFFSET 0) escaped,
+      LATERAL (SELECT ${each((at) => `'{"' || replace(e${at}, chr(31), '","') || '"}' AS q${at}`)} OFFSET 0) quoted,
+      LATERAL (SELECT ${each((at) => `replace(q${at}, '"' || chr(30) || '"', 'NULL') AS n${at}`)} OFFSET 0) nulled
+    OFFSET 0`;
+}
+
+/** Stores `fields`, each SQL for a text, of every row of plain tables. Undefined for no rows. */
 export async function storeTables(
   session: Session,
   tables: readonly string[],
@@ -37,19 +64,16 @@ export async function storeTables(
   );
   const chunks: number[][] = [];
   let [rows, offset, present] = [0, 0, fields.map(() => 0)];
-  const arrays = fields.map((field, at) => `convert_to(array_agg(${field})::text, ${literal(encoding)}) AS f${at}`);
   const names = fields.map((_, at) => `f${at}`);
   const tid = (position: number): string => `'(${Math.floor(position / ROWS_PER_PAGE)},${position % ROWS_PER_PAGE})'`;
 
   async function storeRange(table: string, from: number, to: number): Promise<void> {
+    const range = `ONLY ${table} WHERE ctid >= ${tid(from)} AND ctid < ${tid(to)}`;
     const { result, refusal } = await attempt(session, () =>
       session.rows<{ rows: number; present: number[]; lengths: number[] }>(`
         SELECT rows, present, ARRAY[${names.map((name) => `length(${name})`).join(", ")}] AS lengths,
-          lo_put(${oid}, ${offset}, bytes)
-        FROM (SELECT count(*)::int AS rows, ARRAY[${fields.map((field) => `count(${field})::int`).join(", ")}] AS present,
-                ${arrays.join(", ")}
-              FROM ONLY ${table} WHERE ctid >= ${tid(from)} AND ctid < ${tid(to)} HAVING count(*) > 0 OFFSET 0) chunk,
-          LATERAL (SELECT ${names.join(" || ")} AS bytes) joined`),
+          lo_put(${oid}, ${offset}, ${names.join(" || ")})
+        FROM (${literalsOf(fields, range, encoding)}) chunk`),
     );
     if (refusal) {
       // One value holds 1 GB at most, and compressed rows can be far larger than their pages say.
@@ -72,9 +96,11 @@ export async function storeTables(
       [table],
     );
     const step = Math.ceil((pages * CHUNK_BYTES) / bytes);
+    if (bytes > CHUNK_BYTES) await session.run(COMPRESS_FAST);
     for (let page = 0; page < pages; page += step) {
       await storeRange(table, page * ROWS_PER_PAGE, Math.min(pages, page + step) * ROWS_PER_PAGE);
     }
+    if (bytes > CHUNK_BYTES) await session.run("SET LOCAL default_toast_compression TO DEFAULT");
   }
   if (rows > 0) return { oid, encoding, rows, chunks, present };
   await unlink(session, oid);

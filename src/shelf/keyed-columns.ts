@@ -6,9 +6,6 @@ import { quietly } from "./quiet";
 import { leavesOf, rowsIn, treeOf } from "./tables";
 import { textOf, typeOf, type Column } from "./value-type";
 
-/** Types whose text inside an array is their text as a cast, so that they need no cast on the way into one. */
-const PRINTED_AS_IS = /^(smallint|integer|bigint|uuid|text)$/;
-
 export async function shelveColumn(
   { session, fates, origin, report }: Job,
   column: Column,
@@ -17,7 +14,7 @@ export async function shelveColumn(
   const { live } = fates;
   const fields = [...key, column.column]
     .flatMap((name) => live.find("column", `${column.table}.${name}`) ?? [])
-    .map((field) => (PRINTED_AS_IS.test(field.type) ? field.column : textOf(field.column, typeOf(field, live))));
+    .map((field) => textOf(field.column, typeOf(field, live)));
   const leaves = leavesOf(column.table, live);
   const stored = await quietly(session, leaves, () => storeTables(session, leaves, fields));
   if (!stored) return;

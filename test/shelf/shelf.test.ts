@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { discardFromShelf, restoreFromShelf } from "../../src/sync/shelf";
 import { schemaOf } from "../engine/referee";
 import { allRows, closeWorkspaces, problem, schemaFrom, workspace } from "../engine/support";
+import { query } from "../support/postgres";
 
 const users = (columns = "") =>
   `CREATE TABLE users (id serial PRIMARY KEY, name text NOT NULL${columns && `, ${columns}`});`;
@@ -130,6 +131,30 @@ describe("the shelf", () => {
       (await space.shelf()).some((item) => item.kind === "column" && item.object === "public.users.price"),
       "the edit is shelved in turn",
     );
+  });
+
+  it("keeps texts that look like its own marks for NULL and for the end of a value", async () => {
+    const texts = [
+      ["\u001e", null],
+      ["a\u001fb", "c"],
+      ['"\u001e', null],
+      ["NULL", "", "\\", '","', "{}", null],
+    ];
+    const columns = texts.map((_, at) => `c${at} text`).join(", ");
+    const space = await workspace(users(columns));
+    for (const row of [0, 1, 2, 3, 4, 5]) {
+      await query(
+        space.url,
+        "INSERT INTO users VALUES (DEFAULT, 'a', $1, $2, $3, $4)",
+        texts.map((own) => own[row] ?? null),
+      );
+    }
+    const start = await allRows(space.url);
+    for (const away of [users(), ""]) {
+      await space.sync(away);
+      await space.sync(users(columns));
+      assert.deepEqual(await allRows(space.url), start);
+    }
   });
 
   it("does not give a deleted row's value to a later row with the same key", async () => {
