@@ -9,9 +9,6 @@ const node = {
   platform: "node",
   target: "node20",
   format: "cjs",
-  // Less text is parsed sooner. Names stay, for stack traces.
-  minifyWhitespace: true,
-  lineLimit: 200,
   // The UMD build of jsonc-parser hides its imports from a bundler.
   mainFields: ["module", "main"],
   external: ["vscode", "pg-native"],
@@ -21,8 +18,11 @@ const node = {
 };
 const browser = { platform: "browser", target: "es2022", minify: true, loader: { ".ttf": "file" } };
 
+// Less text is parsed sooner. Names stay, for stack traces.
+const compact = { minifyWhitespace: true, lineLimit: 200 };
+
 const BUNDLES = [
-  { ...node, entryPoints: { cli: "src/cli/main.ts" }, banner: { js: "#!/usr/bin/env node" } },
+  { ...node, ...compact, entryPoints: { cli: "src/cli/main.ts" }, banner: { js: "#!/usr/bin/env node" } },
   { ...node, entryPoints: { server: "src/server/main.ts" } },
   { ...node, entryPoints: { "orm-worker": "src/model/orm/worker/main.ts" } },
   { ...node, entryPoints: { extension: "src/extension/main.ts" } },

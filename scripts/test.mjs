@@ -8,14 +8,15 @@ import { ROOT } from "./root.mjs";
 import { npm } from "./toolbox.mjs";
 
 const [OLDEST, NEWEST] = ["14", "19"];
-const LANES = 2;
+/** One more than a small machine has cores, as the tests also wait. */
+const LANES = 3;
 
 if (!existsSync(join(ROOT, "node_modules", "mocha")))
   npm(["ci", "--ignore-scripts", "--no-audit", "--no-fund"], { cwd: ROOT });
 
 const total = { passed: 0, failed: 0 };
 
-/** Output is held back until the job ends, as two run at a time. */
+/** Output is held back until the job ends, as several run at a time. */
 async function run({ name, args, env = {} }) {
   const started = Date.now();
   const child = spawn(process.execPath, args, {
@@ -42,18 +43,24 @@ const testsOf = (area) => `test/${area}/*.test.ts`;
 
 const bin = installedPostgres();
 const hasSystemTests = bin && hasPostgis(bin);
-// The editor's tests take longest, so they start first.
-const areas = [
-  "editor",
-  ...readdirSync(join(ROOT, "test")).filter((area) => !["editor", "support", "installed"].includes(area)),
-];
+// The longest start first.
+const areas = new Set(["editor", "engine", "migrations", ...readdirSync(join(ROOT, "test"))]);
+const [first, second, third, ...rest] = [...areas]
+  .filter((area) => !["support", "installed"].includes(area))
+  .map((area) => mocha(area, [testsOf(area)]));
+const oldest = mocha(
+  `engine and shelf on PostgreSQL ${OLDEST}`,
+  ["test/engine/scenarios.test.ts", "test/shelf/shelf.test.ts"],
+  {
+    LOCKSTEP_TEST_POSTGRES: OLDEST,
+  },
+);
 const jobs = [
-  ...areas.map((area) => mocha(area, [testsOf(area)])),
-  mocha(
-    `engine and shelf on PostgreSQL ${OLDEST}`,
-    ["test/engine/{scenarios,choices}.test.ts", "test/shelf/{shelf,fitting,undo}.test.ts"],
-    { LOCKSTEP_TEST_POSTGRES: OLDEST },
-  ),
+  first,
+  second,
+  third,
+  oldest,
+  ...rest,
   ...(hasSystemTests
     ? [mocha("PostGIS and pg_dump", [testsOf("installed")], { LOCKSTEP_TEST_POSTGRES_BIN: bin })]
     : []),

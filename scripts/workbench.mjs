@@ -71,9 +71,7 @@ export class Window {
 
   /** Runs a command from the palette, by its full title. */
   async command(title) {
-    await this.page.locator(".command-center-center").click();
-    await this.quickInput.locator("input[type=text]").fill(`>${title}`);
-    await this.quickInput.locator(".label-name").getByText(title, { exact: true }).first().click();
+    await this.search(`>${title}`, this.quickInput.locator(".label-name").getByText(title, { exact: true }).first());
   }
 
   async pick(label) {
@@ -88,9 +86,23 @@ export class Window {
   }
 
   async openFile(name) {
-    await this.page.locator(".command-center-center").click();
-    await this.quickInput.locator("input[type=text]").fill(name);
-    await this.pick(name.split("/").at(-1));
+    await this.search(name, this.quickInput.locator(".monaco-list-row", { hasText: name.split("/").at(-1) }).first());
+  }
+
+  /** The palette closes when anything else takes the focus, such as an editor after a dialog, and is then opened again. */
+  async search(text, result) {
+    const timeout = 5000;
+    for (const deadline = Date.now() + PATIENCE_MS; ;) {
+      try {
+        if (!(await this.quickInput.isVisible())) await this.page.locator(".command-center-center").click();
+        await this.quickInput.locator("input[type=text]").fill(text, { timeout });
+        await result.waitFor({ timeout });
+        await result.click();
+        return;
+      } catch (error) {
+        if (error.name !== "TimeoutError" || Date.now() > deadline) throw error;
+      }
+    }
   }
 
   notification(text) {

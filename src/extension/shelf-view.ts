@@ -15,9 +15,9 @@ const ICONS: Readonly<Record<ShelfItem["kind"], string>> = {
 };
 
 class ProjectNode extends vscode.TreeItem {
-  constructor(readonly project: ProjectState) {
-    super(project.name, vscode.TreeItemCollapsibleState.Expanded);
-    this.id = project.id;
+  constructor(readonly contents: Contents) {
+    super(contents.name, vscode.TreeItemCollapsibleState.Expanded);
+    this.id = contents.project;
     this.iconPath = new vscode.ThemeIcon("database");
   }
 }
@@ -27,7 +27,7 @@ class ItemNode extends vscode.TreeItem {
     readonly project: string,
     readonly item: ShelfItem,
   ) {
-    super(item.object);
+    super(item.object.replace(/^public\./, ""));
     const date = new Date(item.shelvedAt).toLocaleString(vscode.env.language, {
       dateStyle: "medium",
       timeStyle: "short",
@@ -51,11 +51,21 @@ class WarningNode extends vscode.TreeItem {
   }
 }
 
+interface Contents {
+  readonly project: string;
+  readonly name: string;
+  readonly items: readonly ShelfItem[];
+  readonly warnings: readonly string[];
+  readonly failure?: string;
+}
+
 /** The Shelf view, beside Source Control. VS Code asks for its items only while it is in sight. */
 export class ShelfView implements vscode.TreeDataProvider<vscode.TreeItem>, vscode.Disposable {
   private readonly changes = new vscode.EventEmitter<void>();
   private readonly view: vscode.TreeView<vscode.TreeItem>;
   private readonly subscriptions: vscode.Disposable;
+  private shown?: readonly Contents[];
+  private updates = 0;
   readonly onDidChangeTreeData = this.changes.event;
 
   constructor(private readonly services: Services) {
@@ -77,18 +87,15 @@ export class ShelfView implements vscode.TreeDataProvider<vscode.TreeItem>, vsco
   }
 
   async getChildren(parent?: vscode.TreeItem): Promise<vscode.TreeItem[]> {
-    const projects = parent instanceof ProjectNode ? [parent.project] : this.projects;
-    const [only] = projects;
-    if (!only || projects.length > 1) return projects.map((project) => new ProjectNode(project));
-    try {
-      const { items, warnings } = await this.services.engine.call("lockstep/shelf", { project: only.id });
-      if (parent)
-        return [...warnings.map((text) => new WarningNode(text)), ...items.map((item) => new ItemNode(only.id, item))];
-      this.view.message = plain(warnings.join("\n"));
-      return items.map((item) => new ItemNode(only.id, item));
-    } catch (error) {
-      return [new WarningNode(failureOf(error).message)];
-    }
+    const all = parent instanceof ProjectNode ? [parent.contents] : (this.shown ??= await this.read());
+    const [only] = all;
+    if (!parent) this.view.message = only && all.length === 1 ? plain(only.warnings.join("\n")) : undefined;
+    if (!only || all.length > 1) return all.map((contents) => new ProjectNode(contents));
+    const warnings = [...(parent ? only.warnings : []), ...(only.failure ? [only.failure] : [])];
+    return [
+      ...warnings.map((text) => new WarningNode(text)),
+      ...only.items.map((item) => new ItemNode(only.project, item)),
+    ];
   }
 
   dispose(): void {
@@ -99,9 +106,25 @@ export class ShelfView implements vscode.TreeDataProvider<vscode.TreeItem>, vsco
     return this.services.projects.all.filter(({ login }) => login !== undefined);
   }
 
-  private update(): void {
+  private read(): Promise<Contents[]> {
+    return Promise.all(
+      this.projects.map(async ({ id: project, name }) => {
+        try {
+          return { project, name, ...(await this.services.engine.call("lockstep/shelf", { project })) };
+        } catch (error) {
+          return { project, name, items: [], warnings: [], failure: failureOf(error).message };
+        }
+      }),
+    );
+  }
+
+  /** VS Code drops a click on an item while the tree waits for new ones, so it is told only once those are here. */
+  private async update(): Promise<void> {
     void vscode.commands.executeCommand("setContext", "lockstep.hasDatabase", this.projects.length > 0);
-    if (this.projects.length !== 1) this.view.message = undefined;
+    const update = ++this.updates;
+    const contents = this.view.visible ? await this.read() : undefined;
+    if (update !== this.updates || (contents && JSON.stringify(contents) === JSON.stringify(this.shown))) return;
+    this.shown = contents;
     this.changes.fire();
   }
 

@@ -15,7 +15,7 @@ describe("query files in VS Code", function () {
 
   it("underlines a name that the branch lacks, for as long as it lacks it", async () => {
     const branches = { phone: branch("id int, phone text"), main: branch("id int") };
-    await desk.start({ branches, sql: branches.feature["db/schema.sql"] });
+    await desk.start({ branches, sql: branches.phone["db/schema.sql"] });
     await desk.window.openFile("app/find.sql");
     await desk.checkOut("main", "1 change");
     await underlines(["phone"]);

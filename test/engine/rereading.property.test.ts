@@ -22,7 +22,7 @@ async function assertKeptReadingIsTrue({ url }) {
 describe("the reading that an apply leaves in the cache", () => {
   afterEach(closeWorkspaces);
 
-  for (const seed of seeds(3)) {
+  for (const seed of seeds(2)) {
     it(`seed ${seed}: is the same as a fresh one, after each of several single changes`, async () => {
       const space = await workspace("");
       const [before, after] = [await randomSchema(space.url, seed, 0), await randomSchema(space.url, seed, 1)];

@@ -38,8 +38,8 @@ describe(`any schema to any other, on PostgreSQL ${VERSION}`, () => {
           const space = await workspace(first);
           const [home, away] = [await schemaOf(space.url), await schemaFrom(second)];
           assert.notDeepEqual(home, away);
-          await space.query(`${rows}; SELECT`);
-          const [data, tables] = [await allRows(space.url), await space.query(TABLE_OIDS)];
+          const tables = await space.query(`${rows}; ${TABLE_OIDS}`);
+          const data = await allRows(space.url);
 
           await space.sync(second, { conflicts });
           assert.deepEqual(await schemaOf(space.url), away);

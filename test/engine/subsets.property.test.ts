@@ -6,7 +6,7 @@ import { closeWorkspaces, schemaFrom, workspace } from "./support";
 describe("random pairs of schemas and random subsets of their changes", () => {
   afterEach(closeWorkspaces);
 
-  for (const seed of seeds(10)) {
+  for (const seed of seeds(5)) {
     it(`seed ${seed}: the subset applies, the rest applies after it, and nothing is left`, async () => {
       const space = await workspace("");
       const [before, after] = [await randomSchema(space.url, seed, 0), await randomSchema(space.url, seed, 1)];

@@ -74,15 +74,12 @@ export async function allRows(url) {
     url,
     `SELECT oid::regclass::text AS name, relkind FROM pg_class WHERE relkind IN ('r', 'p') AND NOT relispartition AND oid >= 16384`,
   );
-  const rows = {};
-  for (const { name, relkind } of tables) {
-    const found = await query(
-      url,
-      `SELECT to_jsonb(t.*)::text AS row FROM ${relkind === "r" ? "ONLY" : ""} ${name} t ORDER BY 1`,
-    );
-    rows[name] = found.map(({ row }) => row);
-  }
-  return rows;
+  const selects = tables.map(
+    ({ name, relkind }) =>
+      `to_jsonb(ARRAY(SELECT to_jsonb(t.*)::text FROM ${relkind === "r" ? "ONLY" : ""} ${name} t ORDER BY 1))`,
+  );
+  const rows = await valueOf(url, `SELECT to_jsonb(ARRAY[${selects}]::jsonb[])`);
+  return Object.fromEntries(tables.map(({ name }, at) => [name, rows[at]]));
 }
 
 export function problem(code, pattern) {

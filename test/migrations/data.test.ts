@@ -83,12 +83,16 @@ describe("data statements", () => {
 
   for (const [title, sql] of Object.entries(MIGRATIONS)) {
     it(`${title}: runs once, leaves with its branch, comes back, and is undone`, async () => {
-      const [repo, undone, referee] = [await onMain(), await onMain(), await onMain()];
+      const [repo, referee] = [await onMain(), await onMain()];
       const before = await stateOf(referee);
       referee.checkout(branch(sql)).dbmate("up");
       const after = await stateOf(referee);
+      await repo.syncTo(branch(sql));
+      assert.deepEqual(await stateOf(repo), after, "there");
+      await repo.undo();
+      assert.deepEqual(await stateOf(repo), before, "undo");
       for (const [leg, files, expected] of [
-        ["there", branch(sql), after],
+        ["after the undo", branch(sql), after],
         ["back", MAIN, before],
         ["again", branch(sql), after],
       ]) {
@@ -97,11 +101,6 @@ describe("data statements", () => {
       }
       await repo.undo();
       assert.deepEqual(await stateOf(repo), before, "undo of the return");
-      await undone.syncTo(branch(sql));
-      await undone.undo();
-      assert.deepEqual(await stateOf(undone), before, "undo");
-      await undone.syncTo(branch(sql));
-      assert.deepEqual(await stateOf(undone), after, "after the undo");
     });
   }
 

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Client } from "pg";
-import { startPostgres } from "../../scripts/postgres.mjs";
+import { fastFolder, startPostgres } from "../../scripts/postgres.mjs";
 
 /** The major version that a run tests against. */
 export const VERSION = Number(process.env.LOCKSTEP_TEST_POSTGRES ?? 19);
@@ -17,10 +17,19 @@ delete process.env.DATABASE_URL;
 process.on("exit", () => rmSync(home, { recursive: true, force: true }));
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(130));
 
+const LEAN = {
+  full_page_writes: "off",
+  synchronous_commit: "off",
+  autovacuum: "off",
+  jit: "off",
+  shared_buffers: "32MB",
+  max_wal_size: "200MB",
+};
+
 let shared;
 /** The server that all tests of a run share. A test that stops a server starts its own with `startPostgres`. */
 export function sharedServer() {
-  return (shared ??= startPostgres({ version: VERSION, bin: INSTALLED_BIN }));
+  return (shared ??= startPostgres({ version: VERSION, bin: INSTALLED_BIN, settings: LEAN, below: fastFolder() }));
 }
 
 /** Runs SQL on a connection of its own and returns the rows of the last statement. */
