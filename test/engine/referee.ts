@@ -65,7 +65,7 @@ const CATALOGS = {
     `CASE prokind WHEN 'a' THEN (SELECT (to_jsonb(a) - '{aggtranstype,aggmtranstype,aggsortop}'::text[], aggsortop::regoperator) FROM pg_aggregate a WHERE aggfnoid = oid)::text ELSE pg_get_functiondef(oid) END,
      ${acl("proacl", "f", "proowner")}`,
   ],
-  pg_trigger: ["tgenabled", "pg_get_triggerdef(oid)", "NOT tgisinternal"],
+  pg_trigger: ["tgenabled", "pg_get_triggerdef(oid)", "(NOT tgisinternal OR tgparentid <> 0 AND tgconstraint = 0)"],
   pg_rewrite: ["ev_enabled", "pg_get_ruledef(oid)"],
   pg_policy: [
     "polcmd polpermissive",

@@ -59,8 +59,14 @@ export class Snapshot {
   /** Shelves what is gone or overwritten by now, and returns the patches that take the changes back. */
   async settle(outcome: Outcome): Promise<TablePatch[]> {
     const patches: TablePatch[] = [];
-    for (const [place, table] of this.tables.entries()) {
-      const change = new TableChange(this.session, { table, place, schema: this.schema }, outcome);
+    // A table that the statements made counts as one that was empty.
+    const made = outcome.schema
+      .ofKind("table")
+      .filter(({ id, name, server }) => !this.schema.has(id) && !server && !outcome.schema.find("partition", name))
+      .flatMap(({ name }) => (outcome.renames.some(({ to }) => to === name) ? [] : name));
+    for (const [place, table] of [...this.tables, ...made].entries()) {
+      const schema = made.includes(table) ? outcome.schema : this.schema;
+      const change = new TableChange(this.session, { table, place, schema }, outcome);
       patches.push(...(await change.settle()));
     }
     await this.session.run(`DROP TABLE ${BEFORE}, ${CHANGED}`);
