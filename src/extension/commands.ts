@@ -2,6 +2,7 @@ import { basename } from "node:path";
 import * as vscode from "vscode";
 import { isInside } from "../paths";
 import type { Place, ProjectState } from "../protocol/engine";
+import { inOneLine } from "../protocol/wording";
 import { appearanceOf } from "./appearance";
 import { failureOf } from "./engine";
 import { inform, plain } from "./messages";
@@ -44,8 +45,7 @@ export function registerCommands(services: Services, panels: ReviewPanels): vsco
         try {
           await run();
         } catch (error) {
-          const { message, cure = "" } = failureOf(error);
-          void vscode.window.showErrorMessage(plain(`${message} ${cure}`));
+          void vscode.window.showErrorMessage(plain(inOneLine(failureOf(error))));
         }
       }),
     ),

@@ -1,5 +1,6 @@
 import * as vscode from "vscode";
 import type { Failure, ProjectState } from "../protocol/engine";
+import { inOneLine } from "../protocol/wording";
 import { failureOf, type CallOptions } from "./engine";
 import { confirm, plain, reveal } from "./messages";
 import type { Services } from "./services";
@@ -50,7 +51,7 @@ export function remedyFor(services: Services, id: string, failure: Failure): Rem
 export async function offerRemedy(services: Services, id: string, failure: Failure): Promise<boolean> {
   if (failure.code === "cancelled") return false;
   const remedy = remedyFor(services, id, failure);
-  const message = plain(`${failure.message} ${failure.cure ?? ""}`);
+  const message = plain(inOneLine(failure));
   const accepted = remedy.asks ?? (await vscode.window.showErrorMessage(message, remedy.label));
   return accepted ? remedy.run() : false;
 }

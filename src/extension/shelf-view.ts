@@ -1,7 +1,7 @@
 import * as vscode from "vscode";
 import type { ProjectState } from "../protocol/engine";
 import type { ShelfItem } from "../protocol/review";
-import { counted } from "../protocol/wording";
+import { counted, shortName } from "../protocol/wording";
 import { failureOf } from "./engine";
 import { confirm, inform, listed, plain, withDataReport } from "./messages";
 import { attempt } from "./remedies";
@@ -27,7 +27,7 @@ class ItemNode extends vscode.TreeItem {
     readonly project: string,
     readonly item: ShelfItem,
   ) {
-    super(item.object.replace(/^public\./, ""));
+    super(shortName(item.object));
     const date = new Date(item.shelvedAt).toLocaleString(vscode.env.language, {
       dateStyle: "medium",
       timeStyle: "short",

@@ -46,18 +46,18 @@ export function needsOf(fates: Fates): (members: readonly Difference[]) => Needs
   /** A table joins or leaves its parent with all the parent's parts, so changes to those go together with that. */
   function relativesOf(object: SchemaObject): ObjectId[] {
     const isLink = (other: SchemaObject): boolean => other.kind === "partition" || other.kind === "inheritance";
-    return [live, target]
-      .flatMap((side) => {
-        const own = side.get(object.id);
-        if (own && isLink(own))
-          return own.dependsOn.flatMap((table) =>
-            side.partsOf(table).filter((part) => INHERITABLE.includes(part.kind)),
-          );
-        if (!own?.parent || !INHERITABLE.includes(own.kind)) return [];
+    const isInheritable = (other: SchemaObject): boolean => INHERITABLE.includes(other.kind);
+    const sides = [live, target];
+    const versions = sides.flatMap((side) => side.get(object.id) ?? []);
+    const relatives = sides.flatMap((side) =>
+      versions.flatMap((own) => {
+        if (isLink(own)) return own.dependsOn.flatMap((table) => side.partsOf(table).filter(isInheritable));
+        if (!own.parent || !isInheritable(own)) return [];
         const links = side.dependentsOf(own.parent).filter(isLink);
         return [...links, ...side.heirsOf(own.id), ...(own.inheritedFrom?.flatMap((id) => side.get(id) ?? []) ?? [])];
-      })
-      .map(({ id }) => id);
+      }),
+    );
+    return relatives.map(({ id }) => id);
   }
 
   return (members) => {

@@ -1,4 +1,4 @@
-import { withCommas } from "../protocol/wording";
+import { shortName, withCommas } from "../protocol/wording";
 import type { PlanView } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
 import { kindOf, type SchemaObject } from "../schema/schema";
@@ -7,10 +7,7 @@ import type { Difference } from "./differences";
 import type { Fates } from "./fates";
 import { annotations, phased } from "./steps";
 
-/** A name as people say it: without the schema, where that is `public`. */
-export function shortName(name: string): string {
-  return name.replace(/^public\./, "");
-}
+export { shortName };
 
 export function nounOf(object: SchemaObject): string {
   if (object.kind === "constraint")

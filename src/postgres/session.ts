@@ -110,7 +110,7 @@ function refuseOldServer(version: number, address: Address): void {
 function connectionProblem(cause: unknown, address: Address): UserError {
   const where = describeAddress(address);
   const code = codeOf(cause);
-  const reason = messageOf(cause) || code;
+  const reason = code === "ECONNREFUSED" ? "no server answers there" : messageOf(cause) || code;
   if (code?.startsWith("28") || /password/i.test(messageOf(cause))) {
     const cure = "Check the user and the password in the database URL, PGPASSWORD or .pgpass.";
     return new UserError("password", `${where} refused the login: ${reason}`, { cure, cause });

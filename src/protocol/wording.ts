@@ -1,3 +1,5 @@
+import type { Problem } from "./problem";
+
 /** "1 change", "1,204 changes". */
 export function counted(count: number, noun: string): string {
   return `${withCommas(count)} ${noun}${count === 1 ? "" : "s"}`;
@@ -11,4 +13,14 @@ export function scriptOf(statements: readonly string[]): string {
 /** Not `toLocaleString`, whose first call takes longer than all the rest of the output. */
 export function withCommas(count: number): string {
   return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
+}
+
+/** A name as people say it: without the schema, where that is `public`. */
+export function shortName(name: string): string {
+  return name.replace(/^public\./, "");
+}
+
+/** A problem and its cure on one line. A message may end in the server's own words, which have no full stop. */
+export function inOneLine({ message, cure = "" }: Pick<Problem, "message" | "cure">): string {
+  return `${message.replace(/[^.!?]$/, "$&.")} ${cure}`.trim();
 }

@@ -175,6 +175,9 @@ function summaryOf(effects: readonly DataEffect[], conflicting: number): string 
     amount(kind) ? `${kind} ${amount(kind)}` : [],
   );
   if (effects.some(({ kind }) => kind === "runs")) clauses.push("runs the data statements of migrations");
-  if (conflicting > 0) clauses.push(`meets ${counted(conflicting, "rows")} that the new schema refuses`);
-  return clauses.length === 0 ? "No data is touched." : `This sync ${new Intl.ListFormat("en").format(clauses)}.`;
+  if (conflicting > 0) clauses.push(`finds ${counted(conflicting, "rows")} that the new schema refuses`);
+  const last = clauses.pop();
+  return last === undefined
+    ? "No data is touched."
+    : `This sync ${[...clauses, clauses.length > 0 ? `and ${last}` : last].join(", ")}.`;
 }

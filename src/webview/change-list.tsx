@@ -112,8 +112,10 @@ function rowsOf(changes: readonly ReviewedChange[]): Row[] {
   }
   // A column reads better before the index on it.
   for (const members of groups.values()) members.sort((a, b) => a.needs.length - b.needs.length);
-  return [...groups].flatMap(([group, members]) => [
-    { key: `group ${group}`, group, ids: members.map(({ id }) => id) },
-    ...members.map((change) => ({ key: change.id, group, ids: [change.id], change })),
-  ]);
+  return [...groups]
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .flatMap(([group, members]) => [
+      { key: `group ${group}`, group, ids: members.map(({ id }) => id) },
+      ...members.map((change) => ({ key: change.id, group, ids: [change.id], change })),
+    ]);
 }

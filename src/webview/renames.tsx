@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import type { Rename, Review } from "../protocol/review";
+import { shortName } from "../protocol/wording";
 import { Button, Card } from "./controls";
 import { send } from "./host";
 import type { Dispatch } from "./state";
@@ -31,7 +32,7 @@ export function Renames({ review, accepted, dispatch }: RenamesProps): VNode | n
         {[...renames, ...suggestedRenames].map((rename) => (
           <li key={textOf(rename)}>
             <span>
-              {rename.kind} <code>{rename.from}</code> to <code>{rename.to}</code>
+              {rename.kind} <code>{shortName(rename.from)}</code> to <code>{shortName(rename.to)}</code>
             </span>
             <Button onClick={() => toggle(rename)}>{inForce.has(textOf(rename)) ? "Not a rename" : "Rename"}</Button>
           </li>

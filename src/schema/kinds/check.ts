@@ -19,6 +19,11 @@ export interface Check extends BaseObject<"check">, TableConstraint {
 const isPassedDown = (k: Check, plan: PlanView): boolean =>
   plan.followsParentTable(k) && (k.inheritedOnly || plan.target.linkOf(k)?.kind === "partition");
 
+function isNewAtTheTop({ id, inheritedFrom }: BaseObject, plan: PlanView): boolean {
+  const above = plan.target.get(inheritedFrom?.[0]);
+  return above ? isNewAtTheTop(above, plan) : plan.isCreated(id);
+}
+
 export const check: Kind<Check> = defineKind<Check>({
   kind: "check",
   noun: "check constraint",
@@ -33,8 +38,12 @@ export const check: Kind<Check> = defineKind<Check>({
   reference: constraintReference,
   create(k, plan) {
     if (k.inheritedOnly || isPassedDown(k, plan)) return [];
+    if (k.valid) return [addConstraint(k)];
+    const sql = `${addConstraint(k)} NOT VALID`;
     // Rows that were there before a NOT VALID constraint need not satisfy it, so they go back in first.
-    return [k.valid ? addConstraint(k) : late(`${addConstraint(k)} NOT VALID`)];
+    if (!k.inheritedFrom || plan.target.linkOf(k)?.kind !== "partition") return [late(sql)];
+    // A partition gets it from that late statement of its parent's, or else needs it in order to be attached.
+    return [!isNewAtTheTop(k, plan) && sql];
   },
   drop: (k, plan) => [!isPassedDown(k, plan) && dropConstraint(k)],
   describe: (k) => `${k.definition}${k.valid ? "" : " NOT VALID"}`,

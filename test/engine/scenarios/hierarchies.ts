@@ -11,6 +11,17 @@ const FAMILY =
 const ANIMALS = "INSERT INTO animals VALUES (1, 'a'); INSERT INTO dogs VALUES (2, 'b', 'pug')";
 
 export const HIERARCHIES = {
+  "a partition's bounds change under a NOT VALID check and a key to its own table": {
+    base: "CREATE TABLE t (id int PRIMARY KEY, up int REFERENCES t) PARTITION BY RANGE (id)",
+    a: "CREATE TABLE p PARTITION OF t FOR VALUES FROM (0) TO (9)",
+    b: "CREATE TABLE p PARTITION OF t FOR VALUES FROM (0) TO (99); ALTER TABLE t ADD CHECK (id > 1) NOT VALID",
+    rows: "INSERT INTO t VALUES (1, NULL), (2, 1)",
+    there: "SELECT count(*) = 2 FROM t",
+  },
+  "a partitioned table that refers to itself goes with its partitions": {
+    a: "CREATE TABLE t (id int PRIMARY KEY, up int REFERENCES t) PARTITION BY RANGE (id); CREATE TABLE p PARTITION OF t DEFAULT",
+    rows: "INSERT INTO t VALUES (1, NULL), (2, 1)",
+  },
   "a partitioned table with all its parts comes and goes": { a: `${TWO} ${EXTRAS}`, rows: ROWS },
   "a partition with rows is dropped": {
     base: `${LOG}; ${part("early", 0, 10)} ${EXTRAS}`,
