@@ -18,11 +18,13 @@ export interface CatalogFacts {
   readonly comments: Readonly<Record<Address, string>> | null;
 }
 
-const idOf = (row: CatalogRow): ObjectId => `${row.kind}:${row.name}`;
-
-/** Turns catalog rows into objects that point at each other by id, leaving out what extensions own. */
+/**
+ * Turns catalog rows into objects that point at each other by id, leaving out what extensions own. The rows themselves
+ * become those objects, as a large schema's copies would take as much memory again.
+ */
 export function link({ rows, dependencies, comments }: CatalogFacts): SchemaObject[] {
   const edges = dependencies?.split("\n").map((line) => line.split(" ")) ?? [];
+  for (const row of rows) Object.assign(row, { id: `${row.kind}:${row.name}` });
   const rowAt = new Map<Address, CatalogRow>();
   for (const row of rows) if (row.address && !kindOf(row).isSetting) rowAt.set(row.address, row);
 
@@ -50,8 +52,7 @@ export function link({ rows, dependencies, comments }: CatalogFacts): SchemaObje
   }
   function resolve(address: Address | null | undefined): ObjectId | undefined {
     const row = address ? resolveRow(address) : undefined;
-    const owner = rowAt.get(extensionOf(row) ?? "") ?? row;
-    return owner && idOf(owner);
+    return (rowAt.get(extensionOf(row) ?? "") ?? row)?.id;
   }
 
   const needs = new Map<CatalogRow, Set<ObjectId | undefined>>();
@@ -63,20 +64,17 @@ export function link({ rows, dependencies, comments }: CatalogFacts): SchemaObje
     needs.set(row, (needs.get(row) ?? new Set()).add(resolve(to)));
   }
 
-  return rows.flatMap((row) => {
-    const { address, uses } = row;
-    const id = idOf(row);
+  const linked = rows.flatMap((row) => {
+    const { address, uses, id } = row;
     const parent = resolve(row.parent);
     const whole = wholeAt.get(address ?? "");
     const isInternal = whole !== undefined && !row.parent;
     if (extensionOf(row) || isInternal || (row.parent && !parent)) return [];
     const dependsOn = new Set([parent, ...(needs.get(row) ?? []), ...(uses?.map(resolve) ?? [])]);
     const inheritedFrom = row.inheritedFrom?.flatMap((from) => resolve(from) ?? []);
-    return {
-      ...row,
+    const links = {
       address: undefined,
       uses: undefined,
-      id,
       parent,
       dependsOn: [...dependsOn]
         .filter((other) => other !== undefined)
@@ -86,7 +84,9 @@ export function link({ rows, dependencies, comments }: CatalogFacts): SchemaObje
       comment: comments?.[address ?? ""],
       grants: normalGrants(row.grants ?? []),
     };
+    return { row, links };
   });
+  return linked.map(({ row, links }) => Object.assign(row, links));
 }
 
 const PG_TYPE = "1247:";
