@@ -3,7 +3,6 @@ import { createHash, randomUUID } from "node:crypto";
 import {
   closeSync,
   fstatSync,
-  futimesSync,
   mkdirSync,
   openSync,
   readdirSync,
@@ -11,6 +10,7 @@ import {
   renameSync,
   rmSync,
   statSync,
+  utimesSync,
   writeFileSync,
 } from "node:fs";
 import { homedir } from "node:os";
@@ -61,9 +61,11 @@ export function withCachedFile<T>(
   use: (read: (start: number, length: number) => Buffer, size: number) => T,
 ): T | undefined {
   return unlessDiskFails(() => {
-    const file = openSync(join(cacheFolder(), key), "r");
+    const path = join(cacheFolder(), key);
+    const file = openSync(path, "r");
     try {
-      unlessDiskFails(() => futimesSync(file, new Date(), new Date()));
+      // By path, as Windows lets no time be set through a handle that only reads.
+      unlessDiskFails(() => utimesSync(path, new Date(), new Date()));
       return use((start, length) => {
         const bytes = Buffer.allocUnsafe(length);
         return bytes.subarray(0, readSync(file, bytes, 0, length, start));
