@@ -27,8 +27,9 @@ function sortKey(name: string): string {
 /** The files below `folder` whose name matches, with numbers in their order. Hidden folders and packages are left out. */
 export function filesBelow(folder: string, name: RegExp, seen = new Set<string>()): string[] {
   // Links to folders are followed, and may go in a circle.
-  if (seen.has(realpathSync(folder))) return [];
-  seen.add(realpathSync(folder));
+  const real = realpathSync(folder);
+  if (seen.has(real)) return [];
+  seen.add(real);
   return readdirSync(folder, { withFileTypes: true })
     .filter((entry) => !entry.name.startsWith(".") && entry.name !== "node_modules")
     .sort((a, b) => (sortKey(a.name) < sortKey(b.name) ? -1 : 1))

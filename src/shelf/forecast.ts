@@ -5,6 +5,7 @@ import { counted } from "../plan/wording";
 import { attempt } from "../postgres/savepoint";
 import type { Session } from "../postgres/session";
 import type { DataEffect, Fill } from "../protocol/review";
+import { withCommas } from "../protocol/wording";
 import { keepsText } from "./moves";
 import { defaultOf, neutralsOf } from "./neutral";
 import { ancestorsOf, leavesOf, rowsIn } from "./tables";
@@ -79,7 +80,7 @@ export function fillOf(column: Column, { target }: Fates, fills: Readonly<Record
 }
 
 export function megabytes(bytes: number): string {
-  return `${Math.round(bytes / 1024 / 1024).toLocaleString("en-US")} MB`;
+  return `${withCommas(Math.round(bytes / 1024 / 1024))} MB`;
 }
 
 export async function largeShelvingWarning(
