@@ -206,7 +206,11 @@ describe("history tables", () => {
   for (const [kind, damage] of Object.entries(DAMAGE)) {
     it(`${kind}: failed runs, strangers and wrong checksums are put right`, async () => {
       const repo = await synced(kind, damage);
-      assert.match((await repo.pending()).join(), /^history:/);
+      // Flyway's failed run is that of a repeatable migration, which is therefore pending too.
+      assert.deepEqual(
+        (await repo.pending()).map((id) => id.split(":")[0]),
+        kind === "flyway" ? ["history", "migration"] : ["history"],
+      );
       await repo.syncTo(FOLDERS[kind].files);
       assert.deepEqual(
         [await repo.rows(FOLDERS[kind].history), await repo.rows("SELECT * FROM t")],
