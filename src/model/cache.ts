@@ -17,7 +17,7 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { codeOf } from "../errors";
 
-const FORMAT = 2;
+const FORMAT = 3;
 const MAX_BYTES = 256 * 1024 * 1024;
 const MAX_ENTRIES = 2000;
 const CHECKSUM_LENGTH = 40;

@@ -107,16 +107,6 @@ export class Loader {
     }
   }
 
-  /** Runs part of a script as written. Its settings and temporary tables stay until `reset`. */
-  async runSteps(steps: readonly Step[]): Promise<void> {
-    this.calls.learn(steps.map(({ statement }) => statement));
-    const runnable = steps.flatMap((step) => {
-      const statement = this.runnable(step.statement);
-      return statement ? [{ ...step, statement }] : [];
-    });
-    await this.runner.run(runnable, { onFailure: stop });
-  }
-
   reset(): Promise<void> {
     return this.runner.reset();
   }

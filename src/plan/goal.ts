@@ -41,7 +41,7 @@ export function goalOf(live: ObjectIndex, model: ObjectIndex, scope: Scope): Goa
 
 function isUnspoken(object: SchemaObject, scope: Scope): boolean {
   if (object.kind === "default-privileges" && object.role !== OWNER && !isCompared(object.role, scope)) return true;
-  return scope.inexpressible.matches(object);
+  return scope.inexpressible.matches(object) && !scope.isMigrated?.(object);
 }
 
 function isCompared(role: string, { roles }: Scope): boolean {
@@ -83,7 +83,8 @@ function adapt(object: SchemaObject, live: ObjectIndex, model: ObjectIndex, scop
   }
   for (const [aspect, names] of ATTRIBUTES) {
     const isIgnored = scope.ignore.matchesAspect(aspect, object.name);
-    if (!isIgnored && !(current && scope.inexpressible.matchesAspect(aspect, object.name))) continue;
+    const isUnsaid = current && scope.inexpressible.matchesAspect(aspect, object.name) && !scope.isMigrated?.(object);
+    if (!isIgnored && !isUnsaid) continue;
     const isTuning = aspect === "storage" || aspect === "row-security";
     if (isTuning && !(current && ["table", "column"].includes(object.kind))) continue;
     for (const name of names.filter((name) => isIgnored || !Reflect.get(object, name))) {

@@ -149,3 +149,11 @@ function shapeOf(object: SchemaObject, side: ObjectIndex, otherSide: ObjectIndex
     .sort()
     .join(" ");
 }
+
+/** Only PostgreSQL can say how every definition reads after a rename, so the model is renamed back in the scratch database. */
+export function undoingInScratch(renames: readonly Rename[]): string[] {
+  const schemas = renames
+    .filter(({ kind }) => kind === "table")
+    .map(({ from }) => `CREATE SCHEMA IF NOT EXISTS ${ident(nameParts(from)[0] ?? "")}`);
+  return [...schemas, ...inWorkingOrder(reversed(renames)).flatMap(renameStatements)];
+}

@@ -11,6 +11,8 @@ export interface Scope {
   readonly inexpressible: Patterns;
   /** The quoted names of the roles whose privileges are compared, besides PUBLIC and owners. */
   readonly roles: ReadonlySet<string> | "all";
+  /** Picks, among what the model cannot express, what a migration made. That follows the migrations. */
+  readonly isMigrated?: (object: SchemaObject) => boolean;
 }
 
 export const EVERYTHING: Scope = { ignore: new Patterns([]), inexpressible: new Patterns([]), roles: "all" };

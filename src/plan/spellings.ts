@@ -20,11 +20,13 @@ export function spellingOf(made: SchemaObject, wanted: SchemaObject): string | u
 
 /** The model, with the database's spelling wherever that is known to be what the model's text becomes. */
 export function respelled(model: ObjectIndex, live: ObjectIndex, known: readonly string[]): ObjectIndex {
-  if (known.length === 0) return model;
+  const withCrLf = new Set(live.all.filter(hasCrLf));
+  if (known.length + withCrLf.size === 0) return model;
   return new ObjectIndex(
     model.all.map((wanted) => {
       const made = live.get(wanted.id);
-      if (!made || !known.includes(spellingOf(made, wanted) ?? "")) return wanted;
+      const isSame = made && withCrLf.has(made) && kindOf(wanted).differences(withLf(made), wanted).length === 0;
+      if (!made || !(isSame || known.includes(spellingOf(made, wanted) ?? ""))) return wanted;
       const names = kindOf(wanted).differences(made, wanted);
       return {
         ...wanted,
@@ -32,4 +34,17 @@ export function respelled(model: ObjectIndex, live: ObjectIndex, known: readonly
       };
     }),
   );
+}
+
+/** A model's files are read with `\n` for every line end, where a migration tool sends them as git checked them out. */
+function hasCrLf(object: SchemaObject): boolean {
+  const body = object.kind === "function" || object.kind === "procedure" ? object.definition : "";
+  return body.includes("\r\n") || (object.comment?.includes("\r\n") ?? false);
+}
+
+function withLf(object: SchemaObject): SchemaObject {
+  const lf = (text: string): string => text.replaceAll("\r\n", "\n");
+  const commented = { ...object, comment: object.comment && lf(object.comment) };
+  const isRoutine = commented.kind === "function" || commented.kind === "procedure";
+  return isRoutine ? { ...commented, definition: lf(commented.definition) } : commented;
 }

@@ -2,7 +2,7 @@
  * Fixes, until the transaction ends, every setting that changes how a value or a definition is written or read as text.
  * Shelved values are stored in this form, so it must never change.
  */
-export const CANONICAL_TEXT_SETTINGS = Object.entries({
+export const CANONICAL_TEXT: Readonly<Record<string, string>> = {
   DateStyle: "ISO, YMD",
   IntervalStyle: "postgres",
   TimeZone: "UTC",
@@ -14,6 +14,8 @@ export const CANONICAL_TEXT_SETTINGS = Object.entries({
   standard_conforming_strings: "on",
   quote_all_identifiers: "off",
   transform_null_equals: "off",
-})
+};
+
+export const CANONICAL_TEXT_SETTINGS = Object.entries(CANONICAL_TEXT)
   .map(([name, value]) => `SET LOCAL ${name} = '${value}'`)
   .join("; ");

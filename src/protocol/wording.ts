@@ -24,3 +24,6 @@ export function shortName(name: string): string {
 export function inOneLine({ message, cure = "" }: Pick<Problem, "message" | "cure">): string {
   return `${message.replace(/[^.!?]$/, "$&.")} ${cure}`.trim();
 }
+
+/** How the note begins that says a migration is missing. */
+export const DISAGREEMENT = "The model and its migrations disagree";

@@ -4,7 +4,7 @@ import type { Comparison, Failure } from "../protocol/engine";
 import type { Project } from "../protocol/project";
 import type { Status } from "../protocol/review";
 import { counted } from "../protocol/wording";
-import { DISAGREEMENT } from "../sync/migrations/disagreement";
+import { DISAGREEMENT } from "../protocol/wording";
 import { withPassword, type Finding } from "../sync/projects";
 import { status } from "../sync/status";
 import type { Editor, Findings } from "./editor";

@@ -82,14 +82,17 @@ export function answerRequests(connection: Connection, workspace: Workspace): vo
     return null;
   });
   answer("lockstep/missingMigration", async ({ project }, run) => {
-    const { missingMigration } = await import("../sync/migrations/missing");
+    const { missingMigration } = await import("../sync/missing-migration");
     const missing = await missingMigration(workspace.monitor(project).settledProject, {}, run);
     return missing && { tool: missing.tool, titles: missing.titles };
   });
   answer("lockstep/writeMigration", async ({ project, title }, run) => {
-    const { missingMigration, writeMissingMigration } = await import("../sync/migrations/missing");
-    const missing = await missingMigration(workspace.monitor(project).settledProject, { title }, run);
-    return missing ? writeMissingMigration(missing) : [];
+    const { missingMigration, recordWritten, writeMissingMigration } = await import("../sync/missing-migration");
+    const { settledProject } = workspace.monitor(project);
+    const missing = await missingMigration(settledProject, { title }, run);
+    const paths = missing ? writeMissingMigration(missing) : [];
+    if (missing) await recordWritten(settledProject, missing, run);
+    return paths;
   });
   answer("lockstep/setUpOptions", setUpOptions);
   answer("lockstep/setUp", setUp);

@@ -58,6 +58,7 @@ export async function storeTables(
   session: Session,
   tables: readonly string[],
   fields: readonly string[],
+  alias = "",
 ): Promise<Written | undefined> {
   const { oid, encoding } = await session.row<{ oid: number; encoding: string }>(
     "SELECT lo_create(0) AS oid, getdatabaseencoding() AS encoding",
@@ -68,7 +69,7 @@ export async function storeTables(
   const tid = (position: number): string => `'(${Math.floor(position / ROWS_PER_PAGE)},${position % ROWS_PER_PAGE})'`;
 
   async function storeRange(table: string, from: number, to: number): Promise<void> {
-    const range = `ONLY ${table} WHERE ctid >= ${tid(from)} AND ctid < ${tid(to)}`;
+    const range = `ONLY ${table} ${alias} WHERE ctid >= ${tid(from)} AND ctid < ${tid(to)}`;
     const { result, refusal } = await attempt(session, () =>
       session.rows<{ rows: number; present: number[]; lengths: number[] }>(`
         SELECT rows, present, ARRAY[${names.map((name) => `length(${name})`).join(", ")}] AS lengths,

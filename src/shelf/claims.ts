@@ -76,6 +76,16 @@ export async function markDoubtful(session: Session, live: ObjectIndex): Promise
   }
 }
 
+/** Takes a table that this sync has made, by other means than a plan, for the one that the entries of its name wait for. */
+export async function adoptTables(session: Session, live: ObjectIndex): Promise<void> {
+  const shelf = await readShelf(session);
+  for (const entry of shelf.entries) {
+    if (entry.kind === "sequence" || entry.state !== "waiting" || isTrusted(entry, live, shelf)) continue;
+    const table = entry.kind === "rows" ? destinationOf(entry, live) : entry.table;
+    await saveEntry(session, { ...entry, tableOid: shelf.oids.get(table ?? "") ?? null, obstacles: null });
+  }
+}
+
 /** Records, after a sync, which table each entry belongs to and what keeps it out. Skipped restores stay due. */
 export async function anchorEntries(
   session: Session,

@@ -6,7 +6,8 @@ import { findLabelled, parseStored, setLabel, unlink } from "./records";
 import { ValueType } from "./value-type";
 
 const PREFIX = "lockstep:shelf:";
-const VERSION = 1;
+/** Version 2 adds `owner`. An entry without one is still written as version 1, which every release reads. */
+const VERSION = 2;
 
 const Origin = v.object({ branch: v.nullable(v.string()), shelvedAt: v.string() });
 export type Origin = v.InferOutput<typeof Origin>;
@@ -24,6 +25,8 @@ const OfTable = v.object({
    * because rows were deleted or edited in between.
    */
   state: v.picklist(["waiting", "doubtful", "held"]),
+  /** Set on a held entry that leaves and returns with a migration. Its names are those of that migration's time. */
+  owner: v.optional(v.object({ migration: v.string(), reason: v.string() })),
 });
 
 /**
@@ -42,7 +45,7 @@ export type Slot = v.InferOutput<typeof Slot>;
  * Fields: the key's columns, the value, for originals the value that took its place, and, unless the key is unique,
  * the row's number among those with the same key.
  */
-const ValuesEntry = v.object({
+export const ValuesEntry = v.object({
   ...OfTable.entries,
   ...Slot.entries,
   key: v.array(v.string()),
@@ -52,7 +55,7 @@ const ValuesEntry = v.object({
 });
 
 /** Fields: one that is unused, the columns, then for each slot NULL (no value), `n` (NULL) or `v` and the value. */
-const RowsEntry = v.object({
+export const RowsEntry = v.object({
   ...OfTable.entries,
   kind: v.literal("rows"),
   /** The partitioned tables that the table was below, nearest first. */
@@ -88,7 +91,12 @@ export async function readEntries(session: Session): Promise<Entry[]> {
 }
 
 export async function saveEntry(session: Session, entry: Entry): Promise<void> {
-  await setLabel(session, entry.oid, PREFIX + JSON.stringify({ version: VERSION, ...v.parse(Stored, entry) }));
+  const version = isOwned(entry) ? VERSION : 1;
+  await setLabel(session, entry.oid, PREFIX + JSON.stringify({ version, ...v.parse(Stored, entry) }));
+}
+
+export function isOwned(entry: Entry): boolean {
+  return entry.kind !== "sequence" && entry.owner !== undefined;
 }
 
 export function removeEntry(session: Session, entry: Entry): Promise<void> {

@@ -2,6 +2,9 @@ import type { Session } from "../postgres/session";
 import type { ObjectIndex } from "../schema/object-index";
 import { treeOf } from "./tables";
 
+/** How the names begin of the triggers that journal a migration's statement. Those are never silenced. */
+export const WATCHER = "lockstep_watch";
+
 /** For each trigger, rule and forced row security on the tables `$1`: the statement that lifts it and the one that puts it back. */
 const HINDRANCES = `
   SELECT format('ALTER TABLE ONLY %s %s', relation::regclass, lift) AS lift, format('ALTER TABLE ONLY %s %s', relation::regclass, resume) AS resume
@@ -9,7 +12,7 @@ const HINDRANCES = `
     SELECT relation, 'DISABLE ' || what AS lift,
       CASE firing WHEN 'A' THEN 'ENABLE ALWAYS ' WHEN 'R' THEN 'ENABLE REPLICA ' ELSE 'ENABLE ' END || what AS resume
     FROM (SELECT tgrelid, format('TRIGGER %I', tgname), tgenabled FROM pg_trigger
-          WHERE NOT tgisinternal OR tgparentid <> 0 AND tgconstraint = 0
+          WHERE NOT tgisinternal AND NOT starts_with(tgname, '${WATCHER}') OR tgparentid <> 0 AND tgconstraint = 0
           UNION ALL SELECT ev_class, format('RULE %I', rulename), ev_enabled FROM pg_rewrite) t(relation, what, firing)
     WHERE firing <> 'D'
     UNION ALL SELECT oid, 'NO FORCE ROW LEVEL SECURITY', 'FORCE ROW LEVEL SECURITY' FROM pg_class WHERE relforcerowsecurity) h

@@ -6,7 +6,7 @@ import type { Rename } from "../protocol/review";
 import { sameValue } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
 import { storedRows, storeQuery } from "./chunks";
-import { objectOf, readEntries, removeEntry, saveEntry, type Entry, type TableEntry } from "./entry";
+import { isOwned, objectOf, readEntries, removeEntry, saveEntry, type Entry, type TableEntry } from "./entry";
 import type { ValueType } from "./value-type";
 
 /**
@@ -20,6 +20,7 @@ export async function relabelShelf(
 ): Promise<void> {
   for (const rename of inWorkingOrder(renames)) {
     for (const entry of await readEntries(session)) {
+      if (isOwned(entry)) continue;
       if (rename.kind !== "label") {
         const renamed = (swaps ? swapOf(rename) : [rename]).reduce(relabelled, entry);
         if (!sameValue(renamed, entry)) await saveEntry(session, renamed);

@@ -1,21 +1,23 @@
 import { UserError } from "../errors";
+import { schemaDelta } from "../migrate/delta";
 import { resolveRenames } from "../plan/renames";
 import type { Project } from "../protocol/project";
 import type { Applied, ApplyResult, Choices, Rename } from "../protocol/review";
 import { sameValue } from "../schema/kind";
-import { claimOf, readShelf } from "../shelf/claims";
 import { largeShelvingWarning } from "../shelf/forecast";
 import { relabelShelf } from "../shelf/relabel";
-import { rememberedRenames, rememberRenames } from "../workspace/renames";
+import { rememberRenames } from "../workspace/renames";
 import { fillsOf, selectionOf } from "./choices";
-import { compare, renameId, type Comparison } from "./compare";
+import { compare, type Comparison } from "./compare";
 import { converge, type ConvergeOptions } from "./converge";
 import { withDatabase, type Context } from "./database";
 import { rememberMatch, wasAppliedTo } from "./memory";
+import { prepareMigrating, type Chosen } from "./migrating";
+import { renameId } from "./rename-changes";
 import type { Run } from "./run";
 import { shelfWarnings } from "./shelf";
 import { orUndecided, Transaction, whileSchemaMoves } from "./transaction";
-import { schemaDelta, UNDO } from "./undo-record";
+import { UNDO } from "./undo-record";
 
 export interface ApplyChoices extends Choices {
   /** From the review that the user saw. If the differences are no longer those, nothing is applied. */
@@ -42,7 +44,8 @@ export function hasAppliedBefore(project: Project, run: Run): Promise<boolean> {
 
 async function applyChosen(context: Context, comparison: Comparison, choices: Choices): Promise<Applied> {
   const { project, run, session } = context;
-  const { status, changes, restores, migrations } = comparison;
+  const { status, sides, naming, schema, shelved } = comparison;
+  const [{ changes }, { restores }] = [schema, shelved];
   const { selected, broughtIn, leftOut } = selectionOf(comparison, choices);
   const applied = status.changes.filter(({ id }) => selected.has(id)).map(({ id, title }) => ({ id, title }));
   const remaining = status.changes.filter(({ id, optional }) => !optional && !selected.has(id)).length;
@@ -56,7 +59,7 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
     notes: status.notes,
   } as const;
   const options: ConvergeOptions = {
-    scope: comparison.scope,
+    scope: sides.scope,
     conflicts: choices.conflicts ?? "stop",
     skip: changes.filter(({ id }) => !selected.has(id)).map(({ id }) => id),
     restore: new Set(restores.flatMap(({ id, entries }) => (selected.has(id) ? entries : []))),
@@ -70,22 +73,24 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
   const warning = await largeShelvingWarning(
     session,
     changes.filter(({ id }) => selected.has(id)),
-    comparison.fates,
+    schema.fates,
   );
   if (warning) run.onWarning?.(warning);
-  const renames = comparison.renames.filter((rename) => selected.has(renameId(rename)));
-  const known = [...(migrations?.renames ?? []), ...(await rememberedRenames(project.root))];
-  const learned = renames.filter((rename) => !known.some((other) => isSamePair(rename, other)));
+  const renames = naming.renames.filter(
+    (rename) => selected.has(renameId(rename)) && !naming.migrated.includes(rename),
+  );
+  const learned = renames.filter((rename) => !naming.remembered.some((other) => isSamePair(rename, other)));
+  const chosen = { selected, renames, options };
+  const migrating = await prepareMigrating(comparison, chosen);
 
-  const report = await Transaction.run(context, comparison.reading, async (transaction) => {
+  const report = await Transaction.run(context, sides.reading, async (transaction) => {
     const start = transaction.live;
-    await relabelShelf(session, comparison.shelfRenames);
+    await relabelShelf(session, shelved.renames);
     for (const { id, entries, optional } of restores) {
       if (!selected.has(id) && !optional) for (const oid of entries) transaction.skippedEntries.add(oid);
     }
-    await migrations?.before(transaction, selected, options);
-    await reachModel(transaction, comparison, { renames, options, hasMoved: transaction.live !== start });
-    const ofMigrations = await migrations?.after(transaction, selected);
+    const byComparing = (): Promise<void> => reachModel(transaction, comparison, chosen);
+    const ofMigrations = await (migrating ? migrating(transaction, byComparing) : byComparing());
     // Undo works through the schema, so it cannot take back a restore that came with no change to it.
     const delta = schemaDelta(start, transaction.live);
     if (delta.before.length + delta.created.length === 0 && ofMigrations === undefined) await UNDO.remove(session);
@@ -109,37 +114,16 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
   return { ...result, data: report.done, warnings: report.warnings };
 }
 
-interface Route {
-  readonly renames: readonly Rename[];
-  readonly options: ConvergeOptions;
-  /** Whether migrations have changed the schema since it was compared. */
-  readonly hasMoved: boolean;
-}
-
 async function reachModel(
   transaction: Transaction,
-  comparison: Comparison,
-  { renames, options, hasMoved }: Route,
+  { sides, naming }: Comparison,
+  { renames, options }: Chosen,
 ): Promise<void> {
-  const model = comparison.modelled;
-  if (!hasMoved) await converge(transaction, comparison.wanted, options);
-  await transaction.rename(resolveRenames([], renames, transaction.live, model));
+  await converge(transaction, naming.wanted, options);
+  await transaction.rename(resolveRenames([], renames, transaction.live, sides.target));
   // A table that moved may leave behind a schema that the model does not have.
-  const isWhole = renames.length > 0 && renames.length === comparison.renames.length && options.skip?.length === 0;
-  if (hasMoved) await converge(transaction, model, options);
-  else if (isWhole) await converge(transaction, model, { scope: options.scope, conflicts: options.conflicts });
-  if (hasMoved) await restoreIntoNewColumns(transaction, options);
-}
-
-/** A column that a migration's DO block made has had no change of Lockstep's to bring its shelved values back with. */
-async function restoreIntoNewColumns(transaction: Transaction, { scope, conflicts }: ConvergeOptions): Promise<void> {
-  const { session, live, skippedEntries } = transaction;
-  const shelf = await readShelf(session);
-  const due = shelf.entries.filter(
-    (entry) => entry.kind === "column" && !skippedEntries.has(entry.oid) && claimOf(entry, live, live, shelf) === "due",
-  );
-  if (due.length > 0)
-    await converge(transaction, live, { scope, conflicts, restore: new Set(due.map(({ oid }) => oid)) });
+  const isWhole = renames.length > 0 && renames.length === naming.renames.length && options.skip?.length === 0;
+  if (isWhole) await converge(transaction, sides.target, { scope: options.scope, conflicts: options.conflicts });
 }
 
 function isSamePair(a: Rename, b: Rename): boolean {

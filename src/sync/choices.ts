@@ -1,15 +1,23 @@
 import { UserError } from "../errors";
+import type { Change } from "../plan/changes";
 import { select, type Selection } from "../plan/selection";
 import { nameParts, qualified } from "../postgres/quote";
 import type { Choices } from "../protocol/review";
 import type { Comparison } from "./compare";
 
-export function selectionOf({ changes, others }: Comparison, choices: Choices): Selection {
-  return select([...changes.map(({ id, needs }) => ({ id, needs, optional: false })), ...others], choices);
+export function selectionOf({ schema, others, causes }: Comparison, choices: Choices): Selection {
+  const changes = schema.changes.map((change) => ({ id: change.id, needs: needsOf(change, causes), optional: false }));
+  return select([...changes, ...others], choices);
+}
+
+/** A change that a migration causes is made by running that. What it needs is then the migration's business. */
+export function needsOf({ id, needs }: Change, causes: Comparison["causes"]): readonly string[] {
+  const cause = causes.get(id);
+  return cause === undefined ? needs : [cause];
 }
 
 /** The user's fill expressions, by the qualified name that the column has while the changes are applied. */
-export function fillsOf({ wanted, renames }: Comparison, { fills = {} }: Choices): Record<string, string> {
+export function fillsOf({ naming: { wanted, renames } }: Comparison, { fills = {} }: Choices): Record<string, string> {
   const entries = Object.entries(fills).map(([name, expression]) => {
     const parts = nameParts(name);
     const spellings = [qualified(...parts), qualified("public", ...parts)].flatMap((spelling) => [

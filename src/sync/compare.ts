@@ -1,18 +1,23 @@
+// The database beside the model, and all that lies between them. It writes nothing.
+import type { MigrationChanges } from "../migrate/changes";
+import type { MigrationPlan } from "../migrate/plan";
 import { buildModel } from "../model/build";
 import { digest } from "../model/cache";
-import type { BuiltModel } from "../model/model";
+import type { BuildRequest, BuiltModel } from "../model/model";
 import { changesOf, type Change } from "../plan/changes";
 import type { Fates } from "../plan/fates";
 import { goalOf, type Goal } from "../plan/goal";
 import { Patterns } from "../plan/patterns";
-import { inWorkingOrder, renameStatements, resolveRenames, reversed } from "../plan/renames";
+import { inWorkingOrder, resolveRenames, undoingInScratch } from "../plan/renames";
 import type { Scope } from "../plan/scope";
 import { respelled } from "../plan/spellings";
-import { shortName, titleOf } from "../plan/wording";
-import { ident, nameParts } from "../postgres/quote";
+import { titleOf } from "../plan/wording";
+import { ident } from "../postgres/quote";
+import type { Session } from "../postgres/session";
 import type { Rename, ReviewedChange, Status } from "../protocol/review";
 import { ObjectIndex } from "../schema/object-index";
 import { readShelf, type ShelfState } from "../shelf/claims";
+import { isOwned } from "../shelf/entry";
 import { relabelled, renamesOnShelf } from "../shelf/relabel";
 import { currentBranch } from "../workspace/git";
 import { rememberedRenames } from "../workspace/renames";
@@ -20,46 +25,80 @@ import { fatesBetween, SPELLINGS } from "./converge";
 import type { Context } from "./database";
 import { commandApproval, describeDatabase } from "./guard";
 import { StagedReading, type Reading } from "./live-schema";
-import { openMigrations, type Migrations } from "./migrations";
+import { withoutPasswords } from "./redact";
+import { renameChange, renameId } from "./rename-changes";
 import { restoresOf, type Restore } from "./restores";
 
-/** The database beside the model, and all that lies between them. */
-export interface Comparison {
+/** What is compared. */
+export interface Sides {
   readonly reading: Reading;
+  readonly live: ObjectIndex;
   readonly model: BuiltModel;
+  /** What the database is to become, and how much of it that speaks for. */
+  readonly target: ObjectIndex;
   readonly scope: Scope;
+  readonly migrations?: MigrationPlan;
+}
+
+export interface Naming {
   readonly renames: readonly Rename[];
-  readonly modelled: ObjectIndex;
-  /** The model under the names that the database has. Renames come after all else. */
+  /** Those of them that migrations make. */
+  readonly migrated: readonly Rename[];
+  /** The user's, whether or not they apply now. */
+  readonly remembered: readonly Rename[];
+  /** The target under the names that the database has. Renames come after all else. */
   readonly wanted: ObjectIndex;
+}
+
+export interface Differences {
   readonly goal: Goal;
   readonly fates: Fates;
-  /** The shelf, as it is named after `shelfRenames`. */
-  readonly shelf: ShelfState;
-  readonly shelfRenames: readonly Rename[];
-  readonly migrations?: Migrations;
   readonly changes: readonly Change[];
+}
+
+export interface Shelved {
+  /** As it is named after `renames`. */
+  readonly shelf: ShelfState;
+  readonly renames: readonly Rename[];
   readonly restores: readonly Restore[];
+}
+
+export interface Comparison {
+  readonly sides: Sides;
+  readonly naming: Naming;
+  readonly schema: Differences;
+  readonly shelved: Shelved;
   /** Every change that is not one of the schema's: renames, restores and migrations. */
   readonly others: readonly ReviewedChange[];
+  readonly causes: MigrationChanges["causes"];
   readonly status: Status;
 }
 
-export const renameId = (rename: Rename): string => `rename:${rename.from}`;
+export async function compare(context: Context, askedRenames: readonly string[] = []): Promise<Comparison> {
+  const sides = await readSides(context);
+  const naming = await resolveNames(context, sides, askedRenames);
+  const schema = await differencesOf(context.session, sides, naming);
+  const shelved = await shelvedFor(context.session, naming, schema);
+  const { changes: ofMigrations, causes } = await migrationChangesOf(sides, naming, schema);
+  const renames = naming.renames.map((rename) => renameChange(rename, schema.changes, causes.get(renameId(rename))));
+  const others = [...renames, ...shelved.restores, ...ofMigrations];
+  return { sides, naming, schema, shelved, others, causes, status: await statusOf(context, sides, schema, others) };
+}
+
+export function requestOf({ project, run, session }: Context): BuildRequest {
+  return { project, live: session, requireApproval: commandApproval(project, run), signal: run.signal };
+}
 
 export function modelOf(
-  { project, run, session }: Context,
+  context: Context,
   { afterLoad, reading }: { afterLoad?: readonly string[]; reading?: StagedReading } = {},
 ): Promise<BuiltModel> {
-  run.onProgress?.("Reading the model");
+  context.run.onProgress?.("Reading the model");
   return buildModel({
-    project,
-    live: session,
+    ...requestOf(context),
     afterLoad,
     whileLookingUp: reading?.begin,
     whileLoading: reading?.finish,
-    requireApproval: commandApproval(project, run),
-    signal: run.signal,
   });
 }
 
@@ -71,55 +110,76 @@ export function scopeOf({ project }: Context, model: BuiltModel): Scope {
   };
 }
 
-export async function compare(
-  context: Context,
-  askedRenames: readonly string[] = [],
-  built?: BuiltModel,
-): Promise<Comparison> {
-  const { project, run, session } = context;
-  const staged = new StagedReading(session);
-  const model = built ?? (await modelOf(context, { reading: staged }));
-  const scope = scopeOf(context, model);
-  run.onProgress?.("Reading the database");
+async function readSides(context: Context): Promise<Sides> {
+  const staged = new StagedReading(context.session);
+  const model = await modelOf(context, { reading: staged });
+  context.run.onProgress?.("Reading the database");
   const reading = await staged.finish();
-  const live = new ObjectIndex(reading.schema.objects);
-  const migrations = await openMigrations(context, model, live);
+  const [live, scope] = [new ObjectIndex(reading.schema.objects), scopeOf(context, model)];
+  if (!model.migrations && model.histories.length === 0 && !context.project.model.migrations)
+    return { reading, live, model, scope, target: new ObjectIndex(model.schema.objects) };
+  const migrations = await (await import("../migrate/plan")).planOf(requestOf(context), model, live, scope);
+  return { reading, live, model, migrations, scope: migrations.scope, target: migrations.target };
+}
 
-  const objectsOf = ({ schema }: BuiltModel): ObjectIndex => {
-    const objects = new ObjectIndex(schema.objects);
-    return migrations?.targetOf(objects) ?? objects;
-  };
-  const modelled = objectsOf(model);
-  const remembered = [...(migrations?.renames ?? []), ...(await rememberedRenames(project.root))];
-  const renames = resolveRenames(askedRenames, remembered, live, modelled);
-  const wanted =
-    renames.length > 0 ? objectsOf(await modelOf(context, { afterLoad: undoingInScratch(renames) })) : modelled;
+async function resolveNames(
+  context: Context,
+  { live, target, migrations }: Sides,
+  asked: readonly string[],
+): Promise<Naming> {
+  const remembered = await rememberedRenames(context.project.root);
+  const ofMigrations = migrations?.renames ?? [];
+  const renames = resolveRenames(asked, [...ofMigrations, ...remembered], live, target);
+  const migrated = renames.filter(({ from, to }) => ofMigrations.some((own) => own.from === from && own.to === to));
+  if (renames.length === 0) return { renames, migrated, remembered, wanted: target };
+  const wanted = migrations
+    ? await migrations.targetBefore(renames)
+    : new ObjectIndex((await modelOf(context, { afterLoad: undoingInScratch(renames) })).schema.objects);
+  return { renames, migrated, remembered, wanted };
+}
 
+async function differencesOf(session: Session, { live, scope }: Sides, { wanted }: Naming): Promise<Differences> {
   const goal = goalOf(live, respelled(wanted, live, (await SPELLINGS.read(session))?.known ?? []), scope);
   const fates = fatesBetween(session, live, goal.objects);
-  const changes = changesOf(fates);
-  const stored = await readShelf(session);
-  const shelfRenames = renamesOnShelf(remembered, stored.entries, live, goal.objects);
-  const shelf = {
-    ...stored,
-    entries: stored.entries.map((entry) => inWorkingOrder(shelfRenames).reduce(relabelled, entry)),
-  };
-  const restores = restoresOf(
-    shelf,
-    fates,
-    (id) => changes.find(({ members }) => members.some((member) => member.id === id))?.id,
-  );
-  const ofMigrations = await migrations?.review(changes);
-  const others = [
-    ...renames.map((rename) => renameChange(rename, changes)),
-    ...restores,
-    ...(ofMigrations?.changes ?? []),
-  ];
+  return { goal, fates, changes: changesOf(fates) };
+}
 
+async function shelvedFor(session: Session, { remembered }: Naming, { fates, changes }: Differences): Promise<Shelved> {
+  const stored = await readShelf(session);
+  const entries = stored.entries.filter((entry) => !isOwned(entry));
+  const renames = renamesOnShelf(remembered, entries, fates.live, fates.target);
+  const shelf = { ...stored, entries: entries.map((entry) => inWorkingOrder(renames).reduce(relabelled, entry)) };
+  const changeOf = (id: string): string | undefined =>
+    changes.find(({ members }) => members.some((member) => member.id === id))?.id;
+  return { shelf, renames, restores: restoresOf(shelf, fates, changeOf) };
+}
+
+async function migrationChangesOf(
+  { migrations }: Sides,
+  { migrated }: Naming,
+  { changes }: Differences,
+): Promise<MigrationChanges> {
+  if (!migrations) return { changes: [], causes: new Map() };
+  const renames = migrated.map((rename) => ({ id: renameId(rename), rename }));
+  const found = await (await import("../migrate/changes")).migrationChanges(migrations, changes, renames);
+  const hidden = (change: ReviewedChange): ReviewedChange => ({
+    ...change,
+    sql: change.sql.map(withoutPasswords),
+    warnings: change.warnings.map(withoutPasswords),
+  });
+  return { ...found, changes: found.changes.map(hidden) };
+}
+
+async function statusOf(
+  { project }: Context,
+  { reading, live, model, migrations }: Sides,
+  { goal, fates, changes }: Differences,
+  others: readonly ReviewedChange[],
+): Promise<Status> {
   const locationOf = ({ action, object }: Change): ReviewedChange["location"] =>
     model.locations[object.name.replace(/\(.*\)$/s, "")] ??
     (object.parent && action !== "create" ? undefined : model.locations[goal.objects.wholeOf(object).name]);
-  const status: Status = {
+  return {
     branch: await currentBranch(project.root),
     database: describeDatabase(project),
     model: model.label,
@@ -139,59 +199,11 @@ export async function compare(
       ...others.map(({ id, title, optional, location }) => ({ id, title, optional, location })),
     ],
     notCompared: [...new Set([...reading.schema.notCompared, ...model.schema.notCompared])],
-    notes: [...model.notes, ...goal.notes, ...(ofMigrations?.notes ?? [])],
-  };
-  return {
-    reading,
-    model,
-    scope,
-    renames,
-    modelled,
-    wanted,
-    goal,
-    fates,
-    shelf,
-    shelfRenames,
-    migrations,
-    changes,
-    restores,
-    others,
-    status,
+    notes: [...model.notes, ...goal.notes, ...(migrations?.notes ?? [])],
   };
 }
 
 /** An object without what varies between two loads of the same model. */
 function essenceOf(object: object | undefined): unknown {
   return object && { ...object, dependsOn: undefined, usedColumnSlots: undefined, populated: undefined };
-}
-
-/** Only PostgreSQL can say how every definition reads after a rename, so the model is renamed back in the scratch database. */
-function undoingInScratch(renames: readonly Rename[]): string[] {
-  const schemas = renames
-    .filter(({ kind }) => kind === "table")
-    .map(({ from }) => `CREATE SCHEMA IF NOT EXISTS ${ident(nameParts(from)[0] ?? "")}`);
-  return [...schemas, ...inWorkingOrder(reversed(renames)).flatMap(renameStatements)];
-}
-
-function renameChange(rename: Rename, changes: readonly Change[]): ReviewedChange {
-  const [from, to] = [shortName(rename.from), shortName(rename.to)];
-  const schema = `schema:${ident(nameParts(rename.to)[0] ?? "")}`;
-  return {
-    id: renameId(rename),
-    action: "rename",
-    kind: rename.kind,
-    object: rename.from,
-    group: shortName(nameParts(rename.from).slice(0, 2).map(ident).join(".")),
-    title: `Rename ${rename.kind} ${from} to ${to}`,
-    risk: "safe",
-    needs: changes
-      .filter(({ id, action, object }) => object.name === rename.to || (id === schema && action === "create"))
-      .map(({ id }) => id),
-    optional: false,
-    before: from,
-    after: to,
-    sql: renameStatements(rename),
-    effects: [],
-    warnings: [],
-  };
 }

@@ -36,6 +36,8 @@ export interface ConvergeOptions extends Partial<Omit<Wishes, "reload">> {
   readonly skip?: readonly string[];
   /** Set when statements that follow in this transaction may use new enum labels. */
   readonly usesNewLabels?: boolean;
+  /** Objects to make anew although they could stay. */
+  readonly rebuild?: readonly ObjectId[];
 }
 
 export function fatesBetween(session: Session, live: ObjectIndex, target: ObjectIndex): Fates {
@@ -76,6 +78,7 @@ export async function converge(transaction: Transaction, model: ObjectIndex, opt
     goal.leftAlone.size > 0 ? new ObjectIndex(target.all.filter(({ id }) => !goal.leftAlone.has(id))) : target;
   const shelf = await readShelf(session);
   const remedies = new Remedies();
+  for (const id of options.rebuild ?? []) remedies.rebuild.add(id);
 
   function gapTo(actual: ObjectIndex, done: Fates): Fates {
     const { objects } = goalOf(actual, respelled(compared, actual, [...remedies.spellings]), scope);

@@ -11,15 +11,16 @@ import type { Project } from "../protocol/project";
 import type { Choices, DataEffect, Review, ReviewedChange, Risk } from "../protocol/review";
 import { claimOf, placeOf } from "../shelf/claims";
 import { isBlank, objectOf } from "../shelf/entry";
-import { countAll, effectOf, fillOf, largeShelvingWarning, prospectsOf } from "../shelf/forecast";
+import { countAll, effectOf, fillOf, largeShelvingWarning, prospectsOf, type Prospect } from "../shelf/forecast";
 import { probeConflicts } from "../shelf/probes";
 import { columnsOf, treeOf } from "../shelf/tables";
 import { typesBelow } from "../shelf/value-type";
-import { fillsOf, selectionOf } from "./choices";
-import { compare, renameId, type Comparison } from "./compare";
+import { fillsOf, needsOf, selectionOf } from "./choices";
+import { compare, type Comparison } from "./compare";
 import { blockages, fatesBetween } from "./converge";
 import { withDatabase, type Context } from "./database";
 import { withoutPasswords } from "./redact";
+import { renameId } from "./rename-changes";
 import { restoreEffect } from "./restores";
 import type { Run } from "./run";
 import { shelfWarnings } from "./shelf";
@@ -37,17 +38,26 @@ export function review(project: Project, choices: Choices, run: Run): Promise<Re
 }
 
 async function reviewOf({ session, run }: Context, comparison: Comparison, choices: Choices): Promise<Review> {
-  const { status, changes, fates, renames } = comparison;
+  const { status, schema, naming, causes } = comparison;
+  const [{ changes, fates }, { renames }] = [schema, naming];
   const { live, target } = fates;
   const { selected, broughtIn, leftOut } = selectionOf(comparison, choices);
   const fills = fillsOf(comparison, choices);
   const chosen = changes.filter(({ id }) => selected.has(id));
+  // A migration's own SQL makes the changes that it causes, and says what becomes of the rows.
+  const own = chosen.filter(({ id }) => !causes.has(id));
+  const migrated = new Set(
+    changes.flatMap(({ id, members }) => (causes.has(id) ? members.map((member) => member.id) : [])),
+  );
+  const isForeseen = (change: Change, { kind }: Prospect): boolean => !causes.has(change.id) || kind !== "fills";
   const steps = stepsOf(fates);
   const left = changes.filter(({ id }) => !selected.has(id));
   const chosenSteps = left.length === 0 ? steps : stepsOf(fatesBetween(session, live, without(left, live, target)));
 
   run.onProgress?.("Counting rows");
-  const prospects = new Map(changes.map((change) => [change, prospectsOf(change, fates)]));
+  const prospects = new Map(
+    changes.map((change) => [change, prospectsOf(change, fates).filter((prospect) => isForeseen(change, prospect))]),
+  );
   const counts = await countAll(session, [...prospects.values()].flat());
   const [sqlOf, restoredBy, namedInBodies, blocked] = [
     sqlByChange(steps),
@@ -58,22 +68,27 @@ async function reviewOf({ session, run }: Context, comparison: Comparison, choic
   const hidden = (text: string | null): string | null => text && withoutPasswords(text);
 
   const reviewed = changes.map((change, at): ReviewedChange => {
-    const { id, action, object, needs, members } = change;
+    const { id, action, object, members } = change;
     const restored = restoredBy.get(id) ?? [];
-    const own = (prospects.get(change) ?? []).flatMap((prospect) => {
+    const foreseen = (prospects.get(change) ?? []).flatMap((prospect) => {
       const covered = prospect.kind === "fills" && action === "create" ? (restored[0]?.count ?? 0) : 0;
       const count = (counts.get(prospect) ?? 0) - covered;
       return count > 0 ? { prospect, effect: effectOf(prospect, count) } : [];
     });
-    const effects = [...own.map(({ effect }) => effect), ...restored];
-    const filled = own.find(({ prospect }) => prospect.kind === "fills")?.prospect.column;
+    const effects = [...foreseen.map(({ effect }) => effect), ...restored];
+    const filled = foreseen.find(({ prospect }) => prospect.kind === "fills")?.prospect.column;
     return {
       ...{ id, action, kind: object.kind, object: object.name, group: groupOf(change, fates) },
-      ...{ title: status.changes[at]?.title ?? id, location: status.changes[at]?.location, needs, optional: false },
+      ...{
+        title: status.changes[at]?.title ?? id,
+        location: status.changes[at]?.location,
+        needs: needsOf(change, causes),
+        optional: false,
+      },
       risk: riskOf(effects),
       before: hidden(definitionOf(change, live, session.version)),
       after: hidden(definitionOf(change, target, session.version)),
-      sql: sqlOf(change),
+      sql: causes.has(id) ? [] : sqlOf(change),
       effects,
       fill: filled && fillOf(filled, fates, fills),
       warnings: [
@@ -84,9 +99,11 @@ async function reviewOf({ session, run }: Context, comparison: Comparison, choic
     };
   });
   const all = [...reviewed, ...comparison.others.map((change) => ({ ...change, entries: undefined }))];
-  const conflicts = await probeConflicts(session, chosen, fates);
+  const conflicts = await probeConflicts(session, own, fates);
   const large = await largeShelvingWarning(session, chosen, fates);
-  const renaming = inWorkingOrder(renames.filter((rename) => selected.has(renameId(rename)))).flatMap(renameStatements);
+  const renaming = inWorkingOrder(
+    renames.filter((rename) => selected.has(renameId(rename)) && !naming.migrated.includes(rename)),
+  ).flatMap(renameStatements);
   const migrating = comparison.others
     .filter(({ id, action }) => action === "migrate" && selected.has(id))
     .flatMap(({ sql }) => sql);
@@ -100,7 +117,11 @@ async function reviewOf({ session, run }: Context, comparison: Comparison, choic
       all.flatMap(({ id, effects }) => (selected.has(id) ? effects : [])),
       conflicts.reduce((total, { rows }) => total + rows, 0),
     ),
-    sql: [...chosenSteps.map(({ sql }) => withoutPasswords(sql)), ...renaming, ...migrating],
+    sql: [
+      ...migrating,
+      ...chosenSteps.flatMap(({ object, sql }) => (migrated.has(object) ? [] : withoutPasswords(sql))),
+      ...renaming,
+    ],
     renames,
     suggestedRenames: suggestRenames(fates.differences, live, target),
     conflicts,
@@ -119,7 +140,7 @@ function sqlByChange(steps: readonly Step[]): (change: Change) => string[] {
 }
 
 /** The shelved data that comes back with each change. */
-function restoresByChange({ shelf, fates, changes }: Comparison): Map<string, DataEffect[]> {
+function restoresByChange({ shelved: { shelf }, schema: { fates, changes } }: Comparison): Map<string, DataEffect[]> {
   const changeOf = new Map(
     shelf.entries.length > 0 ? changes.flatMap(({ id, members }) => members.map((member) => [member.id, id])) : [],
   );

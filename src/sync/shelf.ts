@@ -111,6 +111,7 @@ function itemOf(entry: Entry, live: ObjectIndex): ShelfItem {
 
 function reasonFor(entry: Entry): string {
   if (entry.kind === "sequence") return `the sequence stood at ${entry.position}`;
+  if (entry.owner) return entry.owner.reason;
   if (entry.kind === "rows") return entry.reason;
   if (entry.state === "held") return "the rows were edited or deleted since";
   if (entry.state === "doubtful") return "the table was made again outside Lockstep";

@@ -88,6 +88,11 @@ export class Transaction {
     return this.reading.schema;
   }
 
+  /** That of the catalogs when `live` was read. */
+  get fingerprint(): string {
+    return this.reading.fingerprint;
+  }
+
   /** Reads the schema as it is now. `adopt` makes it the transaction's own. */
   async read(): Promise<Reading> {
     return { fingerprint: await catalogFingerprint(this.session), schema: await readSchemaInTransaction(this.session) };
@@ -105,7 +110,7 @@ export class Transaction {
   }
 
   /** Renames objects, in the database and on the shelf. */
-  async rename(renames: readonly Rename[], onShelf?: { swaps: boolean }): Promise<void> {
+  async rename(renames: readonly Rename[]): Promise<void> {
     if (renames.length === 0) return;
     for (const sql of inWorkingOrder(renames).flatMap(renameStatements)) {
       const { refusal } = await attempt(this.session, () => this.session.run(sql));
@@ -115,21 +120,11 @@ export class Transaction {
         });
     }
     this.renamed.push([...renames]);
-    await relabelShelf(this.session, renames, onShelf);
+    await relabelShelf(this.session, renames);
     this.adopt(await this.read());
   }
 
-  /** Runs statements of the user's, such as a migration's, with the settings and triggers that their own tool would have. */
-  async withUsersSettings<T>(work: () => Promise<T>): Promise<T> {
-    const names = [...SETTINGS.matchAll(/SET LOCAL (\w+)/g)].map(([, name]) => name);
-    await this.session.run([...names, "search_path"].map((name) => `SET LOCAL ${name} TO DEFAULT`).join("; "));
-    await attempt(this.session, () => this.session.run("SET LOCAL session_replication_role TO DEFAULT"));
-    const result = await work();
-    await this.takeSettings();
-    return result;
-  }
-
-  private async takeSettings(): Promise<void> {
+  async takeSettings(): Promise<void> {
     const { session } = this;
     // Definitions name everything in full. The user's own path stays, for the bodies of functions that get called.
     await session.run(`${SETTINGS}; SET LOCAL search_path TO DEFAULT; SET CONSTRAINTS ALL IMMEDIATE;

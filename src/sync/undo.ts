@@ -1,18 +1,18 @@
 import { UserError } from "../errors";
+import { withDelta } from "../migrate/delta";
 import { reversed } from "../plan/renames";
 import { EVERYTHING } from "../plan/scope";
 import type { Project } from "../protocol/project";
 import type { ApplyResult, Choices, UndoPreview } from "../protocol/review";
-import { ObjectIndex } from "../schema/object-index";
-import { forgetRenames } from "../workspace/renames";
+import { forgetRenames, rememberedRenames } from "../workspace/renames";
 import { converge } from "./converge";
 import { withDatabase } from "./database";
+import { engineOf } from "./engine";
 import { readLive } from "./live-schema";
 import { rememberMatch } from "./memory";
-import { undoMigrations } from "./migrations";
 import type { Run } from "./run";
 import { orUndecided, Transaction, whileSchemaMoves } from "./transaction";
-import { UNDO } from "./undo-record";
+import { UNDO, type UndoRecord } from "./undo-record";
 
 export function previewUndo(project: Project, run: Run): Promise<UndoPreview | null> {
   return withDatabase(project, run, "read", async ({ session }) => {
@@ -34,13 +34,7 @@ export function undo(
         const { record, report } = await Transaction.run(context, await readLive(session), async (transaction) => {
           const record = await UNDO.read(session);
           if (!record) throw new UserError("usage", "There is no sync to undo in this database.");
-          const objects = new Map(transaction.live.all.map((object) => [object.id, object]));
-          for (const id of record.created) objects.delete(id);
-          for (const object of record.before) objects.set(object.id, object);
-          await undoMigrations(transaction, record.migrations, async () => {
-            for (const renames of record.renames.toReversed()) await transaction.rename(reversed(renames));
-            await converge(transaction, withoutStrays([...objects.values()]), { scope: EVERYTHING, conflicts });
-          });
+          await takeBack(transaction, record, conflicts);
           await UNDO.remove(session);
           return { record, report: transaction.report };
         });
@@ -53,9 +47,14 @@ export function undo(
   );
 }
 
-/** Leaves out parts that were added by hand since the apply to something that the undo removes. */
-function withoutStrays(objects: ObjectIndex["all"]): ObjectIndex {
-  const index = new ObjectIndex(objects);
-  const kept = objects.filter(({ parent, dependsOn }) => !parent || dependsOn.every((id) => index.has(id)));
-  return kept.length === objects.length ? index : withoutStrays(kept);
+async function takeBack(transaction: Transaction, record: UndoRecord, conflicts: "stop" | "shelve"): Promise<void> {
+  const { root } = transaction.context.project;
+  const [earlier, options] = [withDelta(transaction.live, record), { scope: EVERYTHING, conflicts }];
+  const undoRenames = async (): Promise<void> => {
+    for (const renames of record.renames.toReversed()) await transaction.rename(reversed(renames));
+  };
+  if (record.migrations === undefined) return undoRenames().then(() => converge(transaction, earlier, options));
+  const engine = engineOf(transaction, options, await rememberedRenames(root), conflicts === "shelve");
+  const { undoMigrations } = await import("../migrate/undo");
+  await undoMigrations(engine, record.migrations, { root, undoRenames, undoSchema: () => engine.converge(earlier) });
 }

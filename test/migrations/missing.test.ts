@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
-import { DISAGREEMENT, missingMigration, writeMissingMigration } from "../../src/sync/migrations/missing";
+import { DISAGREEMENT } from "../../src/protocol/wording";
+import { missingMigration, writeMissingMigration } from "../../src/sync/missing-migration";
 import { closeWorkspaces, problem } from "../engine/support";
 import { writeFiles } from "../support/files";
 import { dbmateFiles, installTools, repository } from "./support";

@@ -1,5 +1,5 @@
 import { portablePath } from "../../paths";
-import { missingMigration, writeMissingMigration } from "../../sync/migrations/missing";
+import { missingMigration, recordWritten, writeMissingMigration } from "../../sync/missing-migration";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
 import { styled } from "../text";
@@ -26,6 +26,8 @@ export async function writeCommand(context: Context, { name, dryRun }: WriteOpti
       ...writeMissingMigration(missing).map((path) => [styled("green", "Wrote "), portablePath(folder, path)]),
       `Read it before you commit it: where ${missing.tool} runs it, nothing is shelved or filled.`,
     ]);
+    if (await recordWritten(project, missing, run))
+      terminal.print(["The database has these changes already, so it is recorded as applied."]);
   }
   return EXIT.done;
 }

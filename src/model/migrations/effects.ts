@@ -5,15 +5,13 @@ import { contentOf, nameOf, tokensOf } from "../sql/tokens";
 import { bodiesOf, bodyOf, findAll, optionOf, partsOf, stringsOf, tagOf } from "../sql/tree";
 import type { Effect } from "./facts";
 import { mark, type Mark } from "./marks";
-import { tracesOf } from "./traces";
 
-const KEEPS_DATA_UNDER_NEW_NAME = new Set(["OBJECT_TABLE", "OBJECT_COLUMN", "OBJECT_SEQUENCE", "OBJECT_SCHEMA"]);
-/** Words of PL/pgSQL after which rows may have changed. Over-matching is safe: the block is then run, and captured. */
+/** Words of PL/pgSQL after which rows may have changed. */
 const CHANGES_ROWS =
-  /\b(insert into|delete from|merge into|truncate|perform|call|setval|rename|refresh|restart)\b|(^|;|\b(begin|then|else|loop|execute)|\(|\)) update |\btype [^;]* using\b|\bcreate table [^;(]* as\b/;
+  /\b(insert into|delete from|merge into|truncate|perform|call|setval|refresh|restart)\b|(^|;|\b(begin|then|else|loop|execute)|\(|\)) update |\btype [^;]* using\b|\bcreate table [^;(]* as\b/;
 const DYNAMIC = /\bexecute (?!function|procedure|on )(format \( )?(?!format|create|alter|drop|grant|revoke|comment)/;
 
-/** Tells, in order, what the statements of one migration do to stored data. Nothing: comparing schemas is enough. */
+/** Tells, in order, what the statements of one migration do to stored data. */
 export class EffectReader {
   private readonly temporary = new Set(["pg_temp"]);
 
@@ -27,18 +25,13 @@ export class EffectReader {
     if ("DoStmt" in tree) return changesRows(codeOfBlock(statement) ?? "") ? { kind: "program" } : undefined;
     if ("CallStmt" in tree || "ExecuteStmt" in tree) return { kind: "program" };
     if ("AlterTableStmt" in tree) return effectOfAlter(tree.AlterTableStmt.relation, tree.AlterTableStmt.cmds);
-    if (isRename(tree)) {
-      return {
-        kind: "rename",
-        writes: tracesOf(statement).flatMap((trace) => (trace.does === "rename" ? trace.to : [])),
-      };
-    }
     if (made && !("CreateStmt" in tree)) {
       const isView = bodyOf(tree, "CreateTableAsStmt")?.objtype === "OBJECT_MATVIEW";
       return isView ? undefined : { kind: "rows", writes: [mark("relation", partsOf(made))] };
     }
     const writes = writesOf(tree);
     if (writes.length > 0) return { kind: "rows", writes };
+    if (isCatalogQuery(tree)) return undefined;
     return "SelectStmt" in tree && findAll(tree, "FuncCall").length > 0 ? { kind: "program" } : undefined;
   }
 
@@ -61,11 +54,16 @@ function changeOf(tree: Node): { relation?: RangeVar } | undefined {
   return bodyOf(tree, "InsertStmt") ?? bodyOf(tree, "UpdateStmt") ?? bodyOf(tree, "DeleteStmt");
 }
 
-function isRename(tree: Node): boolean {
-  const rename = bodyOf(tree, "RenameStmt");
-  if (rename?.relationType === "OBJECT_VIEW" || rename?.relationType === "OBJECT_MATVIEW") return false;
-  const type = rename?.renameType ?? bodyOf(tree, "AlterObjectSchemaStmt")?.objectType ?? "";
-  return KEEPS_DATA_UNDER_NEW_NAME.has(type) || bodyOf(tree, "AlterEnumStmt")?.oldVal !== undefined;
+/** Such as Knex's `hasTable` and `hasColumn` send. */
+export function isCatalogQuery(tree: Node | undefined): boolean {
+  const tables = bodyOf(tree, "SelectStmt") ? findAll(tree, "RangeVar") : [];
+  const isCatalog = (name = ""): boolean => /^(pg_|information_schema$)/.test(name);
+  const setsSequence = findAll(tree, "FuncCall").some(({ funcname }) => stringsOf(funcname).includes("setval"));
+  return (
+    tables.length > 0 &&
+    !setsSequence &&
+    tables.every(({ schemaname, relname }) => isCatalog(schemaname) || isCatalog(relname))
+  );
 }
 
 function writesOf(tree: Node): Mark[] {
@@ -87,13 +85,10 @@ function writesOf(tree: Node): Mark[] {
 
 function effectOfAlter(table: RangeVar | undefined, nodes: readonly Node[] | undefined): Effect | undefined {
   const commands = bodiesOf(nodes, "AlterTableCmd");
-  if (commands.some(computesValues)) return { kind: "conversion" };
-  if (commands.some(({ def }) => optionOf(bodyOf(def, "List")?.items, "restart"))) return { kind: "program" };
-  const added = commands.flatMap(({ subtype, def }) =>
-    subtype === "AT_AddColumn" ? bodiesOf(def && [def], "ColumnDef") : [],
-  );
-  const writes = added.map(({ colname = "" }) => mark("column", [...partsOf(table), colname]));
-  return writes.length > 0 ? { kind: "column", writes } : undefined;
+  const writes = commands.filter(computesValues).map(({ name = "" }) => mark("column", [...partsOf(table), name]));
+  if (writes.length > 0) return { kind: "conversion", writes };
+  const restarts = commands.some(({ def }) => optionOf(bodyOf(def, "List")?.items, "restart"));
+  return restarts ? { kind: "program" } : undefined;
 }
 
 /** A USING that only casts the column itself says no more than the new type does. */

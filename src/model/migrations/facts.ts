@@ -7,39 +7,38 @@ export interface Effect {
   /**
    * - `rows`: changes rows of the tables that it names.
    * - `program`: a DO block or a call, which may do anything.
-   * - `rename`: keeps data under a new name.
    * - `conversion`: computes a column's values for its new type.
-   * - `column`: gives existing rows the default that the column has at that time.
    * - `support`: a temporary object, or the like, that the statements after it rely on.
    */
-  readonly kind: "rows" | "program" | "rename" | "conversion" | "column" | "support";
+  readonly kind: "rows" | "program" | "conversion" | "support";
   /** The columns or whole tables that it writes, where they are known. */
   readonly writes?: readonly Mark[];
 }
 
 export interface DataStatement extends Effect {
-  /** Its place among the migration's steps. */
-  readonly index: number;
-  /** The same for statements that differ only in comments and white space. */
   readonly digest: string;
   readonly line: number;
-  /** For people, and cut short where it is long. */
-  readonly shown: string;
 }
 
-/** What a comparison needs to know of a migration. Plain data, cached with the model so that no check parses SQL. */
-export interface MigrationFacts extends HistoryEntry {
-  readonly file: string;
-  readonly refusesTransaction: boolean;
+/** What the text of a migration says about it. */
+export interface Outline {
+  /** The same for texts that differ only in comments and white space. */
+  readonly digest: string;
   /** Every name and word in it, once each. */
   readonly words: readonly string[];
   readonly traces: readonly Trace[];
   readonly data: readonly DataStatement[];
+}
+
+/** What a comparison needs to know of a migration. Plain data, cached with the model so that no check parses SQL. */
+export interface MigrationFacts extends HistoryEntry, Outline {
+  readonly file: string;
+  readonly refusesTransaction: boolean;
   /** For a migration that is a program: what it sent to the scratch database. */
   readonly recording?: {
     readonly sql: string;
-    /** The first step that gave it rows. On other rows it may do other things from there on. */
-    readonly readsRowsAt?: number;
+    /** It was given rows, so on other rows it may do other things. */
+    readonly readsRows: boolean;
   };
 }
 

@@ -17,6 +17,8 @@ export interface Source {
   readonly tool: SqlTool;
   readonly folder: Folder;
   readonly project: Project;
+  /** Some of the folder's migrations, which may be none. Absent: all. */
+  readonly only?: readonly MigrationFile[];
 }
 
 export async function loadFolder(loader: Loader, source: Source): Promise<void> {
@@ -45,9 +47,9 @@ export async function loadFolder(loader: Loader, source: Source): Promise<void> 
 
 /** The migrations in their order, without the first `skipped`. */
 export async function readMigrations(source: Source, skipped = 0): Promise<Migration[]> {
-  const { tool, folder, project } = source;
-  const files = tool.list(folder);
-  if (files.length === 0) {
+  const { tool, folder, project, only } = source;
+  const files = only ?? tool.list(folder);
+  if (files.length === 0 && !only) {
     throw new UserError("no-model", `${shownPath(project.root, folder.path)} holds no ${tool.label} migrations.`, {
       cure: "Check out a branch that has some, or name the model with --model or in lockstep.json.",
     });
@@ -59,7 +61,7 @@ export async function readMigrations(source: Source, skipped = 0): Promise<Migra
 }
 
 /** Provides what the tool or its platform has put in a database before the first migration runs. */
-export async function prepareScratch(
+async function prepareScratch(
   loader: Loader,
   { tool, project }: Source,
   migrations: readonly Migration[],

@@ -3,8 +3,7 @@ import type { ObjectIndex } from "../../schema/object-index";
 import type { SchemaObject } from "../../schema/schema";
 
 /**
- * An object as a migration names it, with or without its schema: `column:users.phone`. Marks are the evidence of
- * whether a database has had a migration.
+ * An object as a migration names it, with or without its schema: `column:users.phone`.
  */
 export type Mark = string;
 
@@ -31,6 +30,10 @@ const FAMILIES: Readonly<Record<string, Family>> = {
 
 export function mark(family: Family, parts: readonly string[]): Mark {
   return `${family}:${parts.join(".")}`;
+}
+
+export function partsOfMark(named: Mark): string[] {
+  return named.slice(named.indexOf(":") + 1).split(".");
 }
 
 /** The unquoted parts of an object's name, without a routine's arguments. */

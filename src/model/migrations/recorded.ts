@@ -1,15 +1,18 @@
+import { readFileSync } from "node:fs";
 import { basename } from "node:path";
 import { UserError } from "../../errors";
 import { literal } from "../../postgres/quote";
+import { checksum } from "../cache";
 import { stepsOf } from "../load/steps";
 import type { Loader } from "../loader";
+import type { Recipe } from "../source";
 import { parseScript } from "../sql/script";
 import type { Statement } from "../sql/statement";
 import { tokensOf } from "../sql/tokens";
 import { bodyOf, findAll } from "../sql/tree";
-import { contentsOf } from "./contents";
+import { isCatalogQuery } from "./effects";
 import type { MigrationFacts } from "./facts";
-import type { Migration } from "./read";
+import { needsOwnTransaction, outlineOf } from "./outline";
 import type { RecordedMigration, RecordedQuery } from "./recorder";
 
 /** Makes the migrations that Knex ran in the scratch database known, by the SQL that they sent. */
@@ -24,17 +27,24 @@ export async function attachRecorded(
     for (const migration of recorded) migrations.push(await factsOf(migration, root));
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
-    loader.note(`Lockstep cannot run the data statements of these migrations: ${error.message}`);
+    loader.note(`Lockstep cannot run these migrations: ${error.message}`);
     return;
   }
   loader.attach({ tool: "knex", migrations, programs: [] });
 }
 
-export async function readRecorded(facts: MigrationFacts, root: string): Promise<Migration> {
-  const script = await parseScript({ text: facts.recording?.sql ?? "", file: facts.file }, root);
-  // The recording's lines are not those of the file.
-  const statements = script.statements.map((statement) => ({ ...statement, line: 1, column: 1 }));
-  return { script: { ...script, statements }, facts };
+/** What some of the recorded migrations build. */
+export function recipeOfRecorded(migrations: readonly MigrationFacts[], root: string): Recipe {
+  const texts = migrations.map(({ recording, file }) => ({ text: recording?.sql ?? "", file }));
+  return {
+    label: "Recorded migrations",
+    inputs: [],
+    key: texts,
+    async load(loader) {
+      const scripts = await Promise.all(texts.map((text) => parseScript(text, root)));
+      await loader.run(scripts, { order: "written", generated: true });
+    },
+  };
 }
 
 async function factsOf(
@@ -42,22 +52,19 @@ async function factsOf(
   root: string,
 ): Promise<MigrationFacts> {
   const sql = queries.map(withValues).join("\n;\n");
-  const { statements } = await parseScript({ text: sql, file }, root);
-  const steps = stepsOf(statements);
-  // Times and random ids differ in each recording, so the values are no part of what a statement is known by.
-  const contents = contentsOf(steps, { ignoresStrings: true });
-  const readsRowsAt = steps.findIndex(({ statement }) => readsRows(statement));
+  const script = await parseScript({ text: sql, file }, root);
+  // The recording's lines are not those of the file.
+  const statements = stepsOf(script.statements).map(({ statement }) => ({ ...statement, line: 1 }));
+  // Times and random ids differ in each recording, so a program is known by its own text.
+  const digest = checksum(readFileSync(file, "utf8").replace(/\s+/g, " "));
   const name = basename(file);
   return {
-    ...contents,
+    ...outlineOf(digest, statements),
     name,
     row: { name },
     file,
-    refusesTransaction: refusesTransaction || contents.refusesTransaction,
-    data: contents.data
-      .filter(({ index, kind }) => kind !== "program" || !isCatalogQuery(steps[index]?.statement))
-      .map((statement) => ({ ...statement, line: 1 })),
-    recording: { sql, readsRowsAt: readsRowsAt < 0 ? undefined : readsRowsAt },
+    refusesTransaction: refusesTransaction || statements.some(needsOwnTransaction),
+    recording: { sql, readsRows: statements.some(readsRows) },
   };
 }
 
@@ -75,13 +82,6 @@ function readsRows(statement: Statement): boolean {
   const { tree } = statement;
   const change = bodyOf(tree, "InsertStmt") ?? bodyOf(tree, "UpdateStmt") ?? bodyOf(tree, "DeleteStmt");
   const select = bodyOf(tree, "SelectStmt");
-  const isQuery = select && !select.intoClause && findAll(tree, "RangeVar").length > 0 && !isCatalogQuery(statement);
+  const isQuery = select && !select.intoClause && findAll(tree, "RangeVar").length > 0 && !isCatalogQuery(tree);
   return Boolean(isQuery || change?.returningClause);
-}
-
-/** `hasTable` and `hasColumn` ask the catalog. */
-function isCatalogQuery(statement: Statement | undefined): boolean {
-  const tables = bodyOf(statement?.tree, "SelectStmt") ? findAll(statement?.tree, "RangeVar") : [];
-  const isCatalog = (name = ""): boolean => /^(pg_|information_schema$)/.test(name);
-  return tables.length > 0 && tables.every(({ schemaname, relname }) => isCatalog(schemaname) || isCatalog(relname));
 }

@@ -5,7 +5,7 @@ import type { ModelSource, Recipe } from "../source";
 import { discoverFolders } from "./discover";
 import { Folder } from "./folder";
 import { patternsOf, tableOf } from "./history-tables";
-import type { SqlTool } from "./tool";
+import type { MigrationFile, SqlTool } from "./tool";
 import { isOrdered, SQL_TOOLS } from "./tools";
 
 export const migrationSources: readonly ModelSource[] = SQL_TOOLS.map((tool) => ({
@@ -19,8 +19,10 @@ export const migrationSources: readonly ModelSource[] = SQL_TOOLS.map((tool) => 
 const LONG_HISTORY = 50;
 const MOST_ADDED = 20;
 
-export function recipeOf(tool: SqlTool, folder: Folder, project: Project): Recipe {
-  const migrations = tool.list(folder);
+/** What the folder's migrations build, or `only` some of them. */
+export function recipeOf(tool: SqlTool, folder: Folder, project: Project, only?: readonly MigrationFile[]): Recipe {
+  const source = { tool, folder, project, only };
+  const migrations = only ?? tool.list(folder);
   const programs = tool.programs?.(folder) ?? [];
   const table = tool.history && tableOf(tool.history, project);
   const ownSchema = tool.history?.schema;
@@ -33,7 +35,7 @@ export function recipeOf(tool: SqlTool, folder: Folder, project: Project): Recip
       key: [tool.name, table, first, programs],
       ignore: table && [...patternsOf(table.name), ...(ownSchema ? [`schema:${ident(ownSchema)}`] : [])],
       inexpressible: tool.platform?.others,
-      load: async (loader) => (await import("./load")).loadFolder(loader, { tool, folder, project }),
+      load: async (loader) => (await import("./load")).loadFolder(loader, source),
     };
   };
   return {
@@ -43,7 +45,7 @@ export function recipeOf(tool: SqlTool, folder: Folder, project: Project): Recip
       const least = Math.max(LONG_HISTORY, migrations.length - MOST_ADDED);
       for (let count = migrations.length - 1; count >= least; count--) {
         const base = cached(recipeOfFirst(count));
-        if (base) return (await import("./extend")).extend(request, { tool, folder, project }, base);
+        if (base) return (await import("./extend")).extend(request, source, base);
       }
       return undefined;
     },

@@ -1,4 +1,5 @@
 import type { Folder } from "./folder";
+import type { Sections } from "./sections";
 
 /** A row of a history table, each value as text. */
 export type Row = Readonly<Record<string, string | null>>;
@@ -60,8 +61,10 @@ export interface Tool {
 
 /** A tool whose migrations are SQL, so that a folder of them is a model. */
 export interface SqlTool extends Tool {
-  /** The part of a file that migrates up, each line in its place. Absent: all of it. */
-  up?(text: string): string;
+  /** The parts of a file that migrate up and down, each line in its place. Absent: all of it migrates up. */
+  sections?(text: string): Sections;
+  /** The file that migrates down, for a tool that keeps it apart. It need not exist. */
+  downFile?(migration: MigrationFile): string;
   /** Whether the migration asks to be run outside a transaction. */
   refusesTransaction?(textAndSettings: string): boolean;
   /** The files that hold settings for one migration. */
@@ -69,6 +72,8 @@ export interface SqlTool extends Tool {
   /** Migrations that are programs: Lockstep can neither read nor run them, and leaves their history alone. */
   programs?(folder: Folder): MigrationFile[];
   readonly platform?: Platform;
+  /** A command that writes migrations from snapshots of its own, which Lockstep cannot bring up to date. */
+  readonly generator?: { readonly command: string; isUsed(folder: Folder): boolean };
   /** The files to write for a new migration, by path from the folder. */
   draft(draft: Draft, folder: Folder): Readonly<Record<string, string>>;
 }

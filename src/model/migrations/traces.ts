@@ -7,7 +7,7 @@ import { mark, type Family, type Mark } from "./marks";
 
 /** What a statement does to one object of the schema. */
 export type Trace =
-  | { readonly does: "create" | "alter" | "drop" | "redefault"; readonly mark: Mark }
+  | { readonly does: "create" | "alter" | "retype" | "drop"; readonly mark: Mark }
   | { readonly does: "rename"; readonly mark: Mark; readonly to: Mark };
 
 const FAMILIES: Partial<Record<ObjectType, Family>> = {
@@ -68,6 +68,11 @@ function tracesOfTree(tree: Node): Trace[] {
     const from = [...partsOf(relation), ...(subname ? [subname] : [])];
     return [{ does: "rename", mark: mark(family, from), to: mark(family, from.with(-1, newname)) }];
   }
+  if ("AlterObjectSchemaStmt" in tree && tree.AlterObjectSchemaStmt.objectType === "OBJECT_TABLE") {
+    const { relation, newschema } = tree.AlterObjectSchemaStmt;
+    const [from, to] = [partsOf(relation), partsOf({ ...relation, schemaname: newschema })];
+    return [{ does: "rename", mark: mark("relation", from), to: mark("relation", to) }];
+  }
   if ("DropStmt" in tree) {
     const family = tree.DropStmt.removeType && FAMILIES[tree.DropStmt.removeType];
     const names = (tree.DropStmt.objects ?? []).map(
@@ -91,12 +96,12 @@ function tracesOfCommand({ subtype, name, def }: AlterTableCmd, table: RangeVar 
     case "AT_DropColumn":
       return trace("drop", "column", name);
     case "AT_AlterColumnType":
+      return trace("retype", "column", name);
     case "AT_SetNotNull":
     case "AT_DropNotNull":
-      return trace("alter", "column", name);
     case "AT_ColumnDefault":
     case "AT_DropExpression":
-      return trace("redefault", "column", name);
+      return trace("alter", "column", name);
     case "AT_AddConstraint":
       return trace("create", "constraint", bodyOf(def, "Constraint")?.conname);
     case "AT_DropConstraint":

@@ -40,6 +40,22 @@ export function screen(statement: Statement, skip: Skip): Statement | undefined 
   return rewriteBlock(statement, (inner) => screen(inner, skip));
 }
 
+/** What may run on the live database. Only what no transaction can hold is skipped, and what would cut it short. */
+export function screenForLive(statement: Statement, skip: Skip): Statement | undefined {
+  const { tree } = statement;
+  if (/^(role|session_authorization)$/.test(settingOf(tree)?.name ?? "")) return statement;
+  const isTransactional = !/^((Create|Drop)(db|TableSpace)Stmt|\w+SubscriptionStmt)$/.test(tagOf(tree));
+  const concernsServer = serverObjectsOf(statement).length > 0;
+  return concernsServer && isTransactional ? statement : screen(statement, skip);
+}
+
+/** Which of the whole server's objects a statement concerns, as "roles" or "databases". */
+export function serverObjectsOf(statement: Statement): string[] {
+  const subjects: string[] = [];
+  screen(statement, (_, subject) => subjects.push(subject));
+  return subjects;
+}
+
 export function refusal(statement: Statement, what: string): UserError {
   return new UserError("model", `${what} reaches outside the scratch database, so Lockstep does not run it.`, {
     cure: "Take it out of the model.",

@@ -8,7 +8,7 @@ import { CallScreen } from "./calls";
 import { refuseConflictMarkers } from "./conflicts";
 import { insertForCopy } from "./copy";
 import { loadParser, parsed } from "./parse";
-import { refusal, screen } from "./screen";
+import { refusal, screen, screenForLive } from "./screen";
 import { split } from "./split";
 import { locate, type Script, type SqlText, type Statement } from "./statement";
 import { readSqlText } from "./text";
@@ -36,6 +36,14 @@ export async function parseScript(sql: SqlText, root: string, listener?: Listene
   return { statements, notes: reader.notes(), files: [...reader.files] };
 }
 
+/** As `parseScript`, for a migration that the user applies. Its statements on roles and on databases' settings stay. */
+export async function parseLiveScript(sql: SqlText, root: string): Promise<Script> {
+  await loadParser();
+  const reader = new ScriptReader(root, undefined, screenForLive);
+  await reader.read(sql, []);
+  return { statements: reader.statements, notes: reader.notes(), files: [...reader.files] };
+}
+
 class ScriptReader {
   readonly statements: Statement[] = [];
   readonly files = new Set<string>();
@@ -49,6 +57,7 @@ class ScriptReader {
   constructor(
     private readonly root: string,
     private readonly listener: Listener | undefined,
+    private readonly screened: typeof screen = screen,
   ) {}
 
   async read(sql: SqlText, includers: readonly string[]): Promise<void> {
@@ -79,7 +88,7 @@ class ScriptReader {
 
   private async add(statement: Statement, rows = ""): Promise<void> {
     this.createdDatabase ??= bodyOf(statement.tree, "CreatedbStmt")?.dbname;
-    const screened = screen(statement, (skipped, subject) => this.skip(skipped, subject));
+    const screened = this.screened(statement, (skipped, subject) => this.skip(skipped, subject));
     const copy = bodyOf(screened?.tree, "CopyStmt");
     const kept = copy ? copy.is_from && insertForCopy(statement, copy, rows) : screened;
     if (!kept) return;

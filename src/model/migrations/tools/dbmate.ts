@@ -1,4 +1,4 @@
-import { upSections } from "../sections";
+import { sectionsOf } from "../sections";
 import type { SqlTool } from "../tool";
 import { nextVersion } from "../versions";
 
@@ -12,7 +12,7 @@ export const dbmate: SqlTool = {
   // dbmate sorts by file name, so 10_ comes before 9_.
   list: (folder) => folder.matching(/^(?<name>(?<version>\d+)[^/]*)\.sql$/),
   entry: ({ version }) => ({ row: { version } }),
-  up: (text) => upSections(text, MARKERS),
+  sections: (text) => sectionsOf(text, MARKERS),
   refusesTransaction: (text) => /^--\s*migrate:up\b.*\btransaction:false\b/m.test(text),
   draft: (draft) => ({
     [`${nextVersion(draft)}_${draft.title}.sql`]: `-- migrate:up\n${draft.up}\n-- migrate:down\n${draft.down}`,

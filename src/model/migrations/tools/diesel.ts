@@ -19,6 +19,7 @@ export const diesel: SqlTool = {
       .map((migration) => ({ ...migration, version: migration.version.replaceAll("-", "") }))
       .sort((a, b) => compareText(a.version, b.version)),
   entry: ({ version }) => ({ row: { version } }),
+  downFile: ({ name }) => `${name}/down.sql`,
   settingsFiles: ({ name }, folder) => [`${name}/metadata.toml`].filter((file) => folder.has(file)),
   refusesTransaction: (text) => /^\s*run_in_transaction\s*=\s*false/m.test(text),
   draft: (draft) => {

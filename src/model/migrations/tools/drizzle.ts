@@ -19,6 +19,12 @@ const history: HistoryFormat = {
   checksum: ["hash"],
 };
 
+const generator: SqlTool["generator"] = {
+  command: "drizzle-kit generate",
+  isUsed: (folder) =>
+    folder.files.some((file) => file.endsWith("snapshot.json") && /"(tables|ddl)"/.test(folder.text(file))),
+};
+
 const hashOf = (folder: Folder, path: string): string => createHash("sha256").update(folder.text(path)).digest("hex");
 
 /** Up to version 0.45: the journal gives the order, and a file that it does not list does not count. */
@@ -26,6 +32,7 @@ export const drizzle: SqlTool = {
   name: "drizzle-migrations",
   label: "Drizzle",
   history,
+  generator,
   recognises: (folder) => folder.has(JOURNAL),
   list: (folder) =>
     readJournal(folder).entries.map(({ tag, when }) => ({ name: tag, version: String(when), path: `${tag}.sql` })),
@@ -46,6 +53,7 @@ export const drizzleFolders: SqlTool = {
   name: "drizzle-v1-migrations",
   label: "Drizzle",
   history: { ...history, columns: `${history.columns}, name text, applied_at timestamptz DEFAULT now()` },
+  generator,
   recognises: (folder) => folder.files.some((file) => /^\d{14}[^/]*\/snapshot\.json$/.test(file)),
   list: (folder) => folder.matching(/^(?<name>(?<version>\d{14})[^/]*)\/migration\.sql$/),
   entry: ({ name, version, path }, folder) => {

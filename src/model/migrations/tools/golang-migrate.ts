@@ -18,6 +18,7 @@ export const golangMigrate: SqlTool = {
   recognises: (folder) => folder.files.some((file) => UP.test(file)),
   list: (folder) => byVersion(folder.matching(UP)),
   entry: ({ version }) => ({ row: { version: withoutPadding(version) } }),
+  downFile: ({ path }) => path.replace(/\.up(\.\w*sql)$/, ".down$1"),
   draft: (draft) => {
     const name = `${nextVersion(draft)}_${draft.title}`;
     return { [`${name}.up.sql`]: draft.up, [`${name}.down.sql`]: draft.down };

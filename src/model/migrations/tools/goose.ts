@@ -1,8 +1,12 @@
-import { upSections } from "../sections";
+import { sectionsOf } from "../sections";
 import type { SqlTool } from "../tool";
 import { byVersion, nextVersion, withoutPadding } from "../versions";
 
-const MARKERS = { up: /^--\s*\+goose\s+up\b/im, down: /^--\s*\+goose\s+down\b/im };
+const MARKERS = {
+  up: /^--\s*\+goose\s+up\b/im,
+  down: /^--\s*\+goose\s+down\b/im,
+  end: /^--\s*\+goose\s+StatementEnd\b/i,
+};
 
 // Without these, goose splits at every line that ends in a semicolon, inside function bodies too.
 const whole = (sql: string): string => `-- +goose StatementBegin\n${sql}-- +goose StatementEnd\n`;
@@ -28,7 +32,7 @@ export const goose: SqlTool = {
   list: (folder) => byVersion(folder.matching(/^(?<name>(?<version>\d+)_[^/]*)\.sql$/)),
   programs: (folder) => folder.matching(/^(?<name>(?<version>\d+)_[^/]*)(?<!_test)\.go$/),
   entry: ({ version }) => ({ row: { version_id: withoutPadding(version) } }),
-  up: (text) => upSections(text, MARKERS),
+  sections: (text) => sectionsOf(text, MARKERS),
   refusesTransaction: (text) => /^--\s*\+goose\s+no transaction\b/im.test(text),
   draft: (draft) => ({
     [`${nextVersion(draft)}_${draft.title}.sql`]: `-- +goose Up\n${whole(draft.up)}\n-- +goose Down\n${whole(draft.down)}`,

@@ -1,4 +1,4 @@
-import { upSections } from "../sections";
+import { sectionsOf } from "../sections";
 import type { SqlTool } from "../tool";
 import { byVersion, nextVersion } from "../versions";
 
@@ -20,6 +20,7 @@ export const numbered: SqlTool = {
   },
   list: (folder) => byVersion(folder.matching(NUMBERED)),
   entry: ({ name }) => ({ row: { name } }),
-  up: (text) => upSections(text, MARKERS),
+  sections: (text) => sectionsOf(text, MARKERS),
+  downFile: ({ path }) => path.replace(/(?:([._-])up)?\.sql$/i, (_, mark = ".") => `${mark}down.sql`),
   draft: (draft) => ({ [`${nextVersion(draft)}_${draft.title}.sql`]: draft.up }),
 };

@@ -31,5 +31,6 @@ export const prisma: SqlTool = {
     const alsoMatches = [text.replaceAll("\r\n", "\n"), text.replaceAll("\n", "\r\n")].map(sha256);
     return { row: { migration_name: name, checksum: sha256(text) }, alsoMatches };
   },
+  downFile: ({ name }) => `${name}/down.sql`,
   draft: (draft) => ({ [`${nextVersion(draft)}_${draft.title}/migration.sql`]: draft.up }),
 };

@@ -1,8 +1,8 @@
-import { upSections } from "../sections";
+import { sectionsOf } from "../sections";
 import type { SqlTool } from "../tool";
 import { byVersion, nextVersion } from "../versions";
 
-const MARKERS = { up: /^-- \+migrate\s+Up\b/m, down: /^-- \+migrate\s+Down\b/m };
+const MARKERS = { up: /^-- \+migrate\s+Up\b/m, down: /^-- \+migrate\s+Down\b/m, end: /^-- \+migrate\s+StatementEnd\b/ };
 
 const section = (direction: string, sql: string): string =>
   `-- +migrate ${direction}\n-- +migrate StatementBegin\n${sql}-- +migrate StatementEnd\n`;
@@ -22,7 +22,7 @@ export const sqlMigrate: SqlTool = {
     ...folder.matching(/^(?<name>[^\d/][^/]*)\.sql$/),
   ],
   entry: ({ path }) => ({ row: { id: path } }),
-  up: (text) => upSections(text, MARKERS),
+  sections: (text) => sectionsOf(text, MARKERS),
   refusesTransaction: (text) => /^-- \+migrate\s+Up\b.*\bnotransaction\b/m.test(text),
   draft: (draft) => ({
     [`${nextVersion(draft)}-${draft.title}.sql`]: `${section("Up", draft.up)}\n${section("Down", draft.down)}`,

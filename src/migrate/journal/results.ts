@@ -1,0 +1,50 @@
+// Stores what a migration left in its own tables and columns. Whatever differs from that later is the developer's work.
+import { storeTables } from "../../shelf/chunks";
+import type { Work } from "../engine";
+import type { Event } from "./events";
+import { splitName, type Made } from "./made";
+import { hide, keyedBy, quietlyIn, rowsEntry, storeValues } from "./store";
+import { cellOf, cellsOf, fieldOf, readTables, storedFields, type Field, type Table } from "./tables";
+
+export async function resultsOf(work: Work, made: Made): Promise<Event[]> {
+  const names = made.all.map(splitName);
+  const tables = await readTables(work.session, [...new Set(names.map(([table]) => table))]);
+  const events: Event[] = [];
+  for (const [name, column] of names) {
+    const table = tables.find((each) => each.name === name);
+    const field = table && fieldOf(table, column);
+    if (table && !column) events.push(await seeded(work, table));
+    else if (table && field && !field.isGenerated) events.push(await filled(work, table, field, made));
+  }
+  return events;
+}
+
+async function seeded(work: Work, table: Table): Promise<Event> {
+  const { session } = work;
+  const fields = storedFields(table);
+  const store = (): ReturnType<typeof storeTables> =>
+    storeTables(session, [table.name], ["NULL::text", ...cellsOf(fields)], "t");
+  const stored = table.isBlank || table.isPartitioned ? undefined : await quietlyIn(session, table, store);
+  const rows = await hide(session, stored && rowsEntry(work, table, fields, stored));
+  return { kind: "seeded", table: table.name, tableOid: table.oid, key: [...table.key], rows };
+}
+
+async function filled(work: Work, table: Table, field: Field, made: Made): Promise<Event> {
+  const { session } = work;
+  const keyed = keyedBy(
+    table,
+    ({ column }) => column === field.column || (table.key.length === 0 && made.has(table.name, column)),
+  );
+  const event = { kind: "filled", table: table.name, tableOid: table.oid, column: field.column } as const;
+  // A new key identifies its rows by itself.
+  const identity = table.key.includes(field.column) ? keyedBy(table) : keyed;
+  if (table.isBlank) return { ...event, ...identity, everywhere: null };
+  return quietlyIn(session, table, async () => {
+    const { first, differs } = await session.row<{ first: string | null; differs: boolean }>(
+      `SELECT first, EXISTS (SELECT FROM ${table.name} t WHERE ${cellOf(field)} COLLATE "C" IS DISTINCT FROM lockstep_first.first) AS differs
+       FROM (SELECT (SELECT ${cellOf(field)} FROM ${table.name} t LIMIT 1) AS first) lockstep_first`,
+    );
+    const values = differs ? await storeValues(work, { ...identity, table, field, cells: [cellOf(field)] }) : undefined;
+    return { ...event, ...identity, values: await hide(session, values), everywhere: differs ? null : first };
+  });
+}

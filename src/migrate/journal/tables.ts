@@ -1,0 +1,103 @@
+// What the catalog says of tables between two statements. Reading the whole schema that often would take too long.
+import { literal } from "../../postgres/quote";
+import type { Session } from "../../postgres/session";
+import { WATCHER } from "../../shelf/quiet";
+import { textOf, type ValueType } from "../../shelf/value-type";
+
+export interface Field {
+  /** Quoted. */
+  readonly column: string;
+  readonly number: number;
+  readonly type: ValueType;
+  /** Tells a type from another of its name, and stays through a rename. */
+  readonly typeId: string;
+  readonly isGenerated: boolean;
+  readonly isInherited: boolean;
+  /** Its default. An identity column's is `nextval`. */
+  readonly source: string | null;
+}
+
+export interface Table {
+  readonly oid: number;
+  readonly name: string;
+  /** The OID of the top of its partition tree, or its own. */
+  readonly root: number;
+  readonly isPartitioned: boolean;
+  /** Whether it is a parent or a child by INHERITS. */
+  readonly inherits: boolean;
+  /** Whether triggers or rules act on it. */
+  readonly hasCode: boolean;
+  readonly forcesPolicies: boolean;
+  /** It has never had a row. */
+  readonly isBlank: boolean;
+  readonly fields: readonly Field[];
+  /** Columns that identify a row. None if there are no such. */
+  readonly key: readonly string[];
+}
+
+const TABLES = `
+  SELECT c.oid, pg_catalog.format('%I.%I', n.nspname, relname) AS name, relkind = 'p' AS "isPartitioned",
+    coalesce(pg_catalog.pg_partition_root(c.oid)::oid, c.oid) AS root,
+    relkind = 'r' AND NOT relispartition
+      AND EXISTS (SELECT FROM pg_catalog.pg_inherits WHERE c.oid IN (inhrelid, inhparent)) AS inherits,
+    relhasrules OR relhastriggers AND EXISTS (SELECT FROM pg_catalog.pg_trigger
+      WHERE tgrelid = c.oid AND NOT tgisinternal AND NOT pg_catalog.starts_with(tgname, '${WATCHER}')) AS "hasCode",
+    relforcerowsecurity AS "forcesPolicies",
+    relkind = 'r' AND pg_catalog.pg_relation_size(c.oid) = 0 AND NOT relhassubclass AS "isBlank",
+    (SELECT coalesce(json_agg(json_build_object(
+        'column', quote_ident(attname), 'number', attnum, 'typeId', atttypid || ' ' || atttypmod,
+        'isGenerated', attgenerated <> '', 'isInherited', attinhcount > 0,
+        'source', CASE WHEN attidentity <> '' THEN 'nextval' WHEN atthasdef THEN
+          (SELECT pg_get_expr(adbin, adrelid) FROM pg_catalog.pg_attrdef WHERE (adrelid, adnum) = (attrelid, attnum)) END,
+        'type', CASE WHEN atttypid < 16384
+          THEN json_build_object('name', format_type(atttypid, atttypmod), 'base', format_type(atttypid, atttypmod))
+          ELSE json_build_object('base', NULL, 'name', CASE WHEN pg_type_is_visible(atttypid) THEN
+            (SELECT typnamespace::regnamespace || '.' FROM pg_catalog.pg_type WHERE oid = atttypid) ELSE '' END
+            || format_type(atttypid, atttypmod)) END) ORDER BY attnum), '[]')
+     FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped) AS fields,
+    coalesce((SELECT names FROM pg_catalog.pg_index, LATERAL (
+        SELECT array_agg(quote_ident(attname) ORDER BY attnum) AS names, bool_and(attnotnull AND attgenerated = '') AS solid
+        FROM pg_catalog.pg_attribute WHERE attrelid = indrelid AND attnum = ANY (indkey[:indnkeyatts - 1])) k
+      WHERE indrelid = c.oid AND indisunique AND indisvalid AND indpred IS NULL AND indexprs IS NULL AND solid
+        AND (relkind = 'p' OR NOT relhassubclass)
+      ORDER BY indisprimary DESC, indexrelid LIMIT 1), '{}') AS key
+  FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+  WHERE relkind IN ('r', 'p') AND c.oid >= 16384 AND relpersistence <> 't'`;
+
+/** The tables with these OIDs, or with these names as the session's search path reads them. Absent: all. */
+export async function readTables(session: Session, which?: readonly (string | number)[]): Promise<Table[]> {
+  if (which?.length === 0) return [];
+  const oids = which?.map((one) => (typeof one === "number" ? `${one}::oid` : `to_regclass(${literal(one)})::oid`));
+  return session.rows<Table>(`${TABLES} ${oids ? `AND c.oid = ANY (ARRAY[${oids.join(", ")}])` : ""} ORDER BY c.oid`);
+}
+
+export async function readTable(session: Session, which: string | number): Promise<Table | undefined> {
+  return (await readTables(session, [which]))[0];
+}
+
+/** The table itself, its partitions and its heirs. */
+export async function familyOf(session: Session, { oid, name, isPartitioned, inherits }: Table): Promise<string[]> {
+  if (!isPartitioned && !inherits) return [name];
+  const rows = await session.rows<{ name: string }>(
+    `WITH RECURSIVE below(oid) AS (SELECT $1::oid UNION SELECT inhrelid FROM pg_inherits JOIN below ON inhparent = oid)
+     SELECT format('%I.%I', nspname, relname) AS name FROM below JOIN pg_class c USING (oid)
+       JOIN pg_namespace n ON n.oid = relnamespace WHERE relkind IN ('r', 'p')`,
+    [oid],
+  );
+  return rows.map((row) => row.name);
+}
+
+export const storedFields = ({ fields }: Table): Field[] => fields.filter((field) => !field.isGenerated);
+export const fieldOf = ({ fields }: Table, column: string): Field | undefined =>
+  fields.find((field) => field.column === column);
+export const fieldsNamed = (table: Table, columns: readonly string[]): Field[] =>
+  columns.flatMap((column) => fieldOf(table, column) ?? []);
+export const hasFields = (table: Table, columns: readonly string[]): boolean =>
+  columns.every((column) => fieldOf(table, column));
+
+/** The table in a FROM clause: with its partitions, and without the tables that inherit from it. */
+export const ownRows = ({ name, isPartitioned }: Table): string => (isPartitioned ? name : `ONLY ${name}`);
+
+export const cellOf = ({ column, type }: Field, alias = "t"): string => textOf(`${alias}.${column}`, type);
+export const cellsOf = (fields: readonly Field[], alias = "t"): string[] => fields.map((field) => cellOf(field, alias));
+export const arrayOf = (cells: readonly string[]): string => `ARRAY[${cells.join(", ")}]::text[]`;

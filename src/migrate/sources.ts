@@ -1,0 +1,102 @@
+// Finds the migrations that go with a model: its own, those of a folder beside it, or only their rows in a history table.
+import { UserError } from "../errors";
+import { buildRecipe } from "../model/build";
+import { isFolder, modelPath } from "../model/files";
+import type { FolderFacts } from "../model/migrations/facts";
+import { Folder } from "../model/migrations/folder";
+import { formatOf, keyOf, tableOf, type ExpectedHistory } from "../model/migrations/history-tables";
+import { recipeOf } from "../model/migrations/sources";
+import type { Row, SqlTool } from "../model/migrations/tool";
+import { isOrdered, isSqlTool, SQL_TOOLS, toolFor } from "../model/migrations/tools";
+import type { BuildRequest, BuiltModel } from "../model/model";
+import type { Expected } from "./history/read";
+
+export interface Sources {
+  /** Migrations that Lockstep can read. */
+  readonly facts?: FolderFacts;
+  /** Where they are, unless they are recordings. */
+  readonly tool?: SqlTool;
+  readonly folder?: Folder;
+  /** What they build, where they are not themselves the model. */
+  readonly paired?: BuiltModel;
+  /** The first is that of `facts`, if their tool has one. */
+  readonly histories: readonly Expected[];
+  readonly notes: readonly string[];
+}
+
+export async function sourcesOf(request: BuildRequest, model: BuiltModel): Promise<Sources> {
+  const { project } = request;
+  const settings = project.model.migrations;
+  if (model.migrations) {
+    const tool = SQL_TOOLS.find(({ name }) => name === model.migrations?.tool);
+    const folder = tool && new Folder(modelPath(project));
+    if (tool && folder && !isOrdered(tool, folder)) return { histories: [], notes: [] };
+    return { ...(await withFacts(request, model, model.migrations)), tool, folder };
+  }
+  const dumped = {
+    histories: await Promise.all(model.histories.map((history) => fromDump(request, history))),
+    notes: [],
+  };
+  if (!settings || !isFolder(settings.path)) return dumped;
+  const folder = new Folder(settings.path);
+  const tool = toolFor(settings, folder);
+  if (!isSqlTool(tool)) {
+    const entries = tool.list(folder).map((file) => ({ name: file.name, ...tool.entry(file, folder) }));
+    return { histories: await historyOf(request, model, { tool: tool.name, entries }), notes: [] };
+  }
+  try {
+    const paired = await buildRecipe(request, recipeOf(tool, folder, project));
+    return paired.migrations
+      ? { ...(await withFacts(request, model, paired.migrations)), paired, tool, folder }
+      : dumped;
+  } catch (error) {
+    if (!(error instanceof UserError) || !["model", "no-model"].includes(error.problem.code)) throw error;
+    // The model alone still says what the schema is to be.
+    const { message, location } = error.problem;
+    const place = location ? ` (${location.file}:${location.line})` : "";
+    return {
+      histories: [],
+      notes: [`The migrations do not load, so they are neither run nor recorded: ${message}${place}`],
+    };
+  }
+}
+
+async function withFacts(request: BuildRequest, model: BuiltModel, facts: FolderFacts): Promise<Sources> {
+  const format = formatOf(facts.tool);
+  const programs = new Set(facts.programs.map((row) => format && keyOf(format, row)));
+  const spares = (row: Row): boolean => programs.has(format && keyOf(format, row));
+  return {
+    facts,
+    histories: await historyOf(request, model, { tool: facts.tool, entries: facts.migrations, spares }),
+    notes: [],
+  };
+}
+
+async function historyOf(
+  request: BuildRequest,
+  model: BuiltModel,
+  history: Omit<Expected, "table">,
+): Promise<Expected[]> {
+  const format = formatOf(history.tool);
+  if (!format) return [];
+  const usual = tableOf(format, request.project);
+  // Where the tool itself or its dump has filled a table, that is the one.
+  const seen = model.histories.find(({ tool, table }) => table.name === usual.name || tool === history.tool)?.table;
+  const { name, schema = await homeSchema(request) } = request.project.model.migrations?.table
+    ? usual
+    : (seen ?? usual);
+  return [{ ...history, table: { schema, name } }];
+}
+
+async function fromDump(request: BuildRequest, history: ExpectedHistory): Promise<Expected> {
+  const { name, schema = await homeSchema(request) } = history.table;
+  const shortest = Math.min(...history.entries.map((entry) => entry.name.length));
+  // A dump lists timestamps. Plain counts are from before the project used those, and no branch has added one.
+  const spares = ({ version }: Row): boolean => shortest >= 14 && /^\d{1,4}$/.test(version ?? "");
+  return { ...history, table: { schema, name }, spares };
+}
+
+export async function homeSchema({ project, live: session }: BuildRequest): Promise<string> {
+  if (project.database.schema !== undefined) return project.database.schema;
+  return (await session.row<{ name: string | null }>("SELECT pg_catalog.current_schema() AS name")).name ?? "public";
+}

@@ -1,0 +1,167 @@
+// Sends a migration's statements, fitted to the sync's one transaction.
+import type { DatabaseError } from "pg";
+import { UserError } from "../errors";
+import { problemOf } from "../model/load/failure";
+import type { Step } from "../model/load/steps";
+import { withoutCommits } from "../model/migrations/outline";
+import { wordsOf } from "../model/migrations/words";
+import { codeOfBlock } from "../model/sql/blocks";
+import type { Statement } from "../model/sql/statement";
+import { tokensOf } from "../model/sql/tokens";
+import { bodyOf, tagOf } from "../model/sql/tree";
+import { literal } from "../postgres/quote";
+import { attempt, isStatementsFault } from "../postgres/savepoint";
+import { isDatabaseError, type Session } from "../postgres/session";
+import { quietly } from "../shelf/quiet";
+import type { Engine } from "./engine";
+import type { Event } from "./journal/events";
+import type { Made } from "./journal/made";
+import { observe } from "./journal/observe";
+import { nameOfRelation, reachOf } from "./journal/reach";
+import { fieldOf, readTables } from "./journal/tables";
+import { NewLabels } from "./new-labels";
+import { Settings } from "./settings";
+
+export interface Turn {
+  readonly migration: string;
+  readonly made: Made;
+  readonly step: Step;
+  readonly digest: string;
+  readonly amend?: () => Promise<void>;
+  /** Lets the engine make a change of schema that the rows refuse. */
+  readonly fitsRows?: boolean;
+  /** The statement has been refused already, and is left to the engine at once. */
+  readonly isRefused?: DatabaseError;
+}
+
+const ROLE_EXISTS = "42710";
+const refused = new WeakMap<DatabaseError, Statement>();
+
+/** The problem to report for an error that a migration's statement met. Any other error is returned as it is. */
+export function failureOf(error: unknown, migration: string): unknown {
+  const statement = isDatabaseError(error) && refused.get(error);
+  if (!statement || !(isStatementsFault(error) || /^(25001|55P04)/.test(error.code ?? ""))) return error;
+  const { message, location } = problemOf({ statement, error }).problem;
+  const fits = isAboutRows(error) && /^(AlterTable|Index)Stmt$/.test(tagOf(statement.tree));
+  const cure = fits
+    ? "Correct the migration or the rows. With --conflicts shelve, Lockstep fills what is missing and shelves the rows that do not fit."
+    : (error.hint ?? "Correct the migration, or the rows that it fails on.");
+  const text = `The migration ${migration} failed at line ${location?.line}: ${message.replace(/\.$/, "")}. Nothing was applied.`;
+  return new UserError("cannot-apply", text, { cure, location, cause: error });
+}
+
+const isAboutRows = ({ code = "" }: DatabaseError): boolean => /^2[23]/.test(code);
+
+export class Statements {
+  readonly settings: Settings;
+  readonly labels: NewLabels;
+  private readonly session: Session;
+  private isDeferring = false;
+
+  constructor(private readonly engine: Engine) {
+    this.session = engine.session;
+    this.settings = new Settings(engine.session);
+    this.labels = new NewLabels(engine, this.settings);
+  }
+
+  async run(turn: Turn): Promise<Event[]> {
+    const { engine, settings, labels, session } = this;
+    const { statement } = turn.step;
+    await settings.follow(turn.step.settings, (each) => this.send(each, each.text));
+    if (/\bset(_config)?\b/i.test(codeOfBlock(statement) ?? "") || /\b(set_config|call)\b/i.test(statement.text))
+      settings.touch();
+    const { origin, report } = engine;
+    const observed = (): Promise<Event[]> =>
+      observe({ ...turn, session, origin, report, settings, statement, execute: () => this.execute(statement) });
+    const isRole = bodyOf(statement.tree, "CreateRoleStmt") !== undefined;
+    return labels.around(statement.text, async () => {
+      if (turn.isRefused) return this.byComparing(turn, turn.isRefused);
+      if (!isRole && !turn.fitsRows) return observed();
+      const { result, refusal } = await settings.attempt(observed);
+      if (!refusal) return result;
+      // A role outlives the migration that made it.
+      if (isRole && refusal.code === ROLE_EXISTS) return [];
+      const isOfSchema = /^(AlterTable|Index|Do)Stmt$/.test(tagOf(statement.tree));
+      if (isOfSchema && isAboutRows(refusal) && refused.has(refusal)) return this.byComparing(turn, refusal);
+      throw refusal;
+    });
+  }
+
+  /** Checks what a commit at the end of the migration would. */
+  async end(last: Statement | undefined): Promise<void> {
+    if (this.isDeferring && last) await this.send(last, "SET CONSTRAINTS ALL IMMEDIATE");
+    this.isDeferring = false;
+  }
+
+  private async execute(statement: Statement): Promise<void> {
+    const { session } = this;
+    await this.settings.theirs();
+    const mayDefer = /^(Insert|Update|Delete|Merge|Select|Call|Do)Stmt$/.test(tagOf(statement.tree));
+    const defers =
+      mayDefer && (await session.rows("SELECT FROM pg_catalog.pg_constraint WHERE condeferrable LIMIT 1")).length > 0;
+    if (defers) await session.run("SET CONSTRAINTS ALL DEFERRED");
+    for (const sql of await uncommitting(session, statement)) await this.send(statement, sql);
+    // Checks that are still to come forbid an ALTER TABLE, so they are made as soon as they pass.
+    if (defers)
+      this.isDeferring = Boolean((await attempt(session, () => session.run("SET CONSTRAINTS ALL IMMEDIATE"))).refusal);
+  }
+
+  private async send(statement: Statement, sql: string): Promise<void> {
+    try {
+      await this.session.run(sql);
+    } catch (error) {
+      if (isDatabaseError(error)) refused.set(error, statement);
+      throw error;
+    }
+  }
+
+  /** Runs the statement on empty tables to see the schema that it makes, and has the engine take the rows there. */
+  private async byComparing({ step: { statement }, migration }: Turn, refusal: DatabaseError): Promise<Event[]> {
+    const { session, settings, engine } = this;
+    const relation = (bodyOf(statement.tree, "AlterTableStmt") ?? bodyOf(statement.tree, "IndexStmt"))?.relation;
+    await settings.theirs();
+    const tables = relation
+      ? await readTables(session, [nameOfRelation(relation)])
+      : (await reachOf(session, statement)).tables;
+    const before = await readTables(session);
+    if (tables.length === 0) throw refusal;
+    const target = await settings.rolledBack(async () => {
+      const names = tables.map(({ name }) => name);
+      await quietly(session, names, () => session.run(`TRUNCATE ${names.join(", ")} CASCADE`));
+      await this.execute(statement);
+      return engine.read();
+    });
+    await settings.around(engine.takeSettings, () => engine.converge(target, { isWhole: true }));
+    engine.report.warnings.push(
+      `Line ${statement.line} of ${migration} fails on the rows as they were (${refusal.message}), so Lockstep fitted them to it.`,
+    );
+    return (await readTables(session)).flatMap((table): Event[] => {
+      const [old, place] = [before.find(({ name }) => name === table.name), { table: table.name, tableOid: table.oid }];
+      const added = table.fields.filter(({ column, isInherited }) => old && !isInherited && !fieldOf(old, column));
+      return old ? added.map(({ column }) => ({ kind: "added", ...place, column })) : [{ kind: "created", ...place }];
+    });
+  }
+}
+
+/** The statement as SQL that commits nothing. A procedure that does is replaced for as long as the call takes. */
+async function uncommitting(session: Session, statement: Statement): Promise<string[]> {
+  const code = codeOfBlock(statement);
+  const sql =
+    code === undefined || withoutCommits(code) === code ? statement.text : `DO ${literal(withoutCommits(code))}`;
+  if (!/^(Call|Do)Stmt$/.test(tagOf(statement.tree)) || !/\bcall\b/i.test(sql)) return [sql];
+  const procedures = await session.rows<{ definition: string }>(
+    `SELECT pg_catalog.pg_get_functiondef(oid) AS definition FROM pg_catalog.pg_proc
+     WHERE prokind = 'p' AND prosrc ~* 'commit' AND lower(proname) = ANY ($1)`,
+    [wordsOf(sql)],
+  );
+  const replaced = procedures.flatMap(({ definition }) => {
+    const body = tokensOf(definition).findLast(({ kind }) => kind === "string");
+    const quiet = body?.text.replace(
+      /^(\$\w*\$)(.*)\1$/s,
+      (_, tag: string, inner: string) => tag + withoutCommits(inner) + tag,
+    );
+    if (!body || quiet === body.text) return [];
+    return { original: definition, quiet: definition.slice(0, body.start) + quiet + definition.slice(body.end) };
+  });
+  return [...replaced.map(({ quiet }) => quiet), sql, ...replaced.map(({ original }) => original)];
+}

@@ -1,0 +1,73 @@
+// What the user is told about migrations, in the review and again after the apply.
+import type { DataStatement, MigrationFacts } from "../model/migrations/facts";
+import { partsOfMark } from "../model/migrations/marks";
+import type { AppliedMigration } from "./applied";
+import { creationsOf } from "./creations";
+import type { History } from "./history/read";
+import { rerunId } from "./ids";
+import type { MigrationPlan } from "./plan";
+import { listed } from "./wording";
+
+export function warningsOnRun(migration: MigrationFacts): string[] {
+  const inside = `${migration.name} asks to run outside a transaction. Lockstep applies it inside the sync's one transaction, without CONCURRENTLY and COMMIT.`;
+  return [...(migration.refusesTransaction ? [inside] : []), ...readsRows(migration)];
+}
+
+export function readsRows({ name, recording }: MigrationFacts): string[] {
+  const warning = `${name} is a program that reads rows. Lockstep cannot repeat what it would do with yours: do that by hand.`;
+  return recording?.readsRows ? [warning] : [];
+}
+
+export function notRun({ name }: MigrationFacts): string {
+  return `The data statements of ${name} were not run, as they may have run already. To run them, undo this sync and choose ${rerunId(name)}.`;
+}
+
+/** What taking a migration back cannot bring back. */
+export async function warningsOnTakeBack(
+  applied: AppliedMigration,
+  { texts, todo, kept }: MigrationPlan,
+): Promise<string[]> {
+  const { name, outline, journal } = applied;
+  if (journal || [...todo.succeeds.values()].includes(applied)) return [];
+  if (!outline)
+    return [
+      `If ${name} changed rows in place, those changes stay: Lockstep did not run it, and git does not have its file.`,
+    ];
+  const down = await texts.downOf(applied.text ?? (await kept.journals()).texts[outline.digest]);
+  const undone = down?.outline.data.flatMap(({ writes }) => writes ?? "*") ?? [];
+  const own = todo.takeBack
+    .flatMap((each) => each.outline ?? [])
+    .flatMap(creationsOf)
+    .map((mark) => partsOfMark(mark).join("."));
+  const isOwn = (written: string): boolean => {
+    const place = partsOfMark(written)
+      .join(".")
+      .replace(/^public\./, "");
+    return written.startsWith("column:") ? own.includes(place) : createsTable(written, todo.takeBack);
+  };
+  const stays = ({ writes }: DataStatement): boolean =>
+    !undone.includes("*") && (writes?.some((written) => !isOwn(written) && !undone.includes(written)) ?? true);
+  const lines = outline.data.filter(stays).map(({ line }) => String(line));
+  const dropped = outline.traces.flatMap(({ does, mark }) =>
+    does === "drop" && mark.startsWith("column:") && !undone.includes(mark) ? partsOfMark(mark).join(".") : [],
+  );
+  return [
+    lines.length > 0 &&
+      `The project's tool ran ${name}, which changed rows (${lines.length > 1 ? "lines" : "line"} ${listed(lines)}) that no down section puts back, so those changes stay. Lockstep will not make them twice on the way back.`,
+    dropped.length > 0 &&
+      `The project's tool ran ${name}, so the values that it dropped with ${listed(dropped)} cannot come back.`,
+  ].filter((warning) => warning !== false);
+}
+
+function createsTable(table: string, all: readonly AppliedMigration[]): boolean {
+  return all.some(({ outline }) => outline?.traces.some(({ does, mark }) => does === "create" && mark === table));
+}
+
+/** A dump or a command says which migrations there are, and nothing of what they do to rows. */
+export function unreadWarnings({ standings }: History, { sources }: MigrationPlan): string[] {
+  const added = [...standings].flatMap(([name, standing]) => (standing === "missing" ? name : []));
+  if (sources.facts || added.length === 0) return [];
+  return [
+    `Lockstep takes the schema from the model and does not run ${listed(added)}. Make any changes to rows in them by hand.`,
+  ];
+}
