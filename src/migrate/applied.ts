@@ -114,7 +114,20 @@ export async function readApplied(witnesses: Witnesses): Promise<AppliedMigratio
     if (isDoubtful && (fillsMissing || missing.length === made.length))
       applied.set(key(migration), standInFor(migration));
   }
-  return [...noted, ...applied.values()];
+  return withoutSpent([...noted, ...applied.values()], witnesses);
+}
+
+/** A migration that was rolled back is done with, unless it is to run again or its down section has left something. */
+function withoutSpent(all: readonly AppliedMigration[], { branch, has }: Witnesses): AppliedMigration[] {
+  return all.filter(({ isRolledBack, name, outline }) => {
+    if (!isRolledBack || !outline) return !isRolledBack;
+    const own = creationsOf(outline);
+    const others = new Set(
+      all.flatMap((each) => (each.outline && !each.isRolledBack ? creationsOf(each.outline) : [])),
+    );
+    const isPending = branch.some((each) => each.name === name || each.digest === outline.digest);
+    return !own.some((mark) => others.has(mark)) && (isPending || own.some(has));
+  });
 }
 
 const overlaps = (column: Mark, written: Mark): boolean =>

@@ -6,16 +6,16 @@ import type { ObjectIndex } from "../schema/object-index";
 import type { TableEntry } from "../shelf/entry";
 import type { AppliedMigration } from "./applied";
 import { schemaDelta } from "./delta";
-import { mendingOf } from "./changes";
+import { mendingOf, takeBackId } from "./changes";
 import type { Engine } from "./engine";
 import { makeTable, mend, type Mended } from "./history/rows";
-import { historyId, migrationId, rerunId, revertId } from "./ids";
+import { historyId, migrationId, rerunId } from "./ids";
 import type { MigrationPlan } from "./plan";
 import { rebase, type Coming, type Rebased } from "./rebase";
 import { writeRecords, type Journals, type Noted } from "./record";
 import { returningOf } from "./returning";
 import type { Undo } from "./undo";
-import { notRun, readsRows, unreadWarnings, warningsOnTakeBack } from "./warnings";
+import { notRun, readsRows, unknownWarnings, unreadWarnings, warningsOnTakeBack } from "./warnings";
 
 export interface Setting {
   /** The renames that the user has accepted. */
@@ -44,7 +44,7 @@ export async function prepare(
   selected: ReadonlySet<string>,
 ): Promise<(engine: Engine, setting: Setting) => Promise<Undo | undefined>> {
   const { todo } = plan;
-  const leaving = todo.takeBack.filter(({ name }) => selected.has(revertId(name)));
+  const leaving = todo.takeBack.filter((each) => selected.has(takeBackId(each, plan)));
   const run = todo.run.filter(({ name }) => selected.has(migrationId(name)));
   const reruns = todo.doubted.filter(({ name }) => selected.has(rerunId(name)));
   const staying = [...todo.keep.keys(), ...todo.found];
@@ -79,7 +79,7 @@ async function carryOut(
     .filter(({ name }) => !plan.isIgnored(name))
     .map((each) => ({ ...each, key: plan.keyOf(each), text: each.text ?? journals.texts[each.outline?.digest ?? ""] }));
   for (const each of leaving) warnings.push(...(await warningsOnTakeBack(each, plan)));
-  warnings.push(...run.flatMap(readsRows));
+  warnings.push(...unknownWarnings(leaving), ...run.flatMap(readsRows));
 
   const [history] = histories;
   const historyTable = history?.expected.table.name ?? "";

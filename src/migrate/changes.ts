@@ -17,7 +17,7 @@ import { historyId, migrationId, rerunId, revertId } from "./ids";
 import { stashFor } from "./kept";
 import type { MigrationPlan } from "./plan";
 import { returningOf } from "./returning";
-import { unreadWarnings, warningsOnRun, warningsOnTakeBack } from "./warnings";
+import { unknownWarnings, unreadWarnings, warningsOnRun, warningsOnTakeBack } from "./warnings";
 import { listed } from "./wording";
 
 const SHOWN_LENGTH = 2000;
@@ -67,7 +67,9 @@ export async function migrationChanges(
     ...renames.map(({ id, rename }) => ({ id, action: "rename", object: { kind: "table", name: rename.to } })),
   ]);
   const causedBy = (id: string): string[] => [...causes].flatMap(([change, cause]) => (cause === id ? change : []));
-  const reverts = [...new Set(todo.takeBack.map(({ name }) => revertId(name)))];
+  const reverts = [...new Set(todo.takeBack.map((each) => takeBackId(each, plan)))].filter(
+    (id) => !id.startsWith("history:"),
+  );
   const history = plan.histories.flatMap((each) => historyChange(each, plan, reverts, schema));
   const first = [...reverts, ...history.map(({ id }) => id)];
   const changes: ReviewedChange[] = [];
@@ -76,7 +78,8 @@ export async function migrationChanges(
   for (const applied of todo.takeBack) {
     const id = revertId(applied.name);
     const needs = [...first.filter((other) => other !== id), ...again, ...causedBy(id)];
-    if (!changes.some((change) => change.id === id)) changes.push({ ...(await revertChange(applied, plan)), needs });
+    if (reverts.includes(id) && !changes.some((change) => change.id === id))
+      changes.push({ ...(await revertChange(applied, plan)), needs });
   }
   changes.push(...history);
   for (const [at, migration] of todo.run.entries()) {
@@ -102,6 +105,14 @@ export async function migrationChanges(
     });
   }
   return { changes, causes };
+}
+
+/** All that Lockstep can do about a migration that it knows nothing of is to remove its row. */
+export function takeBackId(
+  { name, outline, journal }: AppliedMigration,
+  { histories: [history] }: MigrationPlan,
+): string {
+  return outline || journal || !history ? revertId(name) : historyId(history.table);
 }
 
 /** Going by the names in each text. */
@@ -261,6 +272,7 @@ function historyChange(
       sql,
       warnings: [
         ...unreadWarnings(history, plan),
+        ...unknownWarnings(todo.takeBack),
         ...doubts.map(
           ({ name }) =>
             `The data statements of ${name} may have run already, and run only if you choose ${rerunId(name)}.`,

@@ -6,9 +6,31 @@ import { fieldsOf, type RowsEntry, type TableEntry, type ValuesEntry } from "../
 import type { Work } from "./engine";
 import { renamed } from "./journal/made";
 import { readPositions, sequencesOf } from "./journal/sequences";
-import { hasKeyOf, hide, isSameRow, shelve, storedCell, storeRows, storeValues, type Keyed } from "./journal/store";
-import { arrayOf, cellOf, cellsOf, fieldsNamed, hasFields, ownRows, storedFields } from "./journal/tables";
+import {
+  hasKeyOf,
+  hide,
+  isSameRow,
+  keyedBy,
+  quietlyIn,
+  shelve,
+  storedCell,
+  storeRows,
+  storeValues,
+  type Keyed,
+} from "./journal/store";
+import {
+  arrayOf,
+  cellOf,
+  cellsOf,
+  fieldOf,
+  fieldsNamed,
+  hasFields,
+  ownRows,
+  readTable,
+  storedFields,
+} from "./journal/tables";
 import type { Field, Table } from "./journal/tables";
+import { insist } from "./loosen";
 import type { Stash } from "./record";
 
 /** The entry as it is named after the renames of one statement. */
@@ -92,6 +114,38 @@ export class OwnWork {
     const gone = `SELECT ${arrayOf(key.map((column) => storedCell(left, column)))} AS cells FROM ${storedRows(left, "s")}
       WHERE NOT EXISTS (SELECT FROM ${ownRows(table)} t WHERE ${hasKeyOf(table, left, key)})`;
     await this.removed(table, key, fieldsNamed(table, key), gone);
+  }
+
+  /** Stashes and clears the values that refer to rows which are about to go. A row whose reference is required is left for the base to judge. */
+  async referencesTo(parent: Table, key: readonly string[], rows: RowsEntry): Promise<void> {
+    const { session } = this.work;
+    const references = await session.rows<{ child: number; column: string; target: string }>(
+      `SELECT conrelid AS child, quote_ident(own.attname) AS "column", quote_ident(other.attname) AS target FROM pg_constraint
+         JOIN pg_attribute own ON (own.attrelid, own.attnum) = (conrelid, conkey[1])
+         JOIN pg_attribute other ON (other.attrelid, other.attnum) = (confrelid, confkey[1])
+       WHERE confrelid = $1 AND cardinality(conkey) = 1 AND conparentid = 0 AND NOT own.attnotnull AND own.attgenerated = ''`,
+      [parent.oid],
+    );
+    const going = `FROM ${ownRows(parent)} t JOIN ${storedRows(rows, "s")} ON ${hasKeyOf(parent, rows, key)}`;
+    for (const { child, column, target } of references) {
+      const table = await readTable(session, child);
+      const field = table && fieldOf(table, column);
+      if (!field) continue;
+      const stays =
+        child === parent.oid
+          ? ` AND t.${target} NOT IN (SELECT t.${target} ${going} WHERE t.${target} IS NOT NULL)`
+          : "";
+      const refers = `WHERE t.${column} IN (SELECT t.${target} ${going})${stays}`;
+      await quietlyIn(session, table, async () => {
+        await this.values(
+          table,
+          field,
+          keyedBy(table, (other) => other === field),
+          refers,
+        );
+        await insist(session, `UPDATE ${table.name} t SET ${column} = NULL ${refers}`);
+      });
+    }
   }
 
   async positions({ oid }: Table): Promise<void> {

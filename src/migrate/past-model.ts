@@ -28,23 +28,24 @@ export async function pastModel(
   const { project } = request;
   const repository = findRepository(project.root);
   const recipe = await (await sourceOf(project)).recipe(project);
-  if (!repository || project.model.path === undefined || project.model.command !== undefined) return undefined;
+  const now = new ObjectIndex(model.schema.objects);
+  const inputs = [...recipe.inputs.filter((input) => !input.startsWith("$")), ...rememberedDependencies(project)];
+  const isOlder = (files: readonly string[]): boolean =>
+    files.length > 0 && changedAt(folder.files.map((file) => folder.absolute(file))) >= changedAt(files);
+  if (project.model.path === undefined || project.model.command !== undefined) return undefined;
+  if (!repository) return isOlder(inputs) ? now : undefined;
   const isOwn = (file: string): boolean =>
     isInside(repository.top, file) &&
     !isInside(folder.path, file) &&
     !statSync(file, { throwIfNoEntry: false })?.isDirectory();
-  const files = [
-    ...new Set([...recipe.inputs.filter((input) => !input.startsWith("$")), ...rememberedDependencies(project)]),
-  ].filter(isOwn);
+  const files = [...new Set(inputs)].filter(isOwn);
   const inGit = (path: string): string => portablePath(repository.top, path) || ".";
   const [[commit], uncommitted] = await Promise.all([
     gitLines(repository, ["log", "--max-count=1", "--format=%H", "--", inGit(folder.path)]),
     gitLines(repository, ["status", "--porcelain", "--untracked-files=all", "--", inGit(folder.path)]),
   ]);
-  const now = new ObjectIndex(model.schema.objects);
-  if (uncommitted.length > 0 && changedAt(folder.files.map((file) => folder.absolute(file))) >= changedAt(files))
-    return now;
-  if (commit === undefined) return undefined;
+  if (uncommitted.length > 0 && isOlder(files)) return now;
+  if (commit === undefined || files.length === 0) return undefined;
   const changed = await gitLines(repository, ["diff", "--name-only", commit, "--", ...files.map(inGit)]);
   if (changed.length === 0) return now;
 

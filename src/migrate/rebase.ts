@@ -1,14 +1,13 @@
 // A rebase for the database: take back, reach the base, run, put own work back, and compare with the model.
 import { randomUUID } from "node:crypto";
-import { UserError } from "../errors";
-import { nounOf, shortName } from "../plan/wording";
 import type { Rename } from "../protocol/review";
-import { ObjectIndex } from "../schema/object-index";
+import type { ObjectIndex } from "../schema/object-index";
 import { objectOf, readEntries, type TableEntry } from "../shelf/entry";
 import { unlink } from "../shelf/records";
 import type { AppliedMigration } from "./applied";
 import type { Engine } from "./engine";
 import { stashFor, type Identity } from "./kept";
+import { keepLeftAlone } from "./left-alone";
 import { emptyStash, type Journals, type Stash, type Text } from "./record";
 import { Runner, type Pending } from "./run";
 import { takeBack } from "./take-back";
@@ -79,6 +78,7 @@ export async function rebase(engine: Engine, order: Order): Promise<Rebased> {
     stashes = stashes.filter((other) => other !== stash);
     pending.push({ name: coming.name, mode: coming.mode, steps: await order.texts.stepsOf(coming.text), stash });
   }
+  if (order.base) await runner.statements.columnOrder.learn(base, order.base);
   await order.beforeRun?.();
   await runner.begin(pending);
   const { xid } = await session.row<{ xid: string }>("SELECT pg_current_xact_id()::xid::text AS xid");
@@ -139,26 +139,6 @@ async function withStash({ session }: Engine, stashes: readonly Stash[], stash: 
     older?.values,
   );
   return [{ ...stash, values, rows: merged(stash.rows, older?.rows) }, ...stashes.filter((other) => other !== older)];
-}
-
-/** Taking back drops what is in its way. That is made again, also where no model has it. */
-async function keepLeftAlone(engine: Engine, start: ObjectIndex, leftAlone: ReadonlySet<string>): Promise<void> {
-  const now = await engine.read();
-  const holdsData = (kind: string): boolean => ["table", "column", "sequence", "identity", "partition"].includes(kind);
-  const vanished = start.all.filter(({ id, kind }) => leftAlone.has(id) && !now.has(id) && !holdsData(kind));
-  let kept = vanished;
-  for (let count = Infinity; kept.length < count;) {
-    const ids = new Set(kept.map(({ id }) => id));
-    [count, kept] = [kept.length, kept.filter(({ dependsOn }) => dependsOn.every((id) => ids.has(id) || now.has(id)))];
-  }
-  const lost = vanished.find((object) => !object.parent && !kept.includes(object));
-  if (lost) {
-    const message = `The ${nounOf(lost)} ${shortName(lost.name)}, which is not part of this sync, uses what a migration takes with it.`;
-    throw new UserError("cannot-apply", `${message} Nothing was changed.`, {
-      cure: "Change or drop it, and apply again.",
-    });
-  }
-  if (kept.length > 0) await engine.converge(new ObjectIndex([...now.all, ...kept]), { isWhole: true });
 }
 
 /** Rows that the base had no place for come back last, and then the values that have waited for those. */

@@ -13,7 +13,7 @@ import { Guard } from "./guard";
 import type { Event } from "./journal/events";
 import { Made, splitName } from "./journal/made";
 import { resultsOf } from "./journal/results";
-import { moveOn } from "./journal/sequences";
+import { moveBackTo, moveOn } from "./journal/sequences";
 import { openNotes } from "./journal/watch";
 import { News } from "./news";
 import { followed } from "./own-work";
@@ -159,6 +159,8 @@ export class Runner {
     if (stash && own.length > 0) await this.keepNumbersFree(stash);
     await putBack.all(guard ? await guard.finish() : own);
     await putBack.remove(stash?.removed ?? []);
+    for (const { name, ...position } of own.length > 0 ? (stash?.positions ?? []) : [])
+      await moveBackTo(engine.session, name, position);
     this.unowned = this.unowned.filter((entry) => !own.some(({ oid }) => oid === entry.oid));
     engine.report.done.push(...deedsOf(name, events));
     if (isSpared && guard && past.undone.length === 0)

@@ -13,6 +13,7 @@ import { literal } from "../postgres/quote";
 import { attempt, isStatementsFault } from "../postgres/savepoint";
 import { isDatabaseError, type Session } from "../postgres/session";
 import { quietly } from "../shelf/quiet";
+import { ColumnOrder } from "./column-order";
 import type { Engine } from "./engine";
 import type { Event } from "./journal/events";
 import type { Made } from "./journal/made";
@@ -55,19 +56,22 @@ const isAboutRows = ({ code = "" }: DatabaseError): boolean => /^2[23]/.test(cod
 export class Statements {
   readonly settings: Settings;
   readonly labels: NewLabels;
+  readonly columnOrder: ColumnOrder;
   private readonly session: Session;
   private isDeferring = false;
 
   constructor(private readonly engine: Engine) {
     this.session = engine.session;
     this.settings = new Settings(engine.session);
+    this.columnOrder = new ColumnOrder(engine.session);
     this.labels = new NewLabels(engine, this.settings);
   }
 
   async run(turn: Turn): Promise<Event[]> {
     const { engine, settings, labels, session } = this;
-    const { statement } = turn.step;
     await settings.follow(turn.step.settings, (each) => this.send(each, each.text));
+    await settings.theirs();
+    const statement = await this.columnOrder.spelledOut(turn.step.statement, turn.migration);
     if (/\bset(_config)?\b/i.test(codeOfBlock(statement) ?? "") || /\b(set_config|call)\b/i.test(statement.text))
       settings.touch();
     const { origin, report } = engine;

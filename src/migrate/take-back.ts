@@ -144,10 +144,12 @@ class Rewind {
       JOIN (SELECT ${arrayOf(fields.map(({ column }) => storedCell(rows, column)))} AS cells, count(*) AS added
         FROM ${storedRows(rows, "s")} GROUP BY 1) a USING (cells)
       WHERE (t.tableoid, t.ctid) = (twin.relation, twin.place) AND nth <= added`;
-    const chosen = key.length > 0 ? `${storedRows(rows, "s")} WHERE ${hasKeyOf(table, rows, key)}` : twins;
+    const isByKey = key.length > 0 && !this.journaled.isRolledBack;
+    const chosen = isByKey ? `${storedRows(rows, "s")} WHERE ${hasKeyOf(table, rows, key)}` : twins;
+    if (isByKey) await this.own.referencesTo(table, key, rows);
     await dropCascades(session, table);
     await quietlyIn(session, table, async () => {
-      if (key.length > 0 && !this.journaled.isRolledBack) await this.own.inRowsOf(table, key, rows);
+      if (isByKey) await this.own.inRowsOf(table, key, rows);
       const removed = await insist(session, `DELETE FROM ${ownRows(table)} t USING ${chosen}`);
       this.warnIf(removed === undefined, table.name, "the rows that it added cannot be deleted");
     });

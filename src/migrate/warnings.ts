@@ -22,17 +22,20 @@ export function notRun({ name }: MigrationFacts): string {
   return `The data statements of ${name} were not run, as they may have run already. To run them, undo this sync and choose ${rerunId(name)}.`;
 }
 
+export function unknownWarnings(leaving: readonly AppliedMigration[]): string[] {
+  const names = leaving.flatMap(({ name, outline, journal }) => (outline || journal ? [] : name));
+  const [them, files] = names.length > 1 ? ["them", "their files"] : ["it", "its file"];
+  const warning = `If ${listed(names)} changed rows in place, those changes stay: Lockstep did not run ${them}, and git does not have ${files}.`;
+  return names.length > 0 ? [warning] : [];
+}
+
 /** What taking a migration back cannot bring back. */
 export async function warningsOnTakeBack(
   applied: AppliedMigration,
   { texts, todo, kept }: MigrationPlan,
 ): Promise<string[]> {
   const { name, outline, journal } = applied;
-  if (journal || [...todo.succeeds.values()].includes(applied)) return [];
-  if (!outline)
-    return [
-      `If ${name} changed rows in place, those changes stay: Lockstep did not run it, and git does not have its file.`,
-    ];
+  if (!outline || journal || [...todo.succeeds.values()].includes(applied)) return [];
   const down = await texts.downOf(applied.text ?? (await kept.journals()).texts[outline.digest]);
   const undone = down?.outline.data.flatMap(({ writes }) => writes ?? "*") ?? [];
   const own = todo.takeBack

@@ -108,22 +108,27 @@ describe("data statements", () => {
   const TIMES_100 = MIGRATIONS["an update in place"];
   const scores = (repo) => repo.column("SELECT score::float8 FROM users ORDER BY id");
 
-  it("that leave the schema as it was by way of USING are in doubt, and run when asked", async () => {
+  it("convert a column to its own type when a migration says so", async () => {
     const repo = await onMain();
-    repo.checkout(branch("ALTER TABLE users ALTER score TYPE numeric USING score * 100;"));
-    const { changes } = await repo.review();
-    assert.match(changes.flatMap(({ warnings }) => warnings).join(), /may have run already/);
-    await repo.apply({ only: changes.map(({ id }) => id) });
-    assert.deepEqual([await scores(repo), await repo.pending()], [[150, 200], []]);
+    await repo.syncTo(branch("ALTER TABLE users ALTER score TYPE numeric USING score * 100;"));
+    assert.deepEqual(await scores(repo), [150, 200]);
+    await repo.syncTo(MAIN);
+    assert.deepEqual(await scores(repo), [1.5, 2]);
   });
 
-  it("are shown in the review, with their place", async () => {
-    const change = await (await onMain()).checkout(branch(SLUG)).change(`migration:${ONE}`);
-    assert.equal(change.sql[0], "UPDATE users SET slug = lower(name)");
+  it("are shown in the review with their place, and what they backfill is not said to be filled", async () => {
+    const { changes, sql, summary } = await (await onMain()).checkout(branch(SLUG)).review();
+    const [column, migration] = changes;
     assert.deepEqual(
-      [change.effects[0].kind, change.needs, change.location.line],
-      ["runs", ["column:public.users.slug"], 3],
+      sql,
+      SLUG.split(";", 3).map((statement) => statement.trim()),
     );
+    assert.deepEqual(
+      [column.id, column.effects, column.fill, column.needs],
+      ["column:public.users.slug", [], undefined, [migration.id]],
+    );
+    assert.deepEqual([migration.sql, migration.needs, migration.location.line], [sql, [column.id], 3]);
+    assert.equal(summary, "This sync runs the data statements of migrations.");
   });
 
   it("keep edited values on a return, and fill only the rows that were added meanwhile", async () => {
@@ -148,14 +153,6 @@ describe("data statements", () => {
     assert.deepEqual(await scores(repo), [150, 200]);
   });
 
-  it("take a rename that the tool made back, once they have been seen", async () => {
-    const repo = await onMain();
-    repo.checkout(branch("ALTER TABLE users RENAME name TO title;")).dbmate("up");
-    assert.deepEqual(await repo.pending(), []);
-    await repo.syncTo(MAIN);
-    assert.deepEqual(await repo.column("SELECT name FROM users ORDER BY id"), ["Ada King", "Bo Li"]);
-  });
-
   it("are not run again under a new version, nor taken back when squashed", async () => {
     const repo = await onMain();
     const sql = `CREATE TABLE extra (); ${TIMES_100}`;
@@ -166,17 +163,15 @@ describe("data statements", () => {
     assert.deepEqual([await scores(repo), await repo.versions()], [[150, 200], ["20241001000000"]]);
   });
 
-  it("run when they are added to an applied migration, and are only offered when they are rewritten", async () => {
+  it("of an edited migration give the result of the new text, not of both", async () => {
     const repo = await onMain();
     await repo.syncTo(branch(TIMES_100));
     await repo.syncTo(branch(`${TIMES_100} INSERT INTO roles (name) VALUES ('guest');`));
     assert.deepEqual([await scores(repo), await repo.value("SELECT count(*)::int FROM roles")], [[150, 200], 2]);
-    assert.equal(
-      (await repo.checkout(branch("UPDATE users SET score = score + 1;")).change(`rerun:${ONE}`)).optional,
-      true,
-    );
-    await repo.apply({ only: [`rerun:${ONE}`] });
-    assert.deepEqual(await scores(repo), [151, 201]);
+    await repo.syncTo(branch("UPDATE users SET score = score + 1;"));
+    assert.deepEqual([await scores(repo), await repo.value("SELECT count(*)::int FROM roles")], [[2.5, 3], 1]);
+    await repo.undo();
+    assert.deepEqual([await scores(repo), await repo.value("SELECT count(*)::int FROM roles")], [[150, 200], 2]);
   });
 
   it("of a migration that a merge puts before an applied one run on top of it", async () => {
@@ -196,28 +191,39 @@ describe("data statements", () => {
     assert.deepEqual(await repo.column("SELECT id FROM posts ORDER BY 1"), [1, 2]);
   });
 
-  it("are taken back around the work that was done since", async () => {
+  it("take the work that was done on top of them along, and bring it back", async () => {
     const repo = await onMain();
+    const users = () => repo.rows("SELECT score::float8, role FROM users ORDER BY id");
     await repo.syncTo(branch(`${TIMES_100} INSERT INTO roles (name) VALUES ('used'), ('unused');`));
-    await repo.query("UPDATE users SET score = 7, role = 2 WHERE id = 2");
-    assert.match(toldIn(await repo.undo()), /stays as it is/);
+    await repo.query(`UPDATE users SET score = 700, role = 2 WHERE id = 2; DELETE FROM roles WHERE id = 3;
+      UPDATE roles SET name = 'mine' WHERE id = 2; INSERT INTO users (name, score) VALUES ('Cy', 900)`);
+    const left = await allRows(repo.url);
+    await repo.undo();
     assert.deepEqual(
-      [await scores(repo), await repo.column("SELECT name FROM roles ORDER BY id")],
+      [await users(), await repo.column("SELECT name FROM roles")],
       [
-        [1.5, 7],
-        ["admin", "used"],
+        [
+          [1.5, 1],
+          [2, null],
+          [900, null],
+        ],
+        ["admin"],
       ],
     );
+    await repo.apply();
+    assert.deepEqual([await allRows(repo.url), await repo.shelf().then((items) => items.length)], [left, 1]);
   });
 
-  it("stay pending, and unrecorded, when a partial apply makes their column", async () => {
+  it("run, in a partial apply, with the changes of the schema that their migration causes", async () => {
     const repo = await onMain();
     repo.checkout(branch(SLUG, "CREATE TABLE a (); CREATE TABLE b ();"));
-    assert.match(toldIn(await repo.apply({ only: ["column:public.users.slug"] })), /still pending/);
-    assert.equal((await repo.versions()).length, 1);
-    await repo.apply({ skip: ["table:public.b"] });
+    assert.deepEqual((await repo.review({ skip: ["table:public.b"] })).selected, [
+      "column:public.users.slug",
+      `migration:${ONE}`,
+    ]);
+    await repo.apply({ only: ["column:public.users.slug"] });
     assert.deepEqual(await repo.column("SELECT slug FROM users ORDER BY id"), ["ada king", "bo li"]);
-    assert.deepEqual(await repo.pending(), ["table:public.b", `migration:${TWO}`]);
+    assert.deepEqual(await repo.pending(), ["table:public.a", "table:public.b", `migration:${TWO}`]);
     assert.equal((await repo.versions()).length, 2);
   });
 

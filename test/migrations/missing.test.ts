@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { DISAGREEMENT } from "../../src/protocol/wording";
-import { missingMigration, writeMissingMigration } from "../../src/sync/missing-migration";
+import { missingMigration, recordWritten, writeMissingMigration } from "../../src/sync/missing-migration";
 import { closeWorkspaces, problem } from "../engine/support";
 import { writeFiles } from "../support/files";
 import { dbmateFiles, installTools, repository } from "./support";
@@ -42,7 +42,7 @@ describe("a model and migrations that disagree", () => {
     await repo.model(USERS).syncTo(dbmateFiles({ "001_a": USERS }));
     await repo.model(WITH_PHONE.replace("name", "title")).apply({ renames: ["users.name=title"] });
     await write(repo);
-    assert.deepEqual(await repo.pending(), ["history:public.schema_migrations"]);
+    assert.deepEqual(await repo.pending(), ["migration:002_add_phone"]);
 
     await other.query(
       `${USERS} INSERT INTO users VALUES (1, 'Ada'); CREATE TABLE schema_migrations AS SELECT '001' AS version`,
@@ -53,13 +53,32 @@ describe("a model and migrations that disagree", () => {
     assert.deepEqual(await other.query("TABLE users"), [{ id: 1, name: "Ada" }]);
   });
 
-  it("never record a migration that the model has not caught up with", async () => {
+  it("follow a migration that the model has not caught up with, and say so", async () => {
     const repo = await repository({ model: "schema.sql" });
     const result = await repo
       .model(USERS)
       .syncTo(dbmateFiles({ "001_a": USERS, "002_b": "ALTER TABLE users ADD phone text;" }));
-    assert.deepEqual(await repo.versions(), ["001"]);
-    assert.match(result.notes.join(), /remove column users\.phone.*002_b/);
+    assert.deepEqual([await repo.versions(), await repo.column("SELECT phone FROM users")], [["001", "002"], []]);
+    assert.match(result.notes.join(), /follows the migrations where the model says otherwise: users\.phone/);
+  });
+
+  it("get a migration that is recorded where the database has its changes, with their values kept", async () => {
+    const repo = await repository({ model: "schema.sql" });
+    await repo
+      .model(USERS)
+      .branch("main", dbmateFiles({ "001_a": USERS }))
+      .visit("main");
+    await repo.query("INSERT INTO users VALUES (1, 'Ada')");
+    await repo.model(WITH_PHONE.replace("name", "title")).apply({ renames: ["users.name=title"] });
+    await repo.query("UPDATE users SET phone = '555'");
+    const missing = await missingMigration(repo.project, {}, repo.run);
+    writeMissingMigration(missing);
+    assert.equal(await recordWritten(repo.project, missing, repo.run), true);
+    assert.match(repo.dbmate("status", "--exit-code"), /Pending: 0/);
+    assert.deepEqual(
+      [await repo.query("TABLE users"), await repo.shelf()],
+      [[{ id: 1, title: "Ada", phone: "555" }], []],
+    );
   });
 
   it("do not disagree on what an ORM cannot say, which is made as the migrations say", async () => {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
-import { chmodSync, rmSync, symlinkSync } from "node:fs";
+import { chmodSync, existsSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { ensureTools } from "../../scripts/toolbox.mjs";
 import { undo } from "../../src/sync/undo";
@@ -40,6 +40,38 @@ export class Repository extends Workspace {
     return result;
   }
 
+  git(...args) {
+    const identity = ["user.name=Test", "user.email=test@example.com", "commit.gpgsign=false"].flatMap((one) => [
+      "-c",
+      one,
+    ]);
+    return this.execute("git", ...identity, ...args);
+  }
+
+  /** Makes a branch from the one that is checked out, or the repository itself, and commits `files` as its migrations. */
+  branch(name, files) {
+    if (existsSync(join(this.project.root, ".git"))) this.git("switch", "--create", name);
+    else this.git("init", `--initial-branch=${name}`);
+    return this.commit(files);
+  }
+
+  commit(files) {
+    if (files) this.checkout(files);
+    writeFiles(this.project.root, { ".gitignore": "node_modules\n" });
+    this.git("add", "--all");
+    this.git("commit", "--allow-empty", "--message", "Work");
+    return this;
+  }
+
+  /** Switches to a branch, applies everything, and requires that nothing is left. */
+  async visit(branch, choices = {}) {
+    this.git("switch", branch);
+    const result = await this.apply(choices);
+    assert.equal(result.outcome, "applied", JSON.stringify(result));
+    assert.deepEqual(await this.pending(), []);
+    return result;
+  }
+
   undo = () => undo(this.project, {}, this.run);
   column = async (sql) => (await this.rows(sql)).flat();
   versions = () => this.column("SELECT version FROM schema_migrations ORDER BY 1");
@@ -68,10 +100,13 @@ export async function repository({ sql = "", folder = "db/migrations", model = u
   return new Repository((await workspace(sql)).url, folder, model);
 }
 
-/** dbmate's files, from `{ name: sql }`. None has a down migration. */
+/** dbmate's files, from `{ name: up }` or `{ name: [up, down] }`. */
 export const dbmateFiles = (migrations) =>
   Object.fromEntries(
-    Object.entries(migrations).map(([name, sql]) => [`${name}.sql`, `-- migrate:up\n${sql}\n\n-- migrate:down\n`]),
+    Object.entries(migrations).map(([name, sql]) => {
+      const [up, down = ""] = [sql].flat();
+      return [`${name}.sql`, `-- migrate:up\n${up}\n\n-- migrate:down\n${down}`];
+    }),
   );
 
 export const toldIn = (result) => [...result.data, ...result.warnings].join("\n");

@@ -206,10 +206,10 @@ describe("history tables", () => {
   for (const [kind, damage] of Object.entries(DAMAGE)) {
     it(`${kind}: failed runs, strangers and wrong checksums are put right`, async () => {
       const repo = await synced(kind, damage);
-      // Flyway's failed run is that of a repeatable migration, which is therefore pending too.
+      // A run that failed, or that was of another text, is taken back and made again.
       assert.deepEqual(
-        (await repo.pending()).map((id) => id.split(":")[0]),
-        kind === "flyway" ? ["history", "migration"] : ["history"],
+        [...new Set((await repo.pending()).map((id) => id.split(":")[0]))],
+        kind === "goose" ? ["history"] : ["revert", "history", "migration"],
       );
       await repo.syncTo(FOLDERS[kind].files);
       assert.deepEqual(

@@ -120,7 +120,7 @@ async function observeRows(observation: Observation): Promise<Event[]> {
   await pin();
   if (isNoted || paired.length > 0) await settings.ours();
   if (direct && paired.length > 0) await watch.columns(direct, paired);
-  for (const table of direct ? [] : watched) await watch.wholeRows(table, operationsOf(subject));
+  for (const table of direct ? [] : watched) await watch.wholeRows(table, amend ? OPERATIONS : operationsOf(subject));
   for (const table of copied.values()) await copy(session, table, storedFields(table), true);
 
   await execute();

@@ -1,5 +1,6 @@
 import { mentions, wordsOf } from "../../model/migrations/words";
 import { literal } from "../../postgres/quote";
+import { attempt } from "../../postgres/savepoint";
 import type { Session } from "../../postgres/session";
 import { sameValue } from "../../schema/kind";
 import type { Position, SequenceMove } from "./events";
@@ -61,4 +62,20 @@ export async function moveOn(session: Session, name: string, to: Position): Prom
     [name, to.position, now.position],
   );
   if (isAhead) await setPosition(session, name, to);
+}
+
+/** Moves a sequence back to a position, or to the highest number that its column has if that is further. */
+export async function moveBackTo(session: Session, name: string, to: Position): Promise<void> {
+  const [owner] = await session.rows<{ table: string; column: string }>(
+    `SELECT refobjid::regclass::text AS "table", quote_ident(attname) AS "column" FROM pg_depend
+       JOIN pg_attribute ON (attrelid, attnum) = (refobjid, refobjsubid) JOIN pg_sequence ON seqrelid = objid
+     WHERE classid = 'pg_class'::regclass AND objid = to_regclass($1) AND deptype IN ('a', 'i') AND seqincrement > 0
+       AND atttypid = ANY ('{int2, int4, int8}'::regtype[]) AND $2 BETWEEN seqmin AND seqmax`,
+    [name, to.position],
+  );
+  if (!owner) return;
+  await attempt(session, async () => {
+    const query = `SELECT greatest(max(${owner.column}), ${to.position})::text AS position FROM ${owner.table}`;
+    await setPosition(session, name, { ...(await session.row<{ position: string }>(query)), called: true });
+  });
 }
