@@ -48,6 +48,14 @@ export class Guard {
     return gone.some((statement) => statement.writes.some((written) => writes.includes(written) && stays(written)));
   }
 
+  /** Gives the tables that are there already the rows that the down section deleted, as statements may refer to those. */
+  async begin(): Promise<void> {
+    for (const entry of this.past.undone.length > 0 ? this.parts.entries : []) {
+      const isDue = entry.kind === "rows" && (await exists(this.work.session, entry));
+      if (isDue && (await this.parts.putBack.place(entry))) await this.parts.putBack.spend(entry);
+    }
+  }
+
   /** Gives back their data to the tables and columns that a statement has just made or converted. */
   async after(events: readonly Event[]): Promise<void> {
     const { entries, news } = this.parts;
@@ -177,10 +185,10 @@ export class Guard {
     }
     if (!this.past.statements && this.parts.putBack.isFresh(table)) return false;
     if (field && made.has(table.name, field.column)) return this.placed.has(`${table.name}.${field.column}`);
-    const place = [nameParts(table.name)[1], ...(field ? nameParts(field.column) : [])].join(".");
-    const family = field ? "column:" : "relation:";
+    if (!field) return true;
+    const place = [nameParts(table.name)[1], ...nameParts(field.column)].join(".");
     const isIt = (mark: string): boolean =>
-      mark === family + place || (mark.startsWith(family) && mark.endsWith(`.${place}`));
+      mark === `column:${place}` || (mark.startsWith("column:") && mark.endsWith(`.${place}`));
     return !this.past.undone.some((mark) => mark === "*" || isIt(mark));
   }
 }

@@ -9,6 +9,7 @@ const NEW_LABEL_USED = "55P04";
 export class NewLabels {
   /** The OIDs of the enums that have new labels. */
   private readonly grown = new Set<number>();
+  private isRetrying = false;
 
   constructor(
     private readonly engine: Engine,
@@ -18,7 +19,7 @@ export class NewLabels {
   /** Runs `work`, which sends `sql`, and again if it uses a new label. */
   async around<T>(sql: string, work: () => Promise<T>): Promise<T> {
     const before = /\badd\s+value\b/i.test(sql) ? await this.sizes() : undefined;
-    const result = this.grown.size > 0 ? await this.retrying(work) : await work();
+    const result = this.grown.size > 0 && !this.isRetrying ? await this.retrying(work) : await work();
     if (before) for (const [oid, size] of await this.sizes()) if (size !== before.get(oid)) this.grown.add(oid);
     return result;
   }
@@ -32,16 +33,21 @@ export class NewLabels {
       [[...grown]],
     );
     grown.clear();
+    const { warnings } = engine.report;
+    const told = warnings.length;
     const rebuild = enums.map(({ id }) => id);
     await settings.around(engine.takeSettings, async () =>
       engine.converge(await engine.read(), { rebuild, isWhole: true }),
     );
+    // What has no place yet may have one after the next migration.
+    warnings.length = told;
   }
 
   private async retrying<T>(work: () => Promise<T>): Promise<T> {
-    const outcome = await this.settings.unless(work, (error) =>
-      [error, error instanceof Error && error.cause].some((each) => codeOf(each) === NEW_LABEL_USED),
-    );
+    const isEarlyUse = (error: unknown): boolean =>
+      [error, error instanceof Error && error.cause].some((each) => codeOf(each) === NEW_LABEL_USED);
+    this.isRetrying = true;
+    const outcome = await this.settings.unless(work, isEarlyUse).finally(() => (this.isRetrying = false));
     if (outcome) return outcome.result;
     await this.makeUsable();
     return work();

@@ -28,7 +28,9 @@ export class PutBack {
   constructor(
     private readonly work: Work,
     /** Renames that the user has accepted. An edited migration may call a table or a column otherwise. */
-    private readonly accepted: readonly Rename[] = [],
+    private readonly accepted: readonly Rename[],
+    /** Runs work on rows under the settings that it needs. */
+    private readonly guarded: <T>(work: () => Promise<T>) => Promise<T>,
   ) {}
 
   /** Notes a table that a migration has made. */
@@ -66,19 +68,18 @@ export class PutBack {
 
   /** Writes an entry into its table, if all of it fits. `condition` picks the rows `t` that are to get its values. */
   async place(entry: TableEntry, condition?: (table: Table) => string): Promise<boolean> {
-    const { session } = this.work;
     const table = await this.tableFor(entry);
     if (!table) return false;
     if (entry.kind === "rows") this.fresh.delete(table.oid);
     const sql = entry.kind === "rows" ? mergeOf(table, entry) : overwriteOf(table, entry, condition?.(table));
-    return !(await attempt(session, () => quietlyIn(session, table, () => session.run(sql)))).refusal;
+    return (await this.change(table, sql)) !== undefined;
   }
 
   /** Takes an entry that was placed off the shelf. Values whose rows are not there go on waiting. */
   async spend(entry: TableEntry): Promise<void> {
     const { session, report } = this.work;
     const table = await this.tableFor(entry);
-    const rest = table && entry.kind !== "rows" ? await this.withoutRows(table, entry) : undefined;
+    const rest = table && entry.kind !== "rows" ? await this.guarded(() => this.withoutRows(table, entry)) : undefined;
     await unlink(session, entry.oid);
     if (rest) this.waiting.push(rest);
     if (entry.kind === "rows") report.say("Restored", entry.rows, "rows", entry.table, fromBranch(entry));
@@ -100,8 +101,7 @@ export class PutBack {
         const isEqual = `${arrayOf(cellsOf(fields))} = ${arrayOf(fields.map(({ column }) => storedCell(rows, column)))}`;
         const conditions = [key.length > 0 ? hasKeyOf(table, rows, key) : isEqual, ...(await this.unreferenced(table))];
         const sql = `DELETE FROM ${ownRows(table)} t USING ${storedRows(rows, "s")} WHERE ${conditions.join(" AND ")}`;
-        const { result } = await attempt(session, () => quietlyIn(session, table, () => session.run(sql)));
-        isMore ||= Boolean(result);
+        if (await this.change(table, sql)) isMore = true;
       }
     }
   }
@@ -142,6 +142,12 @@ export class PutBack {
     }
     this.waiting = this.waiting.filter((entry) => !isPicked(entry));
     return fitting;
+  }
+
+  /** How many rows it changed. Undefined where PostgreSQL refuses. */
+  private async change(table: Table, sql: string): Promise<number | undefined> {
+    const { session } = this.work;
+    return (await this.guarded(() => attempt(session, () => quietlyIn(session, table, () => session.run(sql))))).result;
   }
 
   private async tableFor(entry: TableEntry): Promise<Table | undefined> {

@@ -6,6 +6,8 @@ import { objectOf, readEntries, type TableEntry } from "../shelf/entry";
 import { unlink } from "../shelf/records";
 import type { AppliedMigration } from "./applied";
 import type { Engine } from "./engine";
+import { withTableReader } from "./journal/tables";
+import { openNotes } from "./journal/watch";
 import { stashFor, type Identity } from "./kept";
 import { keepLeftAlone } from "./left-alone";
 import { emptyStash, type Journals, type Stash, type Text } from "./record";
@@ -54,13 +56,19 @@ export interface Rebased {
   readonly journalIds: readonly (string | undefined)[];
 }
 
-export async function rebase(engine: Engine, order: Order): Promise<Rebased> {
+export function rebase(engine: Engine, order: Order): Promise<Rebased> {
+  return withTableReader(engine.session, () => inOrder(engine, order));
+}
+
+async function inOrder(engine: Engine, order: Order): Promise<Rebased> {
   const { session } = engine;
+  await openNotes(session);
   const start = await engine.read();
   const runner = new Runner(engine, order);
   const journals = { ...order.journals.journals };
   let stashes = [...order.journals.stashes];
   await runner.putBack.all(order.returning);
+  await runner.end();
 
   const fresh = await takeBackAll(engine, order, runner, order.base ?? start);
   if (order.base) {
@@ -93,6 +101,7 @@ export async function rebase(engine: Engine, order: Order): Promise<Rebased> {
   await runner.statements.labels.around("", order.reachModel);
   await runner.end();
   await restoreTheRest(engine, runner, new Set(pending.map(({ stash }) => stash?.at)));
+  await runner.end();
   return { journals: { ...order.journals, journals, stashes }, base, journalIds };
 }
 

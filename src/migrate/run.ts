@@ -1,25 +1,21 @@
 // Runs pending migrations as written, and puts the developer's own work back after each.
 import type { Step } from "../model/load/steps";
-import type { Effect } from "../model/migrations/facts";
-import { effectsOf, writesTable } from "../model/migrations/outline";
+import { effectsOf, writesTable, type ReadStatement } from "../model/migrations/outline";
 import { counted, shortName } from "../plan/wording";
 import type { Rename } from "../protocol/review";
-import { readShelf } from "../shelf/claims";
-import { objectOf, saveEntry, type TableEntry } from "../shelf/entry";
-import { unlink } from "../shelf/records";
+import { objectOf, readEntries, type TableEntry } from "../shelf/entry";
 import { relabelShelf } from "../shelf/relabel";
 import type { Engine } from "./engine";
-import { Guard } from "./guard";
-import type { Event } from "./journal/events";
+import { destroyedBy, type Event } from "./journal/events";
 import { Made, splitName } from "./journal/made";
 import { resultsOf } from "./journal/results";
 import { moveBackTo, moveOn } from "./journal/sequences";
-import { openNotes } from "./journal/watch";
 import { News } from "./news";
 import { followed } from "./own-work";
 import { PutBack } from "./put-back";
 import type { Stash } from "./record";
 import { hasOwnWork, prepareRepeat } from "./repeat";
+import { runGuarded, type Running, type Shared } from "./run-guarded";
 import { failureOf, Statements, type Turn } from "./statements";
 
 export interface Pending {
@@ -42,7 +38,7 @@ export interface RunOptions {
   readonly renames: readonly Rename[];
 }
 
-export class Runner {
+export class Runner implements Shared {
   readonly statements: Statements;
   readonly putBack: PutBack;
   readonly news: News;
@@ -50,28 +46,44 @@ export class Runner {
   private unowned: TableEntry[] = [];
 
   constructor(
-    private readonly engine: Engine,
+    readonly engine: Engine,
     private readonly options: RunOptions,
   ) {
     this.statements = new Statements(engine);
-    this.putBack = new PutBack(engine, options.renames);
+    this.putBack = new PutBack(engine, options.renames, (work) => this.statements.ownWork(work));
     this.news = new News(engine.session);
   }
 
   /** Call it once the base is reached. */
   async begin(all: readonly Pending[]): Promise<void> {
-    await openNotes(this.engine.session);
     for (const { stash } of all) await this.news.since(stash?.unjournaled?.seen ?? []);
     await this.readUnowned();
     this.statements.settings.touch();
   }
 
   /** Returns its journal. It has none if its changes to the old rows were made before, by the tool. */
-  async run(pending: Pending): Promise<Event[] | undefined> {
+  async run({ name, steps, mode, stash }: Pending): Promise<Event[] | undefined> {
+    const { engine, statements, putBack } = this;
+    const made = new Made();
+    const turns = effectsOf(steps.map(({ statement }) => statement)).flatMap((read, at) => {
+      const step = steps[at];
+      const isRun = isChosen(mode, read) && !(read.effect && writesTable(read.effect, this.options.historyTable));
+      return step && isRun ? { ...read, step, made, migration: name, fitsRows: engine.fitsRows } : [];
+    });
+    const running = { name, made, turns, stash };
+    const past = mode === "again" ? undefined : stash?.unjournaled;
     try {
-      return await this.runSteps(pending);
+      await statements.settings.reset();
+      const events = await (past ? runGuarded(this, running, past) : this.runJournaled(running));
+      await putBack.remove(stash?.removed ?? []);
+      if (stash?.positions.length && hasOwnWork(stash)) {
+        await statements.settings.ours();
+        for (const { name, ...position } of stash.positions) await moveBackTo(engine.session, name, position);
+      }
+      engine.report.done.push(...deedsOf(name, events));
+      return past ? undefined : events;
     } catch (error) {
-      throw failureOf(error, pending.name);
+      throw failureOf(error, name);
     }
   }
 
@@ -79,23 +91,21 @@ export class Runner {
   async runDown(name: string, steps: readonly Step[], made: Made): Promise<Event[] | undefined> {
     const { engine, statements } = this;
     const { settings } = statements;
-    const told = engine.report.done.length;
-    await openNotes(engine.session);
+    const { done, warnings } = engine.report;
+    const told = done.length;
     settings.touch();
     await settings.reset();
     const { result, refusal } = await settings.attempt(async () => {
       const events: Event[] = [];
       for (const step of steps)
         events.push(...(await this.take({ migration: `the down section of ${name}`, made, step, digest: "" })));
-      await statements.end(steps.at(-1)?.statement);
+      await statements.end();
       return events;
     });
     await this.end();
     if (!refusal) return result;
-    engine.report.done.length = told;
-    engine.report.warnings.push(
-      `The down section of ${name} failed (${refusal.message}), so its changes to rows stay.`,
-    );
+    done.length = told;
+    warnings.push(`The down section of ${name} failed (${refusal.message}), so its changes to rows stay.`);
     return undefined;
   }
 
@@ -106,73 +116,9 @@ export class Runner {
     await this.engine.takeSettings();
   }
 
-  private async runSteps({ name, steps, mode, stash }: Pending): Promise<Event[] | undefined> {
-    const { engine, statements, putBack, news } = this;
-    const { settings, labels } = statements;
-    const made = new Made();
-    const stashed = [...(stash?.rows ?? []), ...(stash?.values ?? [])];
-    const past = mode === "again" ? undefined : stash?.unjournaled;
-    const adopted = (): TableEntry[] => this.unowned.filter((entry) => made.has(...splitName(objectOf(entry))));
-    const entries: TableEntry[] = [...stashed];
-    const guard = past && new Guard(engine, past, { made, news, putBack, entries });
-    const read = effectsOf(steps.map(({ statement }) => statement));
-    const events: Event[] = [];
-    let isSpared = false;
-    await settings.reset();
-
-    for (const [at, step] of steps.entries()) {
-      const { effect, digest = "" } = read[at] ?? {};
-      if (!isChosen(mode, effect, step) || (effect && writesTable(effect, this.options.historyTable))) continue;
-      engine.progress(`Running ${name}, line ${step.statement.line}`);
-      const turn = { migration: name, made, step, digest, fitsRows: engine.fitsRows || guard !== undefined };
-      const changesRows = effect?.kind === "rows" || effect?.kind === "program";
-      const isGuarded = guard !== undefined && changesRows && guard.hasRun(digest);
-      const isReplacement =
-        effect &&
-        changesRows &&
-        !isGuarded &&
-        guard?.replacesOne(
-          effect,
-          read.map((each) => each.digest),
-        );
-      isSpared ||= isGuarded || Boolean(isReplacement);
-      if (isReplacement) continue;
-      const mayRepeat = stash && [...stash.repeats, ...stash.insertions].some(({ statement }) => statement === digest);
-      if (mayRepeat) await labels.makeUsable().then(() => settings.ours());
-      const amend = mayRepeat ? await prepareRepeat(engine, stash, digest) : undefined;
-      const own = isGuarded ? await this.takeGuarded(turn, guard, effect) : await this.take({ ...turn, amend });
-      events.push(...own);
-      if (stash && (guard || hasOwnWork(stash)) && own.some(({ kind }) => kind === "created"))
-        await this.keepNumbersFree(stash);
-      if (!guard || own.length === 0) continue;
-      entries.push(...adopted().filter((entry) => !entries.some(({ oid }) => oid === entry.oid)));
-      if (entries.length > 0) await labels.makeUsable().then(() => settings.ours());
-      await guard.after(own);
-    }
-    await statements.end(steps.at(-1)?.statement);
-
-    const own = guard ? entries : [...stashed, ...adopted()];
-    if (own.length > 0) await labels.makeUsable();
-    if (made.all.length + own.length + (stash?.removed.length ?? 0) > 0) await settings.ours();
-    await this.carryOver(events);
-    if (!guard) events.push(...(await resultsOf(engine, made)));
-    if (stash && own.length > 0) await this.keepNumbersFree(stash);
-    await putBack.all(guard ? await guard.finish() : own);
-    await putBack.remove(stash?.removed ?? []);
-    for (const { name, ...position } of own.length > 0 ? (stash?.positions ?? []) : [])
-      await moveBackTo(engine.session, name, position);
-    this.unowned = this.unowned.filter((entry) => !own.some(({ oid }) => oid === entry.oid));
-    engine.report.done.push(...deedsOf(name, events));
-    if (isSpared && guard && past.undone.length === 0)
-      engine.report.warnings.push(
-        `The data statements of ${name} have run on these rows before, and were not run again on them.`,
-      );
-    if (!guard) return events;
-    await this.release(events, made);
-    return undefined;
-  }
-
-  private async take(turn: Turn): Promise<Event[]> {
+  /** Runs one statement, and has all that goes by name follow it. */
+  async take(turn: Turn): Promise<Event[]> {
+    this.engine.progress(`Running ${turn.migration}, line ${turn.step.statement.line}`);
     const events = await this.statements.run(turn);
     for (const event of events) {
       turn.made.follow(event);
@@ -186,86 +132,73 @@ export class Runner {
     return events;
   }
 
-  private async takeGuarded(turn: Turn, guard: Guard, effect: Effect): Promise<Event[]> {
-    const { session, report } = this.engine;
-    const { settings, labels } = this.statements;
-    const { statement } = turn.step;
-    await settings.follow(turn.step.settings, ({ text }) => session.run(text));
-    await settings.theirs();
-    const triggers = await guard.triggersFor(statement, effect, settings.ofFunctions);
-    if (!triggers) return [];
-    await labels.makeUsable();
-    const { result, refusal } = await settings.attempt(async () => {
-      await settings.ours();
-      await session.run(triggers.set);
-      const events = await this.take({ ...turn, fitsRows: false });
-      await settings.ours();
-      await session.run(triggers.remove);
-      return events;
-    });
-    if (!refusal) return result;
-    if (/\b(create|alter|drop)\b/i.test(statement.text) && effect.kind === "program")
-      return this.take({ ...turn, isRefused: refusal });
-    if (!this.news.isEmpty)
-      report.warnings.push(
-        `Line ${statement.line} of ${turn.migration} could not be run on the rows that are new: ${refusal.message}.`,
-      );
-    return [];
+  /** Takes what waits by name for the tables and columns that a migration has made. */
+  adopt(made: Made): TableEntry[] {
+    const adopted = this.unowned.filter((entry) => made.has(...splitName(objectOf(entry))));
+    this.unowned = this.unowned.filter((entry) => !adopted.includes(entry));
+    return adopted;
   }
 
   /** So that no row that the migration adds takes the number of one that is to come back. */
-  private async keepNumbersFree({ positions }: Stash): Promise<void> {
-    if (positions.length > 0) await this.statements.settings.ours();
-    for (const { name, ...position } of positions) await moveOn(this.engine.session, name, position);
+  async keepNumbersFree({ stash }: Running, events: readonly Event[]): Promise<void> {
+    if (!stash?.positions.length || !hasOwnWork(stash) || !events.some(({ kind }) => kind === "created")) return;
+    await this.statements.settings.ours();
+    for (const { name, ...position } of stash.positions) await moveOn(this.engine.session, name, position);
   }
 
-  private async carryOver(events: readonly Event[]): Promise<void> {
+  private async runJournaled(running: Running): Promise<Event[]> {
+    const { engine, statements, putBack } = this;
+    const { made, turns, stash } = running;
+    const repeated = new Set(
+      [...(stash?.repeats ?? []), ...(stash?.insertions ?? [])].map(({ statement }) => statement),
+    );
+    const events: Event[] = [];
+    for (const turn of turns) {
+      const amend =
+        stash && repeated.has(turn.digest)
+          ? await statements.ownWork(() => prepareRepeat(engine, stash, turn.digest))
+          : undefined;
+      const own = await this.take({ ...turn, amend });
+      await this.keepNumbersFree(running, own);
+      events.push(...own);
+    }
+    await statements.end();
     for (const entry of events.flatMap(destroyedBy)) {
       const moved = followed(entry, this.options.renames);
-      if (objectOf(moved) !== objectOf(entry)) await this.putBack.place(moved);
+      if (objectOf(moved) !== objectOf(entry)) await putBack.place(moved);
     }
-  }
-
-  /** With no journal to wait for, what the migration dropped comes back by its name. */
-  private async release(events: readonly Event[], made: Made): Promise<void> {
-    const { session } = this.engine;
-    for (const entry of events.flatMap(destroyedBy)) {
-      const isReplaced = made.has(...splitName(objectOf(entry)));
-      await saveEntry(session, isReplaced ? entry : { ...entry, owner: undefined, state: "waiting" });
-    }
-    for (const event of this.news.isEmpty ? events : [])
-      if (event.kind === "retyped" && event.values) await unlink(session, event.values.oid);
+    if (made.all.length > 0) events.push(...(await statements.ownWork(() => resultsOf(engine, made))));
+    await putBack.all([...(stash?.rows ?? []), ...(stash?.values ?? []), ...this.adopt(made)]);
+    return events;
   }
 
   private async readUnowned(): Promise<void> {
-    const { entries } = await readShelf(this.engine.session);
-    this.unowned = entries.flatMap((entry) => {
+    this.unowned = (await readEntries(this.engine.session)).flatMap((entry) => {
       const isPlain = entry.kind === "column" || (entry.kind === "rows" && entry.slots.length === 0);
       return isPlain && entry.state === "waiting" ? entry : [];
     });
   }
 }
 
-function isChosen(mode: Pending["mode"], effect: Effect | undefined, { statement }: Step): boolean {
+function isChosen(mode: Pending["mode"], { effect, statement }: ReadStatement): boolean {
   const isData = effect !== undefined && !/^\s*create\s+(?!temp)/i.test(statement.text);
   return mode === "data" ? isData : mode !== "schema" || !isData || effect.kind === "conversion";
 }
 
-function destroyedBy(event: Event): TableEntry[] {
-  const entry = event.kind === "removed" ? event.values : event.kind === "dropped" ? event.rows : undefined;
-  return entry ? [entry] : [];
-}
-
 function deedsOf(migration: string, events: readonly Event[]): string[] {
-  return events.flatMap((event) => {
-    const [verb, count] =
-      event.kind === "updated"
-        ? ["changed", Math.max(...event.columns.map(({ values }) => values?.rows ?? 0))]
-        : event.kind === "inserted" || event.kind === "deleted"
-          ? [event.kind === "inserted" ? "added" : "removed", event.rows.rows]
-          : ["", 0];
-    return count > 0 && "table" in event
-      ? `${migration} ${verb} ${counted(count, "rows")} in ${shortName(event.table)}.`
-      : [];
+  const counts = new Map<string, number>();
+  const add = (verb: string, table: string, count: number): void => {
+    const key = `${verb} ${table}`;
+    if (count > 0) counts.set(key, (counts.get(key) ?? 0) + count);
+  };
+  for (const event of events) {
+    if (event.kind === "updated")
+      add("changed", event.table, Math.max(...event.columns.map(({ values }) => values?.rows ?? 0)));
+    else if (event.kind === "inserted") add("added", event.table, event.rows.rows);
+    else if (event.kind === "deleted") add("removed", event.table, event.rows.rows);
+  }
+  return [...counts].map(([key, count]) => {
+    const [verb, table] = [key.slice(0, key.indexOf(" ")), key.slice(key.indexOf(" ") + 1)];
+    return `${migration} ${verb} ${counted(count, "rows")} in ${shortName(table)}.`;
   });
 }

@@ -58,7 +58,9 @@ export class Statements {
   readonly labels: NewLabels;
   readonly columnOrder: ColumnOrder;
   private readonly session: Session;
-  private isDeferring = false;
+  private hasDeferrable: boolean | undefined;
+  /** The first statement whose deferred checks have not passed yet. */
+  private deferring: Statement | undefined;
 
   constructor(private readonly engine: Engine) {
     this.session = engine.session;
@@ -92,22 +94,31 @@ export class Statements {
   }
 
   /** Checks what a commit at the end of the migration would. */
-  async end(last: Statement | undefined): Promise<void> {
-    if (this.isDeferring && last) await this.send(last, "SET CONSTRAINTS ALL IMMEDIATE");
-    this.isDeferring = false;
+  async end(): Promise<void> {
+    if (this.deferring) await this.send(this.deferring, "SET CONSTRAINTS ALL IMMEDIATE");
+    this.deferring = undefined;
+  }
+
+  /** Runs work of Lockstep's own on rows, between two statements. */
+  ownWork<T>(work: () => Promise<T>): Promise<T> {
+    return this.labels.around("", () => this.settings.ours().then(work));
   }
 
   private async execute(statement: Statement): Promise<void> {
     const { session } = this;
     await this.settings.theirs();
-    const mayDefer = /^(Insert|Update|Delete|Merge|Select|Call|Do)Stmt$/.test(tagOf(statement.tree));
-    const defers =
-      mayDefer && (await session.rows("SELECT FROM pg_catalog.pg_constraint WHERE condeferrable LIMIT 1")).length > 0;
+    const changesRows = /^(Insert|Update|Delete|Merge|Select|Call|Do)Stmt$/.test(tagOf(statement.tree));
+    if (changesRows)
+      this.hasDeferrable ??=
+        (await session.rows("SELECT FROM pg_catalog.pg_constraint WHERE condeferrable LIMIT 1")).length > 0;
+    if (/deferr/i.test(statement.text)) this.hasDeferrable = true;
+    const defers = changesRows && this.hasDeferrable;
     if (defers) await session.run("SET CONSTRAINTS ALL DEFERRED");
     for (const sql of await uncommitting(session, statement)) await this.send(statement, sql);
+    if (!defers) return;
     // Checks that are still to come forbid an ALTER TABLE, so they are made as soon as they pass.
-    if (defers)
-      this.isDeferring = Boolean((await attempt(session, () => session.run("SET CONSTRAINTS ALL IMMEDIATE"))).refusal);
+    const { refusal } = await attempt(session, () => session.run("SET CONSTRAINTS ALL IMMEDIATE"));
+    this.deferring = refusal && (this.deferring ?? statement);
   }
 
   private async send(statement: Statement, sql: string): Promise<void> {

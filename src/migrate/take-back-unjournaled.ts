@@ -101,6 +101,11 @@ export async function takeBackUnjournaled(
     const overwritten = events.flatMap((event) => (event.kind === "updated" ? event.columns : []));
     for (const { values } of overwritten)
       if (values && (await hide(session, values))) stash.values.push(ownedBy(stash, values));
+    // The rows that it deleted or added go the other way as they are, so that none gets a new id or loses an edit.
+    for (const event of events) {
+      if (event.kind === "deleted") stash.rows.push(event.rows);
+      if (event.kind === "inserted") stash.removed.push({ key: event.key, rows: event.rows });
+    }
     work.report.done.push(`Ran the down section of ${stash.name}.`);
   }
   for (const name of own.toReversed()) {

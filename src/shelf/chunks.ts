@@ -19,6 +19,7 @@ export interface StoredRows extends v.InferOutput<typeof Layout> {
 
 /** Small enough that the server reuses its memory from one chunk to the next. */
 const CHUNK_BYTES = 1024 * 1024;
+const SMALL_BYTES = 64 * 1024;
 /** More than any page holds. A row's position is its page times this, plus its place on the page. */
 const ROWS_PER_PAGE = 2048;
 
@@ -60,6 +61,9 @@ export async function storeTables(
   fields: readonly string[],
   alias = "",
 ): Promise<Written | undefined> {
+  const small =
+    tables.length === 1 && (await storeSmall(session, `ONLY ${tables.join()} ${alias}`, tables.join(), fields));
+  if (small) return small;
   const { oid, encoding } = await session.row<{ oid: number; encoding: string }>(
     "SELECT lo_create(0) AS oid, getdatabaseencoding() AS encoding",
   );
@@ -106,6 +110,29 @@ export async function storeTables(
   if (rows > 0) return { oid, encoding, rows, chunks, present };
   await unlink(session, oid);
   return undefined;
+}
+
+/** In one statement, as the statements cost more than a few rows do. Undefined for a table that is large or empty. */
+async function storeSmall(
+  session: Session,
+  from: string,
+  table: string,
+  fields: readonly string[],
+): Promise<Written | undefined> {
+  const each = (sql: (at: number, field: string) => string): string =>
+    fields.map((field, at) => sql(at, field)).join(", ");
+  const [stored] = await session.rows<Omit<Written, "chunks"> & { lengths: number[] }>(
+    `SELECT lo_from_bytea(0, ${fields.map((_, at) => `f${at}`).join(" || ")}) AS oid, getdatabaseencoding() AS encoding, rows, present,
+       ARRAY[${each((at) => `length(f${at})`)}] AS lengths
+     FROM (SELECT count(*)::int AS rows, ARRAY[${each((at) => `count(v${at})::int`)}] AS present,
+             ${each((at) => `convert_to(array_agg(v${at})::text, getdatabaseencoding()) AS f${at}`)}
+           FROM (SELECT ${each((at, field) => `${field} AS v${at}`)} FROM ${from}
+                 WHERE (SELECT pg_table_size($1) <= ${SMALL_BYTES}) OFFSET 0) texts HAVING count(*) > 0) chunk`,
+    [table],
+  );
+  if (!stored) return undefined;
+  const { lengths, ...rest } = stored;
+  return { ...rest, chunks: [lengths] };
 }
 
 /** Stores the rows of a query that gives one `text[]` of `width` fields a row. */

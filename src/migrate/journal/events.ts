@@ -1,7 +1,7 @@
 // A journal is what one migration did to data, in order. Each event has the names of its own moment, so it is taken
 // back after all later ones. Rows stay on the server: on the shelf if the migration destroyed them, else out of sight.
 import * as v from "valibot";
-import { RowsEntry, ValuesEntry } from "../../shelf/entry";
+import { RowsEntry, ValuesEntry, type TableEntry } from "../../shelf/entry";
 import { ValueType } from "../../shelf/value-type";
 
 export const Values = v.object({ ...ValuesEntry.entries, oid: v.number() });
@@ -74,3 +74,9 @@ export const Event = v.variant("kind", [
 ]);
 export type Event = v.InferOutput<typeof Event>;
 export type EventOf<Kind extends Event["kind"]> = Extract<Event, { kind: Kind }>;
+
+/** The column or the table that an event took away whole. */
+export function destroyedBy(event: Event): TableEntry[] {
+  const entry = event.kind === "removed" ? event.values : event.kind === "dropped" ? event.rows : undefined;
+  return entry ? [entry] : [];
+}

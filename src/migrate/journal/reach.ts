@@ -108,12 +108,14 @@ async function leadsOn(
 ): Promise<boolean> {
   if (calls.length === 0 && findAll(tree, "InsertStmt").length === 1 && !bodyOf(tree, "InsertStmt")?.onConflictClause)
     return bodyOf(tree, "InsertStmt")?.withClause !== undefined;
+  const own = "SELECT FROM pg_catalog.pg_proc WHERE proname = ANY ($1) AND oid >= 16384 AND prolang NOT IN (12, 13)";
+  if (calls.length > 0 && (await session.rows(own, [calls])).length > 0) return true;
+  if (!table.hasForeignKeys) return false;
   const columns = bodyOf(tree, "UpdateStmt")?.withClause ? [] : [...assignmentsOf(tree).keys()];
-  const { leads } = await session.row<{ leads: boolean }>(
-    `SELECT EXISTS (SELECT FROM pg_catalog.pg_proc WHERE proname = ANY ($1) AND oid >= 16384 AND prolang NOT IN (12, 13))
-       OR EXISTS (SELECT FROM pg_catalog.pg_constraint WHERE confrelid = $2 AND ($3::text[] = '{}' OR EXISTS (
-         SELECT FROM pg_catalog.pg_attribute WHERE attrelid = confrelid AND attnum = ANY (confkey) AND quote_ident(attname) = ANY ($3)))) AS leads`,
-    [calls, table.oid, columns],
+  const keys = await session.rows(
+    `SELECT FROM pg_catalog.pg_constraint WHERE confrelid = $1 AND ($2::text[] = '{}' OR EXISTS (
+       SELECT FROM pg_catalog.pg_attribute WHERE attrelid = confrelid AND attnum = ANY (confkey) AND quote_ident(attname) = ANY ($2)))`,
+    [table.oid, columns],
   );
-  return leads;
+  return keys.length > 0;
 }

@@ -27,6 +27,8 @@ export interface Table {
   readonly inherits: boolean;
   /** Whether triggers or rules act on it. */
   readonly hasCode: boolean;
+  /** Its own, or others' that refer to it. */
+  readonly hasForeignKeys: boolean;
   readonly forcesPolicies: boolean;
   /** It has never had a row. */
   readonly isBlank: boolean;
@@ -36,12 +38,13 @@ export interface Table {
 }
 
 const TABLES = `
-  SELECT c.oid, pg_catalog.format('%I.%I', n.nspname, relname) AS name, relkind = 'p' AS "isPartitioned",
-    coalesce(pg_catalog.pg_partition_root(c.oid)::oid, c.oid) AS root,
+  SELECT c.oid::bigint, pg_catalog.format('%I.%I', n.nspname, relname) AS name, relkind = 'p' AS "isPartitioned",
+    coalesce(pg_catalog.pg_partition_root(c.oid)::oid, c.oid)::bigint AS root,
     relkind = 'r' AND NOT relispartition
       AND EXISTS (SELECT FROM pg_catalog.pg_inherits WHERE c.oid IN (inhrelid, inhparent)) AS inherits,
     relhasrules OR relhastriggers AND EXISTS (SELECT FROM pg_catalog.pg_trigger
       WHERE tgrelid = c.oid AND NOT tgisinternal AND NOT pg_catalog.starts_with(tgname, '${WATCHER}')) AS "hasCode",
+    relhastriggers AND EXISTS (SELECT FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND tgisinternal) AS "hasForeignKeys",
     relforcerowsecurity AS "forcesPolicies",
     relkind = 'r' AND pg_catalog.pg_relation_size(c.oid) = 0 AND NOT relhassubclass AS "isBlank",
     (SELECT coalesce(json_agg(json_build_object(
@@ -49,11 +52,8 @@ const TABLES = `
         'isGenerated', attgenerated <> '', 'isInherited', attinhcount > 0,
         'source', CASE WHEN attidentity <> '' THEN 'nextval' WHEN atthasdef THEN
           (SELECT pg_get_expr(adbin, adrelid) FROM pg_catalog.pg_attrdef WHERE (adrelid, adnum) = (attrelid, attnum)) END,
-        'type', CASE WHEN atttypid < 16384
-          THEN json_build_object('name', format_type(atttypid, atttypmod), 'base', format_type(atttypid, atttypmod))
-          ELSE json_build_object('base', NULL, 'name', CASE WHEN pg_type_is_visible(atttypid) THEN
-            (SELECT typnamespace::regnamespace || '.' FROM pg_catalog.pg_type WHERE oid = atttypid) ELSE '' END
-            || format_type(atttypid, atttypmod)) END) ORDER BY attnum), '[]')
+        'type', json_build_object('name', format_type(atttypid, atttypmod),
+          'base', CASE WHEN atttypid < 16384 THEN format_type(atttypid, atttypmod) END)) ORDER BY attnum), '[]')
      FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped) AS fields,
     coalesce((SELECT names FROM pg_catalog.pg_index, LATERAL (
         SELECT array_agg(quote_ident(attname) ORDER BY attnum) AS names, bool_and(attnotnull AND attgenerated = '') AS solid
@@ -64,11 +64,26 @@ const TABLES = `
   FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
   WHERE relkind IN ('r', 'p') AND c.oid >= 16384 AND relpersistence <> 't'`;
 
+/** Planning that query takes far longer than running it, and a function keeps its plan. */
+const READER = "pg_temp.lockstep_tables";
+
+/** Runs `work`, in which tables can be read. */
+export async function withTableReader<T>(session: Session, work: () => Promise<T>): Promise<T> {
+  const json = (condition: string): string => `(SELECT json_agg(t ORDER BY oid) FROM (${TABLES} ${condition}) t)`;
+  const code = `BEGIN IF $1 IS NULL THEN RETURN ${json("")}; END IF; RETURN ${json("AND c.oid = ANY ($1)")}; END`;
+  await session.run(`CREATE FUNCTION ${READER}(oid[]) RETURNS json LANGUAGE plpgsql
+    SET search_path = pg_catalog SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS ${literal(code)}`);
+  const result = await work();
+  await session.run(`DROP FUNCTION ${READER}`);
+  return result;
+}
+
 /** The tables with these OIDs, or with these names as the session's search path reads them. Absent: all. */
 export async function readTables(session: Session, which?: readonly (string | number)[]): Promise<Table[]> {
   if (which?.length === 0) return [];
   const oids = which?.map((one) => (typeof one === "number" ? `${one}::oid` : `to_regclass(${literal(one)})::oid`));
-  return session.rows<Table>(`${TABLES} ${oids ? `AND c.oid = ANY (ARRAY[${oids.join(", ")}])` : ""} ORDER BY c.oid`);
+  const query = `SELECT ${READER}(${oids ? `ARRAY[${oids.join(", ")}]` : "NULL"}) AS tables`;
+  return (await session.row<{ tables: Table[] | null }>(query)).tables ?? [];
 }
 
 export async function readTable(session: Session, which: string | number): Promise<Table | undefined> {
