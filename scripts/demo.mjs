@@ -1,19 +1,21 @@
-// The demo: a small shop whose three branches each have their own schema, and a database that matches feature/a.
+// The demo: a small shop whose branches each have their own migrations, and a database that matches feature/a.
 import { execFileSync } from "node:child_process";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import pg from "pg";
 
-const schema = ({ customers = "", products = "", price = "numeric(8, 2)", rest = "" }) => `CREATE TABLE customers (
+const MIGRATIONS = {
+  main: {
+    "20260105090000_shop": `CREATE TABLE customers (
   id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
   name text NOT NULL,
-  email text NOT NULL UNIQUE${customers}
+  email text NOT NULL UNIQUE
 );
 
 CREATE TABLE products (
   id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
   title text NOT NULL,
-  price ${price} NOT NULL${products}
+  price numeric(8, 2) NOT NULL
 );
 
 CREATE TABLE orders (
@@ -21,26 +23,22 @@ CREATE TABLE orders (
   customer_id bigint NOT NULL REFERENCES customers,
   product_id bigint NOT NULL REFERENCES products,
   placed_at timestamptz NOT NULL DEFAULT now()
-);
-${rest}`;
+);`,
+  },
+  "feature/a": {
+    "20260202100000_loyalty": `ALTER TABLE customers ADD loyalty_points integer;
 
-const SCHEMAS = {
-  main: schema({}),
-  "feature/a": schema({
-    customers: ",\n  loyalty_points integer",
-    rest: `
 CREATE TABLE reviews (
   product_id bigint NOT NULL,
   stars integer NOT NULL,
   body text
-);
-`,
-  }),
-  "feature/b": schema({
-    price: "numeric(12, 2)",
-    products: ",\n  stock integer NOT NULL",
-    rest: "\nCREATE INDEX orders_by_customer ON orders (customer_id, placed_at DESC);\n",
-  }),
+);`,
+  },
+  "feature/b": {
+    "20260203110000_slugs": `ALTER TABLE products ADD slug text;
+UPDATE products SET slug = lower(replace(title, ' ', '-'));
+ALTER TABLE products ALTER slug SET NOT NULL;`,
+  },
 };
 
 const ROWS = `
@@ -59,10 +57,18 @@ The database matches \`feature/a\`, which has product reviews and loyalty points
 3. Click **Show shelf**. The reviews and the points are on it.
 4. Check out \`feature/a\` and apply again. They are back.
 
+\`feature/b\` has a migration that gives each product a slug. Its backfill really runs, each time that you come back:
+
+1. On \`feature/b\`, apply, and edit a value: \`UPDATE products SET slug = 'bestseller' WHERE id = 1\`.
+2. Check out \`main\`, apply, and add a row: \`INSERT INTO products (title, price) VALUES ('Tea Pot', 12)\`.
+3. Check out \`feature/b\` and apply. The first product has your slug, and the new one has \`tea-pot\`.
+
+The database's URL is in \`.env\`, for psql or any other client.
+
 Also try:
 
 - On \`feature/b\`, open \`queries/best-customers.sql\`. The column that the branch lacks is underlined.
-- Add a column to \`db/schema.sql\` and save.
+- Edit the branch's file in \`db/migrations\` and save. It is taken back and run again.
 - Run **Lockstep: Undo last sync** from the command palette.
 `;
 
@@ -70,7 +76,10 @@ Also try:
 export async function createDemo(folder, server) {
   const url = server.url("shop");
   await run(server.url(), "CREATE DATABASE shop");
-  await run(url, SCHEMAS["feature/a"] + ROWS);
+  await run(url, "CREATE TABLE schema_migrations (version varchar PRIMARY KEY)");
+  for (const [name, sql] of Object.entries({ ...MIGRATIONS.main, ...MIGRATIONS["feature/a"] }))
+    await run(url, `${sql} INSERT INTO schema_migrations VALUES ('${parseInt(name)}')`);
+  await run(url, ROWS);
 
   function write(path, text) {
     mkdirSync(dirname(join(folder, path)), { recursive: true });
@@ -88,14 +97,15 @@ export async function createDemo(folder, server) {
   write("README.md", README);
   write(".env", `DATABASE_URL=${url}\n`);
   write(".gitignore", ".env\n");
-  write("lockstep.json", `${JSON.stringify({ model: "db/schema.sql", queries: ["queries/*.sql"] }, null, 2)}\n`);
+  write("lockstep.json", `${JSON.stringify({ model: "db/migrations", queries: ["queries/*.sql"] }, null, 2)}\n`);
   write("queries/best-customers.sql", "SELECT name, loyalty_points\nFROM customers\nORDER BY 2 DESC\nLIMIT $1;\n");
   git("init", "--initial-branch=main");
-  for (const [branch, sql] of Object.entries(SCHEMAS)) {
+  for (const [branch, migrations] of Object.entries(MIGRATIONS)) {
     if (branch !== "main") git("switch", "--create", branch, "main");
-    write("db/schema.sql", sql);
+    for (const [name, sql] of Object.entries(migrations))
+      write(`db/migrations/${name}.sql`, `-- migrate:up\n${sql}\n\n-- migrate:down\n`);
     git("add", ".");
-    git("commit", "--message", `Write the schema of ${branch}`);
+    git("commit", "--message", `Write the migrations of ${branch}`);
   }
   git("switch", "feature/a");
   return url;

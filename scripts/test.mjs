@@ -49,8 +49,8 @@ const [first, second, third, ...rest] = [...areas]
   .filter((area) => !["support", "installed"].includes(area))
   .map((area) => mocha(area, [testsOf(area)]));
 const oldest = mocha(
-  `engine and shelf on PostgreSQL ${OLDEST}`,
-  ["test/engine/scenarios.test.ts", "test/shelf/shelf.test.ts"],
+  `engine, shelf and migrations on PostgreSQL ${OLDEST}`,
+  ["test/engine/scenarios.test.ts", "test/shelf/shelf.test.ts", "test/migrations/stories.test.ts"],
   {
     LOCKSTEP_TEST_POSTGRES: OLDEST,
   },

@@ -94,6 +94,9 @@ export class Prompts implements vscode.Disposable {
 
 /** A migration's own statements run on the live database only after the user has seen them. */
 function needsDecision({ suggestedRenames, conflicts, warnings, changes }: Review): boolean {
-  const runsStatements = changes.some(({ effects }) => effects.some(({ kind }) => kind === "runs"));
+  const runsStatements = changes.some(
+    ({ kind, effects, warnings }) =>
+      effects.some((effect) => effect.kind === "runs") || (kind === "migration" && warnings.length > 0),
+  );
   return runsStatements || suggestedRenames.length + conflicts.length + warnings.length > 0;
 }

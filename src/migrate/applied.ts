@@ -114,7 +114,25 @@ export async function readApplied(witnesses: Witnesses): Promise<AppliedMigratio
     if (isDoubtful && (fillsMissing || missing.length === made.length))
       applied.set(key(migration), standInFor(migration));
   }
-  return withoutSpent([...noted, ...applied.values()], witnesses);
+  return withoutSpent(merged(noted, [...applied.values()], branch), witnesses);
+}
+
+/** Nothing says when the tool ran its migrations, so each is taken to have run in its place on the branch. */
+function merged(
+  noted: readonly AppliedMigration[],
+  others: readonly AppliedMigration[],
+  branch: readonly MigrationFacts[],
+): AppliedMigration[] {
+  const places = new Map(branch.map(({ name }, at) => [name, at]));
+  const all = [...noted];
+  for (const other of others) {
+    const own = places.get(other.name) ?? Infinity;
+    const isLater = (each: AppliedMigration): boolean =>
+      noted.includes(each) && (places.get(each.name) ?? (each.name > other.name ? Infinity : -1)) > own;
+    const at = noted.length > 0 && own < Infinity ? all.findIndex(isLater) : -1;
+    all.splice(at < 0 ? all.length : at, 0, other);
+  }
+  return all;
 }
 
 /** A migration that was rolled back is done with, unless it is to run again or its down section has left something. */

@@ -4,12 +4,13 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { undo } from "../../src/sync/undo";
 import { rememberedRenames } from "../../src/workspace/renames";
-import { closeWorkspaces, workspace } from "../engine/support";
+import { allRows, closeWorkspaces, workspace } from "../engine/support";
 import { dbmateFiles, repository } from "../migrations/support";
 import { folderWith } from "../support/files";
 import { query } from "../support/postgres";
 
-const STORED = JSON.parse(readFileSync(join(__dirname, "stored", "version-1.json"), "utf8"));
+const read = (file) => JSON.parse(readFileSync(join(__dirname, "stored", file), "utf8"));
+const STORED = read("version-1.json");
 
 async function plant(space, objects) {
   for (const { oid, label, text, base64 } of objects) {
@@ -69,6 +70,37 @@ describe("what version 1 stored", () => {
     await plant(repo, STORED.migrations);
     await repo.syncTo(dbmateFiles({ "1_base": users }));
     assert.deepEqual([await repo.column("SELECT score FROM users"), await repo.versions()], [[2], ["1"]]);
+  });
+
+  describe("of a branch's migrations", () => {
+    const { main, feature, rows, edits, ...objects } = read("version-1-migrations.json");
+    const history = (migrations) => `CREATE TABLE schema_migrations (version varchar PRIMARY KEY);
+      INSERT INTO schema_migrations VALUES ${Object.keys(migrations).map((name) => `('${name.slice(0, 3)}')`)};`;
+    const SQL = {
+      main: [...Object.values(main), rows, history(main)].join("\n"),
+      feature: [...Object.values(main), rows, ...Object.values(feature), edits, history({ ...main, ...feature })].join(
+        "\n",
+      ),
+    };
+
+    for (const [left, other, stored] of [
+      ["feature", "main", objects.onFeature],
+      ["main", "feature", objects.onMain],
+    ]) {
+      for (const way of ["a sync", "an undo"]) {
+        it(`goes from ${left} to ${other} with ${way}, and on from there`, async () => {
+          const repo = (await repository({ sql: SQL[left] })).branch("main", dbmateFiles(main));
+          repo.branch("feature", dbmateFiles({ ...main, ...feature })).git("switch", left);
+          await plant(repo, stored);
+          assert.deepEqual(await repo.pending(), []);
+          for (const [leg, branch] of [other, left, other].entries()) {
+            if (leg === 0 && way === "an undo") await repo.undo();
+            else await repo.visit(branch);
+            assert.deepEqual(await allRows(repo.url), await allRows((await workspace(SQL[branch])).url), `leg ${leg}`);
+          }
+        });
+      }
+    }
   });
 
   it("still gives the accepted renames", async () => {

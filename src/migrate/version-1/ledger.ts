@@ -30,7 +30,10 @@ export function notedIn(
 ): { name: string; row: Row; journal?: string }[] {
   const isOut = (name: string): boolean => effects.some((each) => each.name === name && each.isOut);
   const isIn = (name: string): boolean => effects.some((each) => each.name === name && !each.isOut);
-  const candidates = known.filter(({ name }) => !isOut(name));
+  const placeOf = (name: string): number => [...branch, { name }].findIndex((each) => each.name === name);
+  const candidates = known
+    .filter(({ name }) => !isOut(name) && (history !== undefined || isIn(name) || placeOf(name) < branch.length))
+    .sort((a, b) => placeOf(a.name) - placeOf(b.name) || a.name.localeCompare(b.name, "en", { numeric: true }));
   return candidates.flatMap((entry) => {
     const { name, key } = entry;
     const rivals = candidates.filter((other) => other.key === key);

@@ -1,10 +1,8 @@
 // A visit leaves no trace. The referee is PostgreSQL alone: main's rows, then a branch's migrations, then its own edits.
 import assert from "node:assert/strict";
+import { seeds } from "../engine/random-schema";
 import { allRows, closeWorkspaces, workspace } from "../engine/support";
 import { dbmateFiles, installTools, repository } from "./support";
-
-const SEEDS = Number(process.env.LOCKSTEP_VISITS ?? 12);
-const FIRST_SEED = Number(process.env.LOCKSTEP_FIRST_VISIT ?? 1);
 
 const START = `
   CREATE TYPE size AS ENUM ('s', 'm', 'l');
@@ -122,7 +120,7 @@ describe("a visit leaves no trace", () => {
   before(installTools);
   afterEach(closeWorkspaces);
 
-  for (let seed = FIRST_SEED; seed < FIRST_SEED + SEEDS; seed++) {
+  for (const seed of seeds(12)) {
     it(`where Lockstep runs the migrations (seed ${seed})`, async () => {
       const { branches, random, take } = storyOf(seed);
       const repo = await repositoryFor(branches);
