@@ -8,7 +8,7 @@ import type { AppliedMigration } from "./applied";
 import { schemaDelta } from "./delta";
 import { mendingOf, takeBackId } from "./changes";
 import type { Engine } from "./engine";
-import { makeTable, mend, type Mended } from "./history/rows";
+import { makeTable, mend, requireUnchanged, type Mended } from "./history/rows";
 import { historyId, migrationId, rerunId } from "./ids";
 import type { MigrationPlan } from "./plan";
 import { rebase, type Coming, type Rebased } from "./rebase";
@@ -54,6 +54,7 @@ export async function prepare(
     leaving.length + run.length > 0 ? { base: await plan.partOf(staying), target: await targetOf() } : undefined;
   const part = { plan, selected, leaving, run, reruns, staying, schemas };
   return async (engine, setting) => {
+    for (const history of plan.histories) await requireUnchanged(engine.session, history);
     const rebased = await carryOut(engine, part, setting);
     return writeDown(engine, part, rebased, await mendHistories(engine, part));
   };

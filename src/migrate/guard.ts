@@ -183,7 +183,7 @@ export class Guard {
       const waits = entries.some((entry) => entry.kind === "rows" && !this.placed.has(entry.table));
       return this.placed.has(table.name) || (this.past.statements !== undefined && !waits);
     }
-    if (!this.past.statements && this.parts.putBack.isFresh(table)) return false;
+    if (!this.past.statements && this.parts.putBack.isFresh(table.oid)) return false;
     if (field && made.has(table.name, field.column)) return this.placed.has(`${table.name}.${field.column}`);
     if (!field) return true;
     const place = [nameParts(table.name)[1], ...nameParts(field.column)].join(".");

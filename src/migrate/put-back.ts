@@ -39,8 +39,8 @@ export class PutBack {
   }
 
   /** Whether the table was made in this sync, and has none of its earlier rows. */
-  isFresh({ oid }: Table): boolean {
-    return this.fresh.has(oid);
+  isFresh(tableOid: number): boolean {
+    return this.fresh.has(tableOid);
   }
 
   follow(renames: readonly Rename[]): void {
@@ -70,7 +70,7 @@ export class PutBack {
   async place(entry: TableEntry, condition?: (table: Table) => string): Promise<boolean> {
     const table = await this.tableFor(entry);
     if (!table) return false;
-    if (entry.kind === "rows") this.fresh.delete(table.oid);
+    this.fresh.delete(table.oid);
     const sql = entry.kind === "rows" ? mergeOf(table, entry) : overwriteOf(table, entry, condition?.(table));
     return (await this.change(table, sql)) !== undefined;
   }

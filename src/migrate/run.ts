@@ -76,10 +76,7 @@ export class Runner implements Shared {
       await statements.settings.reset();
       const events = await (past ? runGuarded(this, running, past) : this.runJournaled(running));
       await putBack.remove(stash?.removed ?? []);
-      if (stash?.positions.length && hasOwnWork(stash)) {
-        await statements.settings.ours();
-        for (const { name, ...position } of stash.positions) await moveBackTo(engine.session, name, position);
-      }
+      if (stash) await statements.ownWork(() => settleSequences(engine, stash, events));
       engine.report.done.push(...deedsOf(name, events));
       return past ? undefined : events;
     } catch (error) {
@@ -119,7 +116,7 @@ export class Runner implements Shared {
   /** Runs one statement, and has all that goes by name follow it. */
   async take(turn: Turn): Promise<Event[]> {
     this.engine.progress(`Running ${turn.migration}, line ${turn.step.statement.line}`);
-    const events = await this.statements.run(turn);
+    const events = await this.statements.run(turn, (table) => this.putBack.isFresh(table));
     for (const event of events) {
       turn.made.follow(event);
       if (event.kind === "created") this.putBack.made(event.tableOid);
@@ -178,6 +175,14 @@ export class Runner implements Shared {
       return isPlain && entry.state === "waiting" ? entry : [];
     });
   }
+}
+
+/** A return skips no numbers, and gives none twice, even where the migration sets a sequence back. */
+async function settleSequences({ session }: Engine, stash: Stash, events: readonly Event[]): Promise<void> {
+  const moves = events.flatMap((event) => (event.kind === "counted" ? event.moves : []));
+  for (const { name, before } of moves) await moveOn(session, name, before);
+  for (const { name, ...position } of hasOwnWork(stash) ? stash.positions : [])
+    await moveBackTo(session, name, position);
 }
 
 function isChosen(mode: Pending["mode"], { effect, statement }: ReadStatement): boolean {

@@ -69,7 +69,7 @@ export class Statements {
     this.labels = new NewLabels(engine, this.settings);
   }
 
-  async run(turn: Turn): Promise<Event[]> {
+  async run(turn: Turn, isFresh: (table: number) => boolean): Promise<Event[]> {
     const { engine, settings, labels, session } = this;
     await settings.follow(turn.step.settings, (each) => this.send(each, each.text));
     await settings.theirs();
@@ -78,7 +78,16 @@ export class Statements {
       settings.touch();
     const { origin, report } = engine;
     const observed = (): Promise<Event[]> =>
-      observe({ ...turn, session, origin, report, settings, statement, execute: () => this.execute(statement) });
+      observe({
+        ...turn,
+        isFresh,
+        session,
+        origin,
+        report,
+        settings,
+        statement,
+        execute: () => this.execute(statement),
+      });
     const isRole = bodyOf(statement.tree, "CreateRoleStmt") !== undefined;
     return labels.around(statement.text, async () => {
       if (turn.isRefused) return this.byComparing(turn, turn.isRefused);

@@ -146,7 +146,7 @@ class Rewind {
       WHERE (t.tableoid, t.ctid) = (twin.relation, twin.place) AND nth <= added`;
     const isByKey = key.length > 0 && !this.journaled.isRolledBack;
     const chosen = isByKey ? `${storedRows(rows, "s")} WHERE ${hasKeyOf(table, rows, key)}` : twins;
-    if (isByKey) await this.own.referencesTo(table, key, rows);
+    if (isByKey) await quietlyIn(session, table, () => this.own.referencesTo(table, key, rows));
     await dropCascades(session, table);
     await quietlyIn(session, table, async () => {
       if (isByKey) await this.own.inRowsOf(table, key, rows);

@@ -300,6 +300,17 @@ describe("migrations that Lockstep runs", () => {
     assert.deepEqual(await repo.column("SELECT fee FROM mine_fees ORDER BY 1"), [5, 7]);
   });
 
+  it("leave nothing on the shelf of a database that they build from nothing", async () => {
+    const repo = await repository();
+    await repo.syncTo(withMain(ROWS, `${CENTS} DELETE FROM gigs; ALTER TABLE bands DROP name;`));
+    assert.deepEqual(await repo.shelf(), []);
+    await repo.syncTo(withMain(ROWS));
+    assert.deepEqual(await bands(repo, "name, fee"), [
+      ["Ash", 5],
+      ["Elm", 7],
+    ]);
+  });
+
   it("journal only the rows that they change", async () => {
     const repo = await withFeature("UPDATE gigs SET band = 2 WHERE id = 1;");
     await repo.query("INSERT INTO gigs SELECT n, 1 FROM generate_series(3, 20000) n");

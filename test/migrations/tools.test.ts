@@ -303,6 +303,7 @@ describe("Supabase's platform", () => {
       "trigger:auth.users.welcome",
       "function:public.welcome()",
       "policy:storage.objects.own",
+      "revert:2_b",
       "history:supabase_migrations.schema_migrations",
     ]);
     await repo.syncTo(first);

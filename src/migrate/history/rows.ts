@@ -16,6 +16,16 @@ export const Mended = v.object({
 });
 export type Mended = v.InferOutput<typeof Mended>;
 
+/** A migration that only changes rows leaves no sign in the catalogs that the tool has just run it. */
+export async function requireUnchanged(session: Session, { expected, rows, table, columns }: History): Promise<void> {
+  if (columns.length > 0) await session.run(`LOCK TABLE ${table} IN SHARE ROW EXCLUSIVE MODE`);
+  const spelled = (all: History["rows"]): string => JSON.stringify(all.map((row) => JSON.stringify(row)).sort());
+  if (spelled((await readHistory(session, expected)).rows) === spelled(rows)) return;
+  throw new UserError("stale", `${table} has changed since it was compared. Nothing was applied.`, {
+    cure: "Review the changes again.",
+  });
+}
+
 /** A tool makes its table before it runs a migration, and a migration may count on that. */
 export async function makeTable(session: Session, { format, expected, columns }: History): Promise<void> {
   if (columns.length > 0) return;

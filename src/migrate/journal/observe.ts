@@ -23,7 +23,7 @@ export interface Observation extends Omit<Subject, "reach"> {
   readonly amend?: () => Promise<void>;
 }
 
-const MAY_CHANGE_ROWS = /^(Insert|Update|Delete|Merge|Truncate|Select|Call|Do|Execute|CreateTableAs)Stmt$/;
+const MAY_CHANGE_ROWS = /^(Insert|Update|Delete|Merge|Truncate|Select|Call|Do|Execute|CreateTableAs|AlterSeq)Stmt$/;
 const HARMLESS_DROP = /^OBJECT_(INDEX|TRIGGER|POLICY|RULE|VIEW|MATVIEW|STATISTIC_EXT|PUBLICATION|EVENT_TRIGGER)$/;
 const RESHAPES = /\b(create\s+(\w+\s+)?table|alter\s+(table|type|schema)|drop|into)\b/i;
 const DESTROYS =
@@ -208,7 +208,7 @@ async function sequencesIn(
 ): ReturnType<typeof readPositions> {
   const isNumbered = tables.some(({ fields }) => fields.some(({ source }) => source?.includes("nextval")));
   const inserts = isNumbered && /\b(insert|merge|restart)\b/i.test(code);
-  if (!inserts && !/\b(nextval|setval)\b/i.test(code)) return new Map();
+  if (!inserts && !/\b(nextval|setval|restart)\b/i.test(code)) return new Map();
   const serial = findAll(statement.tree, "FuncCall").filter(({ funcname }) =>
     stringsOf(funcname).includes("pg_get_serial_sequence"),
   );

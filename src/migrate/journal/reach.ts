@@ -45,7 +45,7 @@ export function assignmentsOf(tree: Node | undefined): Map<string, Node | undefi
   return new Map(targets.map(({ name = "", val }) => [ident(name), val]));
 }
 
-/** Each thing that has code or rows, what it sets off when it runs or is written, and whether its name alone leads to it. */
+/** Each thing that has code or rows, and what it sets off when it runs or is written. */
 const THINGS = `
   SELECT 'f' || oid AS id, proname AS name, '{}'::text[] AS next,
     CASE WHEN prosrc = '' THEN pg_get_functiondef(oid) ELSE prosrc END AS code
@@ -58,7 +58,8 @@ const THINGS = `
       UNION SELECT 'r' || inhrelid FROM pg_catalog.pg_inherits WHERE inhparent = c.oid
       UNION SELECT 'r' || inhparent FROM pg_catalog.pg_inherits WHERE inhrelid = c.oid AND relispartition),
     coalesce((SELECT string_agg(pg_get_ruledef(oid), ' ') FROM pg_catalog.pg_rewrite WHERE relhasrules AND ev_class = c.oid), '')
-  FROM pg_catalog.pg_class c WHERE oid >= 16384 AND relkind IN ('r', 'p', 'v') AND relpersistence <> 't'`;
+  FROM pg_catalog.pg_class c WHERE oid >= 16384 AND relkind IN ('r', 'p', 'v') AND relpersistence <> 't'
+    AND (relkind = 'v' OR has_table_privilege(oid, 'TRIGGER'))`;
 
 interface Thing {
   readonly id: string;

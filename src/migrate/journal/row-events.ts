@@ -3,7 +3,7 @@ import type { Statement } from "../../model/sql/statement";
 import { bodyOf } from "../../model/sql/tree";
 import { ident } from "../../postgres/quote";
 import { storeQuery, storeTables } from "../../shelf/chunks";
-import type { ValuesEntry } from "../../shelf/entry";
+import { objectOf, type TableEntry, type ValuesEntry } from "../../shelf/entry";
 import type { Work } from "../engine";
 import type { Event } from "./events";
 import type { Made } from "./made";
@@ -20,6 +20,16 @@ export interface Subject extends Work {
   readonly statement: Statement;
   readonly digest: string;
   readonly reach: Reach;
+  /** Whether this sync has made the table with this OID, so that nothing in it is the developer's. */
+  readonly isFresh: (table: number) => boolean;
+}
+
+/** Keeps what the statement destroyed: on the shelf, unless only other migrations had put it there. */
+export async function keep<T extends TableEntry>(subject: Subject, entry: T, reason: string): Promise<T> {
+  const { session, migration, report, isFresh } = subject;
+  if (isFresh(entry.tableOid ?? 0)) return (await hide(session, entry)) ?? entry;
+  if (entry.kind === "column") report.say("Shelved", entry.present, "values", objectOf(entry));
+  return shelve(session, entry, migration, reason);
 }
 
 /** One table's rows before and after. One side is NULL for a row that was added or removed. */
@@ -61,7 +71,7 @@ export async function rowEvents(subject: Subject, table: Table, intact = storedF
   const removed = found[0] && !made.has(table.name) && `SELECT old AS cells FROM ${CHANGED} WHERE new IS NULL`;
   const deleted = removed && (await storeRows(subject, table, fields, removed));
   const reason = `${migration} ${key.length > 0 ? "deleted" : "changed or deleted"} them`;
-  if (deleted) events.push({ kind: "deleted", ...place, key, rows: await shelve(session, deleted, migration, reason) });
+  if (deleted) events.push({ kind: "deleted", ...place, key, rows: await keep(subject, deleted, reason) });
 
   const changed = new Map<Field, ValuesEntry | undefined>();
   for (const field of intact.filter((_, at) => found[at + 2])) {
@@ -127,7 +137,7 @@ export async function updateEvents(
       continue;
     }
     const values = stored?.present
-      ? await shelve(session, stored, migration, `the values before ${migration} changed them`)
+      ? await keep(subject, stored, `the values before ${migration} changed them`)
       : await hide(session, stored);
     columns.push({ column, varies, values });
   }

@@ -9,8 +9,8 @@ import { storeQuery } from "../../shelf/chunks";
 import { unlink } from "../../shelf/records";
 import type { Event } from "./events";
 import { varies } from "./reach";
-import { CHANGED, cellIn, rowEvents, type Subject } from "./row-events";
-import { columnsOf, keyedBy, quietlyIn, shelve, storeRows, valuesEntry, type Keyed } from "./store";
+import { CHANGED, cellIn, keep, rowEvents, type Subject } from "./row-events";
+import { columnsOf, keyedBy, quietlyIn, storeRows, valuesEntry, type Keyed } from "./store";
 import { arrayOf, cellOf, cellsOf, fieldsNamed, ownRows, storedFields, type Field, type Table } from "./tables";
 import { NOTED } from "./watch";
 
@@ -70,12 +70,12 @@ export async function copy(session: Session, table: Table, fields: readonly Fiel
 }
 
 export async function droppedEvent(subject: Subject, table: Table): Promise<Event> {
-  const { session, migration, made, report } = subject;
+  const { migration, made, report } = subject;
   const fields = storedFields(table);
   const query = `SELECT cells FROM ${NOTED} WHERE relation = ${table.oid} AND NOT is_new`;
   const stored = made.has(table.name) || table.isBlank ? undefined : await storeRows(subject, table, fields, query);
-  const rows = stored && (await shelve(session, stored, migration, `${migration} dropped the table`));
-  report.say("Shelved", rows?.rows ?? 0, "rows", table.name);
+  const rows = stored && (await keep(subject, stored, `${migration} dropped the table`));
+  if (rows?.owner) report.say("Shelved", rows.rows, "rows", table.name);
   return { kind: "dropped", table: table.name, tableOid: table.oid, columns: columnsOf(fields), rows };
 }
 
@@ -137,7 +137,7 @@ export function alterEvents(subject: Subject, reshaping: Required<Reshaping>): P
 }
 
 async function lossEvents(subject: Subject, reshaping: Required<Reshaping>, pairing: Pairing): Promise<Event[]> {
-  const { session, migration, made, report, statement } = subject;
+  const { session, migration, made, statement } = subject;
   const { before: table, after, lost } = reshaping;
   const { key, unique, from } = pairing;
   const events: Event[] = [];
@@ -164,10 +164,9 @@ async function lossEvents(subject: Subject, reshaping: Required<Reshaping>, pair
     const reason = kept ? `the values before ${migration} converted them` : `${migration} dropped the column`;
     const isWorthKeeping = kept !== undefined || Boolean(entry?.present);
     if (entry && !isWorthKeeping) await unlink(session, entry.oid);
-    const values = entry && isWorthKeeping ? await shelve(session, entry, migration, reason) : undefined;
+    const values = entry && isWorthKeeping ? await keep(subject, entry, reason) : undefined;
     if (kept) events.push({ kind: "retyped", ...place, key, unique, from: type, to: kept.type.name, computes, values });
     else events.push({ kind: "removed", ...place, type, values });
-    if (!kept) report.say("Shelved", values?.present ?? 0, "values", `${table.name}.${column}`);
   }
   return events;
 }
