@@ -24,7 +24,7 @@ const compact = { minifyWhitespace: true, lineLimit: 200 };
 const BUNDLES = [
   { ...node, ...compact, entryPoints: { cli: "src/cli/main.ts" }, banner: { js: "#!/usr/bin/env node" } },
   { ...node, entryPoints: { server: "src/server/main.ts" } },
-  { ...node, entryPoints: { "orm-worker": "src/model/orm/worker/main.ts" } },
+  { ...node, entryPoints: { "orm-worker": "src/tools/worker.ts" } },
   { ...node, entryPoints: { extension: "src/extension/main.ts" } },
   { ...browser, entryPoints: { "webview/review": "src/webview/main.tsx" } },
   { ...browser, entryPoints: { "webview/review": "src/webview/styles/review.css" }, assetNames: "webview/[name]" },

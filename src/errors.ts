@@ -1,8 +1,6 @@
-import type { Problem, ProblemCode, SourceLocation } from "./protocol/problem";
+import type { Problem, ProblemCode } from "./protocol/problem";
 
-interface ProblemDetails {
-  readonly cure?: string;
-  readonly location?: SourceLocation;
+interface ProblemDetails extends Omit<Problem, "code" | "message"> {
   readonly cause?: unknown;
 }
 
@@ -10,10 +8,10 @@ interface ProblemDetails {
 export class UserError extends Error {
   readonly problem: Problem;
 
-  constructor(code: ProblemCode, message: string, { cure, location, cause }: ProblemDetails = {}) {
+  constructor(code: ProblemCode, message: string, { cure, location, offer, cause }: ProblemDetails = {}) {
     super(message, { cause });
     this.name = "UserError";
-    this.problem = { code, message, cure, location };
+    this.problem = { code, message, cure, location, ...(offer && { offer }) };
   }
 }
 

@@ -1,9 +1,19 @@
-import { dirname, isAbsolute, relative, sep } from "node:path";
+import { readFileSync, statSync } from "node:fs";
+import { dirname, isAbsolute, join, relative, sep } from "node:path";
 
 /** Whether `path` is `folder` or lies below it. */
 export function isInside(folder: string, path: string): boolean {
   const way = relative(folder, path);
   return way.split(sep)[0] !== ".." && !isAbsolute(way);
+}
+
+/** Whether the folder is another checkout of a repository, which has a copy of all its models. */
+export function isLinkedWorktree(folder: string): boolean {
+  const link = join(folder, ".git");
+  return (
+    statSync(link, { throwIfNoEntry: false })?.isFile() === true &&
+    /[\\/]worktrees[\\/][^\\/]+\s*$/.test(readFileSync(link, "utf8"))
+  );
 }
 
 /** A relative path with forward slashes, as settings and messages give it on every platform. */

@@ -54,7 +54,13 @@ export class Context {
     const { url, project } = this.options;
     const sites = await findSites(this.folder, this.options);
     const [first] = sites;
-    return projectWithoutModel(url && first && !project ? first : await this.oneOf(sites), this.options);
+    if (url && first && !project) return projectWithoutModel(first, this.options);
+    // Of several packages with one database, the one that was chosen as its owner.
+    const owners = sites.length > 1 ? await settle(sites, this.options, this.folder) : sites;
+    return projectWithoutModel(
+      await this.oneOf(sites.filter(({ name }) => owners.some((owner) => owner.name === name))),
+      this.options,
+    );
   }
 
   /** Does `work` for each project in turn. One project's problem does not stop the others. */

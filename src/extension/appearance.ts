@@ -43,7 +43,8 @@ export function appearanceOf(project: ProjectState, projects: Projects): Appeara
       return { icon: "watch", text: `Waiting for ${comparison.operation}`, detail, tone: "dismissed" };
     }
     case "failed": {
-      const { code, message, cure = "" } = comparison.failure;
+      const { code, message, cure = "", offer } = comparison.failure;
+      if (offer) return { icon: "database", text: "Build database", detail: message, tone: "question" };
       const isModelMissing = code === "no-model" && project.login !== undefined;
       const look = isModelMissing ? MODEL_ERROR : FAILURES[code];
       return { icon: "error", text: "Cannot compare", tone: "error", ...look, detail: `${message}\n${cure}`.trim() };

@@ -18,7 +18,7 @@ const Message = v.variant("type", [
   v.strictObject({ type: v.picklist(["choose", "copySql"]), choices: Choices }),
   v.strictObject({ type: v.literal("apply"), choices: Choices, digest: v.pipe(v.string(), v.nonEmpty()) }),
   v.strictObject({ type: v.literal("dismissed"), ids: Texts }),
-  v.strictObject({ type: v.picklist(["ignore", "reveal", "copyChangeSql"]), id: v.string() }),
+  v.strictObject({ type: v.picklist(["ignore", "keep", "reveal", "copyChangeSql"]), id: v.string() }),
   v.strictObject({ type: v.literal("forgetRename"), from: v.string() }),
 ]);
 

@@ -2,6 +2,7 @@ import * as vscode from "vscode";
 import type { Failure, ProjectState } from "../protocol/engine";
 import type { Review, Status } from "../protocol/review";
 import { counted } from "../protocol/wording";
+import { buildDatabase } from "./build-database";
 import type { CallOptions } from "./engine";
 import { inform, withDataReport } from "./messages";
 import { attempt, remedyFor } from "./remedies";
@@ -35,6 +36,7 @@ export class Prompts implements vscode.Disposable {
     // A commit also moves HEAD, and brings nothing new.
     const isNew = afterCheckout && status.digest !== this.digests.get(id);
     this.digests.set(id, status.digest);
+    if (status.isEmpty && (await this.offerToBuild(project, status))) return;
     // An open review follows the branch by itself, and may hold choices that an apply from here would ignore.
     if (!isNew || this.services.projects.pending(project).length === 0 || this.panels.isVisible(id)) return;
 
@@ -42,6 +44,21 @@ export class Prompts implements vscode.Disposable {
     if (setting === "statusBar") return;
     if (setting === "apply" && (await this.applyByItself(id, status))) return;
     await this.notify(project, status);
+  }
+
+  /** Once for each database. Resolves to whether that was now. */
+  private async offerToBuild({ id }: ProjectState, { database, model }: Status): Promise<boolean> {
+    const { workspaceState } = this.services.context;
+    const key = `offered ${id}`;
+    if (workspaceState.get(key) === database) return false;
+    await workspaceState.update(key, database);
+    const isQuiet = vscode.workspace.getConfiguration("lockstep").get<OnCheckout>("onCheckout") === "statusBar";
+    if (isQuiet || this.panels.isVisible(id) || workspaceState.get(`asked ${id} unreachable`)) return false;
+    const choice = await inform(`${database} is empty. Build it from ${model}?`, "Build", "Review");
+    if (choice === "Review") this.panels.show(id);
+    if (choice === "Build")
+      await attempt(this.services, id, "Building the database", (options) => buildDatabase(this.services, id, options));
+    return true;
   }
 
   /** Resolves to whether the user has heard of it. */
@@ -86,17 +103,21 @@ export class Prompts implements vscode.Disposable {
     const remedy = remedyFor(this.services, id, failure);
     const { workspaceState } = this.services.context;
     const key = `asked ${id} ${failure.code}`;
-    if (!remedy.asks || workspaceState.get(key) === failure.message) return;
+    if (!(remedy.asks ?? failure.offer) || workspaceState.get(key) === failure.message) return;
     await workspaceState.update(key, failure.message);
     if (await inform(failure.message, remedy.label)) await remedy.run();
   }
 }
 
-/** A migration's own statements run on the live database only after the user has seen them. */
+/** A migration's own statements run, and what no branch has made goes, only after the user has seen that. */
 function needsDecision({ suggestedRenames, conflicts, warnings, changes }: Review): boolean {
   const runsStatements = changes.some(
     ({ kind, effects, warnings }) =>
       effects.some((effect) => effect.kind === "runs") || (kind === "migration" && warnings.length > 0),
   );
-  return runsStatements || suggestedRenames.length + conflicts.length + warnings.length > 0;
+  return (
+    runsStatements ||
+    changes.some(({ untracked }) => untracked) ||
+    suggestedRenames.length + conflicts.length + warnings.length > 0
+  );
 }

@@ -1,6 +1,7 @@
 import * as vscode from "vscode";
 import type { Failure, ProjectState } from "../protocol/engine";
 import { inOneLine } from "../protocol/wording";
+import { buildDatabase } from "./build-database";
 import { failureOf, type CallOptions } from "./engine";
 import { confirm, plain, reveal } from "./messages";
 import type { Services } from "./services";
@@ -30,6 +31,11 @@ export function remedyFor(services: Services, id: string, failure: Failure): Rem
   if (consent) {
     const label = consent.kind === "host" ? "Confirm…" : "Approve…";
     return { label, asks: true, run: () => askConsent(services, id, consent) };
+  }
+  if (failure.offer) {
+    return step("Create and build", () =>
+      attempt(services, id, "Building the database", (options) => buildDatabase(services, id, options)),
+    );
   }
   if (location) return step("Show", () => reveal(location));
   if (code === "password" && project) {

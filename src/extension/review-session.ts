@@ -110,6 +110,9 @@ export class ReviewSession implements vscode.Disposable {
         return change?.location && reveal(change.location, vscode.ViewColumn.Beside);
       case "ignore":
         return change?.ignorePattern && this.ignore(change.ignorePattern);
+      case "keep":
+        if (change?.untracked) await engine.call("lockstep/keep", { project, id: change.id });
+        return engine.refresh({ project, quietly: false });
       case "forgetRename": {
         const rename = review?.renames.find(({ from }) => from === message.from);
         if (rename) await engine.call("lockstep/forgetRename", { project, rename });

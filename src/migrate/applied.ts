@@ -197,15 +197,17 @@ async function committedText(witnesses: Witnesses, name: string): Promise<Text |
   return undefined;
 }
 
-async function* versionsIn({ git }: Witnesses, depth: { isDeep: boolean }): AsyncGenerator<Committed[]> {
-  if (git) for await (const folder of git.folders.versions(depth)) yield listOf(git.tool, folder);
+async function* versionsIn({ git, texts }: Witnesses, depth: { isDeep: boolean }): AsyncGenerator<Committed[]> {
+  if (git) for await (const folder of git.folders.versions(depth)) yield listOf(git.tool, folder, texts);
 }
 
-function listOf(tool: SqlTool, folder: Folder): Committed[] {
+function listOf(tool: SqlTool, folder: Folder, { project }: Texts): Committed[] {
   try {
-    return tool
-      .list(folder)
-      .map((file) => ({ name: file.name, ...tool.entry(file, folder), text: () => textIn(tool, folder, file) }));
+    return tool.list(folder).map((file) => ({
+      name: file.name,
+      ...tool.entry(file, folder),
+      text: () => textIn(tool, folder, file, project),
+    }));
   } catch (error) {
     // A commit with a broken journal says nothing.
     if (error instanceof UserError) return [];

@@ -26,6 +26,8 @@ export interface Route {
 export interface Engine extends Work {
   /** Whether the user has said what is to become of rows that a statement refuses. */
   readonly fitsRows: boolean;
+  /** The search path that the project gives its tool, if it gives one. */
+  readonly searchPath?: string;
   /** Also the place where a cancellation takes effect. */
   progress(message: string): void;
   /** The schema as it is now. */

@@ -1,43 +1,11 @@
 // The folder of migrations as other commits have it: other branches, the reflog, and the past.
-import { execFile } from "node:child_process";
 import { Folder } from "../model/migrations/folder";
 import { portablePath } from "../paths";
 import { findRepository, type Repository } from "../workspace/git";
+import { gitLines, gitObjects } from "../workspace/git-objects";
 
 const MOST_CHECKOUTS = 500;
 const MOST_VERSIONS = 100;
-
-/** Undefined where git fails, as before the first commit. Git is only ever a help here. */
-export function gitBytes({ top }: Repository, args: readonly string[], input = ""): Promise<Buffer | undefined> {
-  // A partial clone would go to the network for what it lacks.
-  const env = { ...process.env, GIT_NO_LAZY_FETCH: "1", GIT_OPTIONAL_LOCKS: "0", GIT_LITERAL_PATHSPECS: "1" };
-  return new Promise((resolve) => {
-    const options = { cwd: top, env, encoding: "buffer", maxBuffer: Infinity, windowsHide: true } as const;
-    const { stdin } = execFile("git", args, options, (error, stdout) => resolve(error ? undefined : stdout));
-    // Git may exit without reading, and its exit code tells all.
-    stdin?.on("error", () => undefined).end(input);
-  });
-}
-
-export async function gitLines(repository: Repository, args: readonly string[], input?: string): Promise<string[]> {
-  const text = (await gitBytes(repository, ["-c", "core.quotePath=false", ...args], input))?.toString() ?? "";
-  return text.split(/[\n\0]/).filter(Boolean);
-}
-
-/** The contents of those of the objects that git has, by the names that they were asked for. */
-export async function gitObjects(repository: Repository, names: readonly string[]): Promise<Map<string, Buffer>> {
-  const contents = new Map<string, Buffer>();
-  const bytes =
-    names.length > 0 ? await gitBytes(repository, ["cat-file", "--batch"], `${names.join("\n")}\n`) : undefined;
-  let at = 0;
-  for (const name of bytes ? names : []) {
-    const end = bytes?.indexOf("\n", at) ?? 0;
-    const size = Number(/^\S+ \w+ (\d+)$/.exec(bytes?.toString("utf8", at, end) ?? "")?.[1] ?? -1);
-    if (bytes && size >= 0) contents.set(name, bytes.subarray(end + 1, end + 1 + size));
-    at = end + 2 + size;
-  }
-  return contents;
-}
 
 class CommittedFolder extends Folder {
   constructor(

@@ -2,16 +2,15 @@
 import { existsSync, mkdirSync, statSync, symlinkSync, writeFileSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { UserError } from "../errors";
-import { buildModel } from "../model/build";
 import { cacheFolder, digest } from "../model/cache";
 import type { Folder } from "../model/migrations/folder";
 import type { BuildRequest, BuiltModel } from "../model/model";
 import { rememberedDependencies } from "../model/model-cache";
-import { sourceOf } from "../model/sources";
+import { buildModel, sourceOf } from "../discovery/sources";
 import { isInside, portablePath, upwardsFrom } from "../paths";
 import { ObjectIndex } from "../schema/object-index";
 import { findRepository } from "../workspace/git";
-import { gitLines, gitObjects } from "./git-folders";
+import { gitLines, gitObjects } from "../workspace/git-objects";
 
 /** What loading a model's code needs besides the files that it imports. */
 const SETTINGS_FILES = ["package.json", "tsconfig.json"];

@@ -1,9 +1,10 @@
 // Where a database stands with a project's migrations: the to-do list, and the schema that it leads to.
-import { buildModel, buildRecipe } from "../model/build";
+import { buildModel } from "../discovery/sources";
+import { buildRecipe } from "../model/build";
 import type { MigrationFacts } from "../model/migrations/facts";
 import { keyOf } from "../model/migrations/history-tables";
 import { indexByMark } from "../model/migrations/marks";
-import { recipeOf } from "../model/migrations/sources";
+import { recipeOf } from "../model/migrations/recipe";
 import type { BuildRequest, BuiltModel } from "../model/model";
 import type { Recipe } from "../model/source";
 import { Patterns } from "../plan/patterns";
@@ -79,7 +80,7 @@ export async function planOf(
   const target = onPlatform(beside?.objects ?? built);
   const isAhead = ({ id, kind }: SchemaObject): boolean => (kind === "table" || kind === "column") && !built.has(id);
 
-  const texts = new Texts(project.root, tool, folder);
+  const texts = new Texts(project, tool, folder);
   const folders = folder && GitFolders.of(folder.path);
   let marks: ReturnType<typeof indexByMark> | undefined;
   const objectOf = (mark: string): SchemaObject | undefined => (marks ??= indexByMark(live)).get(mark);

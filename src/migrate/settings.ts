@@ -12,9 +12,9 @@ const KEPT = `SELECT name, current_setting(name) AS value FROM pg_catalog.pg_set
   WHERE source = 'session' AND name ~ 'timeout$|^jit$|^client_|^synchronize_seqscans$'
   UNION ALL SELECT 'role', current_setting('role')`;
 
-const setting = (values: Readonly<Record<string, string>>, { isLocal = true } = {}): string =>
+const setting = (values: Readonly<Record<string, string>>): string =>
   Object.entries(values)
-    .map(([name, value]) => `pg_catalog.set_config('${name}', ${literal(value)}, ${isLocal})`)
+    .map(([name, value]) => `pg_catalog.set_config('${name}', ${literal(value)}, true)`)
     .join(", ");
 
 export class Settings {
@@ -28,7 +28,11 @@ export class Settings {
   private isTouched = true;
   private kept: Record<string, string> | undefined;
 
-  constructor(private readonly session: Session) {}
+  constructor(
+    private readonly session: Session,
+    /** The project's own, where that is not the server's. */
+    private readonly searchPath: string | undefined,
+  ) {}
 
   /** Puts in force the SETs that a statement was written under, and no others. */
   async follow(statements: readonly Statement[], run: (statement: Statement) => Promise<unknown>): Promise<void> {
@@ -57,8 +61,11 @@ export class Settings {
     this.written = [];
     if (!this.isTouched) return;
     const rows = this.kept ? [] : await session.rows<{ name: string; value: string }>(KEPT);
-    this.kept ??= Object.fromEntries(rows.map(({ name, value }) => [name, value]));
-    await session.run(`RESET SESSION AUTHORIZATION; RESET ALL; SELECT ${setting(this.kept, { isLocal: false })}`);
+    this.kept ??= {
+      ...Object.fromEntries(rows.map(({ name, value }) => [name, value])),
+      ...(this.searchPath !== undefined && { search_path: this.searchPath }),
+    };
+    await session.run(`RESET SESSION AUTHORIZATION; RESET ALL; SELECT ${setting(this.kept)}`);
     [this.saved, this.isTouched] = [undefined, false];
   }
 

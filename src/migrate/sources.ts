@@ -4,11 +4,12 @@ import { buildRecipe } from "../model/build";
 import { isFolder, modelPath } from "../model/files";
 import type { FolderFacts } from "../model/migrations/facts";
 import { Folder } from "../model/migrations/folder";
-import { formatOf, keyOf, tableOf, type ExpectedHistory } from "../model/migrations/history-tables";
-import { recipeOf } from "../model/migrations/sources";
-import type { Row, SqlTool } from "../model/migrations/tool";
-import { isOrdered, isSqlTool, SQL_TOOLS, toolFor } from "../model/migrations/tools";
+import { keyOf, namedTable, tableOf, type ExpectedHistory, type TableName } from "../model/migrations/history-tables";
+import { recipeOf } from "../model/migrations/recipe";
+import { isOrdered, isSqlTool, type Row, type SqlTool } from "../model/migrations/tool";
 import type { BuildRequest, BuiltModel } from "../model/model";
+import { qualified } from "../postgres/quote";
+import { HISTORY_FORMATS, SQL_TOOLS, toolFor } from "../tools";
 import type { Expected } from "./history/read";
 
 export interface Sources {
@@ -29,7 +30,7 @@ export async function sourcesOf(request: BuildRequest, model: BuiltModel): Promi
   const settings = project.model.migrations;
   if (model.migrations) {
     const tool = SQL_TOOLS.find(({ name }) => name === model.migrations?.tool);
-    const folder = tool && new Folder(modelPath(project));
+    const folder = tool && Folder.of(modelPath(project), project);
     if (tool && folder && !isOrdered(tool, folder)) return { histories: [], notes: [] };
     return { ...(await withFacts(request, model, model.migrations)), tool, folder };
   }
@@ -38,7 +39,7 @@ export async function sourcesOf(request: BuildRequest, model: BuiltModel): Promi
     notes: [],
   };
   if (!settings || !isFolder(settings.path)) return dumped;
-  const folder = new Folder(settings.path);
+  const folder = Folder.of(settings.path, project);
   const tool = toolFor(settings, folder);
   if (!isSqlTool(tool)) {
     const entries = tool.list(folder).map((file) => ({ name: file.name, ...tool.entry(file, folder) }));
@@ -51,7 +52,8 @@ export async function sourcesOf(request: BuildRequest, model: BuiltModel): Promi
       : dumped;
   } catch (error) {
     if (!(error instanceof UserError) || !["model", "no-model"].includes(error.problem.code)) throw error;
-    // The model alone still says what the schema is to be.
+    // A dump alone still says what the schema is to be. An ORM's schema would undo what they wrote by hand.
+    if (error.problem.code === "model" && model.inexpressible.includes("trigger:*")) throw error;
     const { message, location } = error.problem;
     const place = location ? ` (${location.file}:${location.line})` : "";
     return {
@@ -62,7 +64,7 @@ export async function sourcesOf(request: BuildRequest, model: BuiltModel): Promi
 }
 
 async function withFacts(request: BuildRequest, model: BuiltModel, facts: FolderFacts): Promise<Sources> {
-  const format = formatOf(facts.tool);
+  const format = HISTORY_FORMATS.get(facts.tool);
   const programs = new Set(facts.programs.map((row) => format && keyOf(format, row)));
   const spares = (row: Row): boolean => programs.has(format && keyOf(format, row));
   return {
@@ -77,15 +79,26 @@ async function historyOf(
   model: BuiltModel,
   history: Omit<Expected, "table">,
 ): Promise<Expected[]> {
-  const format = formatOf(history.tool);
+  const format = HISTORY_FORMATS.get(history.tool);
   if (!format) return [];
-  const usual = tableOf(format, request.project);
+  const named = namedTable(request.project) ?? model.historyTable;
+  const usual = tableOf(format, named);
   // Where the tool itself or its dump has filled a table, that is the one.
   const seen = model.histories.find(({ tool, table }) => table.name === usual.name || tool === history.tool)?.table;
-  const { name, schema = await homeSchema(request) } = request.project.model.migrations?.table
-    ? usual
-    : (seen ?? usual);
-  return [{ ...history, table: { schema, name } }];
+  const placed = async ({ name, schema }: TableName): Promise<Required<TableName>> => ({
+    name,
+    schema: schema ?? (await homeSchema(request)),
+  });
+  const table = await placed(named ? usual : (seen ?? usual));
+  if (!named || request.project.model.migrations?.table) return [{ ...history, table }];
+  // An application that runs its migrations itself does not read the settings of the tool's command line.
+  const plain = await placed(tableOf(format, undefined));
+  const { isPlain } = await request.live.row<{ isPlain: boolean }>(
+    `SELECT pg_catalog.to_regclass($1) IS NULL AND ARRAY(
+       SELECT attname::text FROM pg_catalog.pg_attribute WHERE attrelid = pg_catalog.to_regclass($2)) @> $3 AS "isPlain"`,
+    [qualified(table.schema, table.name), qualified(plain.schema, plain.name), format.key],
+  );
+  return [{ ...history, table: isPlain ? plain : table }];
 }
 
 async function fromDump(request: BuildRequest, history: ExpectedHistory): Promise<Expected> {

@@ -64,7 +64,7 @@ export class Statements {
 
   constructor(private readonly engine: Engine) {
     this.session = engine.session;
-    this.settings = new Settings(engine.session);
+    this.settings = new Settings(engine.session, engine.searchPath);
     this.columnOrder = new ColumnOrder(engine.session);
     this.labels = new NewLabels(engine, this.settings);
   }

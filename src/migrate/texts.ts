@@ -6,10 +6,11 @@ import type { Folder } from "../model/migrations/folder";
 import { digestOfSql, outlineOf } from "../model/migrations/outline";
 import { liveScriptOf, readSections } from "../model/migrations/read";
 import type { MigrationFile, SqlTool } from "../model/migrations/tool";
+import type { Project } from "../protocol/project";
 import type { Text } from "./record";
 
-export function textIn(tool: SqlTool, folder: Folder, migration: MigrationFile): Text {
-  return { ...readSections(tool, folder, migration), file: folder.absolute(migration.path) };
+export function textIn(tool: SqlTool, folder: Folder, migration: MigrationFile, project: Project): Text {
+  return { ...readSections(tool, folder, migration, project), file: folder.absolute(migration.path) };
 }
 
 export class Texts {
@@ -17,7 +18,7 @@ export class Texts {
   private readonly parsed = new Map<string, Promise<Step[]>>();
 
   constructor(
-    private readonly root: string,
+    readonly project: Project,
     /** Absent where the migrations are recordings. */
     private readonly tool?: SqlTool,
     private readonly folder?: Folder,
@@ -28,7 +29,7 @@ export class Texts {
   ofBranch({ name, file, digest, recording }: MigrationFacts): Text {
     if (recording) return { up: recording.sql, file };
     const listed = this.files.get(name);
-    const text = listed && this.tool && this.folder && textIn(this.tool, this.folder, listed);
+    const text = listed && this.tool && this.folder && textIn(this.tool, this.folder, listed, this.project);
     if (text && digestOfSql(text.up) === digest) return text;
     throw new UserError("stale", "The migrations have changed since they were compared.", {
       cure: "Review them again.",
@@ -37,7 +38,7 @@ export class Texts {
 
   stepsOf({ up, file }: Text): Promise<Step[]> {
     const read = async (): Promise<Step[]> => {
-      const { statements } = await liveScriptOf(up, file, this.root, this.tool?.platform);
+      const { statements } = await liveScriptOf(up, file, this.project.root, this.tool?.platform);
       // A recording's lines are not those of its file.
       return stepsOf(this.tool ? statements : statements.map((statement) => ({ ...statement, line: 1, column: 1 })));
     };

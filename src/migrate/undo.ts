@@ -1,7 +1,8 @@
 // Undoes a rebase by another one, the other way.
 import * as v from "valibot";
 import { UserError } from "../errors";
-import { SQL_TOOLS } from "../model/migrations/tools";
+import { SQL_TOOLS } from "../tools";
+import type { Project } from "../protocol/project";
 import { parseStored } from "../shelf/records";
 import { Delta, withDelta } from "./delta";
 import type { Engine } from "./engine";
@@ -47,7 +48,7 @@ const Version1 = v.object({
 
 /** The parts of an undo that are the engine's own. Each is called once. */
 export interface Rest {
-  readonly root: string;
+  readonly project: Project;
   undoRenames(): Promise<void>;
   undoSchema(): Promise<void>;
 }
@@ -69,7 +70,7 @@ async function undoRebase(engine: Engine, undo: Undo, rest: Rest): Promise<void>
     );
   }
   const texts = new Texts(
-    rest.root,
+    rest.project,
     SQL_TOOLS.find(({ name }) => name === undo.tool),
   );
   const takeBack: Leaving[] = [];

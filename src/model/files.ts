@@ -64,3 +64,10 @@ export function modelPath({ root, model }: Project): string {
     cure: "Check out a branch that has it, or name the model with --model or in lockstep.json.",
   });
 }
+
+/** The first group of each match in a file, which need not exist. */
+export function captured(file: string, pattern: RegExp): string[] {
+  const stats = statSync(file, { throwIfNoEntry: false });
+  const text = stats?.isFile() && stats.size <= 1024 * 1024 ? readFileSync(file, "utf8") : "";
+  return [...text.matchAll(pattern)].flatMap(([, value]) => value ?? []);
+}

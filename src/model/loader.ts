@@ -7,6 +7,7 @@ import type { SourceLocation } from "../protocol/problem";
 import { runInAnyOrder } from "./load/any-order";
 import { problemOf, type Failure } from "./load/failure";
 import { HeadStart } from "./load/head-start";
+import { ONE_DATABASE } from "./load/likeness";
 import { locationsOf } from "./load/locations";
 import { Runner } from "./load/runner";
 import { keyOf, stepsOf, type Step } from "./load/steps";
@@ -15,6 +16,7 @@ import { CallScreen } from "./sql/calls";
 import { RoleAdapter } from "./sql/roles";
 import { readScript } from "./sql/script";
 import type { Script, Statement } from "./sql/statement";
+import { bodyOf } from "./sql/tree";
 
 export interface RunOptions {
   /**
@@ -36,6 +38,7 @@ export class Loader {
   readonly ignore: string[] = [];
   readonly inexpressible: string[] = [];
   tableFilter: readonly string[] | undefined;
+  historyTable: string | undefined;
   readonly locations: Record<string, SourceLocation> = {};
   /** Files that turned out to be inputs. */
   readonly dependencies = new Set<string>();
@@ -50,6 +53,8 @@ export class Loader {
     { facts, liveExtensions }: ScratchServer,
     /** Aborts on cancellation and when the time for loading is up. */
     readonly signal: AbortSignal,
+    /** Ignore patterns for every tool's own tables. */
+    readonly bookkeeping: readonly string[],
   ) {
     this.session = session;
     this.address = address;
@@ -112,6 +117,11 @@ export class Loader {
   }
 
   private runnable(statement: Statement): Statement | undefined {
+    const extension = bodyOf(statement.tree, "CreateExtensionStmt")?.extname ?? "";
+    if (ONE_DATABASE.test(extension)) {
+      this.ignore.push(`extension:${ident(extension)}`);
+      return undefined;
+    }
     return this.roleAdapter.adapt(this.calls.screen(statement));
   }
 

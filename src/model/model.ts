@@ -4,11 +4,14 @@ import type { Project } from "../protocol/project";
 import type { Schema } from "../schema/schema";
 import type { FolderFacts } from "./migrations/facts";
 import type { ExpectedHistory } from "./migrations/history-tables";
+import type { HistoryFormat } from "./migrations/tool";
 
 export interface BuildRequest {
   readonly project: Project;
   /** An idle connection to the live database, for its version, encoding and settings. Model SQL never runs on it. */
   readonly live: Session;
+  /** Every tool's history table, by tool. */
+  readonly historyFormats: ReadonlyMap<string, HistoryFormat>;
   /** Lockstep's own statements, run in the scratch database after the model and before it is read. */
   readonly afterLoad?: readonly string[];
   /** Throws unless the user has approved running this code of the workspace. */
@@ -33,6 +36,10 @@ export interface BuiltModel {
   readonly inexpressible: readonly string[];
   /** Globs of the only tables that the model speaks for, where its source has such a setting. `!` excludes. */
   readonly tableFilter?: readonly string[];
+  /** The history table that the model's configuration names. */
+  readonly historyTable?: string;
+  /** Files that make part of the schema, and that Lockstep cannot read. */
+  readonly unread?: readonly string[];
   /** Where each object is defined, by qualified name: `public.users`, `public.users.phone`. A routine's has no arguments. */
   readonly locations: Readonly<Record<string, SourceLocation>>;
   /** What was skipped while loading, a sentence each. */

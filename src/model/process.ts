@@ -91,7 +91,7 @@ export function withoutPasswords(text: string, scratch: Address): string {
     .replace(/\b(password=)[^\s;&]+/gi, "$1***");
 }
 
-function scratchVariables({ url, database }: Required<Address>): NodeJS.ProcessEnv {
+export function scratchVariables({ url, database }: Required<Address>): NodeJS.ProcessEnv {
   const scratch = new URL(url);
   scratch.pathname = `/${database}`;
   for (const override of ["dbname", "database"]) scratch.searchParams.delete(override);

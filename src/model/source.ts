@@ -1,9 +1,10 @@
 import type { Session } from "../postgres/session";
 import type { ModelSettings, Project } from "../protocol/project";
+import type { Needs } from "./load/likeness";
 import type { Loader } from "./loader";
 import type { BuildRequest, BuiltModel } from "./model";
 
-/** One form that a model can take. A new one is a file in sources/ and a line in sources.ts. */
+/** One form that a model can take. */
 export interface ModelSource {
   /** Its name as `model.kind` in lockstep.json. */
   readonly kind: string;
@@ -37,6 +38,10 @@ export interface Recipe {
   inexpressibleIn?(live: Session, model: BuiltModel): Promise<string[]>;
   /** A short cut on a cache miss: makes the model from that of another recipe, if `cached` has it. */
   derive?(request: BuildRequest, cached: (other: Recipe) => BuiltModel | undefined): Promise<BuiltModel | undefined>;
+  /** What the model takes for granted, as far as the live database has it. */
+  readonly needs?: Needs;
+  /** Files that make part of the schema, and that Lockstep cannot read. Asked on every check. */
+  readonly unread?: readonly string[];
   /** Fills the scratch database. Imports what is slow to load with `await import()`. */
   load(loader: Loader): Promise<void>;
 }

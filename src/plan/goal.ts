@@ -1,4 +1,4 @@
-import { normalGrants, OWNER, PUBLIC } from "../schema/grants";
+import { normalGrants, OWNER, PUBLIC, type Grant } from "../schema/grants";
 import { sameValue, type ObjectId } from "../schema/kind";
 import { ObjectIndex } from "../schema/object-index";
 import { kindOf, type SchemaObject } from "../schema/schema";
@@ -17,6 +17,9 @@ export interface Goal {
 /** The role that owns the schema `public` from version 15. pg_dump treats a `public` with another owner as the user's own. */
 const DATABASE_OWNER = "pg_database_owner";
 
+/** The comment that `public` has in a new database, which no model has written. */
+const AS_INSTALLED = "standard public schema";
+
 export function goalOf(live: ObjectIndex, model: ObjectIndex, scope: Scope): Goal {
   const ignoredIn = (side: ObjectIndex): Set<ObjectId> =>
     scope.ignore.isEmpty ? new Set() : withBelongings(side, (object) => scope.ignore.matches(object));
@@ -32,7 +35,9 @@ export function goalOf(live: ObjectIndex, model: ObjectIndex, scope: Scope): Goa
   }
   const unspoken = withBelongings(
     live,
-    (object) => ignored.has(object.id) || (!objects.has(object.id) && isUnspoken(object, scope)),
+    (object) =>
+      ignored.has(object.id) ||
+      (!objects.has(object.id) && (isUnspoken(object, scope) || !!scope.environment?.has(object, live))),
   );
   const kept = [...unspoken].flatMap((id) => (objects.has(id) ? [] : (live.get(id) ?? [])));
   const { leftAlone, notes } = keepLeftAlone(kept, objects, live);
@@ -72,13 +77,19 @@ function adapt(object: SchemaObject, live: ObjectIndex, model: ObjectIndex, scop
   if (current === object) return object;
   const owner = current ? current.owner : ownerOfNew(object, live, model, scope);
   let adapted = owner === object.owner ? object : { ...object, owner };
-  if (adapted.kind === "schema" && current?.kind === "schema" && !(adapted.publicOwner && current.publicOwner)) {
-    adapted = { ...adapted, publicOwner: current.publicOwner };
+  if (adapted.kind === "schema" && current?.kind === "schema") {
+    const isOwnerSaid =
+      adapted.publicOwner && current.publicOwner && (!scope.environment || adapted.publicOwner === "by name");
+    if (!isOwnerSaid) adapted = { ...adapted, publicOwner: current.publicOwner };
+    if (scope.environment && adapted.comment === AS_INSTALLED) adapted = { ...adapted, comment: current.comment };
   }
   if (!sameValue(object.grants, current?.grants)) {
     const wholeOwner = current && live.wholeOf(current).owner;
     const granted = object.grants?.filter((grant) => isCompared(grant.role, scope) && grant.role !== wholeOwner) ?? [];
-    const others = current?.grants?.filter((grant) => !isCompared(grant.role, scope)) ?? [];
+    const isGranted = (grant: Grant): boolean =>
+      granted.some(({ role, privilege }) => role === grant.role && privilege === grant.privilege);
+    const isEnvironment = (grant: Grant): boolean => !isGranted(grant) && !!scope.environment?.hasGrant(object, grant);
+    const others = current?.grants?.filter((grant) => !isCompared(grant.role, scope) || isEnvironment(grant)) ?? [];
     adapted = { ...adapted, grants: normalGrants([...granted, ...others]) };
   }
   for (const [aspect, names] of ATTRIBUTES) {

@@ -33,7 +33,7 @@ export class Patterns {
     return this.patterns.length === 0;
   }
 
-  matches(object: SchemaObject): boolean {
+  matches(object: Pick<SchemaObject, "kind" | "name">): boolean {
     return this.patterns.some(({ kinds, name }) => (!kinds || kinds.includes(object.kind)) && fits(name, object.name));
   }
 

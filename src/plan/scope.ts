@@ -1,7 +1,13 @@
+import type { Grant } from "../schema/grants";
 import type { ObjectId } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
 import type { SchemaObject } from "../schema/schema";
 import { Patterns } from "./patterns";
+
+export interface Environment {
+  has(object: SchemaObject, live: ObjectIndex): boolean;
+  hasGrant(object: SchemaObject, grant: Grant): boolean;
+}
 
 /** How much of the database a model speaks for. */
 export interface Scope {
@@ -11,6 +17,8 @@ export interface Scope {
   readonly inexpressible: Patterns;
   /** The quoted names of the roles whose privileges are compared, besides PUBLIC and owners. */
   readonly roles: ReadonlySet<string> | "all";
+  /** What no branch has made, and so stays. Absent: the model speaks for all of the database. */
+  readonly environment?: Environment;
   /** Picks, among what the model cannot express, what a migration made. That follows the migrations. */
   readonly isMigrated?: (object: SchemaObject) => boolean;
 }

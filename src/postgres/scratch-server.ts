@@ -23,6 +23,7 @@ export interface ScratchServer {
   readonly liveDatabase: string;
   /** The schema of each extension in the live database. */
   readonly liveExtensions: Readonly<Record<string, string>>;
+  readonly liveSchemas: readonly string[];
   readonly facts: ScratchFacts;
 }
 
@@ -49,31 +50,36 @@ const LIVE_FACTS = `
   SELECT pg_catalog.to_jsonb(d) AS database, pg_catalog.pg_encoding_to_char(encoding) AS encoding,
     (SELECT pg_catalog.jsonb_object_agg(name, reset_val) FROM pg_catalog.pg_settings
       WHERE name IN ('search_path', 'TimeZone', 'DateStyle', 'IntervalStyle')) AS settings,
-    ARRAY(SELECT nspname::text FROM pg_catalog.pg_namespace WHERE nspname !~ '^pg_') AS schemas,
+    ARRAY(SELECT nspname::text FROM pg_catalog.pg_namespace WHERE nspname !~ '^pg_' ORDER BY 1) AS schemas,
     (SELECT pg_catalog.jsonb_object_agg(extname, nspname)
       FROM pg_catalog.pg_extension JOIN pg_catalog.pg_namespace n ON n.oid = extnamespace) AS extensions
   FROM pg_catalog.pg_database d WHERE datname = pg_catalog.current_database()`;
 
 /** Finds out where and how the scratch databases for `live` are made. */
-export async function scratchServerFor(
-  live: Session,
-  { scratchUrl, schema }: DatabaseSettings,
-): Promise<ScratchServer> {
+export async function scratchServerFor(live: Session, given: DatabaseSettings): Promise<ScratchServer> {
+  const { scratchUrl, schema } = given;
   const { database, encoding, settings, schemas, extensions } = await live.row<LiveFacts>(LIVE_FACTS);
   const address = scratchUrl === undefined ? live.address : { url: scratchUrl };
   const server = await (scratchUrl === undefined ? live.row<ServerFacts>(SERVER_FACTS) : otherServer(address, live));
-  const searchPath = schema === undefined ? (settings.search_path ?? "") : ident(schema);
+  const searchPath = searchPathOf(given) ?? settings.search_path ?? "";
+  const searched = schemasIn(searchPath.replace(/"\$user"/, live.role));
   return {
     address,
     liveDatabase: database.datname ?? "",
     liveExtensions: extensions ?? {},
+    liveSchemas: schemas,
     facts: {
       ...server,
       locale: localeClauses(encoding, database),
       settings: { ...settings, search_path: searchPath },
-      homeSchema: schema ?? schemasIn(searchPath).find((name) => schemas.includes(name)) ?? "public",
+      homeSchema: schema ?? searched.find((name) => schemas.includes(name)) ?? "public",
     },
   };
+}
+
+/** Undefined where the project leaves it to the server. */
+export function searchPathOf({ schema, laterSchemas = [] }: DatabaseSettings): string | undefined {
+  return schema === undefined ? undefined : [schema, ...laterSchemas].map(ident).join(", ");
 }
 
 export function schemasIn(searchPath: string): string[] {
@@ -89,6 +95,9 @@ function otherServer(address: Address, live: Session): Promise<ServerFacts> {
     throw new UserError("settings", `The scratch server ${describeAddress(address)} runs ${versions}.`, {
       cure: `Point scratchUrl at a server of major version ${live.version}.`,
     });
+  }).catch((cause: unknown) => {
+    if (!(cause instanceof UserError && cause.problem.offer)) throw cause;
+    throw new UserError("unreachable", cause.message, { cure: "Point scratchUrl at a database that exists.", cause });
   });
 }
 

@@ -40,6 +40,8 @@ export async function withScratch<T>(
   const worked = created.then(() =>
     withSession(address, async (session) => {
       await refuseOtherDatabase(session, address.database);
+      // A pooled connection to this database goes with it, where one to the live database would keep the lock.
+      if (keeper.isPooled) await session.run(lockFor(key));
       signal?.throwIfAborted();
       return work({ session, address });
     }),
@@ -61,14 +63,16 @@ export async function scratchDropped(): Promise<void> {
   await Promise.all(cleanUps);
 }
 
+const lockFor = (key: string): string => `SELECT pg_catalog.pg_advisory_lock(x'${key}'::bigint)`;
+
 async function create(keeper: Session, { facts, address }: ScratchServer, key: string): Promise<void> {
   const name = PREFIX + key;
   const settings = { ...facts.settings, synchronous_commit: "off", statement_timeout: "0", jit: "off" };
   try {
-    await keeper.run(`
-      SET search_path = pg_catalog; SET default_transaction_read_only = off; SET synchronous_commit = off;
-      SET statement_timeout = 0; SET idle_session_timeout = 0;
-      SELECT pg_advisory_lock(x'${key}'::bigint)`);
+    if (!keeper.isPooled)
+      await keeper.run(`
+        SET search_path = pg_catalog; SET default_transaction_read_only = off; SET synchronous_commit = off;
+        SET statement_timeout = 0; SET idle_session_timeout = 0; ${lockFor(key)}`);
     await keeper.run(`CREATE DATABASE ${name} TEMPLATE template0 ${facts.locale} CONNECTION LIMIT ${MARK}`);
     // Settings for the role in this database outrank its general ones, and reach a model command's sessions too.
     const inherited = Object.entries(settings).map(

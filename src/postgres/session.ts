@@ -12,6 +12,8 @@ export interface Address {
 }
 
 const lost = new WeakSet<Client>();
+/** The URLs whose server has turned TLS down, so that it is asked once. */
+const unencrypted = new Set<string>();
 
 /** One connection. */
 export class Session {
@@ -26,11 +28,8 @@ export class Session {
   ) {}
 
   static async open(address: Address): Promise<Session> {
-    const client = new Client(configOf(address));
-    // A lost connection also fails the running or next query, which is where it is reported.
-    client.on("error", () => lost.add(client));
+    const client = await connect(address);
     try {
-      await client.connect();
       const { rows } = await client.query<{ version: number; pid: number; role: string }>(
         `SELECT pg_catalog.current_setting('server_version_num')::int / 10000 AS version,
                 pg_catalog.pg_backend_pid() AS pid, pg_catalog.quote_ident(current_user) AS role`,
@@ -42,6 +41,11 @@ export class Session {
       await Promise.allSettled([client.end()]);
       throw error instanceof UserError ? error : connectionProblem(error, address);
     }
+  }
+
+  /** A pooler makes up the process id that it tells a client. The server's own connection outlives this one. */
+  get isPooled(): boolean {
+    return Reflect.get(this.client, "processID") !== this.pid;
   }
 
   get isLost(): boolean {
@@ -90,8 +94,41 @@ export function isDatabaseError(error: unknown): error is DatabaseError {
   return error instanceof DatabaseError;
 }
 
+/** As psql does, it tries TLS and then does without, unless the URL asks for one of the two. */
+async function connect(address: Address): Promise<Client> {
+  const config = configOf(address);
+  const mode = new URL(address.url).searchParams.get("sslmode") ?? (config.ssl === undefined ? "prefer" : undefined);
+  const encrypted = { ...config, ssl: config.ssl || { rejectUnauthorized: false } };
+  const either = config.host?.startsWith("/") ? [] : [encrypted];
+  const ways = [
+    ...(unencrypted.has(address.url) ? [] : either),
+    { ...config, ssl: false },
+    ...(unencrypted.has(address.url) ? either : []),
+  ];
+  const errors: unknown[] = [];
+  for (const way of mode === "prefer" || mode === "allow" ? ways : [config]) {
+    const client = new Client(way);
+    // A lost connection also fails the running or next query, which is where it is reported.
+    client.on("error", () => lost.add(client));
+    try {
+      await client.connect();
+      if (!way.ssl) unencrypted.add(address.url);
+      return client;
+    } catch (error) {
+      await Promise.allSettled([client.end()]);
+      errors.push(error);
+      if (codeOf(error) !== "28000" && !/SSL|TLS/i.test(`${codeOf(error)} ${messageOf(error)}`)) break;
+    }
+  }
+  throw connectionProblem(
+    errors.findLast((error) => !/does not support SSL/.test(messageOf(error))) ?? errors[0],
+    address,
+  );
+}
+
 function configOf({ url, database }: Address): ClientConfig {
-  const parsed = toClientConfig(parse(url, { useLibpqCompat: true }));
+  // node-postgres has its own word for what libpq calls `require`.
+  const parsed = toClientConfig(parse(url.replace(/([?&]sslmode=)no-verify\b/, "$1require"), { useLibpqCompat: true }));
   return {
     connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
     ...parsed,
@@ -115,9 +152,12 @@ function connectionProblem(cause: unknown, address: Address): UserError {
     const cure = "Check the user and the password in the database URL, PGPASSWORD or .pgpass.";
     return new UserError("password", `${where} refused the login: ${reason}`, { cure, cause });
   }
-  const cure =
+  const mend =
     code === "3D000"
-      ? "Create the database, or correct its name in the URL."
-      : "Start the server, or correct the database URL.";
-  return new UserError("unreachable", `Cannot connect to ${where}: ${reason}`, { cure, cause });
+      ? ({
+          cure: 'Create and build it with "lockstep apply", or correct its name in the URL.',
+          offer: "build",
+        } as const)
+      : { cure: "Start the server, or correct the database URL." };
+  return new UserError("unreachable", `Cannot connect to ${where}: ${reason}`, { ...mend, cause });
 }

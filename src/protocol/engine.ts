@@ -62,6 +62,8 @@ export interface Requests {
   "lockstep/refresh"(params: Partial<ForProject> & { readonly quietly: boolean }): null;
   "lockstep/review"(params: ForProject & { readonly choices: Choices }): Review;
   "lockstep/apply"(params: ForProject & { readonly choices: Choices; readonly digest: string }): ApplyResult;
+  /** Creates the database if it does not exist, and applies the model if it is empty. */
+  "lockstep/build"(params: ForProject): ApplyResult;
   "lockstep/hasAppliedBefore"(params: ForProject): boolean;
   "lockstep/previewUndo"(params: ForProject): UndoPreview | null;
   "lockstep/undo"(params: ForProject & Pick<Choices, "conflicts">): ApplyResult;
@@ -70,6 +72,7 @@ export interface Requests {
   "lockstep/discard"(params: ForProject & { readonly ids: readonly string[] }): number;
   /** Returns the path of lockstep.json. */
   "lockstep/ignore"(params: ForProject & { readonly pattern: string }): string;
+  "lockstep/keep"(params: ForProject & { readonly id: string }): null;
   "lockstep/forgetRename"(params: ForProject & { readonly rename: Rename }): null;
   "lockstep/consent"(params: ForProject & { readonly consent: NonNullable<Failure["consent"]> }): null;
   "lockstep/revokeConsents"(params: ForProject): null;

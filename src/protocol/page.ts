@@ -36,5 +36,5 @@ export type FromPage =
   | { readonly type: "apply"; readonly choices: Choices; readonly digest: string }
   /** `ids` are all the changes that are dismissed now. */
   | { readonly type: "dismissed"; readonly ids: readonly string[] }
-  | { readonly type: "ignore" | "reveal" | "copyChangeSql"; readonly id: string }
+  | { readonly type: "ignore" | "keep" | "reveal" | "copyChangeSql"; readonly id: string }
   | { readonly type: "forgetRename"; readonly from: string };

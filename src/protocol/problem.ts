@@ -32,4 +32,6 @@ export interface Problem {
   readonly message: string;
   readonly cure?: string;
   readonly location?: SourceLocation;
+  /** The database does not exist, and Lockstep can create it. */
+  readonly offer?: "build";
 }

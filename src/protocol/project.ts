@@ -5,6 +5,8 @@ export interface DatabaseSettings {
   readonly origin: string;
   /** Prisma's `?schema=`: the schema that unqualified names in the model belong to. */
   readonly schema?: string;
+  /** The schemas that are searched after that one, as in `?search_path=shop,public`. */
+  readonly laterSchemas?: readonly string[];
   /** Another server of the same major version for scratch databases. */
   readonly scratchUrl?: string;
   readonly protected: boolean;
@@ -31,6 +33,18 @@ export interface MigrationSettings {
   readonly table?: string;
 }
 
+/** What the project's own tool is told by its settings. */
+export interface ToolSettings {
+  /** As SQL names it. */
+  readonly historyTable?: string;
+  /** The values of `${name}` in migrations, by name in lower case. `false` turns them off. */
+  readonly placeholders?: Readonly<Record<string, string>> | false;
+  /** The folders that count, where the migrations are spread over several. */
+  readonly locations?: readonly string[];
+  /** The files that say so, or would if they existed. */
+  readonly files: readonly string[];
+}
+
 /** One database and its model. */
 export interface Project {
   readonly name: string;
@@ -38,6 +52,9 @@ export interface Project {
   readonly root: string;
   readonly database: DatabaseSettings;
   readonly model: ModelSettings;
+  readonly configured?: ToolSettings;
+  /** The files of its variables, present or not, the strongest first. */
+  readonly envFiles?: readonly string[];
   /** Patterns such as `schema:audit`, `table:public.events_*`, `trigger:*` or `public.tmp_*`. */
   readonly ignore: readonly string[];
   /** Globs of the query files to check, from `root`. */

@@ -44,6 +44,8 @@ export interface ReviewedChange {
   readonly needs: readonly string[];
   /** Offered, but applied only when asked for. It does not count as a difference. */
   readonly optional: boolean;
+  /** It removes what no branch has made. The editor leaves it unticked. */
+  readonly untracked?: true;
   readonly before: string | null;
   readonly after: string | null;
   readonly sql: readonly string[];
@@ -92,6 +94,8 @@ export interface Status {
   /** What exists on either side and was not compared. */
   readonly notCompared: readonly string[];
   readonly notes: readonly string[];
+  /** The database has nothing of the model yet, and nothing that would be removed. */
+  readonly isEmpty?: true;
 }
 
 /** The full answer: the differences, their SQL and their effect on data. */

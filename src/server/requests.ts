@@ -2,10 +2,11 @@ import { ProgressType, type CancellationToken, type Connection } from "vscode-la
 import type { Answer, Call, Method, ParamsOf, ResultOf } from "../protocol/engine";
 import type { ApplyResult } from "../protocol/review";
 import { apply, hasAppliedBefore } from "../sync/apply";
+import { buildDatabase } from "../sync/create-database";
 import { grantConsent, revokeConsents } from "../sync/guard";
 import { review } from "../sync/review";
 import type { Run } from "../sync/run";
-import { addIgnorePatterns, forgetRenames } from "../sync/setup";
+import { addIgnorePatterns, forgetRenames, keep } from "../sync/setup";
 import { discardFromShelf, listShelf, restoreFromShelf } from "../sync/shelf";
 import { previewUndo, undo } from "../sync/undo";
 import { setUp, setUpOptions } from "./set-up";
@@ -54,6 +55,9 @@ export function answerRequests(connection: Connection, workspace: Workspace): vo
   answer("lockstep/apply", async ({ project, choices, digest }, run) =>
     logged("Applied:", await workspace.monitor(project).write((it) => apply(it, { ...choices, digest }, run))),
   );
+  answer("lockstep/build", async ({ project }, run) =>
+    logged("Built:", await workspace.monitor(project).write((it) => buildDatabase(it, run))),
+  );
   answer("lockstep/hasAppliedBefore", ({ project }, run) => hasAppliedBefore(workspace.monitor(project).project, run));
   answer("lockstep/previewUndo", ({ project }, run) => previewUndo(workspace.monitor(project).project, run));
   answer("lockstep/undo", async ({ project, conflicts }, run) =>
@@ -69,6 +73,10 @@ export function answerRequests(connection: Connection, workspace: Workspace): vo
   answer("lockstep/ignore", async ({ project, pattern }) =>
     addIgnorePatterns(workspace.monitor(project).place, [pattern]),
   );
+  answer("lockstep/keep", async ({ project, id }) => {
+    keep(workspace.monitor(project).place.root, id);
+    return null;
+  });
   answer("lockstep/forgetRename", async ({ project, rename }) => {
     await forgetRenames(workspace.monitor(project).place.root, [rename]);
     return null;

@@ -16,6 +16,7 @@ import { prepareMigrating, type Chosen } from "./migrating";
 import { renameId } from "./rename-changes";
 import type { Run } from "./run";
 import { shelfWarnings } from "./shelf";
+import { rememberTracked } from "./tracked";
 import { orUndecided, Transaction, whileSchemaMoves } from "./transaction";
 import { UNDO } from "./undo-record";
 
@@ -27,7 +28,7 @@ export interface ApplyChoices extends Choices {
 export function apply(project: Project, choices: ApplyChoices, run: Run): Promise<ApplyResult> {
   return withDatabase(project, run, "write", (context) =>
     whileSchemaMoves(async () => {
-      const comparison = await compare(context, choices.renames);
+      const comparison = await compare(context, choices);
       if (choices.digest !== undefined && choices.digest !== comparison.status.digest) {
         throw new UserError("stale", "The database or the model has changed since the review. Nothing was applied.", {
           cure: "Review the changes again.",
@@ -67,6 +68,7 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
   };
   if (applied.length === 0) {
     if (remaining === 0) await rememberMatch(context, { applied: false });
+    if (remaining === 0) rememberTracked(context, sides);
     return { ...result, data: [], warnings: [] };
   }
 
@@ -110,6 +112,7 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
     return transaction.report;
   });
   await rememberRenames(project.root, learned);
+  rememberTracked(context, sides);
   await rememberMatch(context, { applied: true });
   return { ...result, data: report.done, warnings: report.warnings };
 }

@@ -1,7 +1,7 @@
 // The database beside the model, and all that lies between them. It writes nothing.
+import { buildModel } from "../discovery/sources";
 import type { MigrationChanges } from "../migrate/changes";
 import type { MigrationPlan } from "../migrate/plan";
-import { buildModel } from "../model/build";
 import { digest } from "../model/cache";
 import type { BuildRequest, BuiltModel } from "../model/model";
 import { changesOf, type Change } from "../plan/changes";
@@ -14,15 +14,17 @@ import { respelled } from "../plan/spellings";
 import { titleOf } from "../plan/wording";
 import { ident } from "../postgres/quote";
 import type { Session } from "../postgres/session";
-import type { Rename, ReviewedChange, Status } from "../protocol/review";
+import type { Choices, Rename, ReviewedChange, Status } from "../protocol/review";
 import { ObjectIndex } from "../schema/object-index";
 import { readShelf, type ShelfState } from "../shelf/claims";
 import { isOwned } from "../shelf/entry";
 import { relabelled, renamesOnShelf } from "../shelf/relabel";
+import { HISTORY_FORMATS } from "../tools";
 import { currentBranch } from "../workspace/git";
 import { rememberedRenames } from "../workspace/renames";
 import { fatesBetween, SPELLINGS } from "./converge";
 import type { Context } from "./database";
+import { trackingOf, type Tracking } from "./environment";
 import { commandApproval, describeDatabase } from "./guard";
 import { StagedReading, type Reading } from "./live-schema";
 import { withoutPasswords } from "./redact";
@@ -38,6 +40,7 @@ export interface Sides {
   readonly target: ObjectIndex;
   readonly scope: Scope;
   readonly migrations?: MigrationPlan;
+  readonly tracking?: Tracking;
 }
 
 export interface Naming {
@@ -74,8 +77,15 @@ export interface Comparison {
   readonly status: Status;
 }
 
-export async function compare(context: Context, askedRenames: readonly string[] = []): Promise<Comparison> {
+export async function compare(context: Context, { renames = [], only = [] }: Choices = {}): Promise<Comparison> {
   const sides = await readSides(context);
+  const usual = await compareSides(context, await withEnvironment(context, sides, []), renames);
+  const pending = new Set(usual.status.changes.map(({ id }) => id));
+  const asked = only.filter((id) => !pending.has(id));
+  return asked.length === 0 ? usual : compareSides(context, await withEnvironment(context, sides, asked), renames);
+}
+
+async function compareSides(context: Context, sides: Sides, askedRenames: readonly string[]): Promise<Comparison> {
   const naming = await resolveNames(context, sides, askedRenames);
   const schema = await differencesOf(context.session, sides, naming);
   const shelved = await shelvedFor(context.session, naming, schema);
@@ -85,8 +95,14 @@ export async function compare(context: Context, askedRenames: readonly string[] 
   return { sides, naming, schema, shelved, others, causes, status: await statusOf(context, sides, schema, others) };
 }
 
-export function requestOf({ project, run, session }: Context): BuildRequest {
-  return { project, live: session, requireApproval: commandApproval(project, run), signal: run.signal };
+export function requestOf({ project, run, session }: Pick<Context, "project" | "run" | "session">): BuildRequest {
+  return {
+    project,
+    live: session,
+    historyFormats: HISTORY_FORMATS,
+    requireApproval: commandApproval(project, run),
+    signal: run.signal,
+  };
 }
 
 export function modelOf(
@@ -120,6 +136,12 @@ async function readSides(context: Context): Promise<Sides> {
     return { reading, live, model, scope, target: new ObjectIndex(model.schema.objects) };
   const migrations = await (await import("../migrate/plan")).planOf(requestOf(context), model, live, scope);
   return { reading, live, model, migrations, scope: migrations.scope, target: migrations.target };
+}
+
+/** `asked` are the ids of the parts of the environment that the user wants removed. */
+async function withEnvironment(context: Context, sides: Sides, asked: readonly string[]): Promise<Sides> {
+  const tracking = await trackingOf(context, sides, asked);
+  return tracking ? { ...sides, tracking, scope: { ...sides.scope, environment: tracking.environment } } : sides;
 }
 
 async function resolveNames(
@@ -172,13 +194,18 @@ async function migrationChangesOf(
 
 async function statusOf(
   { project }: Context,
-  { reading, live, model, migrations }: Sides,
+  { reading, live, model, target, migrations, tracking }: Sides,
   { goal, fates, changes }: Differences,
   others: readonly ReviewedChange[],
 ): Promise<Status> {
   const locationOf = ({ action, object }: Change): ReviewedChange["location"] =>
     model.locations[object.name.replace(/\(.*\)$/s, "")] ??
     (object.parent && action !== "create" ? undefined : model.locations[goal.objects.wholeOf(object).name]);
+  const isEmpty =
+    changes.length > 0 &&
+    changes.every(({ action }) => action !== "drop") &&
+    !live.all.some(({ id, kind }) => kind === "table" && target.has(id) && !model.migrations?.standIns?.includes(id)) &&
+    target.all.some(({ id, kind }) => kind === "table" && !live.has(id));
   return {
     branch: await currentBranch(project.root),
     database: describeDatabase(project),
@@ -199,7 +226,8 @@ async function statusOf(
       ...others.map(({ id, title, optional, location }) => ({ id, title, optional, location })),
     ],
     notCompared: [...new Set([...reading.schema.notCompared, ...model.schema.notCompared])],
-    notes: [...model.notes, ...goal.notes, ...(migrations?.notes ?? [])],
+    notes: [...model.notes, ...goal.notes, ...(migrations?.notes ?? []), ...(tracking?.notes ?? [])],
+    ...(isEmpty && { isEmpty }),
   };
 }
 

@@ -6,7 +6,20 @@ import type { Run } from "./run";
 import { Watchdog } from "./watchdog";
 
 /** A statement that waits for a lock holds up every session behind it, so it does not wait long. */
-const LOCK_TIMEOUT = "3s";
+const LIMITS = {
+  lock_timeout: "3s",
+  jit: "off",
+  statement_timeout: "0",
+  idle_in_transaction_session_timeout: "0",
+  idle_session_timeout: "0",
+};
+
+/** A select list that sets them. Behind a pooler, a session's settings would be left to whoever gets the connection next. */
+export function limitsFor(span: "session" | "transaction"): string {
+  return Object.entries(LIMITS)
+    .map(([name, value]) => `set_config('${name}', '${value}', ${span === "transaction"})`)
+    .join(", ");
+}
 
 /** What every use case works with. */
 export interface Context {
@@ -31,9 +44,7 @@ export async function withDatabase<T>(
     const watchdog = new Watchdog(session, run.signal);
     try {
       const { standby, databaseOid } = await session.row<{ standby: boolean; databaseOid: number }>(`
-        SELECT pg_is_in_recovery() AS standby, oid AS "databaseOid", set_config('lock_timeout', '${LOCK_TIMEOUT}', false),
-          set_config('jit', 'off', false), set_config('statement_timeout', '0', false),
-          set_config('idle_in_transaction_session_timeout', '0', false), set_config('idle_session_timeout', '0', false)
+        SELECT pg_is_in_recovery() AS standby, oid AS "databaseOid", ${limitsFor(session.isPooled ? "transaction" : "session")}
         FROM pg_catalog.pg_database WHERE datname = current_database()`);
       if (standby) {
         throw new UserError(

@@ -2,6 +2,7 @@
 import type { Engine, Route } from "../migrate/engine";
 import { resolveRenames } from "../plan/renames";
 import { EVERYTHING } from "../plan/scope";
+import { searchPathOf } from "../postgres/scratch-server";
 import type { Rename } from "../protocol/review";
 import { catalogFingerprint } from "../schema/fingerprint";
 import type { ObjectIndex } from "../schema/object-index";
@@ -24,6 +25,7 @@ export function engineOf(
   }
   return {
     ...{ session, origin, report, fitsRows, read },
+    searchPath: searchPathOf(context.project.database),
     takeSettings: () => transaction.takeSettings(),
     progress(message) {
       context.run.signal?.throwIfAborted();

@@ -101,6 +101,10 @@ export function describeDatabase({ database }: HasDatabase): string {
   return describeTarget(targetOf(database.url));
 }
 
+export function nameOfDatabase({ database }: HasDatabase): string {
+  return targetOf(database.url).database;
+}
+
 export function identityOfDatabase({ database }: HasDatabase): string {
   return identityOf(targetOf(database.url));
 }

@@ -29,7 +29,7 @@ function recall(context: Context): { text?: string; memory?: Memory } {
 /** The branch that each checkout of this work tree left, oldest first. */
 function checkoutsIn(root: string): string[] {
   const repository = findRepository(root);
-  const log = repository && readText(join(repository.gitDir, "logs", "HEAD"));
+  const log = repository && readText(join(repository.gitDir, "logs", "HEAD"), { isLarge: true });
   return [...(log?.matchAll(/\tcheckout: moving from (\S+) to /g) ?? [])].map(([, branch = ""]) => branch);
 }
 

@@ -6,8 +6,8 @@ import { targetBeside } from "../migrate/plan";
 import { buildRecipe } from "../model/build";
 import { isFolder } from "../model/files";
 import { Folder } from "../model/migrations/folder";
-import { recipeOf } from "../model/migrations/sources";
-import { isSqlTool, toolFor } from "../model/migrations/tools";
+import { recipeOf } from "../model/migrations/recipe";
+import { isSqlTool } from "../model/migrations/tool";
 import { differencesBetween } from "../plan/differences";
 import type { Fates } from "../plan/fates";
 import { goalOf } from "../plan/goal";
@@ -17,6 +17,7 @@ import { shortName } from "../plan/wording";
 import type { Project } from "../protocol/project";
 import type { Rename } from "../protocol/review";
 import { ObjectIndex } from "../schema/object-index";
+import { toolFor } from "../tools";
 import { rememberedRenames } from "../workspace/renames";
 import { apply } from "./apply";
 import { modelOf, requestOf, scopeOf } from "./compare";
@@ -45,7 +46,7 @@ export function missingMigration(
 ): Promise<MissingMigration | null> {
   return withDatabase(project, run, "read", async (context) => {
     const settings = project.model.migrations;
-    const folder = settings && isFolder(settings.path) ? new Folder(settings.path) : undefined;
+    const folder = settings && isFolder(settings.path) ? Folder.of(settings.path, project) : undefined;
     const tool = settings && folder && toolFor(settings, folder);
     if (!folder || !tool || !isSqlTool(tool)) {
       throw new UserError("usage", "This project has no folder of SQL migrations beside its model.", {

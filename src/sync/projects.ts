@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import { configurationOf, type ProjectConfiguration } from "../discovery/configuration";
 import { UserError } from "../errors";
 import type { Problem } from "../protocol/problem";
 import type { DatabaseSettings, ModelSettings, Project } from "../protocol/project";
@@ -8,7 +9,7 @@ import { identityOf } from "../workspace/hosts";
 import { packageAround } from "../workspace/packages";
 import { readProjectSettings } from "../workspace/settings";
 import type { ProjectSettings } from "../workspace/settings-format";
-import { Variables } from "../workspace/variables";
+import { envFilesOf, Variables } from "../workspace/variables";
 import { describeDatabase, identityOfDatabase } from "./guard";
 import { describeModel, findRoots, likelyModels, modelAt, nameOf, rootForModel, type Root } from "./sites";
 
@@ -94,18 +95,23 @@ export function projectOrThrow({ project, problem }: Finding): Project {
 /** For undo and the shelf: a model that is missing or in doubt is left empty. */
 export async function projectWithoutModel(site: Site, overrides: Overrides): Promise<Project> {
   const model = await orProblem(() => modelOf(site, overrides.model && resolve(overrides.model)));
-  return assemble(site, await databaseOf(site, overrides), "code" in model ? {} : model);
+  return assemble(site, overrides, "code" in model ? {} : model);
 }
 
-async function databaseOf({ root, settings }: Site, { url }: Overrides): Promise<DatabaseSettings> {
-  const surroundings = surroundingsOf(root, settings);
+async function databaseOf(
+  { root, settings }: Site,
+  { url }: Overrides,
+  { databases: named, schema }: ProjectConfiguration,
+): Promise<DatabaseSettings> {
+  const surroundings = { ...surroundingsOf(root, settings), named };
   const given = url === undefined ? undefined : connectionFromText(url, "--url", surroundings);
   const connection = given ?? (await chooseDatabase(settings, surroundings));
   const { scratchUrl } = settings;
   return {
     url: urlOf(connection),
     origin: connection.origin,
-    schema: settings.schema ?? connection.schema,
+    schema: settings.schema ?? schema ?? connection.schema,
+    ...(settings.schema === undefined && connection.laterSchemas && { laterSchemas: connection.laterSchemas }),
     scratchUrl:
       scratchUrl && urlOf(await connectionFromSetting(scratchUrl, '"scratchUrl" in lockstep.json', surroundings)),
     protected: settings.protected === true && (!given || (await mayBeConfigured(given, settings, surroundings))),
@@ -133,14 +139,26 @@ function sitesAt({ root, models }: Root, folder: string): Site[] {
 }
 
 async function projectOf(site: Site, overrides: Overrides, modelPath: string | undefined): Promise<Project> {
-  return assemble(site, await databaseOf(site, overrides), await modelOf(site, modelPath));
+  const model = await orProblem(() => modelOf(site, modelPath));
+  const project = await assemble(site, overrides, "code" in model ? {} : model);
+  if ("code" in model) throw new UserError(model.code, model.message, model);
+  return project;
 }
 
-function assemble({ name, root, settings }: Site, database: DatabaseSettings, model: ModelSettings): Project {
-  return { name, root, database, model, ignore: settings.ignore ?? [], queries: settings.queries ?? USUAL_QUERIES };
+async function assemble(site: Site, overrides: Overrides, model: ModelSettings): Promise<Project> {
+  const { name, root, settings } = site;
+  const configuration = await configurationOf(model, root, Variables.of(root, settings.envFile));
+  const { historyTable, placeholders, locations, files, ignore = [] } = configuration;
+  return {
+    ...{ name, root, model, database: await databaseOf(site, overrides, configuration) },
+    ...(files.length > 0 && { configured: { historyTable, placeholders, locations, files } }),
+    envFiles: settings.envFile ? [resolve(root, settings.envFile)] : envFilesOf(root),
+    ignore: [...(settings.ignore ?? []), ...ignore],
+    queries: settings.queries ?? USUAL_QUERIES,
+  };
 }
 
-async function modelOf(site: Site, given: string | undefined): Promise<ModelSettings> {
+export async function modelOf(site: Site, given: string | undefined): Promise<ModelSettings> {
   const { root } = site;
   const { model } = site.settings;
   const configured = model && {
@@ -174,7 +192,7 @@ async function mayBeConfigured(
   return "code" in configured || identityOf(configured) === identityOf(given);
 }
 
-async function orProblem<T>(work: () => Promise<T>): Promise<T | Problem> {
+export async function orProblem<T>(work: () => Promise<T>): Promise<T | Problem> {
   try {
     return await work();
   } catch (error) {

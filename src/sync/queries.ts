@@ -1,9 +1,8 @@
-import { buildModel } from "../model/build";
+import { buildModel, sourceOf } from "../discovery/sources";
 import { digest, readCache, writeCache } from "../model/cache";
 import { withLoaded } from "../model/load/recipe";
 import type { BuildRequest, BuiltModel } from "../model/model";
 import { problemsIn, type QueryProblem } from "../model/queries/prepare";
-import { sourceOf } from "../model/sources";
 import { Patterns } from "../plan/patterns";
 import { withBelongings } from "../plan/scope";
 import { nameParts } from "../postgres/quote";
@@ -12,7 +11,8 @@ import { withSession } from "../postgres/session";
 import type { Project } from "../protocol/project";
 import { ObjectIndex } from "../schema/object-index";
 import { readSchema } from "../schema/read";
-import { checkAccess, commandApproval } from "./guard";
+import { requestOf } from "./compare";
+import { checkAccess } from "./guard";
 import type { Run } from "./run";
 
 export interface QueryFile {
@@ -34,7 +34,7 @@ type ProblemsByText = Record<string, readonly QueryProblem[]>;
 export async function checkQueries(project: Project, files: readonly QueryFile[], run: Run): Promise<QueryFinding[]> {
   await checkAccess(project, run, "read");
   return withSession({ url: project.database.url }, async (live) => {
-    const request = { project, live, requireApproval: commandApproval(project, run), signal: run.signal };
+    const request = requestOf({ project, run, session: live });
     const model = await buildModel(request);
     const byText = await problemsOf(request, model, files);
     const problems = files.flatMap(({ path, text }) =>

@@ -19,6 +19,7 @@ import { fillsOf, needsOf, selectionOf } from "./choices";
 import { compare, type Comparison } from "./compare";
 import { blockages, fatesBetween } from "./converge";
 import { withDatabase, type Context } from "./database";
+import { MADE_BY_NO_BRANCH } from "./environment";
 import { withoutPasswords } from "./redact";
 import { renameId } from "./rename-changes";
 import { restoreEffect } from "./restores";
@@ -28,7 +29,7 @@ import { shelfWarnings } from "./shelf";
 /** The differences with their SQL and their effect on data. It only reads. */
 export function review(project: Project, choices: Choices, run: Run): Promise<Review> {
   return withDatabase(project, run, "read", async (context) => {
-    const comparison = await compare(context, choices.renames);
+    const comparison = await compare(context, choices);
     await context.session.run("BEGIN READ ONLY");
     return withCleanUp(
       () => reviewOf(context, comparison, choices),
@@ -76,6 +77,7 @@ async function reviewOf({ session, run }: Context, comparison: Comparison, choic
       return count > 0 ? { prospect, effect: effectOf(prospect, count) } : [];
     });
     const effects = [...foreseen.map(({ effect }) => effect), ...restored];
+    const isUntracked = action === "drop" && !causes.has(id) && comparison.sides.tracking?.isStray(object);
     const filled = foreseen.find(({ prospect }) => prospect.kind === "fills")?.prospect.column;
     return {
       ...{ id, action, kind: object.kind, object: object.name, group: groupOf(change, fates) },
@@ -85,6 +87,7 @@ async function reviewOf({ session, run }: Context, comparison: Comparison, choic
         needs: needsOf(change, causes),
         optional: false,
       },
+      ...(isUntracked && { untracked: true }),
       risk: riskOf(effects),
       before: hidden(definitionOf(change, live, session.version)),
       after: hidden(definitionOf(change, target, session.version)),
@@ -92,6 +95,7 @@ async function reviewOf({ session, run }: Context, comparison: Comparison, choic
       effects,
       fill: filled && fillOf(filled, fates, fills),
       warnings: [
+        ...(isUntracked ? [MADE_BY_NO_BRANCH] : []),
         ...namedInBodies(change),
         ...blocked.filter(({ dropped }) => members.some((member) => member.id === dropped)).map(({ text }) => text),
       ],

@@ -1,8 +1,9 @@
 import { resolve } from "node:path";
+import { configurationOf } from "../discovery/configuration";
 import { UserError } from "../errors";
 import { portablePath } from "../paths";
 import type { ModelSettings, Project } from "../protocol/project";
-import { connectionFromText, urlOf } from "../workspace/connection";
+import { connectionFromText, urlOf, type Surroundings } from "../workspace/connection";
 import { isPostgresUrl, parseConnectionString } from "../workspace/connection-string";
 import {
   describeCandidate,
@@ -13,10 +14,11 @@ import {
 } from "../workspace/databases";
 import { editSettings, readProjectSettings } from "../workspace/settings";
 import type { ProjectSettings } from "../workspace/settings-format";
-import { surroundingsOf } from "./projects";
+import { modelOf, orProblem, surroundingsOf } from "./projects";
 import { describeModel, likelyModels, modelsOf } from "./sites";
 
 export { installHook, removeHook } from "../workspace/hooks";
+export { keep } from "../workspace/kept";
 export { forgetRenames } from "../workspace/renames";
 export type { DatabaseChoice };
 
@@ -39,7 +41,7 @@ export type Picker = <Value>(what: "database" | "model", candidates: readonly Ca
 
 /** The databases to choose from, the likeliest first. */
 export async function databaseCandidates(place: Place): Promise<Candidate<DatabaseChoice>[]> {
-  return (await findDatabases(surroundingsOf(place.root, settingsOf(place)))).map(labelledDatabase);
+  return (await findDatabases(await withNamed(place))).map(labelledDatabase);
 }
 
 /** The models to choose from, the likeliest first. */
@@ -51,7 +53,7 @@ export async function modelCandidates({ root }: Place): Promise<Candidate<ModelS
 export async function pickDatabase(place: Place, pick: Picker): Promise<DatabaseChoice | undefined> {
   const settings = settingsOf(place);
   if (settings.url ?? settings.composeService) return undefined;
-  const databases = await likelyDatabases(surroundingsOf(place.root, settings));
+  const databases = await likelyDatabases(await withNamed(place));
   return databases.length === 1 ? databases[0].choice : pick("database", databases.map(labelledDatabase));
 }
 
@@ -90,6 +92,15 @@ export function writeSetup({ root, name }: Place, { database, model }: SetupChoi
 /** Returns the path of lockstep.json. */
 export function addIgnorePatterns({ root, name }: Place, patterns: readonly string[]): string {
   return editSettings(root, name, ({ ignore = [] }) => ({ ignore: [...new Set([...ignore, ...patterns])] }));
+}
+
+/** With the databases that the model's tool names, where it is clear which model that is. */
+async function withNamed(place: Place): Promise<Surroundings> {
+  const settings = settingsOf(place);
+  const surroundings = surroundingsOf(place.root, settings);
+  const model = await orProblem(() => modelOf({ ...place, settings }, undefined));
+  const { databases } = await configurationOf("code" in model ? {} : model, place.root, surroundings.variables);
+  return { ...surroundings, named: databases };
 }
 
 function settingsOf({ root, name }: Place): ProjectSettings {

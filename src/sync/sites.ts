@@ -4,7 +4,7 @@ import { basename, dirname, join } from "node:path";
 import { UserError } from "../errors";
 import { isInside, portablePath } from "../paths";
 import type { ModelSettings } from "../protocol/project";
-import { findRepository, foldersUpToTop } from "../workspace/git";
+import { findRepository, foldersUpToTop, ignoredAmong } from "../workspace/git";
 import { packageAround, packagesBelow } from "../workspace/packages";
 import { SETTINGS_FILE } from "../workspace/settings-format";
 
@@ -23,7 +23,12 @@ export async function findRoots(folder: string): Promise<Root[]> {
 
   const open = packages.filter(({ root }) => !withSettings.some((other) => isInside(other.root, root)));
   const found = await Promise.all([ownRoot(folder), ...open.map(({ root }) => searched(root))]);
-  const roots = [...found.filter(({ models }) => models.length > 0), ...withSettings];
+  const own = await withoutIgnored(
+    found.filter(({ models }) => models.length > 0),
+    ({ root }) => root,
+    folder,
+  );
+  const roots = [...own, ...withSettings];
   if (roots.length > 0) return roots;
   for (const parent of foldersUpToTop(folder).slice(1)) {
     const above = await ownRoot(parent);
@@ -44,8 +49,8 @@ export function nameOf(root: string, folder: string): string {
 
 /** The models in `root`, best first, but for those of the packages below it that are projects of their own. */
 export async function modelsOf(root: string): Promise<ModelSettings[]> {
-  const { discoverModels } = await import("../model/discover");
-  const models = await discoverModels(root);
+  const { discoverModels } = await import("../discovery/models");
+  const models = await withoutIgnored(await discoverModels(root), ({ path = root }) => path, root);
   const packages = models.length > 0 ? packagesBelow(root) : [];
   const owners = packages.filter((owner) => models.some(({ path }) => path && isInside(owner.root, path)));
   const theirs = (await Promise.all(owners.map((owner) => discoverModels(owner.root)))).flat();
@@ -63,9 +68,16 @@ export async function likelyModels({ root, models }: Root): Promise<[ModelSettin
 
 /** A model that the user named goes with the same migrations as if it had been found. */
 export async function modelAt(path: string, root: string): Promise<ModelSettings> {
-  const { discoverModels } = await import("../model/discover");
+  const { discoverModels } = await import("../discovery/models");
   const found = isInside(root, path) ? await discoverModels(root) : [];
   return { path, migrations: found.find((model) => model.path === path)?.migrations };
+}
+
+/** What git ignores is no rival to what it does not. */
+async function withoutIgnored<T>(all: readonly T[], pathOf: (one: T) => string, folder: string): Promise<T[]> {
+  const ignored = all.length > 1 ? await ignoredAmong(folder, all.map(pathOf)) : [];
+  const kept = all.filter((one) => !ignored.includes(pathOf(one)));
+  return kept.length > 0 ? kept : [...all];
 }
 
 export function describeModel(root: string, { path, kind, command }: ModelSettings): string {

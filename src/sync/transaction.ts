@@ -3,6 +3,7 @@ import { UserError } from "../errors";
 import type { Fates } from "../plan/fates";
 import { inWorkingOrder, renameStatements } from "../plan/renames";
 import { attempt } from "../postgres/savepoint";
+import { searchPathOf } from "../postgres/scratch-server";
 import { withSession, type Session } from "../postgres/session";
 import { CANONICAL_TEXT_SETTINGS } from "../postgres/settings";
 import type { Applied, ApplyResult, Conflict, Rename } from "../protocol/review";
@@ -14,7 +15,8 @@ import { anchorEntries, markDoubtful } from "../shelf/claims";
 import type { Origin } from "../shelf/entry";
 import { Report } from "../shelf/job";
 import { relabelShelf } from "../shelf/relabel";
-import { isConnectionLoss, type Context } from "./database";
+import { isConnectionLoss, limitsFor, type Context } from "./database";
+import { handOver } from "./hand-over";
 import { keepReading, type Reading } from "./live-schema";
 import { branchOfData } from "./memory";
 import { prepareRereading } from "./reread";
@@ -65,8 +67,10 @@ export class Transaction {
     let result: T;
     try {
       // Not one snapshot: rows are read after their table is locked, and must include the last that were committed.
-      if (session.version >= 17) await session.run("SET transaction_timeout = 0");
-      await session.run(`BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(${SYNC_LOCK})`);
+      if (session.version >= 17 && !session.isPooled) await session.run("SET transaction_timeout = 0");
+      await session.run(
+        `BEGIN ISOLATION LEVEL READ COMMITTED; SELECT ${limitsFor("transaction")}; SELECT pg_advisory_xact_lock(${SYNC_LOCK})`,
+      );
       if ((await catalogFingerprint(session)) !== reading.fingerprint) throw new SchemaMoved();
       // Lets the server notice in mid-statement that this process was killed. Not every platform can.
       await attempt(session, () => session.run("SET LOCAL client_connection_check_interval = 1000"));
@@ -74,6 +78,7 @@ export class Transaction {
       await markDoubtful(session, transaction.live);
       result = await work(transaction);
       await anchorEntries(session, transaction.live, transaction.skippedEntries);
+      await handOver(transaction, new ObjectIndex(reading.schema.objects));
       context.run.signal?.throwIfAborted();
     } catch (error) {
       await Promise.allSettled([session.run("ROLLBACK")]);
@@ -127,7 +132,7 @@ export class Transaction {
   async takeSettings(): Promise<void> {
     const { session } = this;
     // Definitions name everything in full. The user's own path stays, for the bodies of functions that get called.
-    await session.run(`${SETTINGS}; SET LOCAL search_path TO DEFAULT; SET CONSTRAINTS ALL IMMEDIATE;
+    await session.run(`${SETTINGS}; SET LOCAL search_path TO ${searchPathOf(this.context.project.database) ?? "DEFAULT"}; SET CONSTRAINTS ALL IMMEDIATE;
       SELECT set_config('search_path', 'pg_catalog, ' || coalesce(nullif(current_setting('search_path'), ''), '""'), true)`);
     // An event trigger could add to the schema or write rows. Only a superuser can silence it.
     if (this.live.ofKind("event-trigger").length > 0)

@@ -48,13 +48,13 @@ export function undo(
 }
 
 async function takeBack(transaction: Transaction, record: UndoRecord, conflicts: "stop" | "shelve"): Promise<void> {
-  const { root } = transaction.context.project;
+  const { project } = transaction.context;
   const [earlier, options] = [withDelta(transaction.live, record), { scope: EVERYTHING, conflicts }];
   const undoRenames = async (): Promise<void> => {
     for (const renames of record.renames.toReversed()) await transaction.rename(reversed(renames));
   };
   if (record.migrations === undefined) return undoRenames().then(() => converge(transaction, earlier, options));
-  const engine = engineOf(transaction, options, await rememberedRenames(root), conflicts === "shelve");
+  const engine = engineOf(transaction, options, await rememberedRenames(project.root), conflicts === "shelve");
   const { undoMigrations } = await import("../migrate/undo");
-  await undoMigrations(engine, record.migrations, { root, undoRenames, undoSchema: () => engine.converge(earlier) });
+  await undoMigrations(engine, record.migrations, { project, undoRenames, undoSchema: () => engine.converge(earlier) });
 }

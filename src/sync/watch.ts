@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { UserError } from "../errors";
-import { modelFiles } from "../model/discover";
+import { modelFiles } from "../discovery/models";
 import type { Project } from "../protocol/project";
 import { composeFilesOf } from "../workspace/compose";
 import { findRepository, foldersUpToTop, operationUnderWay, type GitOperation } from "../workspace/git";

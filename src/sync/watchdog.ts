@@ -36,7 +36,10 @@ export class Watchdog {
 
   /** Cancelling a statement misses a session that is between two. Ending the session always rolls it back. */
   private readonly terminate = (): void =>
-    this.ask(async (side) => void (await side.rows("SELECT pg_terminate_backend($1)", [this.session.pid])));
+    // Behind a pooler, that process may be serving someone else by now.
+    this.session.isPooled
+      ? void this.session.close()
+      : this.ask(async (side) => void (await side.rows("SELECT pg_terminate_backend($1)", [this.session.pid])));
 
   private async look(side: Session): Promise<void> {
     const [other] = await side.rows<{ pid: number; application: string; query: string }>(

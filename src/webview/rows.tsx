@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import { memo } from "preact/compat";
 import type { DataEffect, ReviewedChange } from "../protocol/review";
 import { counted } from "../protocol/wording";
-import { Checkbox, Icon, IconButton, tickedOf } from "./controls";
+import { Button, Checkbox, Icon, IconButton, tickedOf } from "./controls";
 import { Details, FillField } from "./details";
 import { send } from "./host";
 import type { ChangeGraph, Picks, Verdict } from "./selection";
@@ -132,6 +132,17 @@ export const ChangeRow = memo((props: ChangeRowProps): VNode => {
         {change.warnings.map((warning) => (
           <Remark icon="warning" text={warning} />
         ))}
+        {change.untracked && (
+          <p class="remark">
+            <Button
+              look="link"
+              title="Leave it alone on every branch of this clone"
+              onClick={() => send({ type: "keep", id })}
+            >
+              Keep
+            </Button>
+          </p>
+        )}
         {change.fill && <FillField fill={change.fill} typed={props.fill} dispatch={props.dispatch} />}
         {open && <Details change={change} graph={graph} />}
       </div>

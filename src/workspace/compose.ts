@@ -1,33 +1,27 @@
 import { existsSync } from "node:fs";
-import { dirname, join, resolve } from "node:path";
-import * as v from "valibot";
-import { UserError } from "../errors";
+import { basename, delimiter, dirname, join, resolve } from "node:path";
 import { portablePath } from "../paths";
+import { readServices, type Port, type Service } from "./compose-file";
 import type { Parameters } from "./connection-string";
+import { devContainerIn, isInContainer } from "./dev-container";
 import { readText } from "./files";
 import { foldersUpToTop } from "./git";
+import { entriesOf } from "./packages";
 import { Variables } from "./variables";
 
 /** Compose reads the first two by itself. Teams often keep their development set-up in the others. */
-const STEMS = ["compose", "docker-compose", "docker/compose", "docker/docker-compose"];
+const STEMS = [
+  "compose",
+  "docker-compose",
+  "docker/compose",
+  "docker/docker-compose",
+  ".devcontainer/compose",
+  ".devcontainer/docker-compose",
+];
 /** Each adds to those before it. */
 const ENDINGS = ["", ".dev", ".override"].flatMap((variant) => [`${variant}.yaml`, `${variant}.yml`]);
 const POSTGRES_IMAGE =
   /(?:^|\/)(?:postgres(?:ql)?|postgis|pgvector|timescaledb(?:-ha)?|paradedb|pgautoupgrade)(?:[:@]|$)/;
-
-const Scalar = v.pipe(v.union([v.string(), v.number(), v.boolean()]), v.transform(String));
-const LongPort = v.object({ target: Scalar, published: v.optional(Scalar), host_ip: v.optional(v.string()) });
-const EnvFile = v.union([v.string(), v.object({ path: v.string() })]);
-const Service = v.object({
-  image: v.nullish(v.string()),
-  container_name: v.nullish(v.string()),
-  network_mode: v.nullish(v.string()),
-  ports: v.nullish(v.array(v.union([Scalar, LongPort]))),
-  environment: v.nullish(v.union([v.array(v.string()), v.record(v.string(), v.nullable(Scalar))])),
-  env_file: v.nullish(v.union([v.array(EnvFile), EnvFile])),
-});
-type Service = v.InferOutput<typeof Service>;
-const ComposeFile = v.object({ services: v.record(v.string(), v.fallback(Service, {})) });
 
 /** A PostgreSQL container. */
 export interface ComposeService {
@@ -49,10 +43,11 @@ export async function composeServices(root: string): Promise<ComposeService[]> {
   for (const files of fileSetsOf(root)) {
     const file = files.find(existsSync);
     if (!file) continue;
-    const parts = (await Promise.all(files.map(readServices))).flatMap(Object.entries<Service>);
+    const parts = (await Promise.all(files.map((each) => readServices(each)))).flat();
     const services = [...new Set(parts.map(([name]) => name))].flatMap((name) => {
       const definitions = parts.filter(([other]) => other === name).map(([, service]) => service);
-      return postgresService(name, definitions, root, file) ?? [];
+      const isBeside = parts.some(([, { network_mode }]) => network_mode === `service:${name}`);
+      return postgresService(name, definitions, { root, file, isBeside }) ?? [];
     });
     if (services.length > 0) return services;
   }
@@ -60,33 +55,27 @@ export async function composeServices(root: string): Promise<ComposeService[]> {
 }
 
 function fileSetsOf(root: string): string[][] {
-  return foldersUpToTop(root).flatMap((folder) => STEMS.map((stem) => ENDINGS.map((end) => join(folder, stem + end))));
+  return foldersUpToTop(root).flatMap((folder) => {
+    const usual = STEMS.map((stem) => ENDINGS.map((end) => join(folder, stem + end)));
+    const named =
+      Variables.ofCompose(root, [join(folder, ".env")])
+        .raw("COMPOSE_FILE")
+        ?.split(delimiter) ?? [];
+    const ofContainer = [...(devContainerIn(folder)?.composeFiles ?? [])];
+    const own = [named.map((path) => resolve(folder, path)), ...usual];
+    return isInContainer() ? [ofContainer, ...own] : [...own, ofContainer];
+  });
 }
 
-async function readServices(file: string): Promise<Record<string, Service>> {
-  const text = readText(file);
-  if (text === undefined) return {};
-  const { parse, YAMLError } = await import("yaml");
-  try {
-    // Compose's own tags, such as !override, would each print a warning.
-    const parsed = v.safeParse(ComposeFile, parse(text, { merge: true, logLevel: "error", maxAliasCount: 10_000 }));
-    return parsed.success ? parsed.output.services : {};
-  } catch (error) {
-    // An alias without its anchor is a ReferenceError.
-    if (!(error instanceof YAMLError || error instanceof ReferenceError)) throw error;
-    // The parser's message quotes the line, which may hold a password.
-    throw new UserError("no-database", `${file} is not valid YAML, so the database cannot be read from it.`, {
-      cure: "Mend the file, or set DATABASE_URL in .env.",
-      location: { file, line: (error instanceof YAMLError && error.linePos?.[0].line) || 1 },
-    });
-  }
-}
-
-/** `definitions` are those of the file and of its override, the strongest last. */
-function postgresService(name: string, definitions: Service[], root: string, file: string): ComposeService | undefined {
+/** `definitions` are the strongest last. `isBeside`: another container, such as the editor's, shares its network. */
+function postgresService(
+  name: string,
+  definitions: Service[],
+  { root, file, isBeside }: { root: string; file: string; isBeside: boolean },
+): ComposeService | undefined {
   const folder = dirname(file);
   const origin = `service ${name} in ${portablePath(root, file)}`;
-  const variables = Variables.inFiles(root, [join(folder, ".env")]);
+  const variables = Variables.ofCompose(root, [join(folder, ".env")]);
   // Compose writes a literal dollar as $$, and takes an unset variable for an empty one.
   const expand = (text: string): string =>
     variables.expand(
@@ -96,18 +85,21 @@ function postgresService(name: string, definitions: Service[], root: string, fil
 
   const merged: Service = Object.assign({}, ...definitions);
   const environment = new Map(definitions.flatMap(environmentOf));
-  const isPostgres = merged.image
-    ? POSTGRES_IMAGE.test(merged.image.replace(/\$\{\w+:?-([^}]*)\}/g, "$1"))
+  const image = baseImageOf(merged) ?? merged.image;
+  const isPostgres = image
+    ? POSTGRES_IMAGE.test(image.replace(/\$\{\w+:?-([^}]*)\}/g, "$1"))
     : environment.has("POSTGRES_PASSWORD") && !environment.has("POSTGRES_HOST");
   if (!isPostgres) return undefined;
 
   function parameters(): Parameters | undefined {
     const envFiles = definitions.flatMap(({ env_file }) => env_file ?? []).reverse();
-    const fromFiles = Variables.inFiles(
-      root,
-      envFiles.map((entry) => resolve(folder, typeof entry === "string" ? entry : entry.path)),
-    );
-    const setting = (...keys: string[]): string | undefined =>
+    const fromFiles = Variables.ofCompose(root, envFiles);
+    const secrets: Record<string, string | undefined> = Object.assign({}, ...definitions.map((each) => each.secrets));
+    const setting = (...keys: string[]): string | undefined => {
+      const secret = secrets[basename(direct(keys.map((key) => `${key}_FILE`)) ?? "")];
+      return direct(keys) ?? (secret && readText(secret)?.replace(/\r?\n$/, ""));
+    };
+    const direct = (keys: readonly string[]): string | undefined =>
       keys
         .map((key) => {
           if (environment.has(key)) return expand(environment.get(key) ?? `\${${key}}`);
@@ -117,13 +109,46 @@ function postgresService(name: string, definitions: Service[], root: string, fil
 
     const inner = setting("PGPORT") ?? "5432";
     const mappings = definitions.flatMap(({ ports }) => ports ?? []).map((port) => expand(shortSyntax(port)));
+    const container = foldersUpToTop(root)
+      .map(devContainerIn)
+      .find((each) => each?.composeFiles.includes(file));
+    const isForwarded = container?.forwardedPorts.includes(isBeside ? inner : `${name}:${inner}`);
+    const local = merged.network_mode === "host" || isForwarded ? { host: "localhost", port: inner } : undefined;
     const published =
-      merged.network_mode === "host" ? { host: "localhost", port: inner } : publishedAt(mappings, inner);
+      container && isInContainer()
+        ? { host: isBeside ? "localhost" : name, port: inner }
+        : (publishedAt(mappings, inner) ?? local);
     const user = setting("POSTGRES_USER", "POSTGRESQL_USERNAME") ?? "postgres";
     const password = setting("POSTGRES_PASSWORD", "POSTGRESQL_PASSWORD");
-    return published && { ...published, user, password, dbname: setting("POSTGRES_DB", "POSTGRESQL_DATABASE") ?? user };
+    const named = setting("POSTGRES_DB", "POSTGRESQL_DATABASE");
+    // The image's own database is then only where the scripts are run from.
+    const [made] = (named ?? user) === "postgres" ? databasesOfScripts(definitions, setting) : [];
+    return published && { ...published, user, password, dbname: made ?? named ?? user };
   }
   return { name, hostNames: [name, merged.container_name ?? name], origin, parameters };
+}
+
+function baseImageOf({ dockerfile }: Service): string | undefined {
+  const stages = [...(dockerfile ? (readText(dockerfile) ?? "") : "").matchAll(/^\s*FROM\s+(?:--\S+\s+)*(\S+)/gim)];
+  return stages.at(-1)?.[1];
+}
+
+/** The databases that the container's init scripts create, but for those that are plainly for tests. */
+function databasesOfScripts(definitions: readonly Service[], setting: (name: string) => string | undefined): string[] {
+  const mounted = definitions.flatMap(({ initScripts = [] }) => initScripts);
+  const files = mounted.flatMap((path) => [
+    path,
+    ...entriesOf(path)
+      .map(({ name }) => join(path, name))
+      .sort(),
+  ]);
+  const texts = files.flatMap((file) => (/\.(sql|sh)$/.test(file) ? (readText(file) ?? []) : []));
+  const names = texts
+    .map((text) => text.replace(/\$\{?(\w+)\}?/g, (written, name: string) => setting(name) ?? written))
+    .flatMap((text) => [...text.matchAll(/^[^#\n-]*\bCREATE\s+DATABASE\s+(?:"([^"$]+)"|(\w+))/gim)]);
+  return names
+    .map(([, quoted, bare = ""]) => quoted ?? bare.toLowerCase())
+    .filter((name) => !/test|shadow/i.test(name));
 }
 
 /** A null value is passed through from outside. */
@@ -135,7 +160,7 @@ function environmentOf({ environment }: Service): [string, string | null][] {
   });
 }
 
-function shortSyntax(port: string | v.InferOutput<typeof LongPort>): string {
+function shortSyntax(port: Port): string {
   return typeof port === "string" ? port : [port.host_ip, port.published, port.target].filter(Boolean).join(":");
 }
 

@@ -4,7 +4,7 @@ import { userInfo } from "node:os";
 import { join, resolve } from "node:path";
 import { UserError } from "../errors";
 import { parseConnectionString, type Parameters } from "./connection-string";
-import { isLocalHost, type Target } from "./hosts";
+import type { Target } from "./hosts";
 import { passwordFromPgpass } from "./pgpass";
 import type { Variables } from "./variables";
 
@@ -13,14 +13,27 @@ export interface Connection extends Target {
   readonly user: string;
   readonly password?: string;
   readonly schema?: string;
+  readonly laterSchemas?: readonly string[];
   readonly options: Readonly<Record<string, string>>;
   /** Where it was found, for messages. */
   readonly origin: string;
 }
 
+/** A database in a tool's settings. Its texts may have variables, as those of lockstep.json may. */
+export interface NamedDatabase {
+  readonly url: string;
+  /** For whatever the URL leaves out. */
+  readonly parts?: Parameters;
+  readonly origin: string;
+  /** The tool has it whether or not the developer uses it, so a local DATABASE_URL outranks it. */
+  readonly isDefault?: boolean;
+}
+
 export interface Surroundings {
   readonly root: string;
   readonly variables: Variables;
+  /** What the model's own tool is told. The first whose variables are set counts. */
+  readonly named?: readonly NamedDatabase[];
 }
 
 const DEFAULT_PORT = "5432";
@@ -30,9 +43,15 @@ const CERTIFICATES = ["sslcert", "sslkey", "sslrootcert"];
 const OPTIONS = ["sslmode", "ssl", "options", ...CERTIFICATES];
 const EXAMPLE = "Write it as postgres://USER@HOST:PORT/DATABASE.";
 
-export function connectionFromText(text: string, origin: string, surroundings: Surroundings): Connection {
+/** `login` is for a URL that has none of its own. */
+export function connectionFromText(
+  text: string,
+  origin: string,
+  surroundings: Surroundings,
+  login: Parameters = {},
+): Connection {
   const parameters = parseConnectionString(text.trim());
-  if (parameters) return connectionFrom(parameters, origin, surroundings);
+  if (parameters) return connectionFrom({ ...login, ...parameters }, origin, surroundings);
   // The text may hold a password, so no more than its scheme is shown.
   const scheme = /^(?!postgres)([a-z+]+):\/\//i.exec(text)?.[1];
   const what = scheme ? `a ${scheme} URL, and Lockstep works with PostgreSQL` : "not a valid PostgreSQL URL";
@@ -58,7 +77,7 @@ export function connectionFrom(given: Parameters, origin: string, { root, variab
   const database = given.dbname ?? variables.get("PGDATABASE") ?? user;
   if (/[?#]/.test(database)) refuse("has ? or # in the name of the database", "Use a database with another name.");
 
-  const options = optionsOf(given, host, { root, variables });
+  const options = optionsOf(given, { root, variables });
   const missing = CERTIFICATES.map((name) => options[name]).find((file) => file !== undefined && !existsSync(file));
   if (missing) refuse(`names the certificate ${missing}, and there is no such file`, "Correct the path.");
   if (options.sslmode === "verify-ca" && !options.sslrootcert) {
@@ -67,7 +86,8 @@ export function connectionFrom(given: Parameters, origin: string, { root, variab
 
   const target = { host, port, database };
   const password = given.password ?? variables.get("PGPASSWORD") ?? passwordFromPgpass(target, user);
-  return { ...target, user, password, schema: given.schema?.split(",")[0]?.trim(), options, origin };
+  const [schema, ...later] = given.schema?.split(",").map((name) => name.trim().replace(/^"(.*)"$/, "$1")) ?? [];
+  return { ...target, user, password, schema, ...(later.length > 0 && { laterSchemas: later }), options, origin };
 }
 
 export function urlOf({ host, port, database, user, password, options }: Connection): string {
@@ -81,24 +101,21 @@ export function urlOf({ host, port, database, user, password, options }: Connect
   return `postgres://${login}@${server}:${port}/${encodeURI(database)}${query && `?${query}`}`;
 }
 
-function optionsOf(given: Parameters, host: string, { root, variables }: Surroundings): Record<string, string> {
+function optionsOf(given: Parameters, { root, variables }: Surroundings): Record<string, string> {
   const options: Record<string, string> = {};
   for (const name of OPTIONS) {
     const value = given[name] ?? variables.get(`PG${name.toUpperCase()}`);
     if (value === undefined) continue;
     if (CERTIFICATES.includes(name)) options[name] = resolve(root, value);
-    else options[name] = name === "sslmode" ? sslMode(value, host) : value;
+    else options[name] = name === "sslmode" ? value.toLowerCase().replace(/^verify-?/, "verify-") : value;
   }
+  // That is the default, and a model's own `pg` would take the word for `verify-full`.
+  if (["prefer", "allow"].includes(options.sslmode ?? "") && !CERTIFICATES.some((name) => options[name]))
+    delete options.sslmode;
   if ((given.sslrootcert ?? variables.get("PGSSLROOTCERT")) !== "system") return options;
   // That word names no file: it asks for a full check against the usual authorities, which Node has built in.
   delete options.sslrootcert;
   return { ...options, sslmode: "verify-full" };
-}
-
-/** `pg` cannot fall back from TLS to a plain connection, which is what `prefer` comes to on a local server. */
-function sslMode(mode: string, host: string): string {
-  const spelled = mode.toLowerCase().replace(/^verify-?/, "verify-");
-  return ["prefer", "allow"].includes(spelled) && isLocalHost(host) ? "disable" : spelled;
 }
 
 function defaultHost(port: number): string {

@@ -2,10 +2,18 @@ import { join } from "node:path";
 import { UserError } from "../errors";
 import { portablePath } from "../paths";
 import { composeServices, type ComposeService } from "./compose";
-import { connectionFrom, connectionFromText, type Connection, type Surroundings } from "./connection";
-import { isPostgresUrl, parseConnectionString } from "./connection-string";
+import {
+  connectionFrom,
+  connectionFromText,
+  type Connection,
+  type NamedDatabase,
+  type Surroundings,
+} from "./connection";
+import { isPostgresUrl, parseConnectionString, type Parameters } from "./connection-string";
+import { isInContainer } from "./dev-container";
 import { findRepository } from "./git";
 import { describeTarget, identityOf, isLocalHost } from "./hosts";
+import { connectionOfNamed, MAIN_VARIABLE, usableDatabase, variableOf } from "./named-databases";
 import { packagesBelow } from "./packages";
 import type { ProjectSettings } from "./settings-format";
 import { Variables } from "./variables";
@@ -18,11 +26,10 @@ export interface DatabaseCandidate {
   readonly choice: DatabaseChoice;
 }
 
-const MAIN_VARIABLE = "DATABASE_URL";
 /** Taken from the environment too. In a .env file, any variable that holds a PostgreSQL URL counts. */
 const WELL_KNOWN_VARIABLES = [MAIN_VARIABLE, "POSTGRES_URL", "POSTGRESQL_URL"];
 const NOT_FOR_DEVELOPMENT =
-  /(?:^|[_-])(?:test(?:ing|s)?|e2e|shadow|scratch|prod(?:uction)?|staging|replica)(?:[_-]|$)/i;
+  /(?:^|[_-])(?:test(?:ing|s)?|e2e|shadow|scratch|prod(?:uction)?|staging|replica|root|admin|superuser)(?:[_-]|$)/i;
 
 /** Databases given in parts: the names that each part goes by. */
 const VARIABLE_FAMILIES = [
@@ -36,7 +43,7 @@ const VARIABLE_FAMILIES = [
   })),
 ];
 
-/** The database that the settings name, or else the only one that can be found. */
+/** The database that the settings name, or else the model's own configuration, or else the only one that can be found. */
 export async function chooseDatabase(choice: DatabaseChoice, surroundings: Surroundings): Promise<Connection> {
   if (choice.url !== undefined) return connectionFromSetting(choice.url, '"url" in lockstep.json', surroundings);
   if (choice.composeService !== undefined) return connectionOfService(choice.composeService, surroundings);
@@ -48,28 +55,45 @@ export async function chooseDatabase(choice: DatabaseChoice, surroundings: Surro
   });
 }
 
-/** DATABASE_URL where it is set, else all that can be found. Throws if that is none. */
+/** What the model's configuration names, or DATABASE_URL, where one is set. Else all that can be found. Throws if that is none. */
 export async function likelyDatabases(
   surroundings: Surroundings,
 ): Promise<[DatabaseCandidate, ...DatabaseCandidate[]]> {
-  const main = await fromVariable(MAIN_VARIABLE, surroundings);
-  const [first, ...others] = main ? [main] : await findDatabases(surroundings);
+  const [first, ...others] = (await meantDatabase(surroundings)) ?? (await findDatabases(surroundings));
   if (!first) throw await noDatabase(surroundings);
   return [first, ...others];
+}
+
+async function meantDatabase(surroundings: Surroundings): Promise<[DatabaseCandidate] | undefined> {
+  const named = usableDatabase(surroundings);
+  const own = named && (await fromNamed(named, surroundings));
+  const isLocal = (candidate?: DatabaseCandidate): boolean => !!candidate && isLocalHost(candidate.connection.host);
+  if (own && (own.choice.url || (isLocal(own) && !named.isDefault))) return [own];
+  // A committed file may well name production, which is not what the developer works on.
+  const main = await fromVariable(MAIN_VARIABLE, surroundings);
+  const meant = isLocal(main) || !own ? main : isLocal(own) ? own : (main ?? own);
+  return meant && [meant];
 }
 
 /** Every database that the project's files and the environment name, the likeliest first. */
 export async function findDatabases(surroundings: Surroundings): Promise<DatabaseCandidate[]> {
   const names = [...new Set([...WELL_KNOWN_VARIABLES, ...surroundings.variables.namesInFiles()])];
   const services = await composeServices(surroundings.root);
+  const named = surroundings.named?.find(
+    ({ url, parts }) => !surroundings.variables.unsetIn(url + (parts?.dbname ?? "")),
+  );
   const found = await Promise.all([
+    named && fromNamed(named, surroundings),
     ...names.filter((name) => !NOT_FOR_DEVELOPMENT.test(name)).map((name) => fromVariable(name, surroundings)),
     ...services
       .filter(({ name }) => !NOT_FOR_DEVELOPMENT.test(name))
       .map((service) => fromService(service, surroundings)),
     ...VARIABLE_FAMILIES.map((family) => fromFamily(family, surroundings)),
   ]);
-  const candidates = found.filter((candidate) => candidate !== undefined);
+  // Every new database would inherit what is put into a template.
+  const candidates = found
+    .filter((candidate) => candidate !== undefined)
+    .filter(({ connection }) => !/^template[01]$/.test(connection.database));
   const identities = candidates.map(({ connection }) => identityOf(connection));
   return candidates.filter(({ connection }, index) => identities.indexOf(identityOf(connection)) === index);
 }
@@ -85,21 +109,45 @@ export async function connectionFromSetting(
   surroundings: Surroundings,
 ): Promise<Connection> {
   const { variables } = surroundings;
-  const variable = /^\$\{(\w+)\}$/.exec(url)?.[1];
+  const variable = variableOf(url);
   // A variable that stands for the password holds it as it is, not as a URL writes it.
   const encoded = url.replace(/(?<=:)\$\{\w+\}(?=@)/, (password) =>
     encodeURIComponent(variables.expand(password, origin)),
   );
   const text = variables.expand(encoded, origin);
   const source = variable ? variables.originOf(variable) : origin;
-  return seenFromOutside(connectionFromText(text, source, surroundings), surroundings);
+  const login = variable ? loginBeside(variable, variables) : {};
+  return seenFromOutside(connectionFromText(text, source, surroundings, login), surroundings);
+}
+
+/** A JDBC URL has no login in it. That is in the variables beside it. */
+function loginBeside(name: string, variables: Variables): Parameters {
+  const stem = /^jdbc:/i.test(variables.raw(name) ?? "") ? name.replace(/(JDBC_)?UR[LI]$/, "") : undefined;
+  const [user, password] = [
+    ["USERNAME", "USER"],
+    ["PASSWORD", "PASS"],
+  ].map((ends) => (stem === undefined ? undefined : ends.map((end) => variables.get(stem + end)).find(Boolean)));
+  return { user, password };
+}
+
+/** lockstep.json need not say what the tool's settings do, and may not hold the password that they may. */
+async function fromNamed(named: NamedDatabase, surroundings: Surroundings): Promise<DatabaseCandidate | undefined> {
+  const variable = variableOf(named.url);
+  const connection = connectionOfNamed(
+    named,
+    surroundings,
+    variable ? loginBeside(variable, surroundings.variables) : {},
+  );
+  const choice = variable && !named.parts ? { url: named.url } : {};
+  return connection && { connection: await seenFromOutside(connection, surroundings), choice };
 }
 
 async function fromVariable(name: string, surroundings: Surroundings): Promise<DatabaseCandidate | undefined> {
+  const isMeant = name === MAIN_VARIABLE;
   const { variables } = surroundings;
   // Other variables are not expanded, so that a mistake in one of them stops nothing.
-  const text = (name === MAIN_VARIABLE ? variables.get(name) : variables.raw(name)) ?? "";
-  if (!isPostgresUrl(text) && !(name === MAIN_VARIABLE && parseConnectionString(text))) return undefined;
+  const text = (isMeant ? variables.get(name) : variables.raw(name)) ?? "";
+  if (!isPostgresUrl(text) && !(isMeant && parseConnectionString(text))) return undefined;
   const url = `\${${name}}`;
   return { connection: await connectionFromSetting(url, "", surroundings), choice: { url } };
 }
@@ -156,11 +204,6 @@ async function seenFromOutside(connection: Connection, { root }: Surroundings): 
   const service = (await composeServices(root)).find(({ hostNames }) => hostNames.includes(connection.host));
   const { host, port } = service?.parameters() ?? {};
   return host && port ? { ...connection, host, port: Number(port) } : connection;
-}
-
-/** In a dev container the service's name works, and its published port does not. */
-function isInContainer(): boolean {
-  return ["REMOTE_CONTAINERS", "DEVCONTAINER", "CODESPACES"].some((name) => process.env[name] === "true");
 }
 
 async function noDatabase(surroundings: Surroundings): Promise<UserError> {

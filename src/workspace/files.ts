@@ -12,12 +12,12 @@ export function isMissing(error: unknown): boolean {
 }
 
 /** The text of a small file in whichever encoding it was saved, or undefined if there is no such file. */
-export function readText(file: string): string | undefined {
+export function readText(file: string, { isLarge = false } = {}): string | undefined {
   try {
     const stats = statSync(file, { throwIfNoEntry: false });
     if (!stats) return undefined;
     // A branch can make any file a link to a device that never ends.
-    if (stats.size <= MAX_BYTES && !stats.isCharacterDevice() && !stats.isBlockDevice())
+    if ((isLarge || stats.size <= MAX_BYTES) && !stats.isCharacterDevice() && !stats.isBlockDevice())
       return decode(readFileSync(file));
   } catch (cause) {
     if (isMissing(cause)) return undefined;

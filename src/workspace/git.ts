@@ -1,8 +1,9 @@
 import { existsSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { messageOf, UserError } from "../errors";
-import { isInside, upwardsFrom } from "../paths";
+import { isInside, portablePath, upwardsFrom } from "../paths";
 import { readText } from "./files";
+import { gitLines } from "./git-objects";
 
 export interface Repository {
   /** The top of the work tree. */
@@ -56,6 +57,16 @@ export async function currentBranch(root: string): Promise<string | null> {
 /** Empty before the first commit. */
 export function currentCommit(repository: Repository): Promise<string> {
   return git(repository, "rev-parse", "--quiet", "--verify", "HEAD");
+}
+
+/** Those of the paths that git ignores. */
+export async function ignoredAmong(folder: string, paths: readonly string[]): Promise<string[]> {
+  const repository = findRepository(folder);
+  if (!repository) return [];
+  const inside = paths.filter((path) => path !== repository.top && isInside(repository.top, path));
+  const input = inside.map((path) => `${portablePath(repository.top, path)}\0`).join("");
+  const ignored = new Set(await gitLines(repository, ["check-ignore", "-z", "--stdin"], input));
+  return inside.filter((path) => ignored.has(portablePath(repository.top, path)));
 }
 
 export function operationUnderWay({ gitDir }: Repository): GitOperation | undefined {

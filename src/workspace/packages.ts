@@ -1,6 +1,7 @@
 import { readdirSync, type Dirent } from "node:fs";
 import { join } from "node:path";
 import { codeOf } from "../errors";
+import { isLinkedWorktree } from "../paths";
 import { isMissing } from "./files";
 import { foldersUpToTop } from "./git";
 import { SETTINGS_FILE } from "./settings-format";
@@ -23,6 +24,7 @@ export function packagesBelow(folder: string): Package[] {
   const queue = [{ root: folder, depth: 0 }];
   for (const { root, depth } of queue) {
     const entries = entriesOf(root);
+    if (depth > 0 && entries.some(({ name }) => name === ".git") && isLinkedWorktree(root)) continue;
     const hasSettings = entries.some(({ name }) => name === SETTINGS_FILE);
     if (depth > 0 && (hasSettings || entries.some(isManifest))) packages.push({ root, hasSettings });
     if (depth === MAX_DEPTH || queue.length > MAX_FOLDERS) continue;

@@ -1,11 +1,8 @@
-import { join } from "node:path";
 import * as v from "valibot";
 import { UserError } from "../errors";
-import { portablePath } from "../paths";
 import type { Rename } from "../protocol/review";
 import { readText, writeText } from "./files";
-import { findRepository } from "./git";
-import { fileNameFor, userFolder } from "./home";
+import { fileOfClone } from "./home";
 
 const FORMAT = 1;
 const StoredRenames = v.object({
@@ -15,7 +12,7 @@ const StoredRenames = v.object({
 
 /** The renames accepted in this clone, each once and in the direction in which it was last accepted. */
 export async function rememberedRenames(root: string): Promise<Rename[]> {
-  const file = renamesFile(root);
+  const file = fileOfClone(root, "renames");
   const text = readText(file);
   if (text === undefined) return [];
   const stored = v.safeParse(v.pipe(v.string(), v.parseJson(), StoredRenames), text);
@@ -44,11 +41,5 @@ function without(renames: readonly Rename[], unwanted: readonly Rename[]): Renam
 
 function store(root: string, renames: readonly Rename[]): void {
   const stored = { version: FORMAT, renames: renames.map(({ kind, from, to }) => ({ kind, from, to })) };
-  writeText(renamesFile(root), `${JSON.stringify(stored, null, 2)}\n`);
-}
-
-function renamesFile(root: string): string {
-  const repository = findRepository(root);
-  const folder = repository ? join(repository.commonDir, "lockstep") : userFolder();
-  return join(folder, "renames", `${fileNameFor(repository ? portablePath(repository.top, root) : root)}.json`);
+  writeText(fileOfClone(root, "renames"), `${JSON.stringify(stored, null, 2)}\n`);
 }

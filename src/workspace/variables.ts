@@ -37,6 +37,16 @@ export class Variables {
     return new Variables([{ values: process.env }, ...files.flatMap((file) => readLayer(root, file) ?? [])]);
   }
 
+  /** For Compose, a # begins a comment only after a space. */
+  static ofCompose(root: string, files: readonly string[]): Variables {
+    const quoted = (text: string): string =>
+      text.replace(
+        /^(\s*(?:export\s+)?[\w.-]+\s*=\s*)([^\s'"`#][^\r\n`]*?)(?=\s+#|\s*$)/gm,
+        (line, key: string, value: string) => (value.includes("#") ? `${key}\`${value}\`` : line),
+      );
+    return new Variables([{ values: process.env }, ...files.flatMap((file) => readLayer(root, file, quoted) ?? [])]);
+  }
+
   /** The expanded value. An empty variable counts as unset. */
   get(name: string): string | undefined {
     return this.lookUp(name, []);
@@ -50,6 +60,19 @@ export class Variables {
   /** Where a variable is set, for messages. */
   originOf(name: string): string {
     return `${name} in ${this.layerOf(name)?.file ?? "the environment"}`;
+  }
+
+  /** The first variable that `text` needs and that is not set. */
+  unsetIn(text: string): string | undefined {
+    return [...text.matchAll(REFERENCE)]
+      .map(([, name, operator, word = ""]) =>
+        !name || this.raw(name) ? undefined : operator?.endsWith("-") ? this.unsetIn(word) : name,
+      )
+      .find(Boolean);
+  }
+
+  names(): string[] {
+    return [...new Set(this.layers.flatMap(({ values }) => Object.keys(values).filter((name) => values[name])))];
   }
 
   namesInFiles(): string[] {
@@ -99,7 +122,7 @@ export function envFilesOf(root: string): string[] {
   return foldersUpToTop(root).flatMap((folder) => ENV_FILES.map((name) => join(folder, name)));
 }
 
-function readLayer(root: string, file: string): Layer | undefined {
+function readLayer(root: string, file: string, prepare = (text: string): string => text): Layer | undefined {
   const text = readText(file);
-  return text === undefined ? undefined : { file: portablePath(root, file), values: parse(text) };
+  return text === undefined ? undefined : { file: portablePath(root, file), values: parse(prepare(text)) };
 }

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { extend } from "../../src/model/migrations/extend";
 import { Folder } from "../../src/model/migrations/folder";
-import { numbered } from "../../src/model/migrations/tools/numbered";
+import { numbered } from "../../src/tools/numbered";
 import { withSession } from "../../src/postgres/session";
 import { build, contentOf, projectWith } from "../model/support";
 import { writeFiles } from "../support/files";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { relative } from "node:path";
-import { discoverModels } from "../../src/model/discover";
+import { discoverModels } from "../../src/discovery/models";
 import { closeWorkspaces, problem, workspace } from "../engine/support";
 import { folderWith } from "../support/files";
 import { dbmateFiles, repository, toldIn } from "./support";

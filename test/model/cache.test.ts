@@ -4,7 +4,7 @@ import { readdirSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync 
 import { join } from "node:path";
 import { startPostgres } from "../../scripts/postgres.mjs";
 import { cacheFolder, digest, readCache, writeCache } from "../../src/model/cache";
-import { modelFiles } from "../../src/model/discover";
+import { modelFiles } from "../../src/discovery/models";
 import { folderWith, writeFiles } from "../support/files";
 import { createDatabase, query, valueOf, VERSION } from "../support/postgres";
 import { build, buildSql, idsOf, objectOf, projectWith, until } from "./support";

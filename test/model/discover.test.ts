@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { discoverModels, modelFiles } from "../../src/model/discover";
+import { discoverModels, modelFiles } from "../../src/discovery/models";
 import { portablePath } from "../../src/paths";
 import { folderWith } from "../support/files";
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { UserError } from "../../src/errors";
-import { modelFiles } from "../../src/model/discover";
+import { modelFiles } from "../../src/discovery/models";
 import { status } from "../../src/sync/status";
 import { writeFiles } from "../support/files";
 import { createDatabase, query } from "../support/postgres";

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { buildModel } from "../../src/model/build";
+import { buildModel } from "../../src/discovery/sources";
+import { HISTORY_FORMATS } from "../../src/tools";
 import { scratchDropped } from "../../src/postgres/scratch";
 import { withSession } from "../../src/postgres/session";
 import { folderWith } from "../support/files";
@@ -26,7 +27,7 @@ export async function projectWith(files, model: unknown = "schema.sql", database
 export async function build(project, request = {}) {
   try {
     return await withSession({ url: project.database.url }, (live) =>
-      buildModel({ project, live, requireApproval: async () => {}, ...request }),
+      buildModel({ project, live, historyFormats: HISTORY_FORMATS, requireApproval: async () => {}, ...request }),
     );
   } finally {
     await scratchDropped();

@@ -309,7 +309,7 @@ describe("the shelf", () => {
   it("leaves a shelf from a newer version untouched", async () => {
     const space = await withNicks();
     await space.query(
-      `SELECT lo_from_bytea(7777, 'future'); COMMENT ON LARGE OBJECT 7777 IS 'lockstep:shelf:{"version":2}'`,
+      `SELECT lo_from_bytea(7777, 'future'); COMMENT ON LARGE OBJECT 7777 IS 'lockstep:shelf:{"version":99}'`,
     );
     await assert.rejects(space.model(users()).apply(), problem("shelf", /newer Lockstep/));
     assert.equal(await space.value("SELECT convert_from(lo_get(7777), 'UTF8') || count(nick) FROM users"), "future2");

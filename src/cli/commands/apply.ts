@@ -1,12 +1,13 @@
 import type { Project } from "../../protocol/project";
 import type { Applied, Choices } from "../../protocol/review";
+import { counted } from "../../protocol/wording";
 import { apply } from "../../sync/apply";
+import { createDatabase, isDatabaseMissing } from "../../sync/create-database";
 import { checkAccess, describeDatabase } from "../../sync/guard";
 import { review } from "../../sync/review";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
 import { choicesOf, namesObjects, type ChoiceOptions } from "../options";
-import { counted } from "../../protocol/wording";
 import { styled, type Line } from "../text";
 import { dependencyLines, remarkLines, reviewLines } from "../views/changes";
 import { report, stopForConflicts } from "../views/outcome";
@@ -14,7 +15,17 @@ import { report, stopForConflicts } from "../views/outcome";
 export async function applyCommand(context: Context, options: ChoiceOptions): Promise<ExitCode> {
   const work = async (project: Project): Promise<ExitCode> => {
     await checkAccess(project, context.run, "write");
-    return (context.options.yes ? applyAtOnce : askAndApply)(context, project, choicesOf(options));
+    try {
+      return await (context.options.yes ? applyAtOnce : askAndApply)(context, project, choicesOf(options));
+    } catch (error) {
+      if (!isDatabaseMissing(error) || !(context.options.yes || context.canAsk)) throw error;
+    }
+    const database = describeDatabase(project);
+    if (!(await context.agreed(`${database} does not exist. Create it, and build it from the model`)))
+      return EXIT.undecided;
+    await createDatabase(project, context.run);
+    context.terminal.warn([`Created ${database}.`]);
+    return applyAtOnce(context, project, choicesOf(options));
   };
   return namesObjects(options) ? work(await context.project()) : context.eachProject(work);
 }

@@ -90,8 +90,9 @@ function suggestionLine({ from, to }: RenameSuggestion): Line {
   return ["  ", styled("cyan", `--rename ${shellWord(`${from}=${to}`)}`)];
 }
 
-export function remarkLines({ notCompared = [], notes = [] }: Partial<Status>): Line[] {
+export function remarkLines({ notCompared = [], notes = [], isEmpty }: Partial<Status>): Line[] {
   return [
+    ...(isEmpty ? ['The database is empty: "lockstep apply" builds it.'] : []),
     ...notCompared.map((what) => [styled("yellow", "not compared: "), what]),
     ...notes.map((note) => [styled("dim", "note: "), note]),
   ];

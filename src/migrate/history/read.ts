@@ -1,7 +1,8 @@
-import { formatOf, keyOf, readRows, type ExpectedHistory } from "../../model/migrations/history-tables";
+import { keyOf, readRows, type ExpectedHistory } from "../../model/migrations/history-tables";
 import type { HistoryEntry, HistoryFormat, Row } from "../../model/migrations/tool";
 import { qualified } from "../../postgres/quote";
 import type { Session } from "../../postgres/session";
+import { HISTORY_FORMATS } from "../../tools";
 
 export interface Expected extends ExpectedHistory {
   readonly table: { readonly schema: string; readonly name: string };
@@ -34,7 +35,7 @@ const COLUMNS = `SELECT attname AS name FROM pg_catalog.pg_attribute
   WHERE attrelid = pg_catalog.to_regclass($1) AND attnum > 0 AND NOT attisdropped`;
 
 export async function readHistory(session: Session, expected: Expected): Promise<History> {
-  const format = formatOf(expected.tool);
+  const format = HISTORY_FORMATS.get(expected.tool);
   if (!format) throw new Error(`${expected.tool} keeps no history.`);
   const table = qualified(expected.table.schema, expected.table.name);
   const columns = (await session.rows<{ name: string }>(COLUMNS, [table])).map(({ name }) => name);

@@ -20,7 +20,7 @@ export async function loadCommand(loader: Loader, project: Project, command: str
     });
   }
   // What a command prints while it fills the database is its log, even where that is SQL.
-  if (await hasObjects(loader, project)) return;
+  if (await hasObjects(loader)) return;
   const output = decodeSql(stdout, "The command's output");
   // npm, yarn and dotnet print lines of their own around a program's.
   const start = output.search(START_OF_SQL);
@@ -28,5 +28,5 @@ export async function loadCommand(loader: Loader, project: Project, command: str
   await loadGenerated(loader, { text, origin: ORIGIN, root: project.root });
   const cure =
     "Make it print SQL, or fill the database in DATABASE_URL. Check that it does not use the live one instead.";
-  await refuseEmpty(loader, project, ORIGIN, cure);
+  await refuseEmpty(loader, ORIGIN, cure);
 }

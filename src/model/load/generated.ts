@@ -1,8 +1,6 @@
 import { UserError } from "../../errors";
 import { ident } from "../../postgres/quote";
-import type { Project } from "../../protocol/project";
 import type { Loader } from "../loader";
-import { historyPatterns } from "../migrations/history-tables";
 import { excerpt } from "../process";
 import { parseScript } from "../sql/script";
 import type { Script } from "../sql/statement";
@@ -29,16 +27,15 @@ export async function loadGenerated(
 }
 
 /** Whether the scratch database holds anything besides a migration tool's own tables. */
-export async function hasObjects({ session }: Loader, project: Project): Promise<boolean> {
+export async function hasObjects({ session, bookkeeping }: Loader): Promise<boolean> {
   const objects = await session.rows<{ name: string }>(`
     SELECT relname AS name FROM pg_catalog.pg_class WHERE oid >= 16384 AND relkind IN ('r', 'p', 'v', 'm', 'f', 'c')
     UNION ALL SELECT typname FROM pg_catalog.pg_type WHERE oid >= 16384 AND typtype IN ('e', 'd', 'r')
     UNION ALL SELECT proname FROM pg_catalog.pg_proc WHERE oid >= 16384`);
-  const bookkeeping = new Set(historyPatterns(project));
-  return objects.some(({ name }) => !bookkeeping.has(`table:*.${ident(name)}`));
+  return objects.some(({ name }) => !bookkeeping.includes(`table:*.${ident(name)}`));
 }
 
 /** Taking nothing for an empty model would offer to drop every table. */
-export async function refuseEmpty(loader: Loader, project: Project, origin: string, cure: string): Promise<void> {
-  if (!(await hasObjects(loader, project))) throw new UserError("model", `No schema came from ${origin}.`, { cure });
+export async function refuseEmpty(loader: Loader, origin: string, cure: string): Promise<void> {
+  if (!(await hasObjects(loader))) throw new UserError("model", `No schema came from ${origin}.`, { cure });
 }

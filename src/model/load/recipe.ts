@@ -11,18 +11,45 @@ import { historyPatterns, readHistories } from "../migrations/history-tables";
 import type { BuildRequest, BuiltModel } from "../model";
 import { rememberDependencies } from "../model-cache";
 import type { Recipe } from "../source";
+import { isClash, likenessOf, needsAfter, NO_NEEDS, provide, type Needs } from "./likeness";
 
 interface Loaded {
   readonly model: BuiltModel;
   /** The inputs that the recipe did not know beforehand. */
   readonly dependencies: readonly string[];
+  readonly usesEnvironment?: boolean;
 }
 
 const GETTING_STARTED_MS = 500;
 const CONNECTION_LOST = /^(57P|08|ECONNRESET|EPIPE)|^Connection terminated|not queryable/;
 
+/** A model that fails for want of something that the live database has is loaded again, beside a likeness of that. */
 export async function loadRecipe(request: BuildRequest, recipe: Recipe, server: ScratchServer): Promise<Loaded> {
+  let needs = recipe.needs ?? NO_NEEDS;
+  let first: unknown;
+  for (;;) {
+    try {
+      return await loadWith(request, recipe, server, needs);
+    } catch (error) {
+      const more = needsAfter(error, needs, server, request.project);
+      // A model that makes the thing itself, only too late, clashes with the likeness. Its first error is the true one.
+      if (!more) throw isClash(error) ? (first ?? error) : error;
+      [needs, first] = [more, error];
+    }
+  }
+}
+
+async function loadWith(request: BuildRequest, plain: Recipe, server: ScratchServer, needs: Needs): Promise<Loaded> {
   const { project, afterLoad = [] } = request;
+  const likeness = await likenessOf(request.live, needs);
+  let provided = new Set<string>();
+  const recipe = {
+    ...plain,
+    async load(loader: Loader): Promise<void> {
+      provided = await provide(loader, likeness);
+      await plain.load(loader);
+    },
+  };
   const { facts, makeSchema, dependencies } = await withLoaded(request, recipe, server, async (loader) => {
     for (const statement of afterLoad) await runAfterLoad(loader.session, statement);
     const makeSchema = await fetchSchema(loader.session);
@@ -30,11 +57,12 @@ export async function loadRecipe(request: BuildRequest, recipe: Recipe, server: 
       label: recipe.label,
       roles: await loader.roles(),
       ignore: [...(recipe.ignore ?? []), ...loader.ignore],
-      inexpressible: [...(recipe.inexpressible ?? []), ...loader.inexpressible, ...historyPatterns(project)],
+      inexpressible: [...(recipe.inexpressible ?? []), ...loader.inexpressible, ...loader.bookkeeping],
       tableFilter: loader.tableFilter,
+      historyTable: loader.historyTable,
       locations: loader.locations,
       notes: loader.notes,
-      histories: await readHistories(loader.session),
+      histories: await readHistories(loader.session, request),
       migrations: loader.migrations,
     };
     const known = new Set(recipe.inputs);
@@ -44,7 +72,9 @@ export async function loadRecipe(request: BuildRequest, recipe: Recipe, server: 
   });
   // Lets the DROP DATABASE leave, so that the server works on it meanwhile.
   await setImmediate();
-  return { model: { ...facts, schema: makeSchema() }, dependencies };
+  const schema = makeSchema();
+  const model = { ...facts, schema: { ...schema, objects: schema.objects.filter(({ id }) => !provided.has(id)) } };
+  return { model, dependencies, usesEnvironment: needs !== NO_NEEDS };
 }
 
 async function runAfterLoad(scratch: Session, statement: string): Promise<void> {
@@ -100,7 +130,7 @@ async function inScratch<T>(
       withScratch(
         server,
         async (scratch) => {
-          const loader = new Loader(scratch, server, signal);
+          const loader = new Loader(scratch, server, signal, historyPatterns(request));
           if (request.project.database.schema !== undefined) await loader.createHomeSchema();
           return work(loader);
         },

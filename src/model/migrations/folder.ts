@@ -1,7 +1,9 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { codeOf, messageOf, UserError } from "../../errors";
-import { isFolder } from "../files";
+import { isInside, upwardsFrom } from "../../paths";
+import type { Project } from "../../protocol/project";
+import { captured, isFolder } from "../files";
 import type { MigrationFile } from "./tool";
 
 const MAX_DEPTH = 4;
@@ -18,6 +20,13 @@ export class Folder {
     readonly files: readonly string[] = filesBelow(path),
   ) {
     this.fileSet = new Set(files);
+  }
+
+  /** The folder of a project's migrations, without what its tool is not told to read. */
+  static of(path: string, { configured }: Project): Folder {
+    const isRead = (file: string): boolean =>
+      configured?.locations?.some((each) => isInside(each, join(path, file))) ?? true;
+    return new Folder(path, filesBelow(path).filter(isRead));
   }
 
   absolute(file: string): string {
@@ -53,6 +62,13 @@ export class Folder {
         return name === undefined ? [] : [{ name, version, path }];
       })
       .sort((a, b) => compareText(a.path, b.path));
+  }
+
+  /** Whether a manifest of the package around the folder has `pattern` in it. */
+  isInPackage(manifest: string, pattern: RegExp): boolean {
+    return upwardsFrom(dirname(this.path))
+      .slice(0, 4)
+      .some((folder) => captured(join(folder, manifest), pattern).length > 0);
   }
 
   /** Whether one of the first SQL files holds a tool's marker. */

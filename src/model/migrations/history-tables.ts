@@ -1,18 +1,14 @@
 import { ident, nameParts, qualified } from "../../postgres/quote";
 import type { Session } from "../../postgres/session";
 import type { Project } from "../../protocol/project";
+import type { BuildRequest } from "../model";
 import type { HistoryEntry, HistoryFormat, Row } from "./tool";
-import { CODE_TOOLS, SQL_TOOLS } from "./tools";
-import { DJANGO_HISTORY } from "./tools/django";
-
-const FORMATS: ReadonlyMap<string, HistoryFormat> = new Map([
-  ...[...CODE_TOOLS, ...SQL_TOOLS].flatMap(({ name, history }) => (history ? [[name, history] as const] : [])),
-  ["django", DJANGO_HISTORY],
-]);
 
 /** The bookkeeping of tools whose history Lockstep does not mend. */
-const OTHER_TABLES = `__ef_migrations_history _sqlx_migrations alembic_version kysely_migration kysely_migration_lock
-  mikro_orm_migrations pgmigrations SequelizeMeta typeorm_metadata`.split(/\s+/);
+const OTHER_TABLES =
+  `__ef_migrations_history alembic_version ar_internal_metadata databasechangelog databasechangeloglock
+  doctrine_migration_versions kysely_migration kysely_migration_lock mikro_orm_migrations phinxlog refinery_schema_history
+  schemaversions seaql_migrations SequelizeData SequelizeMeta typeorm_metadata`.split(/\s+/);
 
 export interface TableName {
   /** Absent: the schema that unqualified names belong to. */
@@ -27,12 +23,13 @@ export interface ExpectedHistory {
   readonly entries: readonly HistoryEntry[];
 }
 
-export function formatOf(tool: string): HistoryFormat | undefined {
-  return FORMATS.get(tool);
+/** The history table that lockstep.json names, or else the tool's own settings. */
+export function namedTable({ model, configured }: Project): string | undefined {
+  return model.migrations?.table ?? configured?.historyTable;
 }
 
-export function tableOf(format: HistoryFormat, { model }: Project): TableName {
-  const [name, schema] = nameParts(model.migrations?.table ?? "").reverse();
+export function tableOf(format: HistoryFormat, named: string | undefined): TableName {
+  const [name, schema] = nameParts(named ?? "").reverse();
   return { schema: schema ?? format.schema, name: name ?? format.table };
 }
 
@@ -47,9 +44,9 @@ export function patternsOf(table: string): string[] {
 }
 
 /** Ignore patterns for every tool's bookkeeping, which is never dropped whatever the model is. */
-export function historyPatterns({ model }: Project): string[] {
-  const formats = [...FORMATS.values()];
-  const own = nameParts(model.migrations?.table ?? "").slice(-1);
+export function historyPatterns({ project, historyFormats }: BuildRequest): string[] {
+  const formats = [...historyFormats.values()];
+  const own = nameParts(namedTable(project) ?? "").slice(-1);
   const tables = [
     ...formats.flatMap(({ table, companions = [] }) => [table, ...companions]),
     ...own.flatMap((table) => [table, `${table}_lock`]),
@@ -95,11 +92,11 @@ const TABLES_WITH_ROWS = `
  * The history that a dump or a command left in the scratch database. An empty table says nothing, as
  * `pg_dump --schema-only` leaves the rows out.
  */
-export async function readHistories(scratch: Session): Promise<ExpectedHistory[]> {
+export async function readHistories(scratch: Session, { historyFormats }: BuildRequest): Promise<ExpectedHistory[]> {
   const histories: ExpectedHistory[] = [];
   type Table = Required<TableName> & { columns: string[] };
   for (const { columns, ...table } of await scratch.rows<Table>(TABLES_WITH_ROWS)) {
-    const [tool, format] = [...FORMATS].find(([, candidate]) => fits(candidate, table.name, columns)) ?? [];
+    const [tool, format] = [...historyFormats].find(([, candidate]) => fits(candidate, table.name, columns)) ?? [];
     if (!tool || !format) continue;
     const rows = await readRows(scratch, qualified(table.schema, table.name), format);
     // Times and counters are the live table's own.

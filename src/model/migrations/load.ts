@@ -4,12 +4,13 @@ import type { Project } from "../../protocol/project";
 import { readSchema } from "../../schema/read";
 import { shownPath } from "../files";
 import type { Loader } from "../loader";
+import type { Script } from "../sql/statement";
 import type { FolderFacts } from "./facts";
 import type { Folder } from "./folder";
-import { createTable, tableOf } from "./history-tables";
-import { readMigration, type Migration } from "./read";
-import type { MigrationFile, SqlTool } from "./tool";
-import { isOrdered } from "./tools";
+import { createTable, namedTable, tableOf } from "./history-tables";
+import { outlineOf } from "./outline";
+import { readCallback, readMigration, type Migration } from "./read";
+import { isOrdered, type MigrationFile, type SqlTool } from "./tool";
 import { mentions } from "./words";
 
 /** A folder of migrations, and what it takes to read it. */
@@ -24,18 +25,14 @@ export interface Source {
 export async function loadFolder(loader: Loader, source: Source): Promise<void> {
   const { tool, folder } = source;
   const migrations = await readMigrations(source);
+  if (tool.platform) await loader.session.run(tool.platform.sql);
   await prepareScratch(loader, source, migrations);
+  const [before, after] = await readCallbacks(source, loader);
   const standIns = tool.platform && (await standInsOf(loader));
   const order = isOrdered(tool, folder) ? "written" : "any";
-  await loader.run(
-    migrations.map(({ script }) => script),
-    { order },
-  );
+  await loader.run([...before, ...migrations.map(({ script }) => script), ...after], { order });
   const programs = tool.programs?.(folder) ?? [];
-  if (programs.length > 0) {
-    const names = programs.map(({ path }) => path).join(", ");
-    loader.note(`The model lacks whatever these migrations do, as they are programs: ${names}.`);
-  }
+  if (tool.note) loader.note(tool.note);
   const facts: FolderFacts = {
     tool: tool.name,
     migrations: migrations.map((migration) => migration.facts),
@@ -56,19 +53,32 @@ export async function readMigrations(source: Source, skipped = 0): Promise<Migra
   }
   if (tool.history) refuseSharedVersions(files, source);
   const migrations: Migration[] = [];
-  for (const file of files.slice(skipped)) migrations.push(await readMigration(tool, folder, file, project.root));
+  for (const file of files.slice(skipped)) migrations.push(await readMigration(tool, folder, file, project));
   return migrations;
 }
 
-/** Provides what the tool or its platform has put in a database before the first migration runs. */
+/** What callbacks make is part of the model, and is reached by comparing. The later ones need every migration. */
+async function readCallbacks({ tool, folder, project, only }: Source, loader: Loader): Promise<[Script[], Script[]]> {
+  const { before = [], after = [] } = tool.callbacks?.(folder) ?? {};
+  const read = async (path: string): Promise<Script> => {
+    const script = await readCallback(tool, folder, path, project);
+    if (outlineOf("", script.statements).data.length > 0)
+      loader.note(`Lockstep makes what ${path} creates, and leaves its changes to rows to ${tool.label}.`);
+    return script;
+  };
+  const isWhole = (only ?? tool.list(folder)).length === tool.list(folder).length;
+  return [await Promise.all(before.map(read)), await Promise.all(isWhole ? after.map(read) : [])];
+}
+
+/** Provides what the tool has put in a database before the first migration runs. */
 async function prepareScratch(
   loader: Loader,
-  { tool, project }: Source,
+  { tool, project, only }: Source,
   migrations: readonly Migration[],
 ): Promise<void> {
-  if (tool.platform) await loader.session.run(tool.platform.sql);
+  if (only?.length === 0) await loader.createHomeSchema();
   if (!tool.history) return;
-  const table = tableOf(tool.history, project);
+  const table = tableOf(tool.history, namedTable(project));
   const first = migrations.find(({ facts }) => mentions(new Set(facts.words), table.name))?.facts;
   if (!first || first.traces.some(({ does, mark }) => does === "create" && mark.endsWith(table.name))) return;
   await loader.session.run(`CREATE SCHEMA IF NOT EXISTS ${ident(table.schema ?? loader.facts.homeSchema)}`);

@@ -1,3 +1,5 @@
+import { basename } from "node:path";
+import type { Project } from "../../protocol/project";
 import type { Folder } from "./folder";
 import type { Sections } from "./sections";
 
@@ -71,6 +73,16 @@ export interface SqlTool extends Tool {
   settingsFiles?(migration: MigrationFile, folder: Folder): string[];
   /** Migrations that are programs: Lockstep can neither read nor run them, and leaves their history alone. */
   programs?(folder: Folder): MigrationFile[];
+  /** The files that the tool runs before and after its migrations, and does not record. */
+  callbacks?(folder: Folder): { readonly before: readonly string[]; readonly after: readonly string[] };
+  /** Other files that the tool runs, and that Lockstep cannot or does not. */
+  unread?(folder: Folder): string[];
+  /** The value of each `${name}` in its files. Absent: the tool has no placeholders. */
+  placeholders?(project: Project): Readonly<Record<string, string>> | undefined;
+  /** Its files are steps although it has no history table. */
+  readonly isOrdered?: boolean;
+  /** What the user is to know of every folder of this tool. */
+  readonly note?: string;
   readonly platform?: Platform;
   /** A command that writes migrations from snapshots of its own, which Lockstep cannot bring up to date. */
   readonly generator?: { readonly command: string; isUsed(folder: Folder): boolean };
@@ -80,10 +92,12 @@ export interface SqlTool extends Tool {
 
 /** What a hosting platform puts in every database, and migrations take for granted. */
 export interface Platform {
-  /** Stand-ins for the scratch database. */
+  /** What it has set up outside its own schemas. The scratch database gets a likeness of those. */
   readonly sql: string;
   readonly searchPath: string;
   readonly schemas: readonly string[];
+  /** Extensions that it has installed from the start. */
+  readonly installed: readonly string[];
   /** Extensions that only the platform can install. */
   readonly extensions: readonly string[];
   /** Ignore patterns for its objects outside those schemas. */
@@ -97,4 +111,13 @@ export interface Draft {
   readonly down: string;
   readonly now: Date;
   readonly existing: readonly MigrationFile[];
+}
+
+export function isSqlTool(tool: Tool): tool is SqlTool {
+  return "draft" in tool;
+}
+
+/** Numbered files in a folder such as schema/ may well describe a schema rather than the steps to it. */
+export function isOrdered(tool: SqlTool, folder: Folder): boolean {
+  return tool.history !== undefined || tool.isOrdered === true || /migrat/i.test(basename(folder.path));
 }

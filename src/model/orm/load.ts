@@ -18,6 +18,6 @@ export async function loadOrmSql(loader: Loader, project: Project, text: string)
 
 export async function finishOrmLoad(loader: Loader, project: Project): Promise<void> {
   const origin = shownPath(project.root, modelPath(project));
-  await refuseEmpty(loader, project, origin, "Check that it defines or exports at least one table.");
+  await refuseEmpty(loader, origin, "Check that it defines or exports at least one table.");
   await leaveUnusedSchemas(loader);
 }

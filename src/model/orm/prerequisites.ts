@@ -5,6 +5,7 @@ import { ident, qualified } from "../../postgres/quote";
 import { isDatabaseError } from "../../postgres/session";
 import type { Project } from "../../protocol/project";
 import { filesBelow } from "../files";
+import { NOT_BORROWED } from "../load/likeness";
 import type { Loader } from "../loader";
 import { parsed } from "../sql/parse";
 import { parseScript } from "../sql/script";
@@ -26,9 +27,6 @@ const SIGNS: Readonly<Record<string, RegExp>> = {
   pgcrypto: /\b(gen_random_bytes|gen_salt|crypt|digest)\(/i,
 };
 
-/** Extensions whose install scripts reach beyond their database, or that work in one database only. */
-const NOT_BORROWED = /^(plpgsql|pg_cron|pg_net|pglogical|citus\w*|timescaledb\w*|pgsodium|supabase_vault|pg_graphql)$/;
-
 /** Installs the live database's extensions, which are then not compared, and the others that `sql` plainly needs. */
 export async function provideExtensions(loader: Loader, sql = ""): Promise<void> {
   const isDeclared = (name: string): boolean => sql.includes(`CREATE EXTENSION IF NOT EXISTS "${name}"`);
@@ -40,6 +38,8 @@ export async function provideExtensions(loader: Loader, sql = ""): Promise<void>
     const create = schema === "pg_catalog" ? "" : `CREATE SCHEMA IF NOT EXISTS ${ident(schema)};`;
     await tryToRun(loader, `${create} CREATE EXTENSION IF NOT EXISTS ${ident(name)} SCHEMA ${ident(schema)} CASCADE`);
   }
+  for (const [, schema] of sql.matchAll(/^CREATE EXTENSION .* WITH SCHEMA ("[^"]+")/gm))
+    await tryToRun(loader, `CREATE SCHEMA IF NOT EXISTS ${schema}`);
   for (const name of needed) await tryToRun(loader, `CREATE EXTENSION IF NOT EXISTS ${ident(name)}`);
 }
 

@@ -1,14 +1,14 @@
 import { statSync } from "node:fs";
-import { join, posix } from "node:path";
+import { basename, dirname, join, posix } from "node:path";
 import { UserError } from "../../errors";
-import { filesBelow, isFolder, modelPath, shownPath } from "../files";
+import { captured, filesBelow, isFolder, modelPath, shownPath } from "../files";
 import { MAX_MODEL_BYTES, tooLarge } from "../limits";
 import type { Loader } from "../loader";
 import type { ModelSource } from "../source";
 
 const SQL_FILE = /\.(sql|psql|pgsql|ddl)$/i;
 const OTHER_LANGUAGE = /\.([cm]?[jt]s|json|rb|py|cs|ya?ml|xml)$/;
-const DUMP = /(^|\/)(schema|structure)\.(sql|psql|pgsql)$/i;
+const DUMP = /(^|\/)((pgsql-)?schema|structure)\.(sql|psql|pgsql)$/i;
 const NOT_A_SCHEMA = /(^|\/)(migrations?|supabase|mysql|sqlite3?|mssql|oracle|clickhouse)\//i;
 const SCHEMA_FOLDER = /^((?:(?:.*\/)?(?:db|database|sql|postgres|postgresql)\/)?schemas?)\/.*\.sql$/i;
 
@@ -47,6 +47,7 @@ export const sql: ModelSource = {
     return {
       label,
       inputs: files,
+      unread: laterMigrations(path),
       load: (loader) => (isFolder(path) ? loadFiles(loader, files, project.root) : loader.runFile(path, project.root)),
     };
   },
@@ -63,6 +64,17 @@ async function loadFiles(loader: Loader, files: readonly string[], root: string)
     scripts.filter((_, index) => !included.has(files[index] ?? "")),
     { order: "any" },
   );
+}
+
+/** Laravel's dump is only where its migrations start from. */
+function laterMigrations(dump: string): string[] {
+  const folder = join(/\.sql$/.test(dump) ? dirname(dump) : dump, "..", "migrations");
+  if (basename(dirname(folder)) !== "database" || !isFolder(folder)) return [];
+  const dumps = isFolder(dump) ? filesBelow(dump, SQL_FILE) : [dump];
+  const dumped = new Set(dumps.flatMap((file) => captured(file, /\b(\d{4}_\d\d_\d\d_\d{6}_\w+)/g)));
+  return filesBelow(folder, /\.php$/)
+    .map((file) => basename(file))
+    .filter((name) => !dumped.has(basename(name, ".php")));
 }
 
 function sizeOf(file: string): number {

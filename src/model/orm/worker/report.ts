@@ -8,8 +8,12 @@ export interface Findings {
   readonly sql?: string;
   /** Globs of the tables that the model speaks for. */
   readonly tableFilter?: readonly string[];
+  /** Globs of the schemas that it speaks for. */
+  readonly schemaFilter?: readonly string[];
+  /** The history table, where the configuration names one. */
+  readonly historyTable?: string;
   readonly recorded?: readonly RecordedMigration[];
-  /** The tool's bookkeeping tables. */
+  /** The tool's bookkeeping tables, and those that it is told to leave alone. */
   readonly ownTables?: readonly string[];
 }
 

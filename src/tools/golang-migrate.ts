@@ -1,0 +1,45 @@
+import type { SqlTool } from "../model/migrations/tool";
+import { byVersion, compareVersions, nextVersion, withoutPadding } from "../model/migrations/versions";
+import { portablePath } from "../paths";
+import { ident } from "../postgres/quote";
+import { commandLineOf } from "./command-line";
+import type { Configurable } from "./configuration";
+
+const UP = /^(?<name>(?<version>\d+)_[^/]*)\.up\.\w*sql$/;
+
+export const golangMigrate: SqlTool & Configurable = {
+  name: "golang-migrate",
+  label: "golang-migrate",
+  history: {
+    table: "schema_migrations",
+    columns: "version bigint NOT NULL PRIMARY KEY, dirty boolean NOT NULL",
+    key: ["version"],
+    onlyNewest: true,
+    filler: () => ({ dirty: "false" }),
+    stateOf: (row) => (row.dirty === "true" ? "failed" : "applied"),
+    covers: (row, migration) => compareVersions(migration.version ?? "", row.version ?? "") < 0,
+  },
+  recognises: (folder) => folder.files.some((file) => UP.test(file)),
+  list: (folder) => byVersion(folder.matching(UP)),
+  entry: ({ version }) => ({ row: { version: withoutPadding(version) } }),
+  downFile: ({ path }) => path.replace(/\.up(\.\w*sql)$/, ".down$1"),
+  draft: (draft) => {
+    const name = `${nextVersion(draft)}_${draft.title}`;
+    return { [`${name}.up.sql`]: draft.up, [`${name}.down.sql`]: draft.down };
+  },
+
+  async configure(_path, project) {
+    const { variables, root } = project;
+    const { written, option, file = root } = commandLineOf(project, "migrate");
+    const url = written("-database", "--database");
+    // Its table is a parameter of the database's URL.
+    const texts = [option("-database", "--database"), ...variables.names().map((name) => variables.raw(name))];
+    const [table] = texts.flatMap((text = "") => /[?&]x-migrations-table=(\w+)/.exec(text)?.[1] ?? []);
+    return {
+      databases: url ? [{ url, origin: portablePath(root, file), isDefault: true }] : [],
+      historyTable: table && ident(table),
+    };
+  },
+
+  folders: async (project) => commandLineOf(project, "migrate").folders("-path", "--path"),
+};

@@ -1,0 +1,4 @@
+import { migrations } from "./migrations";
+import { schema } from "./schema";
+
+export const prisma = [schema, migrations];

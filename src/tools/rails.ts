@@ -1,0 +1,18 @@
+import type { Tool } from "../model/migrations/tool";
+import { byVersion, withoutPadding } from "../model/migrations/versions";
+
+const MIGRATION = /(?:^|\/)(?<name>(?<version>\d+)_[^/]*)\.rb$/;
+
+export const rails: Tool = {
+  name: "rails",
+  label: "Rails",
+  history: {
+    table: "schema_migrations",
+    columns: "version varchar NOT NULL PRIMARY KEY",
+    key: ["version"],
+    companions: ["ar_internal_metadata"],
+  },
+  recognises: (folder) => folder.files.some((file) => MIGRATION.test(file)),
+  list: (folder) => byVersion(folder.matching(MIGRATION)),
+  entry: ({ version }) => ({ row: { version: withoutPadding(version) } }),
+};

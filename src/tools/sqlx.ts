@@ -1,0 +1,49 @@
+import { createHash } from "node:crypto";
+import type { SqlTool } from "../model/migrations/tool";
+import { byVersion, nextVersion, withoutPadding } from "../model/migrations/versions";
+import { fromVariable, type Configurable } from "./configuration";
+import { valuesOf } from "./formats";
+
+const UP = /^(?<name>(?<version>\d+)_[^/]*?)(?:\.up|(?<!\.down))\.sql$/;
+
+export const sqlx: SqlTool & Configurable = {
+  name: "sqlx",
+  label: "SQLx",
+  history: {
+    table: "_sqlx_migrations",
+    columns: `version bigint PRIMARY KEY, description text NOT NULL, installed_on timestamptz NOT NULL DEFAULT now(),
+      success boolean NOT NULL, checksum bytea NOT NULL, execution_time bigint NOT NULL`,
+    key: ["version"],
+    checksum: ["checksum"],
+    filler: () => ({ success: "true", execution_time: "0" }),
+    stateOf: (row) => (row.success === "true" ? "applied" : "failed"),
+  },
+  recognises: (folder) =>
+    folder.matching(UP).length > 0 && folder.isInPackage("Cargo.toml", /^\s*(?:\[[\w.-]*dependencies\.)?(sqlx)\b/gm),
+  list: (folder) => byVersion(folder.matching(UP)),
+  entry: ({ name, version, path }, folder) => ({
+    row: {
+      version: withoutPadding(version),
+      description: name.slice(version.length + 1).replaceAll("_", " "),
+      checksum: `\\x${createHash("sha384").update(folder.bytes(path)).digest("hex")}`,
+    },
+  }),
+  downFile: ({ name }) => `${name}.down.sql`,
+  refusesTransaction: (text) => text.startsWith("-- no-transaction"),
+  draft(draft) {
+    const name = `${nextVersion(draft)}_${draft.title}`;
+    const isReversible = draft.existing.some(({ path }) => path.endsWith(".up.sql"));
+    return isReversible
+      ? { [`${name}.up.sql`]: draft.up, [`${name}.down.sql`]: draft.down }
+      : { [`${name}.sql`]: draft.up };
+  },
+
+  async configure(path, project) {
+    const found = project.nearest(["sqlx.toml"], path);
+    const values = found ? await valuesOf(found) : {};
+    return {
+      databases: [fromVariable(values["common.database-url-var"] ?? "DATABASE_URL")],
+      historyTable: values["migrate.table-name"],
+    };
+  },
+};

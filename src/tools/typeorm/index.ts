@@ -1,0 +1,58 @@
+import { join } from "node:path";
+import { isFolder, mentions, modelPath, scriptsAt, shownPath } from "../../model/files";
+import { ormRecipe } from "../../model/orm/inexpressible";
+import type { ModelSource } from "../../model/source";
+import type { Configurable } from "../configuration";
+import { databasesIn } from "../databases";
+
+const DATA_SOURCE = /(^|\/)([\w.-]*data-?source|ormconfig|typeorm[\w.-]*)(\.config)?\.[cm]?[jt]s$/i;
+
+/** A file that exports a TypeORM DataSource or its options, or a file or folder of entities. */
+export const typeorm: ModelSource & Configurable = {
+  kind: "typeorm",
+
+  async recognises(path) {
+    return scriptsAt(path).some((file) => /ormconfig\./.test(file) || mentions(file, /["']typeorm["']/));
+  },
+
+  async discover(root, files) {
+    const candidates = files.filter((file) => DATA_SOURCE.test(file)).map((file) => join(root, file));
+    return candidates
+      .filter(
+        (path) =>
+          mentions(path, /["']postgres["']|\btype\s*:[^,"'\n]*\benv\b[^,"'\n]*[,\n]/) &&
+          mentions(path, /new DataSource\b|(export default|exports =) \{/),
+      )
+      .map((path) => ({ kind: "typeorm", path }));
+  },
+
+  pairsWith: () => false,
+
+  async configure(file, project) {
+    const text = isFolder(file) ? undefined : project.text(file);
+    const values = text === undefined ? {} : (await import("../script-config")).valuesOfScript({ file, text });
+    return { databases: databasesIn(project, file, values, { urls: ["url"] }) };
+  },
+
+  async recipe(project) {
+    const path = modelPath(project);
+    const shown = shownPath(project.root, path);
+    return {
+      ...ormRecipe({ lacks: ["views", "policies", "expressionIndexes", "indexMethods", "sequences"] }),
+      label: `${shown} (TypeORM entities)`,
+      command: `load ${shown} and what it imports, with TypeORM`,
+      inputs: [path],
+      borrowsExtensions: true,
+      async load(loader) {
+        const [{ runWorker }, { finishOrmLoad }, { provideExtensions }] = await Promise.all([
+          import("../../model/orm/run-worker"),
+          import("../../model/orm/load"),
+          import("../../model/orm/prerequisites"),
+        ]);
+        await provideExtensions(loader);
+        await runWorker(loader, "typeorm", project);
+        await finishOrmLoad(loader, project);
+      },
+    };
+  },
+};

@@ -1,0 +1,38 @@
+// The database that a tool's own settings name.
+import { UserError } from "../errors";
+import { connectionFromText, type Connection, type NamedDatabase, type Surroundings } from "./connection";
+import { parseConnectionString, type Parameters } from "./connection-string";
+
+export const MAIN_VARIABLE = "DATABASE_URL";
+
+/** The variable that is the whole of `url`, if one is. */
+export const variableOf = (url: string): string | undefined => /^\$\{(\w+)\}$/.exec(url)?.[1];
+
+/** The first whose variables are set. Throws if each lacks one, unless that is only the usual one. */
+export function usableDatabase({ named = [], variables }: Surroundings): NamedDatabase | undefined {
+  const unset = named.map(({ url, parts }) => variables.unsetIn([url, parts?.host, parts?.dbname].join(" ")));
+  const usable = named.find((_, at) => unset[at] === undefined);
+  if (usable || named.every(({ url, isDefault }) => isDefault || !variableOf(url)) || unset.includes(MAIN_VARIABLE))
+    return usable;
+  const name = unset.findLast((each, at) => each && variableOf(named[at]?.url ?? ""));
+  throw new UserError("no-database", `The model's configuration takes its database from ${name}, which is not set.`, {
+    cure: `Set ${name} in .env or in the environment, or pass --url.`,
+  });
+}
+
+/** Undefined if it is a database of another kind, as a framework's default often is. */
+export function connectionOfNamed(
+  { url, parts = {}, origin }: NamedDatabase,
+  surroundings: Surroundings,
+  login: Parameters,
+): Connection | undefined {
+  const { variables } = surroundings;
+  const given = Object.entries(parts).flatMap(([name, text = ""]) => {
+    const value = variables.unsetIn(text) ? "" : variables.expand(text, origin);
+    return value ? [[name, value]] : [];
+  });
+  const [text, variable] = [variables.expand(url, origin), variableOf(url)];
+  if (!variable && !parseConnectionString(text)) return undefined;
+  const source = variable ? variables.originOf(variable) : origin;
+  return connectionFromText(text, source, surroundings, { ...login, ...Object.fromEntries(given) });
+}
