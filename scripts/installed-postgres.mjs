@@ -1,4 +1,4 @@
-// The embedded servers come without psql, pg_dump and PostGIS. These come from the machine's own PostgreSQL.
+// The embedded servers come without psql, pg_dump, PostGIS and a pooler. These come from the machine's own PostgreSQL.
 import { execFileSync } from "node:child_process";
 import { existsSync, readdirSync, realpathSync } from "node:fs";
 import { dirname, join } from "node:path";
@@ -25,6 +25,8 @@ export function hasPostgis(bin) {
   return existsSync(join(share, "extension", "postgis.control"));
 }
 
+export const pgBouncer = () => onPath("pgbouncer") ?? ["/usr/sbin/pgbouncer"].find(existsSync);
+
 function aptInstall(name) {
   const options = {
     stdio: ["ignore", "ignore", "inherit"],
@@ -42,5 +44,7 @@ export function installedPostgres() {
   const bin = find();
   if (bin?.startsWith(DEBIAN) && canInstall && !hasPostgis(bin))
     aptInstall(`postgresql-${bin.split("/").at(-2)}-postgis-3`);
+  if (canInstall && !pgBouncer()) aptInstall("pgbouncer");
+  if (canInstall && !onPath("openssl")) aptInstall("openssl");
   return bin;
 }

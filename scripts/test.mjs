@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { hasPostgis, installedPostgres } from "./installed-postgres.mjs";
+import { hasPostgis, installedPostgres, pgBouncer } from "./installed-postgres.mjs";
 import { ROOT } from "./root.mjs";
 import { npm } from "./toolbox.mjs";
 
@@ -42,7 +42,7 @@ function mocha(name, files, env = { LOCKSTEP_TEST_POSTGRES: NEWEST }) {
 const testsOf = (area) => `test/${area}/*.test.ts`;
 
 const bin = installedPostgres();
-const hasSystemTests = bin && hasPostgis(bin);
+const hasSystemTests = bin && hasPostgis(bin) && pgBouncer();
 // The longest start first.
 const areas = new Set(["editor", "engine", "migrations", ...readdirSync(join(ROOT, "test"))]);
 const [first, second, third, ...rest] = [...areas]
@@ -62,7 +62,7 @@ const jobs = [
   oldest,
   ...rest,
   ...(hasSystemTests
-    ? [mocha("PostGIS and pg_dump", [testsOf("installed")], { LOCKSTEP_TEST_POSTGRES_BIN: bin })]
+    ? [mocha("PostGIS, pg_dump, TLS and PgBouncer", [testsOf("installed")], { LOCKSTEP_TEST_POSTGRES_BIN: bin })]
     : []),
   { name: "lint", args: ["node_modules/eslint/bin/eslint.js", "."] },
   { name: "types", args: ["node_modules/typescript/bin/tsc", "--noEmit"] },
@@ -77,6 +77,8 @@ if (await run({ name: "build and package", args: ["scripts/package.mjs"] })) {
   );
 }
 if (!hasSystemTests)
-  console.log("NOT RUN: test/installed needs PostgreSQL with pg_dump and PostGIS on this machine (see PG_BIN).");
+  console.log(
+    "NOT RUN: test/installed needs PostgreSQL with pg_dump, PostGIS and PgBouncer on this machine (see PG_BIN).",
+  );
 console.log(`${total.passed} passed, ${total.failed} failed`);
 process.exitCode = total.failed === 0 ? 0 : 1;

@@ -27,7 +27,7 @@ export async function configurationOf(
 
 async function toolAt(path: string, name: string | undefined): Promise<Configurable | undefined> {
   for (const source of SCHEMA_SOURCES)
-    if ((name === undefined || name === source.kind) && (await source.recognises(path))) return source;
+    if (name === undefined ? await source.recognises(path) : name === source.kind) return source;
   if (name !== undefined) return toolNamed(name);
   const folder = isFolder(path) ? new Folder(path) : undefined;
   return folder && MIGRATION_TOOLS.find((tool) => tool.recognises(folder));

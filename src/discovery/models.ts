@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from "node:fs";
 import { dirname, join, relative, resolve, sep } from "node:path";
 import { codeOf, UserError } from "../errors";
-import { isFolder } from "../model/files";
+import { isFolder, mentions } from "../model/files";
 import { Folder } from "../model/migrations/folder";
 import { rememberedDependencies } from "../model/model-cache";
 import type { ModelSource } from "../model/source";
@@ -19,6 +19,8 @@ const MAX_DEPTH = 7;
 const MAX_FOLDERS = 2000;
 const SKIPPED =
   /^(\..*|node_modules|vendor|venv|dist|build|out|target|obj|tmp|docs?|tests?|spec|__\w+__|fixtures|testdata|examples?|generated)$/;
+
+const GENERATED = /^(?:\s*--.*\n){0,5}\s*--.*\bDO NOT EDIT\b/i;
 
 /** The models that `root` holds, best first. A model and its own migrations are one. */
 export async function discoverModels(root: string): Promise<ModelSettings[]> {
@@ -38,8 +40,12 @@ export async function discoverModels(root: string): Promise<ModelSettings[]> {
         )
       : [],
   );
-  const taken = new Set(paired.flatMap(({ migrations }) => migrations?.path ?? []));
-  return [...withoutRivals(paired), ...folders.filter(({ path = "" }) => !taken.has(path))];
+  // Nobody edits such a dump, so it adds nothing to its migrations, and it need not even load.
+  const isByProduct = ({ kind, path = "", migrations }: ModelSettings): boolean =>
+    kind === "sql" && folders.some((folder) => folder.path === migrations?.path) && mentions(path, GENERATED);
+  const models = paired.filter((model) => !isByProduct(model));
+  const taken = new Set(models.flatMap(({ migrations }) => migrations?.path ?? []));
+  return [...withoutRivals(models), ...folders.filter(({ path = "" }) => !taken.has(path))];
 }
 
 /** The tool's own settings outrank what the files suggest. If they cannot be read, that is reported for the chosen model. */

@@ -2,11 +2,12 @@
 import { dirname, resolve } from "node:path";
 import { parse } from "jsonc-parser";
 import * as v from "valibot";
+import { parseMakefile } from "../workspace/makefile";
 import type { ProjectFiles } from "./configuration";
 
 const Manifest = v.object({ scripts: v.record(v.string(), v.string()) });
-const MAX_NESTING = 5;
-const NOT_FOR_DEVELOPMENT = /(^|[^a-z])(test|e2e|prod|staging|ci\b)/i;
+const OTHER_WORK = "create new down rollback redo reset drop dump status version force wait h help install".split(" ");
+const NOT_FOR_DEVELOPMENT = /(^|[^a-z])(test|e2e|prod|staging|seed|ci\b)/i;
 
 export interface CommandLine {
   /** The file that has the calls, if there are any. They are run in its folder. */
@@ -18,20 +19,19 @@ export interface CommandLine {
   folders(...flags: string[]): string[];
 }
 
-/** The project's calls of `program`. An option counts if all the calls that give it agree. */
+/** The project's calls of `program` that migrate up. An option counts if they all agree on it. */
 export function commandLineOf(project: ProjectFiles, program: string): CommandLine {
   const [manifest, makefile] = [project.nearest(["package.json"]), project.nearest(["Makefile"])];
   const { file, calls = [] } =
     [
       { file: manifest?.file, calls: callsOf(program, scriptsIn(manifest?.text ?? "")) },
-      { file: makefile?.file, calls: callsOf(program, rulesIn(makefile?.text ?? "")) },
+      { file: makefile?.file, calls: callsOf(program, parseMakefile(makefile?.text ?? "").rules) },
     ].find(({ calls }) => calls.length > 0) ?? {};
   function written(...flags: string[]): string | undefined {
-    const [value, other] = new Set(
-      calls.flatMap((words) => words.filter((_, at) => flags.includes(words[at - 1] ?? ""))),
-    );
+    const given = calls.map((words) => words.find((_, at) => flags.includes(words[at - 1] ?? "")));
+    const [value, ...others] = new Set(given);
     // What a shell or make would have to compute is unknown.
-    return other === undefined && !/\$[^{]|`/.test(value ?? "") ? value : undefined;
+    return others.length === 0 && !/\$[^{]|`/.test(value ?? "") ? value : undefined;
   }
   const option = (...flags: string[]): string | undefined => project.expanded(written(...flags));
   const folders = (...flags: string[]): string[] =>
@@ -46,23 +46,6 @@ function scriptsIn(manifest: string): Commands {
   return success ? Object.entries(output.scripts).map(([name, text]) => [name, text.replace(/\$(\w+)/g, "${$1}")]) : [];
 }
 
-function rulesIn(makefile: string): Commands {
-  const text = makefile.replaceAll("\r", "").replaceAll("\\\n", " ");
-  const assignments = [...text.matchAll(/^(?:export +)?(\w+) *([:?]?)= *(.*?) *$/gm)];
-  const filled = (line: string, depth = 0): string =>
-    line.replace(/\$\$?[({](\w+)[)}]|\$\$(\w+)/g, (_, name: string | undefined, ofShell: string) => {
-      const [only, other] = assignments.filter(([, assigned]) => assigned === name);
-      if (!only) return `\${${name ?? ofShell}}`;
-      if (other || depth > MAX_NESTING) return "$?";
-      const value = filled(only[3] ?? "", depth + 1);
-      return only[2] === "?" && !/\s|\$/.test(value) ? `\${${name}:-${value}}` : value;
-    });
-  return [...text.matchAll(/^([\w./-]+):.*\n((?:\t.*(?:\n|$))+)/gm)].map(([, name = "", body = ""]) => [
-    name,
-    filled(body),
-  ]);
-}
-
 /** The words after `program`, for each call. */
 function callsOf(program: string, commands: Commands): string[][] {
   return commands
@@ -73,7 +56,9 @@ function callsOf(program: string, commands: Commands): string[][] {
         word.replace(/["']/g, ""),
       );
       const at = words.findIndex((word) => word.replace(/^@|.*\//, "") === program);
+      const rest = words.slice(at + 1);
+      const goesUp = at >= 0 && !rest.some((word) => OTHER_WORK.includes(word));
       // In a container, its addresses and paths are not this machine's.
-      return at < 0 || /\bdocker\b/.test(command) ? [] : [words.slice(at + 1)];
+      return goesUp && !/\bdocker\b/.test(command) ? [rest] : [];
     });
 }

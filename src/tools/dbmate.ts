@@ -14,6 +14,7 @@ export const dbmate: SqlTool & Configurable = {
   recognises: (folder) => folder.isMarked(MARKERS.up),
   // dbmate sorts by file name, so 10_ comes before 9_.
   list: (folder) => folder.matching(/^(?<name>(?<version>\d+)[^/]*)\.sql$/),
+  seeds: (folder) => folder.seedFolders().filter(dbmate.recognises).flatMap(dbmate.list),
   entry: ({ version }) => ({ row: { version } }),
   sections: (text) => sectionsOf(text, MARKERS),
   refusesTransaction: (text) => /^--\s*migrate:up\b.*\btransaction:false\b/m.test(text),

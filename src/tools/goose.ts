@@ -34,6 +34,7 @@ export const goose: SqlTool & Configurable = {
   recognises: (folder) => folder.isMarked(MARKERS.up),
   list: (folder) => byVersion(folder.matching(/^(?<name>(?<version>\d+)_[^/]*)\.sql$/)),
   programs: (folder) => folder.matching(/^(?<name>(?<version>\d+)_[^/]*)(?<!_test)\.go$/),
+  seeds: (folder) => folder.seedFolders().filter(goose.recognises).flatMap(goose.list),
   entry: ({ version }) => ({ row: { version_id: withoutPadding(version) } }),
   sections: (text) => sectionsOf(text, MARKERS),
   refusesTransaction: (text) => /^--\s*\+goose\s+no transaction\b/im.test(text),

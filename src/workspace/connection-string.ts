@@ -3,7 +3,7 @@ export type Parameters = Readonly<Record<string, string | undefined>>;
 
 /** Also as JDBC, SQLAlchemy and Django write it. */
 const SCHEME = /^(?:jdbc:)?(?:postgres(?:ql)?(?:\+\w+)?|postgis|pgsql|psql):\/\//i;
-const PLACE = String.raw`(?<host>\[[^\]]*\]|[^:/?#@]*)(?::(?<port>\d*))?(?:/(?<dbname>[^?#@]*))?(?:\?(?<query>\w+=.*)?)?$`;
+const PLACE = String.raw`(?<host>\[[^\]]*\]|[^:/?#@]*)(?::(?<port>\d*))?(?:/(?<dbname>[^?#@]*))?(?:\?(?<query>[\w-]+=.*)?)?$`;
 const BY_THE_BOOK = new RegExp(`^(?:(?<login>[^/?#]*)@)?${PLACE}`);
 /** People paste passwords that hold `/`, `?` or `#` without encoding them. */
 const WITH_RAW_PASSWORD = new RegExp(`^(?<login>[^:/?#]*:.*)@${PLACE}`);

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { UserError } from "../errors";
 import { portablePath } from "../paths";
@@ -10,9 +11,12 @@ import {
   type Surroundings,
 } from "./connection";
 import { isPostgresUrl, parseConnectionString, type Parameters } from "./connection-string";
+import { urlsInParts } from "./database-parts";
 import { isInContainer } from "./dev-container";
-import { findRepository } from "./git";
+import { readText } from "./files";
+import { findRepository, foldersUpToTop } from "./git";
 import { describeTarget, identityOf, isLocalHost } from "./hosts";
+import { COMPUTED, parseMakefile } from "./makefile";
 import { connectionOfNamed, MAIN_VARIABLE, usableDatabase, variableOf } from "./named-databases";
 import { packagesBelow } from "./packages";
 import type { ProjectSettings } from "./settings-format";
@@ -30,18 +34,6 @@ export interface DatabaseCandidate {
 const WELL_KNOWN_VARIABLES = [MAIN_VARIABLE, "POSTGRES_URL", "POSTGRESQL_URL"];
 const NOT_FOR_DEVELOPMENT =
   /(?:^|[_-])(?:test(?:ing|s)?|e2e|shadow|scratch|prod(?:uction)?|staging|replica|root|admin|superuser)(?:[_-]|$)/i;
-
-/** Databases given in parts: the names that each part goes by. */
-const VARIABLE_FAMILIES = [
-  { host: ["PGHOST"], port: ["PGPORT"], dbname: ["PGDATABASE"], user: ["PGUSER"], password: ["PGPASSWORD"] },
-  ...["POSTGRES", "DB", "DATABASE"].map((prefix) => ({
-    host: [`${prefix}_HOST`],
-    port: [`${prefix}_PORT`],
-    dbname: [`${prefix}_DB`, `${prefix}_DATABASE`, `${prefix}_NAME`],
-    user: [`${prefix}_USER`, `${prefix}_USERNAME`],
-    password: [`${prefix}_PASSWORD`, `${prefix}_PASS`],
-  })),
-];
 
 /** The database that the settings name, or else the model's own configuration, or else the only one that can be found. */
 export async function chooseDatabase(choice: DatabaseChoice, surroundings: Surroundings): Promise<Connection> {
@@ -88,8 +80,12 @@ export async function findDatabases(surroundings: Surroundings): Promise<Databas
     ...services
       .filter(({ name }) => !NOT_FOR_DEVELOPMENT.test(name))
       .map((service) => fromService(service, surroundings)),
-    ...VARIABLE_FAMILIES.map((family) => fromFamily(family, surroundings)),
+    ...urlsInParts(surroundings.variables).map(async ({ url, origin }) => ({
+      connection: await connectionFromSetting(url, origin, surroundings),
+      choice: { url },
+    })),
   ]);
+  if (!found.some(Boolean)) found.push(...(await fromMakefile(surroundings)));
   // Every new database would inherit what is put into a template.
   const candidates = found
     .filter((candidate) => candidate !== undefined)
@@ -142,6 +138,26 @@ async function fromNamed(named: NamedDatabase, surroundings: Surroundings): Prom
   return connection && { connection: await seenFromOutside(connection, surroundings), choice };
 }
 
+/** A last resort, as its variables serve many purposes. */
+async function fromMakefile(surroundings: Surroundings): Promise<(DatabaseCandidate | undefined)[]> {
+  const { root, variables } = surroundings;
+  const file = foldersUpToTop(root)
+    .map((folder) => join(folder, "Makefile"))
+    .find(existsSync);
+  const urls = parseMakefile((file && readText(file)) ?? "").variables.filter(
+    ([name, url]) =>
+      !NOT_FOR_DEVELOPMENT.test(name) &&
+      !url.includes(COMPUTED) &&
+      !variables.unsetIn(url) &&
+      /postgres(ql)?:\/\//.test(url),
+  );
+  return Promise.all(
+    urls.map(([name, url]) =>
+      fromNamed({ url, origin: `${name} in ${portablePath(root, file ?? root)}` }, surroundings),
+    ),
+  );
+}
+
 async function fromVariable(name: string, surroundings: Surroundings): Promise<DatabaseCandidate | undefined> {
   const isMeant = name === MAIN_VARIABLE;
   const { variables } = surroundings;
@@ -150,34 +166,6 @@ async function fromVariable(name: string, surroundings: Surroundings): Promise<D
   if (!isPostgresUrl(text) && !(isMeant && parseConnectionString(text))) return undefined;
   const url = `\${${name}}`;
   return { connection: await connectionFromSetting(url, "", surroundings), choice: { url } };
-}
-
-async function fromFamily(
-  family: (typeof VARIABLE_FAMILIES)[number],
-  surroundings: Surroundings,
-): Promise<DatabaseCandidate | undefined> {
-  const { variables } = surroundings;
-  const [host, port, dbname, user, password] = [
-    family.host,
-    family.port,
-    family.dbname,
-    family.user,
-    family.password,
-  ].map((names) => names.find((name) => variables.raw(name)));
-  if (!dbname || (!host && dbname !== "PGDATABASE")) return undefined;
-  const value = (name?: string): string | undefined => name && variables.get(name);
-  // DB_* and DATABASE_* serve for every kind of database.
-  const hints = ["DB_CONNECTION", "DB_TYPE", "DB_DIALECT", "DB_ENGINE", "DATABASE_CLIENT", port, host, user];
-  if (dbname.startsWith("D") && !hints.some((name) => /pg|postg|^543\d$/i.test(value(name) ?? ""))) return undefined;
-
-  const reference = (name: string | undefined, before = ""): string => (name ? `${before}\${${name}}` : "");
-  const login = user || password ? `${reference(user)}${reference(password, ":")}@` : "";
-  // The PG* variables fill in whatever a URL leaves out.
-  const url =
-    dbname === "PGDATABASE"
-      ? "postgres:///${PGDATABASE}"
-      : `postgres://${login}${reference(host)}${reference(port, ":")}${reference(dbname, "/")}`;
-  return { connection: await connectionFromSetting(url, variables.originOf(dbname), surroundings), choice: { url } };
 }
 
 function fromService(service: ComposeService, surroundings: Surroundings): DatabaseCandidate | undefined {

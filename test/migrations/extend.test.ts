@@ -2,8 +2,9 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { extend } from "../../src/model/migrations/extend";
 import { Folder } from "../../src/model/migrations/folder";
-import { numbered } from "../../src/tools/numbered";
 import { withSession } from "../../src/postgres/session";
+import { HISTORY_FORMATS } from "../../src/tools";
+import { numbered } from "../../src/tools/numbered";
 import { build, contentOf, projectWith } from "../model/support";
 import { writeFiles } from "../support/files";
 
@@ -42,7 +43,11 @@ describe("a migration added to those already seen", () => {
     const base = await build(project);
     writeFiles(project.root, { "migrations/2.sql": sql });
     const source = { tool: numbered, folder: new Folder(join(project.root, "migrations")), project };
-    return { project, model: await withSession(project.database, (live) => extend({ project, live }, source, base)) };
+    const request = { project, historyFormats: HISTORY_FORMATS };
+    return {
+      project,
+      model: await withSession(project.database, (live) => extend({ ...request, live }, source, base)),
+    };
   }
   const comparable = (model) =>
     JSON.parse(JSON.stringify(contentOf(model), (key, value) => (key === "usedColumnSlots" ? 0 : value)));

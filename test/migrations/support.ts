@@ -8,7 +8,14 @@ import { Workspace, workspace } from "../engine/support";
 import { writeFiles } from "../support/files";
 
 const DBMATE = join("node_modules", "@dbmate", `${process.platform}-${process.arch}`, "bin", "dbmate");
-const PACKAGES = { dbmate: "2.36.0", knex: "3.3.0", pg: "8.23.1", "drizzle-orm": "0.45.4" };
+const PACKAGES = {
+  dbmate: "2.36.0",
+  knex: "3.3.0",
+  pg: "8.23.1",
+  "drizzle-orm": "0.45.4",
+  "node-pg-migrate": "8.0.4",
+  postgrator: "8.0.0",
+};
 
 const tools = () => ensureTools("migration-tools", PACKAGES, (folder) => chmodSync(join(folder, DBMATE), 0o755));
 

@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { relative } from "node:path";
 import { discoverModels } from "../../src/discovery/models";
 import { closeWorkspaces, problem, workspace } from "../engine/support";
-import { folderWith } from "../support/files";
+import { folderWith, writeFiles } from "../support/files";
 import { dbmateFiles, repository, toldIn } from "./support";
 
 const FIRST = "CREATE TABLE t (a int);";
@@ -121,6 +121,19 @@ const FOLDERS = {
       ["20240102", "b_c", [SECOND]],
     ],
   },
+  atlas: {
+    folder: "migrations",
+    files: {
+      "20240101_a.sql": FIRST,
+      "20240102_b_c.sql": SECOND,
+      "atlas.sum": "h1:all=\n20240101_a.sql h1:one=\n20240102_b_c.sql h1:two=\n",
+    },
+    history: "SELECT version, description, hash FROM atlas_schema_revisions.atlas_schema_revisions ORDER BY 1",
+    rows: [
+      ["20240101", "a", "one="],
+      ["20240102", "b_c", "two="],
+    ],
+  },
   numbered: {
     folder: "migrations",
     files: {
@@ -152,6 +165,17 @@ describe("folders of migrations", () => {
       assert.deepEqual(await repo.rows(history), rows);
     });
   }
+
+  it("are SQLx's in a crate that uses it, though they are named as golang-migrate's are", async () => {
+    const repo = await repository({ folder: "migrations" });
+    writeFiles(repo.project.root, { "Cargo.toml": '[dependencies]\nsqlx = "0.8"' });
+    await repo.syncTo({ "9_first_one.up.sql": FIRST, "9_first_one.down.sql": DOWN });
+    assert.deepEqual(
+      await repo.rows("SELECT version::int, description, encode(checksum, 'hex'), success FROM _sqlx_migrations"),
+      [[9, "first one", createHash("sha384").update(FIRST).digest("hex"), true]],
+    );
+    assert.equal(await repo.value("SELECT to_regclass('schema_migrations')"), null);
+  });
 
   it("are not found where they are for another database, or only numbered seeds", async () => {
     const files = {

@@ -133,6 +133,17 @@ describe("ORM models", () => {
       );
     });
 
+    it("sees the variables of the project's .env files, with the scratch database for each URL", async () => {
+      const check = 'if (!process.env.SHOP_URL.includes("/lockstep_scratch_")) throw new Error("The live database!");';
+      const files = {
+        ...FILES,
+        "src/db/check.ts": check,
+        "top.env": "NAME_LENGTH=42\nSHOP_URL=postgres://localhost/live",
+      };
+      const project = await projectWithTools(files, "drizzle.config.ts");
+      assert.equal(await typeOf({ ...project, envFiles: [join(project.root, "top.env")] }), "character varying(42)");
+    });
+
     it("loads with Drizzle 1.0", async () => {
       const model = await build(await projectWithTools(FILES, "drizzle.config.ts", {}, "other-orms"));
       assert.deepEqual(idsOf(model, "table"), ["public.app_users"]);

@@ -45,7 +45,7 @@ export interface MigrationFacts extends HistoryEntry, Outline {
 export interface FolderFacts {
   readonly tool: string;
   readonly migrations: readonly MigrationFacts[];
-  /** The history rows of migrations that are programs. */
+  /** The history rows of migrations that are programs, and of seeds. */
   readonly programs: readonly Row[];
   /** The ids of the objects that only stand in for a platform's. */
   readonly standIns?: readonly string[];

@@ -64,6 +64,12 @@ export class Folder {
       .sort((a, b) => compareText(a.path, b.path));
   }
 
+  /** The folders of seeds beside this one. */
+  seedFolders(): Folder[] {
+    const paths = ["seeds", "seed"].map((name) => join(dirname(this.path), name));
+    return paths.filter((path) => path !== this.path && isFolder(path)).map((path) => new Folder(path));
+  }
+
   /** Whether a manifest of the package around the folder has `pattern` in it. */
   isInPackage(manifest: string, pattern: RegExp): boolean {
     return upwardsFrom(dirname(this.path))

@@ -1,3 +1,4 @@
+import { dirname } from "node:path";
 import { UserError } from "../../errors";
 import { ident } from "../../postgres/quote";
 import type { Project } from "../../protocol/project";
@@ -31,7 +32,7 @@ export async function loadFolder(loader: Loader, source: Source): Promise<void> 
   const standIns = tool.platform && (await standInsOf(loader));
   const order = isOrdered(tool, folder) ? "written" : "any";
   await loader.run([...before, ...migrations.map(({ script }) => script), ...after], { order });
-  const programs = tool.programs?.(folder) ?? [];
+  const programs = [...(tool.programs?.(folder) ?? []), ...(tool.seeds?.(folder) ?? [])];
   if (tool.note) loader.note(tool.note);
   const facts: FolderFacts = {
     tool: tool.name,
@@ -99,8 +100,10 @@ function refuseSharedVersions(files: readonly MigrationFile[], { tool, folder }:
     const key = row[tool.history?.key[0] ?? ""];
     const twin = key && seen.get(key);
     if (twin) {
+      const areApart = dirname(twin.path) !== dirname(file.path) && twin.name !== dirname(twin.path);
+      const apart = ' If each folder has a history table of its own, list each under "projects" in lockstep.json.';
       throw new UserError("model", `The migrations ${twin.name} and ${file.name} have the same version.`, {
-        cure: `Give one of them a new version: ${tool.label} cannot record both.`,
+        cure: `Give one of them a new version: ${tool.label} cannot record both.${areApart ? apart : ""}`,
         location: { file: folder.absolute(file.path), line: 1 },
       });
     }

@@ -24,7 +24,7 @@ export function recipeOf(tool: SqlTool, folder: Folder, project: Project, only?:
     return {
       label: `${shownPath(project.root, folder.path)} (${tool.label} migrations)`,
       inputs: [...paths, ...callbacks].map((path) => folder.absolute(path)),
-      key: [tool.name, table, first, programs, tool.placeholders?.(project)],
+      key: [tool.name, table, first, programs, tool.seeds?.(folder), tool.placeholders?.(project)],
       ignore: table && [...patternsOf(table.name), ...(ownSchema ? [`schema:${ident(ownSchema)}`] : [])],
       inexpressible: tool.platform?.others,
       unread: [...programs.map(({ path }) => path), ...(tool.unread?.(folder) ?? [])],

@@ -73,6 +73,8 @@ export interface SqlTool extends Tool {
   settingsFiles?(migration: MigrationFile, folder: Folder): string[];
   /** Migrations that are programs: Lockstep can neither read nor run them, and leaves their history alone. */
   programs?(folder: Folder): MigrationFile[];
+  /** Seeds that the tool runs from another folder, and records in the same table. Their rows are left alone. */
+  seeds?(folder: Folder): MigrationFile[];
   /** The files that the tool runs before and after its migrations, and does not record. */
   callbacks?(folder: Folder): { readonly before: readonly string[]; readonly after: readonly string[] };
   /** Other files that the tool runs, and that Lockstep cannot or does not. */
