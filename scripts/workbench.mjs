@@ -105,6 +105,11 @@ export class Window {
     }
   }
 
+  /** VS Code shows no more than three toasts in 800 ms, and a test can be quicker than that. */
+  letToastsPass() {
+    return this.page.waitForTimeout(900);
+  }
+
   notification(text) {
     return this.notifications.filter({ hasText: text });
   }

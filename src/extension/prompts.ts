@@ -52,8 +52,8 @@ export class Prompts implements vscode.Disposable {
     const key = `offered ${id}`;
     if (workspaceState.get(key) === database) return false;
     await workspaceState.update(key, database);
-    const isQuiet = vscode.workspace.getConfiguration("lockstep").get<OnCheckout>("onCheckout") === "statusBar";
-    if (isQuiet || this.panels.isVisible(id) || workspaceState.get(`asked ${id} unreachable`)) return false;
+    const wasOffered = workspaceState.get<string>(`asked ${id} unreachable`)?.includes(database);
+    if (wasOffered || this.panels.isVisible(id)) return false;
     const choice = await inform(`${database} is empty. Build it from ${model}?`, "Build", "Review");
     if (choice === "Review") this.panels.show(id);
     if (choice === "Build")

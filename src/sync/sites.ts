@@ -54,7 +54,7 @@ export async function modelsOf(root: string): Promise<ModelSettings[]> {
   const packages = models.length > 0 ? packagesBelow(root) : [];
   const owners = packages.filter((owner) => models.some(({ path }) => path && isInside(owner.root, path)));
   const theirs = (await Promise.all(owners.map((owner) => discoverModels(owner.root)))).flat();
-  return models.filter(({ path }) => !path || !theirs.some((other) => other.path === path));
+  return models.filter(({ path }) => !path || !theirs.some((other) => other.path && isInside(other.path, path)));
 }
 
 /** As `modelsOf`, but throws if there are none. */

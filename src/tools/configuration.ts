@@ -1,5 +1,6 @@
 // What a tool's own settings say of a project. They are read, and never run.
 import { join } from "node:path";
+import { isInside, upwardsFrom } from "../paths";
 import type { ToolSettings } from "../protocol/project";
 import type { NamedDatabase } from "../workspace/connection";
 import { readText } from "../workspace/files";
@@ -38,9 +39,16 @@ export class ProjectFiles {
     return readText(file, { isLarge });
   }
 
-  /** The first of `names` in `folder`, or else in its nearest parent within the repository. */
+  /** `folder` and its parents, as far as they are in the project or its repository. */
+  around(folder: string): string[] {
+    return [
+      ...new Set([...upwardsFrom(folder).filter((each) => isInside(this.root, each)), ...foldersUpToTop(folder)]),
+    ];
+  }
+
+  /** The first of `names` in `folder`, or else in the nearest folder around it. */
   nearest(names: readonly string[], folder = this.root): { file: string; text: string } | undefined {
-    for (const file of foldersUpToTop(folder).flatMap((parent) => names.map((name) => join(parent, name)))) {
+    for (const file of this.around(folder).flatMap((parent) => names.map((name) => join(parent, name)))) {
       const text = this.text(file);
       if (text !== undefined) return { file, text };
     }

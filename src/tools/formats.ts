@@ -1,5 +1,6 @@
 // Settings in TOML, YAML, JSON or Java's properties, as flat keys such as `db.port`.
 import { extname } from "node:path";
+import { parse as parseJson, type ParseError } from "jsonc-parser";
 import { UserError } from "../errors";
 
 export type Values = Readonly<Record<string, string | undefined>>;
@@ -18,16 +19,25 @@ async function parsed(file: string, text: string): Promise<unknown> {
       throw error instanceof TomlError ? unreadable(file, "TOML", error.line) : error;
     }
   }
-  if (![".yml", ".yaml", ".json"].includes(ending)) return (await import("dot-properties")).parse(text);
+  if (ending === ".json") {
+    const errors: ParseError[] = [];
+    const value: unknown = parseJson(text, errors, { allowTrailingComma: true });
+    if (errors[0]) throw unreadable(file, "JSON", text.slice(0, errors[0].offset).split("\n").length);
+    return value;
+  }
+  if (![".yml", ".yaml"].includes(ending)) return (await import("dot-properties")).parse(text);
   const { parseAllDocuments } = await import("yaml");
   // Maven fills in @name@ before Spring reads the file. Later documents belong to other profiles.
   const [first] = parseAllDocuments(text.replace(/(?<=:\s)@[\w.-]+@/g, "''"), {
+    // Every value stays as it is written: a placeholder of 1.0 is not 1.
+    schema: "failsafe",
+    customTags: ["null"],
     merge: true,
     logLevel: "silent",
     uniqueKeys: false,
   });
   const [error] = first?.errors ?? [];
-  if (error) throw unreadable(file, ending === ".json" ? "JSON" : "YAML", error.linePos?.[0].line);
+  if (error) throw unreadable(file, "YAML", error.linePos?.[0].line);
   return first?.toJS();
 }
 

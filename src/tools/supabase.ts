@@ -55,7 +55,7 @@ export const supabase: SqlTool & Configurable = {
     const file = join(dirname(path), "config.toml");
     const text = project.text(file);
     if (text === undefined) return {};
-    const port = ((await valuesOf({ file, text }))["db.port"] ?? "54322").replace(/^env\((\w+)\)$/, "${$1}");
+    const port = ((await valuesOf({ file, text }))["db.port"] || "54322").replace(/^env\((\w+)\)$/, "${$1}");
     const url = `postgres://postgres:postgres@127.0.0.1:${port}/postgres`;
     return { databases: [{ url, origin: portablePath(project.root, file), isDefault: true }] };
   },

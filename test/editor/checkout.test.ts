@@ -67,14 +67,19 @@ describe("what a checkout does", function () {
     await desk.checkOut("phone", "1 change");
     await prompt().waitFor();
     assert.equal(await desk.columnsOf("users"), "id");
+    await desk.window.letToastsPass();
     await answer("Apply");
     await desk.window.status("In sync");
+
+    await desk.window.notification("Applied 1 change of phone.").waitFor();
+    await desk.window.letToastsPass();
 
     // This looks like a rename.
     await desk.checkOut("mobile", "2 changes");
     await prompt().waitFor();
     assert.equal(await desk.columnsOf("users"), "id phone");
 
+    await desk.window.letToastsPass();
     desk.repo.git("switch", "main");
     const report = desk.window.notification("Applied 1 change of main.");
     await report.waitFor();

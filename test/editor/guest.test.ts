@@ -7,7 +7,8 @@ const base = "CREATE TABLE users (id int PRIMARY KEY);\n";
 
 describe("in a database that is not Lockstep's alone", function () {
   const desk = useDesk(this);
-  const offer = (text) => desk.window.notifications.filter({ hasText: text });
+  const offer = (text) => desk.window.notification(text);
+  beforeEach(() => desk.window.letToastsPass());
 
   it("leaves what no branch has made unticked, and keeps it on every branch", async () => {
     const branches = { main: base, next: `${base}CREATE TABLE notes (body text);` };

@@ -13,8 +13,8 @@ const prisma = (lines = "") => `datasource db {\n  provider = "postgresql"\n${li
 const FLYWAY = { "pom.xml": "", "src/main/resources/db/migration/V1__a.sql": TABLE };
 const DBMATE = `-- migrate:up\n${TABLE}`;
 
-async function found(files) {
-  const root = repositoryWith(files);
+async function found(files, make = repositoryWith) {
+  const root = make(files);
   const [project, ...others] = await findProjects(root);
   assert.deepEqual(others, []);
   const { database, model, configured, ignore } = project;
@@ -186,7 +186,7 @@ const PROJECTS = {
       ...FLYWAY,
       "src/main/resources/application.yml": `spring:
   datasource: { url: "jdbc:postgresql://\${HOST:localhost}:6001/other", username: app, password: "\${PASS:secret}" }
-  flyway: { default-schema: shop, placeholders: { owner: "\${spring.datasource.username}", region: north, unset: "\${NONE}" } }
+  flyway: { default-schema: shop, placeholders: { owner: "\${spring.datasource.username}", region: north, rate: 1.0, nothing: ~, unset: "\${NONE}" } }
 version: @project.version@
 ---
 spring.datasource.url: jdbc:postgresql://production.invalid/shop`,
@@ -194,7 +194,7 @@ spring.datasource.url: jdbc:postgresql://production.invalid/shop`,
         "spring.datasource.url=jdbc:postgresql://${HOST:localhost}:6001/shop",
       ".env": "SPRING_FLYWAY_PLACEHOLDERS_REGION=south",
     },
-    { url: at("shop"), schema: "shop", placeholders: { owner: "app", region: "south" } },
+    { url: at("shop"), schema: "shop", placeholders: { owner: "app", region: "south", rate: "1.0" } },
   ],
   "DATABASE_URL, before a server elsewhere in Spring's settings": [
     {
@@ -203,6 +203,10 @@ spring.datasource.url: jdbc:postgresql://production.invalid/shop`,
       ".env": OTHER,
     },
     { url: at("other") },
+  ],
+  "one folder for the migrations of the main and the development resources": [
+    { ...FLYWAY, "src/dev/resources/db/migration/V1_1__rows.sql": TABLE, ".env": OTHER },
+    { kind: "flyway", path: "src" },
   ],
   "Dropwizard's settings, and not their example": [
     {
@@ -243,8 +247,10 @@ describe("a project's own settings", () => {
 
   for (const [what, [files, expected]] of Object.entries(PROJECTS)) {
     it(`give ${what}`, async () => {
-      const actual = await found(files);
-      assert.deepEqual(Object.fromEntries(Object.keys(expected).map((key) => [key, actual[key]])), expected);
+      for (const make of [repositoryWith, folderWith]) {
+        const actual = await found(files, make);
+        assert.deepEqual(Object.fromEntries(Object.keys(expected).map((key) => [key, actual[key]])), expected);
+      }
     });
   }
 

@@ -1,22 +1,25 @@
 // Flyway's settings, from its own files or from those of the framework that runs it: Spring, Quarkus or Dropwizard.
 import { basename, dirname, join, resolve } from "node:path";
 import { isFolder } from "../../model/files";
-import { portablePath } from "../../paths";
+import { isInside, portablePath } from "../../paths";
 import { ident } from "../../postgres/quote";
 import type { NamedDatabase } from "../../workspace/connection";
-import { foldersUpToTop } from "../../workspace/git";
 import { entriesOf } from "../../workspace/packages";
 import type { Configuration, ProjectFiles } from "../configuration";
 import { itemsOf, valuesOf } from "../formats";
 
-const RESOURCES = "src/main/resources";
+/** Both are on the class path while developing. */
+const RESOURCES = ["src/dev/resources", "src/main/resources"];
+const USUAL_LOCATION = "db/migration";
 const SPRING = ["-local", "-dev", "-development", ""].flatMap((profile) =>
   ["properties", "yml", "yaml"].map((end) => `application${profile}.${end}`),
 );
 /** The strongest first. */
 const NAMES = [
   ...["flyway.user.toml", "flyway.toml", "flyway.conf", "conf/flyway.toml", "conf/flyway.conf"],
-  ...["config", ".", `${RESOURCES}/config`, RESOURCES].flatMap((folder) => SPRING.map((name) => `${folder}/${name}`)),
+  ...["config", ".", ...RESOURCES.flatMap((folder) => [`${folder}/config`, folder])].flatMap((folder) =>
+    SPRING.map((name) => `${folder}/${name}`),
+  ),
 ];
 const NOT_FOR_DEVELOPMENT = /example|sample|template|test|prod|staging|docker/i;
 /** Where a database may be, the strongest first. The last two are Dropwizard's. */
@@ -55,21 +58,23 @@ export async function configure(path: string, project: ProjectFiles): Promise<Co
 /** Several locations are one folder of migrations: the one that holds them all. */
 export async function folders(project: ProjectFiles): Promise<string[]> {
   const [first, ...others] = locationsIn(await settingsOf(project.root, project), project);
-  const holdsAll = (folder: string): boolean => others.every((other) => foldersUpToTop(other).includes(folder));
-  return first ? foldersUpToTop(first).filter(holdsAll).slice(0, 1) : [];
+  const holdsAll = (folder: string): boolean => others.every((other) => isInside(folder, other));
+  return first ? project.around(first).filter(holdsAll).slice(0, 1) : [];
 }
 
 function locationsIn(settings: Settings, project: ProjectFiles): string[] {
   const setting = settings.get("flyway.locations");
   const module = setting?.file
-    ? dirname(setting.file).replace(/[\\/](src[\\/]main[\\/]resources|conf).*$/, "")
+    ? dirname(setting.file).replace(/[\\/](src[\\/]\w+[\\/]resources.*|conf(ig)?)$/, "")
     : project.root;
-  return itemsOf(project.expanded(setting?.value))
+  const usual = RESOURCES.map((folder) => join(module, folder, USUAL_LOCATION)).filter(isFolder);
+  if (!setting) return usual.length > 1 ? usual : [];
+  return itemsOf(project.expanded(setting.value))
     .map((location) => location.replaceAll("{vendor}", "postgresql").replace(/\/\*\*$/, ""))
-    .map((location) =>
+    .flatMap((location) =>
       location.startsWith("filesystem:")
         ? resolve(module, location.slice("filesystem:".length))
-        : join(module, RESOURCES, location.replace(/^classpath:/, "")),
+        : RESOURCES.map((folder) => join(module, folder, location.replace(/^classpath:/, ""))),
     )
     .filter(isFolder);
 }
@@ -85,7 +90,7 @@ function databaseIn(settings: Settings, { root, variables }: ProjectFiles): Name
 }
 
 async function settingsOf(folder: string, project: ProjectFiles): Promise<Settings> {
-  const parents = foldersUpToTop(folder);
+  const parents = project.around(folder);
   const files = [
     ...parents.flatMap((parent) => NAMES.map((name) => join(parent, name))),
     ...parents.flatMap((parent) => dropwizardFiles(parent, project)),
