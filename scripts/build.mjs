@@ -1,6 +1,6 @@
 // Bundles the product into dist/, or into the folder given as the first argument. Further arguments choose bundles.
 import { build } from "esbuild";
-import { copyFileSync, mkdirSync, writeFileSync } from "node:fs";
+import { copyFileSync, cpSync, mkdirSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { noticesFor } from "./notices.mjs";
 import { ROOT } from "./root.mjs";
@@ -43,6 +43,7 @@ mkdirSync(outdir, { recursive: true });
 const shared = { absWorkingDir: ROOT, bundle: true, metafile: true, outdir, logLevel: "warning" };
 const results = await Promise.all(wanted.map((bundle) => build({ ...shared, ...bundle })));
 for (const asset of ASSETS) copyFileSync(join(ROOT, asset), join(outdir, basename(asset)));
+cpSync(join(ROOT, "src/tools/redirect"), join(outdir, "redirect"), { recursive: true });
 
 const bundled = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
 writeFileSync(join(outdir, "THIRD-PARTY-NOTICES.txt"), noticesFor([...bundled, ...ASSETS]));

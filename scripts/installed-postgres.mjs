@@ -27,24 +27,25 @@ export function hasPostgis(bin) {
 
 export const pgBouncer = () => onPath("pgbouncer") ?? ["/usr/sbin/pgbouncer"].find(existsSync);
 
-function aptInstall(name) {
+export const canInstall = () => process.getuid?.() === 0 && onPath("apt-get");
+
+export function aptInstall(...names) {
   const options = {
     stdio: ["ignore", "ignore", "inherit"],
     env: { ...process.env, DEBIAN_FRONTEND: "noninteractive" },
   };
-  console.error(`Installing ${name}`);
+  console.error(`Installing ${names.join(", ")}`);
   execFileSync("apt-get", ["update", "-qq"], options);
-  execFileSync("apt-get", ["install", "-y", "-qq", "--no-install-recommends", name], options);
+  execFileSync("apt-get", ["install", "-y", "-qq", "--no-install-recommends", ...names], options);
 }
 
 /** The folder of its programs, or undefined. As root on Debian, what is missing is installed. */
 export function installedPostgres() {
-  const canInstall = process.getuid?.() === 0 && onPath("apt-get");
-  if (!find() && canInstall) aptInstall("postgresql");
+  if (!find() && canInstall()) aptInstall("postgresql");
   const bin = find();
-  if (bin?.startsWith(DEBIAN) && canInstall && !hasPostgis(bin))
+  if (bin?.startsWith(DEBIAN) && canInstall() && !hasPostgis(bin))
     aptInstall(`postgresql-${bin.split("/").at(-2)}-postgis-3`);
-  if (canInstall && !pgBouncer()) aptInstall("pgbouncer");
-  if (canInstall && !onPath("openssl")) aptInstall("openssl");
+  if (canInstall() && !pgBouncer()) aptInstall("pgbouncer");
+  if (canInstall() && !onPath("openssl")) aptInstall("openssl");
   return bin;
 }

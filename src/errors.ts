@@ -8,10 +8,10 @@ interface ProblemDetails extends Omit<Problem, "code" | "message"> {
 export class UserError extends Error {
   readonly problem: Problem;
 
-  constructor(code: ProblemCode, message: string, { cure, location, offer, cause }: ProblemDetails = {}) {
+  constructor(code: ProblemCode, message: string, { cure, location, offer, consent, cause }: ProblemDetails = {}) {
     super(message, { cause });
     this.name = "UserError";
-    this.problem = { code, message, cure, location, ...(offer && { offer }) };
+    this.problem = { code, message, cure, location, ...(offer && { offer }), ...(consent && { consent }) };
   }
 }
 

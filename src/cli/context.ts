@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { codeOf, UserError } from "../errors";
 import type { Project } from "../protocol/project";
-import { ConsentNeeded, grantConsent } from "../sync/guard";
+import { ConsentNeeded, grantConsent, type Consent } from "../sync/guard";
 import { findSites, projectOrThrow, projectWithoutModel, settle, type Finding, type Site } from "../sync/projects";
 import type { Run } from "../sync/run";
 import { pickDatabase, pickModel, writeSetup, type Picker } from "../sync/setup";
@@ -91,12 +91,7 @@ export class Context {
         return await work();
       } catch (error) {
         if (!(error instanceof ConsentNeeded) || error.consent.kind !== "command" || !this.canAsk) throw error;
-        this.terminal.warn([
-          "Reading the model runs code from this workspace:",
-          ["  ", styled("cyan", error.consent.subject)],
-        ]);
-        if (!(await this.terminal.confirm("Run it, now and from now on?"))) throw error;
-        grantConsent(project, error.consent);
+        if (!(await this.approves(project, error.consent))) throw error;
       }
     }
   }
@@ -120,13 +115,27 @@ export class Context {
 
   /** Asks about what discovery left open, once: the answer goes into lockstep.json. */
   private async completed(finding: Finding): Promise<Project> {
+    const consent = finding.problem?.consent;
+    if (consent && this.canAsk && (await this.approves(finding, consent)))
+      return this.completed(await this.again(finding));
     if (finding.problem?.code !== "ambiguous" || !this.canAsk) return projectOrThrow(finding);
     const database = this.options.url ? undefined : await pickDatabase(finding, this.pick);
     const model = this.options.model ? undefined : await pickModel(finding, this.pick);
     this.terminal.warn([`Saved the choice in ${writeSetup(finding, { database, model })}.`]);
-    const sites = await findSites(this.folder, this.options);
-    const own = sites.filter(({ name }) => name === finding.name);
-    return projectOrThrow(await this.oneOf(await settle(own, this.options, this.folder)));
+    const settled = await this.again(finding);
+    return settled.problem?.consent ? this.completed(settled) : projectOrThrow(settled);
+  }
+
+  private async again({ name }: Finding): Promise<Finding> {
+    const own = (await findSites(this.folder, this.options)).filter((site) => site.name === name);
+    return this.oneOf(await settle(own, this.options, this.folder));
+  }
+
+  private async approves(project: Pick<Project, "root">, consent: Consent): Promise<boolean> {
+    this.terminal.warn(["Reading the model runs code from this workspace:", ["  ", styled("cyan", consent.subject)]]);
+    if (!(await this.terminal.confirm("Run it, now and from now on?"))) return false;
+    grantConsent(project, consent);
+    return true;
   }
 
   private async oneOf<Named extends { readonly name: string }>(all: readonly Named[]): Promise<Named> {

@@ -40,9 +40,11 @@ export async function discoverModels(root: string): Promise<ModelSettings[]> {
         )
       : [],
   );
-  // Nobody edits such a dump, so it adds nothing to its migrations, and it need not even load.
+  // Nobody edits such a dump, so it adds nothing to its migrations.
   const isByProduct = ({ kind, path = "", migrations }: ModelSettings): boolean =>
-    kind === "sql" && folders.some((folder) => folder.path === migrations?.path) && mentions(path, GENERATED);
+    kind === "sql" &&
+    ((folders.some((folder) => folder.path === migrations?.path) && mentions(path, GENERATED)) ||
+      SOURCES.some(({ hasDump }, at) => found[at]?.some((owner) => hasDump?.(owner.path ?? "", path))));
   const models = paired.filter((model) => !isByProduct(model));
   const taken = new Set(models.flatMap(({ migrations }) => migrations?.path ?? []));
   return [...withoutRivals(models), ...folders.filter(({ path = "" }) => !taken.has(path))];

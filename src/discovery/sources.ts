@@ -10,6 +10,7 @@ import { sql } from "../model/sources/sql";
 import type { Project } from "../protocol/project";
 import { SCHEMA_SOURCES, SQL_TOOLS } from "../tools";
 import type { Configurable } from "../tools/configuration";
+import { recipeOfProgram } from "../tools/programs";
 import { discoverFolders } from "./folders";
 
 const folderSources = SQL_TOOLS.map((tool): ModelSource & Configurable => ({
@@ -20,8 +21,22 @@ const folderSources = SQL_TOOLS.map((tool): ModelSource & Configurable => ({
   recipe: async (project) => recipeOf(tool, Folder.of(modelPath(project), project), project),
 }));
 
+/** A command that is a known framework's is run as that framework's own would be. One in a container cannot reach the relay. */
+const anyCommand: ModelSource = {
+  ...command,
+  async recipe(project) {
+    const [plain, line = ""] = [await command.recipe(project), project.model.command];
+    for (const source of /\b(docker|podman|ssh)\b/.test(line) ? [] : SCHEMA_SOURCES) {
+      const program = source.programOf?.(line, project);
+      const inputs = program && [...new Set([...plain.inputs, ...((await source.inputsOf?.(project)) ?? [])])];
+      if (program && inputs) return recipeOfProgram(program, project, { ...plain, inputs });
+    }
+    return plain;
+  },
+};
+
 /** The first that recognises a path reads it, so the most particular come first. */
-export const SOURCES: readonly (ModelSource & Configurable)[] = [...SCHEMA_SOURCES, ...folderSources, sql, command];
+export const SOURCES: readonly (ModelSource & Configurable)[] = [...SCHEMA_SOURCES, ...folderSources, sql, anyCommand];
 
 /** The project's model as PostgreSQL reads it. */
 export async function buildModel(request: BuildRequest): Promise<BuiltModel> {

@@ -29,6 +29,8 @@ export interface Witnesses {
   readonly branch: readonly MigrationFacts[];
   readonly texts: Texts;
   readonly git?: { readonly tool: SqlTool; readonly folders: GitFolders };
+  /** The programs of other branches. */
+  readonly others: readonly MigrationFacts[];
   keptText(digest: string): Promise<Text | undefined>;
   has(mark: Mark): boolean;
   /** Whether the database has a table or a column that the branch does not. */
@@ -36,6 +38,8 @@ export interface Witnesses {
 }
 
 interface Committed extends HistoryEntry {
+  /** Of a program, which is not known by its SQL. */
+  readonly digest?: string;
   text(): Text;
 }
 
@@ -57,7 +61,7 @@ export async function readApplied(witnesses: Witnesses): Promise<AppliedMigratio
       name: committed.name,
       row: committed.row,
       text,
-      outline: await witnesses.texts.outlineOf(text),
+      outline: await witnesses.texts.outlineOf(text, committed.digest),
     });
   };
 
@@ -197,7 +201,8 @@ async function committedText(witnesses: Witnesses, name: string): Promise<Text |
   return undefined;
 }
 
-async function* versionsIn({ git, texts }: Witnesses, depth: { isDeep: boolean }): AsyncGenerator<Committed[]> {
+async function* versionsIn({ git, texts, others }: Witnesses, depth: { isDeep: boolean }): AsyncGenerator<Committed[]> {
+  if (others.length > 0) yield others.map((each) => ({ ...each, text: () => texts.ofBranch(each) }));
   if (git) for await (const folder of git.folders.versions(depth)) yield listOf(git.tool, folder, texts);
 }
 

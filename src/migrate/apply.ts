@@ -1,21 +1,23 @@
 // Carries out the chosen part of a to-do list, and writes it down.
+import { UserError } from "../errors";
 import type { MigrationFacts } from "../model/migrations/facts";
 import { mentions } from "../model/migrations/words";
 import type { Rename } from "../protocol/review";
 import type { ObjectIndex } from "../schema/object-index";
 import type { TableEntry } from "../shelf/entry";
 import type { AppliedMigration } from "./applied";
-import { schemaDelta } from "./delta";
 import { mendingOf, takeBackId } from "./changes";
+import { schemaDelta } from "./delta";
 import type { Engine } from "./engine";
-import { makeTable, mend, requireUnchanged, type Mended } from "./history/rows";
+import type { History } from "./history/read";
+import { makeTable, mend, noteRows, requireUnchanged, type Mended } from "./history/rows";
 import { historyId, migrationId, rerunId } from "./ids";
 import type { MigrationPlan } from "./plan";
 import { rebase, type Coming, type Rebased } from "./rebase";
 import { writeRecords, type Journals, type Noted } from "./record";
 import { returningOf } from "./returning";
 import type { Undo } from "./undo";
-import { notRun, readsRows, unknownWarnings, unreadWarnings, warningsOnTakeBack } from "./warnings";
+import { notRun, unknownWarnings, unreadWarnings, warningsOnTakeBack } from "./warnings";
 
 export interface Setting {
   /** The renames that the user has accepted. */
@@ -35,7 +37,7 @@ interface Part {
   readonly reruns: readonly MigrationFacts[];
   readonly staying: readonly MigrationFacts[];
   /** Absent where no migration is run or taken back. */
-  readonly schemas?: { readonly base: ObjectIndex; readonly target: ObjectIndex };
+  readonly schemas?: { readonly base?: ObjectIndex; readonly target: ObjectIndex };
 }
 
 /** Builds the base, and returns the work for the transaction. That gives what an undo needs. */
@@ -49,22 +51,40 @@ export async function prepare(
   const reruns = todo.doubted.filter(({ name }) => selected.has(rerunId(name)));
   const staying = [...todo.keep.keys(), ...todo.found];
   const targetOf = async (): Promise<ObjectIndex> =>
-    run.length === todo.run.length ? plan.target : plan.partOf([...staying, ...run]);
+    (run.length === todo.run.length ? plan.target : await plan.partOf([...staying, ...run])) ?? refusePart();
   const schemas =
     leaving.length + run.length > 0 ? { base: await plan.partOf(staying), target: await targetOf() } : undefined;
   const part = { plan, selected, leaving, run, reruns, staying, schemas };
   return async (engine, setting) => {
     for (const history of plan.histories) await requireUnchanged(engine.session, history);
+    const watches = [];
+    for (const history of plan.histories) watches.push(await noteRows(engine.session, history));
     const rebased = await carryOut(engine, part, setting);
-    return writeDown(engine, part, rebased, await mendHistories(engine, part));
+    await mendHistories(engine, part);
+    engine.report.warnings.push(
+      ...plan.histories.flatMap((each) => (isMended(each, part) ? unreadWarnings(each, plan) : [])),
+    );
+    const mended: Mended[] = [];
+    for (const changesSince of watches) mended.push(...(await changesSince()));
+    return writeDown(engine, part, rebased, mended);
   };
 }
 
-async function carryOut(
-  engine: Engine,
-  { plan, selected, leaving, run, reruns, schemas }: Part,
-  setting: Setting,
-): Promise<Rebased> {
+function refusePart(): never {
+  throw new UserError(
+    "usage",
+    "These migrations can only be run all together, as their SQL is not known before they run.",
+    {
+      cure: "Choose all of them.",
+    },
+  );
+}
+
+const isMended = ({ table }: History, { selected, run, leaving }: Part): boolean =>
+  selected.has(historyId(table)) || run.length + leaving.length > 0;
+
+async function carryOut(engine: Engine, part: Part, setting: Setting): Promise<Rebased> {
+  const { plan, selected, leaving, run, reruns, schemas } = part;
   const { todo, texts, kept, histories, home } = plan;
   const { warnings } = engine.report;
   const returning = (await returningOf(plan)).flatMap(({ id, entry }) => (selected.has(id) ? entry : []));
@@ -80,38 +100,46 @@ async function carryOut(
     .filter(({ name }) => !plan.isIgnored(name))
     .map((each) => ({ ...each, key: plan.keyOf(each), text: each.text ?? journals.texts[each.outline?.digest ?? ""] }));
   for (const each of leaving) warnings.push(...(await warningsOnTakeBack(each, plan)));
-  warnings.push(...unknownWarnings(leaving), ...run.flatMap(readsRows));
+  warnings.push(...unknownWarnings(leaving));
 
   const [history] = histories;
   const historyTable = history?.expected.table.name ?? "";
   const user = history && run.find(({ words }) => mentions(new Set(words), historyTable));
   const needsTable = user && !user.traces.some(({ does, mark }) => does === "create" && mark.endsWith(historyTable));
+  const { program, facts } = plan.sources;
+  const tool =
+    program && history && run.length > 0
+      ? {
+          ...{ program, table: history.expected.table, isWhole: run.length === todo.run.length },
+          files: new Map(run.map((each) => [plan.keyOf(each), each.file])),
+          isFromDump: facts?.isFromDump === true && part.staying.length === 0,
+        }
+      : undefined;
   return rebase(engine, {
-    ...{ ...setting, takeBack, base: schemas?.base, returning, journals, texts, home, historyTable },
+    ...{ ...setting, tool, takeBack, base: schemas?.base, returning, journals, texts, home, historyTable },
     run: [...reruns.map((each) => coming(each, "data")), ...run.map((each) => coming(each, modeOf(each)))],
-    beforeRun: async () => (needsTable ? makeTable(engine.session, history) : undefined),
+    // The tool decides by its history what to run.
+    beforeRun: async () =>
+      tool
+        ? mendHistories(engine, { ...part, run: [] }, true)
+        : needsTable
+          ? makeTable(engine.session, history)
+          : undefined,
     reachModel: () => setting.reachModel(schemas?.target),
   });
 }
 
-async function mendHistories(
-  { session, report }: Engine,
-  { plan, selected, leaving, run, staying }: Part,
-): Promise<Mended[]> {
-  const mended: Mended[] = [];
-  for (const history of plan.histories.filter(
-    ({ table }) => selected.has(historyId(table)) || run.length + leaving.length > 0,
-  )) {
+async function mendHistories({ session }: Engine, part: Part, isDue = false): Promise<void> {
+  const { plan, leaving, run, staying } = part;
+  for (const history of plan.histories.filter((each) => isDue || isMended(each, part))) {
     const present = new Set(
       plan.sources.facts ? [...staying, ...run].map(({ name }) => name) : history.standings.keys(),
     );
     const withdrawn = new Set(
       plan.todo.run.flatMap(({ name }) => (leaving.length > 0 && !present.has(name) ? name : [])),
     );
-    mended.push(...(await mend(session, history, { present, withdrawn, removesStale: true })));
-    report.warnings.push(...unreadWarnings(history, plan));
+    await mend(session, history, { present, withdrawn, removesStale: true });
   }
-  return mended;
 }
 
 async function writeDown(engine: Engine, part: Part, rebased: Rebased, histories: Mended[]): Promise<Undo | undefined> {

@@ -2,6 +2,7 @@
 import type { MigrationFacts, Outline } from "../model/migrations/facts";
 import { keyOf } from "../model/migrations/history-tables";
 import { effectsOf } from "../model/migrations/outline";
+import { readsRows } from "../model/migrations/recorded";
 import { serverObjectsOf } from "../model/sql/screen";
 import type { Statement } from "../model/sql/statement";
 import type { Change } from "../plan/changes";
@@ -86,7 +87,10 @@ export async function migrationChanges(
     const previous = at === 0 ? first : [migrationId(todo.run[at - 1]?.name ?? "")];
     changes.push(...(await runChanges(migration, plan, [...previous, ...causedBy(migrationId(migration.name))])));
   }
-  for (const migration of todo.doubted.filter(({ name }) => !plan.isIgnored(name)))
+  // The tool runs no part of a program on its own.
+  for (const migration of todo.doubted.filter(
+    ({ name, recording }) => !plan.isIgnored(name) && !readsRows(recording?.sql ?? ""),
+  ))
     changes.push(await rerunChange(migration, plan, first));
   for (const { id, entry } of await returningOf(plan)) {
     const object = objectOf(entry);

@@ -28,6 +28,9 @@ export interface Engine extends Work {
   readonly fitsRows: boolean;
   /** The search path that the project gives its tool, if it gives one. */
   readonly searchPath?: string;
+  /** The name of the database. */
+  readonly database: string;
+  readonly signal: AbortSignal;
   /** Also the place where a cancellation takes effect. */
   progress(message: string): void;
   /** The schema as it is now. */

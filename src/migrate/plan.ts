@@ -1,7 +1,9 @@
 // Where a database stands with a project's migrations: the to-do list, and the schema that it leads to.
+import { dirname } from "node:path";
 import { buildModel } from "../discovery/sources";
 import { buildRecipe } from "../model/build";
 import type { MigrationFacts } from "../model/migrations/facts";
+import { Folder } from "../model/migrations/folder";
 import { keyOf } from "../model/migrations/history-tables";
 import { indexByMark } from "../model/migrations/marks";
 import { recipeOf } from "../model/migrations/recipe";
@@ -24,7 +26,7 @@ import { Kept } from "./kept";
 import { onLivePlatform } from "./platform";
 import { renamesOf } from "./renames";
 import { homeSchema, sourcesOf, type Sources } from "./sources";
-import { targetOf, type Target } from "./target";
+import { targetOf, type Sides, type Target } from "./target";
 import { Texts } from "./texts";
 import { todoOf, type Todo } from "./todo";
 
@@ -46,8 +48,8 @@ export interface MigrationPlan {
   readonly ahead: readonly string[];
   /** What the to-do list comes to in renames. */
   readonly renames: readonly Rename[];
-  /** What some of the branch's migrations build, with what the database has ahead of them from the model. */
-  partOf(only: readonly MigrationFacts[]): Promise<ObjectIndex>;
+  /** What some of the branch's migrations build, with what the database has ahead of them from the model. Undefined if that is unknown. */
+  partOf(only: readonly MigrationFacts[]): Promise<ObjectIndex | undefined>;
   /** The target under the names that it had before the renames. */
   targetBefore(renames: readonly Rename[]): Promise<ObjectIndex>;
   /** Whether the migrations make the object. */
@@ -86,7 +88,14 @@ export async function planOf(
   const objectOf = (mark: string): SchemaObject | undefined => (marks ??= indexByMark(live)).get(mark);
   const applied = facts
     ? await readApplied({
-        ...{ history, branch, texts, noted: kept.noted, git: tool && folders && { tool, folders } },
+        ...{
+          history,
+          branch,
+          texts,
+          others: sources.others ?? [],
+          noted: kept.noted,
+          git: tool && folders && { tool, folders },
+        },
         isHistoryIgnored: history !== undefined && isIgnored(history.table),
         keptText: async (digest) => (await kept.journals()).texts[digest],
         has: (mark) => objectOf(mark) !== undefined,
@@ -128,7 +137,9 @@ export async function planOf(
       project.root,
     );
   };
-  async function partOf(only: readonly MigrationFacts[]): Promise<ObjectIndex> {
+  async function partOf(only: readonly MigrationFacts[]): Promise<ObjectIndex | undefined> {
+    const bundled = branch.filter(({ recording }) => recording?.bundle !== undefined);
+    if (new Set(bundled.map((each) => only.includes(each))).size > 1) return undefined;
     const part = only.length === branch.length ? built : objectsOf(await buildRecipe(request, await recipeWith(only)));
     return onPlatform(beside ? withExtras(part, beside, live) : part);
   }
@@ -137,9 +148,9 @@ export async function planOf(
       const own = renames.filter(({ kind, to }) => (kind === "label" ? hasLabel(side, to) : side.has(`${kind}:${to}`)));
       return { ...request, afterLoad: undoingInScratch(own) };
     };
-    if (!beside) return onPlatform(objectsOf(await buildModel(undoing(built))));
+    if (!beside && tool) return onPlatform(objectsOf(await buildModel(undoing(built))));
     const earlier = await buildRecipe(undoing(built), await recipeWith(branch));
-    if (beside.fates.all.size === 0) return onPlatform(objectsOf(earlier));
+    if (!beside?.fates.all.size) return onPlatform(objectsOf(earlier));
     const earlierModel = await buildModel(undoing(objectsOf(model)));
     return onPlatform((await targetBeside(request, earlierModel, { ...sources, paired: earlier }, modelScope)).objects);
   }
@@ -169,10 +180,15 @@ export function targetBeside(
   scope: Scope,
 ): Promise<Target> {
   const { paired = model, folder, facts } = sources;
-  const sides = {
+  const sides: Sides = {
     built: objectsOf(paired),
     model: objectsOf(model),
-    past: async () => folder && (await import("./past-model")).pastModel(request, model, folder),
+    async past() {
+      if (model.recipe?.demandsMigrations) return objectsOf(model);
+      const last = facts?.migrations.at(-1)?.file;
+      const files = folder ?? (last && last !== request.project.model.path ? new Folder(dirname(last)) : undefined);
+      return files && (await import("./past-model")).pastModel(request, model, files);
+    },
     migrations: facts?.migrations ?? [],
     standIns: new Set(facts?.standIns),
   };

@@ -11,6 +11,7 @@ import { openNotes } from "./journal/watch";
 import { stashFor, type Identity } from "./kept";
 import { keepLeftAlone } from "./left-alone";
 import { emptyStash, type Journals, type Stash, type Text } from "./record";
+import type { ToolRun } from "./relayed";
 import { Runner, type Pending } from "./run";
 import { takeBack } from "./take-back";
 import { noteSeenRows, takeBackUnjournaled } from "./take-back-unjournaled";
@@ -43,6 +44,8 @@ export interface Order {
   readonly renames: readonly Rename[];
   /** The ids of the objects that no model speaks for, or that the user has chosen to leave. */
   readonly leftAlone: ReadonlySet<string>;
+  /** Present where the project's tool is to run the migrations. */
+  readonly tool?: ToolRun;
   /** Runs once the base is reached. */
   beforeRun?(): Promise<void>;
   reachModel(): Promise<void>;
@@ -84,17 +87,28 @@ async function inOrder(engine: Engine, order: Order): Promise<Rebased> {
   for (const coming of order.run) {
     const stash = coming.mode === "data" ? undefined : stashFor(stashes, coming, coming.predecessor);
     stashes = stashes.filter((other) => other !== stash);
-    pending.push({ name: coming.name, mode: coming.mode, steps: await order.texts.stepsOf(coming.text), stash });
+    pending.push({
+      name: coming.name,
+      key: coming.key,
+      mode: coming.mode,
+      steps: await order.texts.stepsOf(coming.text),
+      stash,
+    });
   }
   if (order.base) await runner.statements.columnOrder.learn(base, order.base);
   await order.beforeRun?.();
   await runner.begin(pending);
   const { xid } = await session.row<{ xid: string }>("SELECT pg_current_xact_id()::xid::text AS xid");
   const journalIds: (string | undefined)[] = [];
-  for (const each of pending) {
-    const [events, id] = [await runner.run(each), randomUUID()];
-    if (events) journals[id] = { xid, events };
-    journalIds.push(events && id);
+  try {
+    for (const each of pending) {
+      const [events, id] = [await runner.run(each), randomUUID()];
+      if (events) journals[id] = { xid, events };
+      journalIds.push(events && id);
+    }
+    await runner.relayed?.end();
+  } finally {
+    runner.relayed?.stop();
   }
   await runner.end();
 

@@ -1,6 +1,5 @@
 // Runs a migration that the project's tool has run before, and that was taken back without a journal.
 import type { Effect } from "../model/migrations/facts";
-import type { ReadStatement } from "../model/migrations/outline";
 import { objectOf, saveEntry, type TableEntry } from "../shelf/entry";
 import { unlink } from "../shelf/records";
 import type { Engine } from "./engine";
@@ -10,13 +9,15 @@ import { splitName, type Made } from "./journal/made";
 import type { News } from "./news";
 import type { PutBack } from "./put-back";
 import type { Stash, Unjournaled } from "./record";
-import type { Statements, Turn } from "./statements";
+import type { Cue, Statements, Turn } from "./statements";
 
 /** One migration under way. */
 export interface Running {
   readonly name: string;
   readonly made: Made;
-  readonly turns: readonly (Turn & ReadStatement)[];
+  readonly turns: AsyncIterable<Turn & Cue>;
+  /** Those of its statements, as far as they are known beforehand. */
+  readonly digests: readonly string[];
   readonly stash?: Stash;
 }
 
@@ -27,31 +28,38 @@ export interface Shared {
   readonly putBack: PutBack;
   readonly news: News;
   take(turn: Turn): Promise<Event[]>;
+  /** Does `work`, and answers the tool if that has sent the statement. */
+  answering(turn: Turn, work: () => Promise<Event[]>): Promise<Event[]>;
+  /** Without those that the tool has rolled back. */
+  lasting(events: readonly Event[]): Event[];
   adopt(made: Made): TableEntry[];
   keepNumbersFree(running: Running, events: readonly Event[]): Promise<void>;
 }
 
 export async function runGuarded(shared: Shared, running: Running, past: Unjournaled): Promise<Event[]> {
   const { engine, statements, putBack, news } = shared;
-  const { name, made, turns, stash } = running;
+  const { name, made, turns, digests, stash } = running;
   const entries: TableEntry[] = [...(stash?.rows ?? []), ...(stash?.values ?? [])];
   const guard = new Guard(engine, past, { made, news, putBack, entries });
-  const digests = turns.map(({ digest }) => digest);
-  const events: Event[] = [];
+  const all: Event[] = [];
   let isSpared = false;
   await guard.begin();
-  for (const turn of turns) {
+  for await (const turn of turns) {
     const effect = turn.effect?.kind === "rows" || turn.effect?.kind === "program" ? turn.effect : undefined;
-    const hasRun = effect && guard.hasRun(turn.digest);
-    const isReplacement = effect && !hasRun && guard.replacesOne(effect, digests);
+    const hasRun = effect && !turn.isNew && (turn.relayed ? past.statements?.length !== 0 : guard.hasRun(turn.digest));
+    const isReplacement = effect && !hasRun && !turn.relayed && guard.replacesOne(effect, digests);
     isSpared ||= Boolean(hasRun || isReplacement);
     if (isReplacement) continue;
-    const own = await (hasRun ? takeGuarded(shared, guard, turn, effect) : shared.take({ ...turn, fitsRows: true }));
-    events.push(...own);
+    const spared = { ...turn, isSpared: hasRun };
+    const own = await shared.answering(spared, () =>
+      hasRun ? takeGuarded(shared, guard, spared, effect) : shared.take({ ...turn, fitsRows: true }),
+    );
+    all.push(...own);
     entries.push(...shared.adopt(made));
     await shared.keepNumbersFree(running, own);
     if (own.length > 0 && entries.length > 0) await statements.settings.ours().then(() => guard.after(own));
   }
+  const events = shared.lasting(all);
   await statements.end();
   await statements.settings.ours();
   await putBack.all(await guard.finish());
@@ -88,6 +96,7 @@ async function takeGuarded(shared: Shared, guard: Guard, turn: Turn, effect: Eff
     }),
   );
   if (!refusal) return result;
+  if (turn.relayed) throw refusal;
   if (effect.kind === "program" && /\b(create|alter|drop)\b/i.test(statement.text))
     return shared.take({ ...turn, isRefused: refusal });
   if (!shared.news.isEmpty)

@@ -14,9 +14,11 @@ import { News } from "./news";
 import { followed } from "./own-work";
 import { PutBack } from "./put-back";
 import type { Stash } from "./record";
+import { Relayed, type ToolRun } from "./relayed";
 import { hasOwnWork, prepareRepeat } from "./repeat";
 import { runGuarded, type Running, type Shared } from "./run-guarded";
-import { failureOf, Statements, type Turn } from "./statements";
+import { failureOf, Statements, type Cue, type Turn } from "./statements";
+import type { Texts } from "./texts";
 
 export interface Pending {
   readonly name: string;
@@ -29,6 +31,8 @@ export interface Pending {
    */
   readonly mode: "written" | "again" | "schema" | "data";
   readonly stash?: Stash;
+  /** What the history knows it by. */
+  readonly key: string;
 }
 
 export interface RunOptions {
@@ -36,12 +40,16 @@ export interface RunOptions {
   readonly historyTable?: string;
   /** Renames that the user has accepted, where a migration drops one thing and makes another. */
   readonly renames: readonly Rename[];
+  /** Present where the project's tool is to run the migrations. */
+  readonly tool?: ToolRun;
+  readonly texts: Texts;
 }
 
 export class Runner implements Shared {
   readonly statements: Statements;
   readonly putBack: PutBack;
   readonly news: News;
+  readonly relayed: Relayed | undefined;
   /** What comparing has shelved, by name. It goes to the migration that makes a place for it. */
   private unowned: TableEntry[] = [];
 
@@ -52,6 +60,8 @@ export class Runner implements Shared {
     this.statements = new Statements(engine);
     this.putBack = new PutBack(engine, options.renames, (work) => this.statements.ownWork(work));
     this.news = new News(engine.session);
+    this.relayed =
+      options.tool && new Relayed(engine, this.statements.settings, options.tool, options.texts.project.root);
   }
 
   /** Call it once the base is reached. */
@@ -62,15 +72,21 @@ export class Runner implements Shared {
   }
 
   /** Returns its journal. It has none if its changes to the old rows were made before, by the tool. */
-  async run({ name, steps, mode, stash }: Pending): Promise<Event[] | undefined> {
+  async run({ name, key, steps, mode, stash }: Pending): Promise<Event[] | undefined> {
     const { engine, statements, putBack } = this;
     const made = new Made();
-    const turns = effectsOf(steps.map(({ statement }) => statement)).flatMap((read, at) => {
+    const written = effectsOf(steps.map(({ statement }) => statement)).flatMap((read, at) => {
       const step = steps[at];
-      const isRun = isChosen(mode, read) && !(read.effect && writesTable(read.effect, this.options.historyTable));
-      return step && isRun ? { ...read, step, made, migration: name, fitsRows: engine.fitsRows } : [];
+      return step && !(read.effect && writesTable(read.effect, this.options.historyTable)) ? { ...read, step } : [];
     });
-    const running = { name, made, turns, stash };
+    const cues: AsyncIterable<Cue> | Cue[] = this.relayed && mode !== "data" ? this.relayed.cues(key) : written;
+    async function* turns(): Running["turns"] {
+      for await (const cue of cues) {
+        if (isChosen(mode, cue)) yield { ...cue, made, migration: name, fitsRows: engine.fitsRows };
+        else cue.relayed?.finish([], true);
+      }
+    }
+    const running = { name, made, turns: turns(), digests: written.map(({ digest }) => digest), stash };
     const past = mode === "again" ? undefined : stash?.unjournaled;
     try {
       await statements.settings.reset();
@@ -115,7 +131,7 @@ export class Runner implements Shared {
 
   /** Runs one statement, and has all that goes by name follow it. */
   async take(turn: Turn): Promise<Event[]> {
-    this.engine.progress(`Running ${turn.migration}, line ${turn.step.statement.line}`);
+    this.engine.progress(`Running ${turn.migration}${turn.relayed ? "" : `, line ${turn.step.statement.line}`}`);
     const events = await this.statements.run(turn, (table) => this.putBack.isFresh(table));
     for (const event of events) {
       turn.made.follow(event);
@@ -127,6 +143,22 @@ export class Runner implements Shared {
       if (this.unowned.length > 0) await this.readUnowned();
     }
     return events;
+  }
+
+  async answering(turn: Turn, work: () => Promise<Event[]>): Promise<Event[]> {
+    const { relayed, isSpared = false } = turn;
+    if (!relayed) return work();
+    const { result = [], refusal } = await this.statements.labels.around("", () =>
+      this.statements.settings.attempt(work),
+    );
+    // The tool may well expect it, and go on.
+    if (refusal) await this.relayed?.forgetSettings().then(() => relayed.refuse(refusal));
+    else relayed.finish(result, isSpared);
+    return result;
+  }
+
+  lasting(events: readonly Event[]): Event[] {
+    return events.filter((event) => !this.relayed?.undone.has(event));
   }
 
   /** Takes what waits by name for the tables and columns that a migration has made. */
@@ -149,16 +181,17 @@ export class Runner implements Shared {
     const repeated = new Set(
       [...(stash?.repeats ?? []), ...(stash?.insertions ?? [])].map(({ statement }) => statement),
     );
-    const events: Event[] = [];
-    for (const turn of turns) {
+    const all: Event[] = [];
+    for await (const turn of turns) {
       const amend =
         stash && repeated.has(turn.digest)
           ? await statements.ownWork(() => prepareRepeat(engine, stash, turn.digest))
           : undefined;
-      const own = await this.take({ ...turn, amend });
+      const own = await this.answering(turn, () => this.take({ ...turn, amend }));
       await this.keepNumbersFree(running, own);
-      events.push(...own);
+      all.push(...own);
     }
+    const events = this.lasting(all);
     await statements.end();
     for (const entry of events.flatMap(destroyedBy)) {
       const moved = followed(entry, this.options.renames);

@@ -1,16 +1,19 @@
 // Finds the migrations that go with a model: its own, those of a folder beside it, or only their rows in a history table.
+import { sourceOf } from "../discovery/sources";
 import { UserError } from "../errors";
 import { buildRecipe } from "../model/build";
 import { isFolder, modelPath } from "../model/files";
-import type { FolderFacts } from "../model/migrations/facts";
+import type { FolderFacts, MigrationFacts } from "../model/migrations/facts";
 import { Folder } from "../model/migrations/folder";
 import { keyOf, namedTable, tableOf, type ExpectedHistory, type TableName } from "../model/migrations/history-tables";
 import { recipeOf } from "../model/migrations/recipe";
 import { isOrdered, isSqlTool, type Row, type SqlTool } from "../model/migrations/tool";
 import type { BuildRequest, BuiltModel } from "../model/model";
+import type { Program } from "../model/programs/program";
 import { qualified } from "../postgres/quote";
 import { HISTORY_FORMATS, SQL_TOOLS, toolFor } from "../tools";
-import type { Expected } from "./history/read";
+import { readHistory, type Expected } from "./history/read";
+import { recall } from "./recall";
 
 export interface Sources {
   /** Migrations that Lockstep can read. */
@@ -20,6 +23,10 @@ export interface Sources {
   readonly folder?: Folder;
   /** What they build, where they are not themselves the model. */
   readonly paired?: BuiltModel;
+  /** The command that runs them, where they are programs. */
+  readonly program?: Program;
+  /** The programs of other branches. */
+  readonly others?: readonly MigrationFacts[];
   /** The first is that of `facts`, if their tool has one. */
   readonly histories: readonly Expected[];
   readonly notes: readonly string[];
@@ -28,6 +35,7 @@ export interface Sources {
 export async function sourcesOf(request: BuildRequest, model: BuiltModel): Promise<Sources> {
   const { project } = request;
   const settings = project.model.migrations;
+  if (model.migrations && model.recipe?.framework) return withPrograms(request, model);
   if (model.migrations) {
     const tool = SQL_TOOLS.find(({ name }) => name === model.migrations?.tool);
     const folder = tool && Folder.of(modelPath(project), project);
@@ -35,32 +43,96 @@ export async function sourcesOf(request: BuildRequest, model: BuiltModel): Promi
     return { ...(await withFacts(request, model, model.migrations)), tool, folder };
   }
   const dumped = {
-    histories: await Promise.all(model.histories.map((history) => fromDump(request, history))),
+    // A dump that later migrations come after does not have all the rows.
+    histories: model.unread?.length
+      ? []
+      : await Promise.all(model.histories.map((history) => fromDump(request, history))),
     notes: [],
   };
+  if (model.recipe?.paired) {
+    const paired = await buildRecipe(request, model.recipe.paired).catch(asProblem);
+    if (paired instanceof UserError && model.recipe.demandsMigrations) throw paired;
+    if (paired instanceof UserError) return withoutMigrations(paired);
+    return paired.migrations?.migrations.length ? { ...(await withPrograms(request, paired)), paired } : dumped;
+  }
   if (!settings || !isFolder(settings.path)) return dumped;
   const folder = Folder.of(settings.path, project);
   const tool = toolFor(settings, folder);
   if (!isSqlTool(tool)) {
     const entries = tool.list(folder).map((file) => ({ name: file.name, ...tool.entry(file, folder) }));
-    return { histories: await historyOf(request, model, { tool: tool.name, entries }), notes: [] };
+    // The files of old migrations may be gone, and those of another part of the project may be elsewhere.
+    const rows = [
+      ...model.histories.flatMap((history) => history.entries.map(({ row }) => row)),
+      ...((await tool.othersIn?.(project.root)) ?? []),
+    ];
+    const spared = new Set(rows.map((row) => tool.history && keyOf(tool.history, row)));
+    const spares = (row: Row): boolean => spared.has(tool.history && keyOf(tool.history, row));
+    return { histories: await historyOf(request, model, { tool: tool.name, entries, spares }), notes: [] };
   }
-  try {
-    const paired = await buildRecipe(request, recipeOf(tool, folder, project));
+  const paired = await (async () => buildRecipe(request, recipeOf(tool, folder, project)))().catch(asProblem);
+  if (!(paired instanceof UserError))
     return paired.migrations
       ? { ...(await withFacts(request, model, paired.migrations)), paired, tool, folder }
       : dumped;
-  } catch (error) {
-    if (!(error instanceof UserError) || !["model", "no-model"].includes(error.problem.code)) throw error;
-    // A dump alone still says what the schema is to be. An ORM's schema would undo what they wrote by hand.
-    if (error.problem.code === "model" && model.inexpressible.includes("trigger:*")) throw error;
-    const { message, location } = error.problem;
-    const place = location ? ` (${location.file}:${location.line})` : "";
-    return {
-      histories: [],
-      notes: [`The migrations do not load, so they are neither run nor recorded: ${message}${place}`],
-    };
+  // A dump alone still says what the schema is to be. An ORM's schema would undo what they wrote by hand.
+  if (paired.problem.code === "model" && model.inexpressible.includes("trigger:*")) throw paired;
+  return withoutMigrations(paired);
+}
+
+function asProblem(error: unknown): UserError {
+  if (error instanceof UserError && ["model", "no-model"].includes(error.problem.code)) return error;
+  throw error;
+}
+
+function withoutMigrations({ problem: { message, location } }: UserError): Sources {
+  const place = location ? ` (${location.file}:${location.line})` : "";
+  return {
+    histories: [],
+    notes: [`The migrations do not load, so they are neither run nor recorded: ${message}${place}`],
+  };
+}
+
+async function withPrograms(request: BuildRequest, built: BuiltModel): Promise<Sources> {
+  const { migrations: facts, recipe: { framework, program } = {} } = built;
+  const sources = facts && (await withFacts(request, built, facts));
+  const [history] = sources?.histories ?? [];
+  if (!facts || !framework || !history) throw new Error(`${built.label} has no history.`);
+  const expected = {
+    ...history,
+    spares: (row: Row) => !!history.spares?.(row) || !!framework.spares?.(row, facts.migrations),
+  };
+  const format = HISTORY_FORMATS.get(facts.tool) ?? framework.history;
+  const { rows, table } = await readHistory(request.live, { ...expected, entries: [] });
+  const others = await recall({
+    ...{
+      project: request.project,
+      framework: { ...framework, history: format },
+      branch: facts.migrations,
+      rows: rows.filter((row) => !expected.spares?.(row)),
+    },
+    async build(project) {
+      const recipe = await (await sourceOf(project)).recipe(project);
+      // The command is the one that the user has approved for the model itself.
+      const { migrations } = await buildRecipe(
+        { ...request, project, requireApproval: async () => undefined },
+        recipe.paired ?? recipe,
+      );
+      return migrations?.migrations ?? [];
+    },
+  });
+  const lost = rows
+    .map((row) => keyOf(format, row))
+    .find((key) => ![...facts.migrations, ...others].some(({ name }) => name === key));
+  if (framework.history.onlyHeads && lost !== undefined) {
+    throw new UserError(
+      "cannot-apply",
+      `${table} is at ${lost}, which no branch has, so Lockstep cannot tell what has run.`,
+      {
+        cure: `Check out a branch that has it once, or tell ${framework.label} which migration the database is at.`,
+      },
+    );
   }
+  return { facts, program, others, histories: [{ ...expected, others }], notes: [] };
 }
 
 async function withFacts(request: BuildRequest, model: BuiltModel, facts: FolderFacts): Promise<Sources> {
@@ -90,7 +162,7 @@ async function historyOf(
     schema: schema ?? (await homeSchema(request)),
   });
   const table = await placed(named ? usual : (seen ?? usual));
-  if (!named || request.project.model.migrations?.table) return [{ ...history, table }];
+  if (!named || request.project.model.migrations?.table || model.recipe?.framework) return [{ ...history, table }];
   // An application that runs its migrations itself does not read the settings of the tool's command line.
   const plain = await placed(tableOf(format, undefined));
   const { isPlain } = await request.live.row<{ isPlain: boolean }>(

@@ -3,7 +3,7 @@ import type { DatabaseError } from "pg";
 import { UserError } from "../errors";
 import { problemOf } from "../model/load/failure";
 import type { Step } from "../model/load/steps";
-import { withoutCommits } from "../model/migrations/outline";
+import { withoutCommits, type ReadStatement } from "../model/migrations/outline";
 import { wordsOf } from "../model/migrations/words";
 import { codeOfBlock } from "../model/sql/blocks";
 import type { Statement } from "../model/sql/statement";
@@ -23,11 +23,24 @@ import { fieldOf, readTables } from "./journal/tables";
 import { NewLabels } from "./new-labels";
 import { Settings } from "./settings";
 
-export interface Turn {
+/** A statement that is to run. */
+export interface Cue extends ReadStatement {
+  readonly step: Step;
+  /** Present where a tool has sent it, and waits for the answer. */
+  readonly relayed?: {
+    /** `isSpared`: triggers keep it off the rows that it has changed before. */
+    send(sql: string, isSpared?: boolean): Promise<void>;
+    finish(events: Event[], isSpared: boolean): void;
+    refuse(error: DatabaseError): void;
+  };
+  /** No earlier run of the migration has had it. */
+  readonly isNew?: boolean;
+}
+
+export interface Turn extends Pick<Cue, "step" | "digest" | "relayed"> {
   readonly migration: string;
   readonly made: Made;
-  readonly step: Step;
-  readonly digest: string;
+  readonly isSpared?: boolean;
   readonly amend?: () => Promise<void>;
   /** Lets the engine make a change of schema that the rows refuse. */
   readonly fitsRows?: boolean;
@@ -86,7 +99,7 @@ export class Statements {
         report,
         settings,
         statement,
-        execute: () => this.execute(statement),
+        execute: () => this.execute(statement, turn),
       });
     const isRole = bodyOf(statement.tree, "CreateRoleStmt") !== undefined;
     return labels.around(statement.text, async () => {
@@ -113,7 +126,7 @@ export class Statements {
     return this.labels.around("", () => this.settings.ours().then(work));
   }
 
-  private async execute(statement: Statement): Promise<void> {
+  private async execute(statement: Statement, { relayed, isSpared }: Turn): Promise<void> {
     const { session } = this;
     await this.settings.theirs();
     const changesRows = /^(Insert|Update|Delete|Merge|Select|Call|Do)Stmt$/.test(tagOf(statement.tree));
@@ -123,16 +136,24 @@ export class Statements {
     if (/deferr/i.test(statement.text)) this.hasDeferrable = true;
     const defers = changesRows && this.hasDeferrable;
     if (defers) await session.run("SET CONSTRAINTS ALL DEFERRED");
-    for (const sql of await uncommitting(session, statement)) await this.send(statement, sql);
+    const all = await uncommitting(session, statement);
+    for (const [at, sql] of all.entries()) {
+      const isOwn = relayed && at === (all.length - 1) / 2;
+      await this.send(statement, sql, isOwn ? () => relayed.send(sql, isSpared) : undefined);
+    }
     if (!defers) return;
     // Checks that are still to come forbid an ALTER TABLE, so they are made as soon as they pass.
     const { refusal } = await attempt(session, () => session.run("SET CONSTRAINTS ALL IMMEDIATE"));
     this.deferring = refusal && (this.deferring ?? statement);
   }
 
-  private async send(statement: Statement, sql: string): Promise<void> {
+  private async send(
+    statement: Statement,
+    sql: string,
+    how = (): Promise<unknown> => this.session.run(sql),
+  ): Promise<void> {
     try {
-      await this.session.run(sql);
+      await how();
     } catch (error) {
       if (isDatabaseError(error)) refused.set(error, statement);
       throw error;
@@ -140,7 +161,11 @@ export class Statements {
   }
 
   /** Runs the statement on empty tables to see the schema that it makes, and has the engine take the rows there. */
-  private async byComparing({ step: { statement }, migration }: Turn, refusal: DatabaseError): Promise<Event[]> {
+  private async byComparing(turn: Turn, refusal: DatabaseError): Promise<Event[]> {
+    const {
+      step: { statement },
+      migration,
+    } = turn;
     const { session, settings, engine } = this;
     const relation = (bodyOf(statement.tree, "AlterTableStmt") ?? bodyOf(statement.tree, "IndexStmt"))?.relation;
     await settings.theirs();
@@ -152,7 +177,7 @@ export class Statements {
     const target = await settings.rolledBack(async () => {
       const names = tables.map(({ name }) => name);
       await quietly(session, names, () => session.run(`TRUNCATE ${names.join(", ")} CASCADE`));
-      await this.execute(statement);
+      await this.execute(statement, turn);
       return engine.read();
     });
     await settings.around(engine.takeSettings, () => engine.converge(target, { isWhole: true }));

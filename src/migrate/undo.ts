@@ -1,9 +1,10 @@
 // Undoes a rebase by another one, the other way.
 import * as v from "valibot";
 import { UserError } from "../errors";
-import { SQL_TOOLS } from "../tools";
+import { readsRows } from "../model/migrations/recorded";
 import type { Project } from "../protocol/project";
 import { parseStored } from "../shelf/records";
+import { SQL_TOOLS } from "../tools";
 import { Delta, withDelta } from "./delta";
 import type { Engine } from "./engine";
 import { Mended, unmend } from "./history/rows";
@@ -83,6 +84,18 @@ async function undoRebase(engine: Engine, undo: Undo, rest: Rest): Promise<void>
     const predecessor = undo.ran.find(({ name }) => name === each.name)?.name;
     return text ? ({ ...each, text, predecessor, mode: "written" } as const) : [];
   });
+  const program = run.find(
+    ({ name, text }) => readsRows(text.up) && undo.applied.some((each) => each.name === name && each.journal),
+  );
+  if (program) {
+    throw new UserError(
+      "cannot-apply",
+      `An undo would have to run ${program.name} again, and that is a program of another branch. Nothing was changed.`,
+      {
+        cure: "Check out that branch, and sync to it. Your work there comes back with it.",
+      },
+    );
+  }
   const base = undo.base && withDelta(await engine.read(), undo.base);
   for (const mended of undo.histories) await unmend(session, mended);
   await rest.undoRenames();

@@ -1,6 +1,7 @@
 // What the user is told about migrations, in the review and again after the apply.
 import type { DataStatement, MigrationFacts } from "../model/migrations/facts";
 import { partsOfMark } from "../model/migrations/marks";
+import { readsRows } from "../model/migrations/recorded";
 import type { AppliedMigration } from "./applied";
 import { creationsOf } from "./creations";
 import type { History } from "./history/read";
@@ -8,14 +9,12 @@ import { rerunId } from "./ids";
 import type { MigrationPlan } from "./plan";
 import { listed } from "./wording";
 
-export function warningsOnRun(migration: MigrationFacts): string[] {
-  const inside = `${migration.name} asks to run outside a transaction. Lockstep applies it inside the sync's one transaction, without CONCURRENTLY and COMMIT.`;
-  return [...(migration.refusesTransaction ? [inside] : []), ...readsRows(migration)];
-}
-
-export function readsRows({ name, recording }: MigrationFacts): string[] {
-  const warning = `${name} is a program that reads rows. Lockstep cannot repeat what it would do with yours: do that by hand.`;
-  return recording?.readsRows ? [warning] : [];
+export function warningsOnRun({ name, refusesTransaction, recording }: MigrationFacts): string[] {
+  return [
+    refusesTransaction &&
+      `${name} asks to run outside a transaction. Lockstep applies it inside the sync's one transaction, without CONCURRENTLY and COMMIT.`,
+    recording?.bundle !== undefined && `${name} is a program whose SQL is not known before it runs.`,
+  ].filter((warning) => warning !== false);
 }
 
 export function notRun({ name }: MigrationFacts): string {
@@ -54,8 +53,12 @@ export async function warningsOnTakeBack(
   const dropped = outline.traces.flatMap(({ does, mark }) =>
     does === "drop" && mark.startsWith("column:") && !undone.includes(mark) ? partsOfMark(mark).join(".") : [],
   );
+  const isProgram = readsRows(applied.text?.up ?? "");
   return [
+    isProgram &&
+      `The project's tool ran ${name}, a program that reads rows. Whatever it changed in them stays, and Lockstep will not make it do that twice on the way back.`,
     lines.length > 0 &&
+      !isProgram &&
       `The project's tool ran ${name}, which changed rows (${lines.length > 1 ? "lines" : "line"} ${listed(lines)}) that no down section puts back, so those changes stay. Lockstep will not make them twice on the way back.`,
     dropped.length > 0 &&
       `The project's tool ran ${name}, so the values that it dropped with ${listed(dropped)} cannot come back.`,

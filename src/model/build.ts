@@ -11,7 +11,7 @@ export async function buildRecipe(request: BuildRequest, recipe: Recipe): Promis
   const model = await cachedOrLoaded(request, recipe);
   const named = (await recipe.inexpressibleIn?.(request.live, model)) ?? [];
   // Not a copy, which would read the locations.
-  return Object.assign(model, { inexpressible: [...model.inexpressible, ...named], unread: recipe.unread });
+  return Object.assign(model, { inexpressible: [...model.inexpressible, ...named], unread: recipe.unread, recipe });
 }
 
 async function cachedOrLoaded(request: BuildRequest, recipe: Recipe): Promise<BuiltModel> {

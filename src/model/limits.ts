@@ -37,7 +37,7 @@ export async function withLoadLimit<T>(
   }
 }
 
-function loadSeconds(): number {
+export function loadSeconds(): number {
   const setting = process.env.LOCKSTEP_LOAD_TIMEOUT;
   const seconds = setting ? Number(setting) : DEFAULT_LOAD_SECONDS;
   if (seconds > 0 && seconds <= 86_400) return seconds;

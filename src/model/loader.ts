@@ -33,6 +33,7 @@ export class Loader {
   readonly session: Session;
   readonly address: Required<Address>;
   readonly facts: ScratchFacts;
+  readonly liveDatabase: string;
   readonly liveExtensions: ScratchServer["liveExtensions"];
   /** Patterns for what turned out not to be the model's business. */
   readonly ignore: string[] = [];
@@ -50,7 +51,7 @@ export class Loader {
 
   constructor(
     { session, address }: Scratch,
-    { facts, liveExtensions }: ScratchServer,
+    { facts, liveExtensions, liveDatabase }: ScratchServer,
     /** Aborts on cancellation and when the time for loading is up. */
     readonly signal: AbortSignal,
     /** Ignore patterns for every tool's own tables. */
@@ -59,6 +60,7 @@ export class Loader {
     this.session = session;
     this.address = address;
     this.facts = facts;
+    this.liveDatabase = liveDatabase;
     this.liveExtensions = liveExtensions;
     this.roleAdapter = new RoleAdapter(new Set(facts.roles));
     this.runner = new Runner(session, facts, this.calls);
@@ -116,7 +118,8 @@ export class Loader {
     return this.runner.reset();
   }
 
-  private runnable(statement: Statement): Statement | undefined {
+  /** What may run of a statement in the scratch database. */
+  runnable(statement: Statement): Statement | undefined {
     const extension = bodyOf(statement.tree, "CreateExtensionStmt")?.extname ?? "";
     if (ONE_DATABASE.test(extension)) {
       this.ignore.push(`extension:${ident(extension)}`);

@@ -5,6 +5,7 @@ import type { Schema } from "../schema/schema";
 import type { FolderFacts } from "./migrations/facts";
 import type { ExpectedHistory } from "./migrations/history-tables";
 import type { HistoryFormat } from "./migrations/tool";
+import type { Recipe } from "./source";
 
 export interface BuildRequest {
   readonly project: Project;
@@ -46,6 +47,8 @@ export interface BuiltModel {
   readonly notes: readonly string[];
   /** The rows that a dump or a command left in history tables. */
   readonly histories: readonly ExpectedHistory[];
+  /** What it was built by. It is not cached. */
+  readonly recipe?: Recipe;
   /** Present if the model is a folder of migrations. */
   readonly migrations?: FolderFacts;
 }

@@ -1,20 +1,34 @@
 import { spawn, spawnSync, type ChildProcess } from "node:child_process";
+import { readFileSync, statSync } from "node:fs";
 import { delimiter, join } from "node:path";
+import { parse } from "dotenv";
 import { codeOf, messageOf, UserError } from "../errors";
 import { upwardsFrom } from "../paths";
 import type { Address } from "../postgres/session";
 import { MAX_MODEL_BYTES, tooLarge } from "./limits";
 
+const OF_INTERPRETERS = /^(NODE_(?!ENV$)|LD_|DYLD_|ELECTRON_|PYTHON|RUBY|PATH$)/;
 const SHOWN_LINES = 12;
 const KEPT_ERROR_CHARACTERS = 20_000;
 
-interface Launch {
+/**
+ * A server lets no client in whose start-up options name a configuration that the database lacks. Only the scratch
+ * database has this one, and the relay passes over it. libpq, node-postgres and Npgsql take the options from PGOPTIONS.
+ */
+export const GUARD_CONFIGURATION = "lockstep_keeps_this_command_from_other_databases.guard";
+export const GUARD_SETTING = `default_text_search_config=${GUARD_CONFIGURATION}`;
+export const guardVariables = (): NodeJS.ProcessEnv => ({
+  PGOPTIONS: `${process.env.PGOPTIONS ?? ""} -c ${GUARD_SETTING}`.trim(),
+});
+
+export interface Launch {
   /** A command line for the shell, or a program if there are `args`. */
   readonly command: string;
   readonly args?: readonly string[];
   readonly cwd: string;
   readonly env?: NodeJS.ProcessEnv;
-  readonly scratch: Required<Address>;
+  /** Absent where the process is stopped before it connects. */
+  readonly scratch?: Required<Address>;
   readonly signal: AbortSignal;
 }
 
@@ -25,12 +39,21 @@ export interface Exit {
   readonly stderr: string;
 }
 
+/** The variables that a project's tool would be started with. Every database among them becomes the one at `address`. */
+export function projectVariables(envFiles: readonly string[], address: Required<Address>): NodeJS.ProcessEnv {
+  const present = envFiles.filter((file) => statSync(file, { throwIfNoEntry: false })?.isFile());
+  const values = present.toReversed().flatMap((file) => Object.entries(parse(readFileSync(file))));
+  // A branch's file gets no say in how an interpreter itself starts.
+  const own = Object.fromEntries(values.filter(([name]) => !(name in process.env || OF_INTERPRETERS.test(name))));
+  return { ...own, ...scratchVariables(address, own) };
+}
+
 /** Runs the workspace's code with every usual database variable pointing at the scratch database. */
 export function runProcess({ command, args, cwd, env, scratch, signal }: Launch): Promise<Exit> {
   signal.throwIfAborted();
   const child = spawn(command, args ?? [], {
     cwd,
-    env: { ...process.env, ...withLocalTools(cwd), ...scratchVariables(scratch), NO_COLOR: "1", ...env },
+    env: { ...process.env, ...withLocalTools(cwd), ...(scratch && scratchVariables(scratch)), NO_COLOR: "1", ...env },
     shell: !args,
     // In a group of its own, so that what it starts can be ended with it.
     detached: process.platform !== "win32",
@@ -58,8 +81,14 @@ export function runProcess({ command, args, cwd, env, scratch, signal }: Launch)
       .setEncoding("utf8")
       .on("data", (text: string) => (stderr = (stderr + text).slice(-KEPT_ERROR_CHARACTERS)));
     child.on("error", (cause) => {
-      const cure = "Check the command and its folder.";
-      reject(new UserError("model", `The model's command did not start: ${messageOf(cause)}`, { cure, cause }));
+      const isMissing = args && codeOf(cause) === "ENOENT";
+      const message = isMissing
+        ? `${command} is not on the PATH.`
+        : `The model's command did not start: ${messageOf(cause)}`;
+      const cure = isMissing
+        ? "Install it, or start the editor from a shell that has it."
+        : "Check the command and its folder.";
+      reject(new UserError("model", message, { cure, cause }));
     });
     // Something that it left running would keep the pipes open.
     child.on("exit", end);
@@ -91,17 +120,26 @@ export function withoutPasswords(text: string, scratch: Address): string {
     .replace(/\b(password=)[^\s;&]+/gi, "$1***");
 }
 
-export function scratchVariables({ url, database }: Required<Address>): NodeJS.ProcessEnv {
+/** `others` are the project's variables. Each URL among them keeps its driver. */
+export function scratchVariables(
+  { url, database }: Required<Address>,
+  others: NodeJS.ProcessEnv = {},
+): NodeJS.ProcessEnv {
   const scratch = new URL(url);
   scratch.pathname = `/${database}`;
   for (const override of ["dbname", "database"]) scratch.searchParams.delete(override);
   // libpq does not read the + that URLSearchParams writes for a space.
   scratch.search = scratch.search.replaceAll("+", "%20");
   const decoded = (part: string): string | undefined => decodeURIComponent(part) || undefined;
-  const otherUrls = Object.keys(process.env).filter((name) => /^postgres(ql)?:\/\//.test(process.env[name] ?? ""));
+  // SQLAlchemy refuses the short form.
+  scratch.protocol = "postgresql:";
+  const urls = Object.entries({ ...others, ...process.env }).flatMap(([name, value = ""]) => {
+    const driver = /^postgres(?:ql)?(\+\w+)?:\/\//.exec(value);
+    return driver ? [[name, scratch.href.replace(":", `${driver[1] ?? ""}:`)]] : [];
+  });
   return {
-    ...Object.fromEntries(otherUrls.map((name) => [name, scratch.href])),
     DATABASE_URL: scratch.href,
+    ...Object.fromEntries(urls),
     LOCKSTEP_SCRATCH_URL: scratch.href,
     PGHOST: scratch.searchParams.get("host") ?? decoded(scratch.hostname.replace(/^\[|\]$/g, "")),
     PGPORT: scratch.port || undefined,

@@ -3,6 +3,7 @@ import type { ModelSettings, Project } from "../protocol/project";
 import type { Needs } from "./load/likeness";
 import type { Loader } from "./loader";
 import type { BuildRequest, BuiltModel } from "./model";
+import type { Framework, Program } from "./programs/program";
 
 /** One form that a model can take. */
 export interface ModelSource {
@@ -14,6 +15,8 @@ export interface ModelSource {
   discover(root: string, files: readonly string[]): Promise<ModelSettings[]>;
   /** Whether a migration tool's folder can go with a model of this kind. Absent for the folders themselves. */
   readonly pairsWith?: (tool: string) => boolean;
+  /** Whether a dump that was found is only a by-product of the model of this kind at `path`. */
+  readonly hasDump?: (path: string, dump: string) => boolean;
   /** Runs on every check, also on a cache hit: it neither parses SQL nor runs the workspace's code. */
   recipe(project: Project): Promise<Recipe>;
 }
@@ -42,6 +45,14 @@ export interface Recipe {
   readonly needs?: Needs;
   /** Files that make part of the schema, and that Lockstep cannot read. Asked on every check. */
   readonly unread?: readonly string[];
+  /** The tool that makes this, where its migrations are programs. */
+  readonly framework?: Framework;
+  /** The command that runs them. Absent where the tool prints their SQL. */
+  readonly program?: Program;
+  /** What the migrations beside this model build, where they are programs. */
+  readonly paired?: Recipe;
+  /** The tool demands a migration for every edit of the model, so only what has no place in them counts as one. */
+  readonly demandsMigrations?: boolean;
   /** Fills the scratch database. Imports what is slow to load with `await import()`. */
   load(loader: Loader): Promise<void>;
 }

@@ -1,4 +1,4 @@
-import { Client, DatabaseError, type ClientConfig } from "pg";
+import { Client, DatabaseError, type ClientConfig, type Connection } from "pg";
 import { parse, toClientConfig } from "pg-connection-string";
 import { codeOf, messageOf, UserError, withCleanUp } from "../errors";
 
@@ -69,6 +69,27 @@ export class Session {
   /** Runs one or more statements. Returns the number of rows that a single statement affected. */
   async run(sql: string): Promise<number> {
     return (await this.client.query(sql)).rowCount ?? 0;
+  }
+
+  /**
+   * Writes `bytes` to the server, and gives what comes back to `listener` in place of the driver. When that has seen the
+   * server's message that it is ready, it returns that message, and the driver takes over again.
+   */
+  borrow(bytes: Buffer, listener: (chunk: Buffer) => Buffer | undefined): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const submit = ({ stream }: Connection): void => {
+        const drivers = stream.listeners("data");
+        const own = (chunk: Buffer): void => {
+          const ready = listener(chunk);
+          if (!ready) return;
+          stream.off("data", own);
+          for (const driver of drivers) Reflect.apply(stream.on, stream, ["data", driver]);
+          stream.emit("data", ready);
+        };
+        stream.removeAllListeners("data").on("data", own).write(bytes);
+      };
+      this.client.query({ submit, handleReadyForQuery: () => resolve(), handleError: reject });
+    });
   }
 
   close(): Promise<void> {

@@ -4,8 +4,6 @@ import type { Applied, ApplyResult, Choices, Rename, Review, Shelf, Status, Undo
 /** A problem that the user can mend, or a bug. */
 export interface Failure extends Omit<Problem, "code"> {
   readonly code: ProblemCode | "bug";
-  /** What the user has to agree to before the work can go on. */
-  readonly consent?: { readonly kind: "host" | "command"; readonly subject: string };
 }
 
 export type Answer<Value> = { readonly value: Value } | { readonly failure: Failure };

@@ -32,6 +32,8 @@ export interface Problem {
   readonly message: string;
   readonly cure?: string;
   readonly location?: SourceLocation;
+  /** What the user has to agree to before the work can go on. */
+  readonly consent?: { readonly kind: "host" | "command"; readonly subject: string };
   /** The database does not exist, and Lockstep can create it. */
   readonly offer?: "build";
 }

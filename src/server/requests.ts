@@ -82,7 +82,7 @@ export function answerRequests(connection: Connection, workspace: Workspace): vo
     return null;
   });
   answer("lockstep/consent", async ({ project, consent }) => {
-    grantConsent(workspace.monitor(project).project, consent);
+    grantConsent(workspace.monitor(project).place, consent);
     return null;
   });
   answer("lockstep/revokeConsents", async ({ project }) => {

@@ -3,6 +3,7 @@ import { buildModel } from "../discovery/sources";
 import type { MigrationChanges } from "../migrate/changes";
 import type { MigrationPlan } from "../migrate/plan";
 import { digest } from "../model/cache";
+import { fits, patternsOf } from "../model/migrations/history-tables";
 import type { BuildRequest, BuiltModel } from "../model/model";
 import { changesOf, type Change } from "../plan/changes";
 import type { Fates } from "../plan/fates";
@@ -12,13 +13,14 @@ import { inWorkingOrder, resolveRenames, undoingInScratch } from "../plan/rename
 import type { Scope } from "../plan/scope";
 import { respelled } from "../plan/spellings";
 import { titleOf } from "../plan/wording";
-import { ident } from "../postgres/quote";
+import { ident, nameParts } from "../postgres/quote";
 import type { Session } from "../postgres/session";
 import type { Choices, Rename, ReviewedChange, Status } from "../protocol/review";
 import { ObjectIndex } from "../schema/object-index";
 import { readShelf, type ShelfState } from "../shelf/claims";
 import { isOwned } from "../shelf/entry";
 import { relabelled, renamesOnShelf } from "../shelf/relabel";
+import { columnsOf } from "../shelf/tables";
 import { HISTORY_FORMATS } from "../tools";
 import { currentBranch } from "../workspace/git";
 import { rememberedRenames } from "../workspace/renames";
@@ -118,12 +120,23 @@ export function modelOf(
   });
 }
 
-export function scopeOf({ project }: Context, model: BuiltModel): Scope {
+export function scopeOf({ project }: Context, model: BuiltModel, live?: ObjectIndex): Scope {
   return {
     ignore: new Patterns([...project.ignore, ...model.ignore]),
-    inexpressible: new Patterns(model.inexpressible),
+    inexpressible: new Patterns([...model.inexpressible, ...(live ? historiesIn(live) : [])]),
     roles: new Set(model.roles.map(ident)),
   };
+}
+
+/** Patterns for the history tables that only their columns give away. */
+function historiesIn(live: ObjectIndex): string[] {
+  const formats = [...HISTORY_FORMATS.values()];
+  return live.ofKind("table").flatMap(({ name }) => {
+    const columns = columnsOf(name, live);
+    if (columns.length > 3) return [];
+    const [table = "", names] = [nameParts(name)[1], columns.map(({ column }) => nameParts(column).join())];
+    return formats.some((format) => fits(format, table, names)) ? patternsOf(table) : [];
+  });
 }
 
 async function readSides(context: Context): Promise<Sides> {
@@ -131,8 +144,9 @@ async function readSides(context: Context): Promise<Sides> {
   const model = await modelOf(context, { reading: staged });
   context.run.onProgress?.("Reading the database");
   const reading = await staged.finish();
-  const [live, scope] = [new ObjectIndex(reading.schema.objects), scopeOf(context, model)];
-  if (!model.migrations && model.histories.length === 0 && !context.project.model.migrations)
+  const live = new ObjectIndex(reading.schema.objects);
+  const scope = scopeOf(context, model, live);
+  if (!model.migrations && !model.recipe?.paired && model.histories.length === 0 && !context.project.model.migrations)
     return { reading, live, model, scope, target: new ObjectIndex(model.schema.objects) };
   const migrations = await (await import("../migrate/plan")).planOf(requestOf(context), model, live, scope);
   return { reading, live, model, migrations, scope: migrations.scope, target: migrations.target };

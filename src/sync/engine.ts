@@ -8,6 +8,7 @@ import { catalogFingerprint } from "../schema/fingerprint";
 import type { ObjectIndex } from "../schema/object-index";
 import { adoptTables, claimOf, readShelf } from "../shelf/claims";
 import { converge, type ConvergeOptions } from "./converge";
+import { nameOfDatabase } from "./guard";
 import type { Transaction } from "./transaction";
 
 /** `renames` are those that the user has accepted. Each is made in whichever direction leads to a target. */
@@ -25,6 +26,8 @@ export function engineOf(
   }
   return {
     ...{ session, origin, report, fitsRows, read },
+    database: nameOfDatabase(context.project),
+    signal: context.run.signal ?? new AbortController().signal,
     searchPath: searchPathOf(context.project.database),
     takeSettings: () => transaction.takeSettings(),
     progress(message) {

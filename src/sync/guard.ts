@@ -26,7 +26,7 @@ export class ConsentNeeded extends UserError {
     message: string,
     cure: string,
   ) {
-    super(consent.kind === "host" ? "host-not-confirmed" : "command-not-approved", message, { cure });
+    super(consent.kind === "host" ? "host-not-confirmed" : "command-not-approved", message, { cure, consent });
   }
 }
 
@@ -48,7 +48,10 @@ export async function checkAccess(project: Project, run: Run, access: "read" | "
 }
 
 /** Returns a check that throws unless the user has approved running that command in this project. */
-export function commandApproval(project: Project, run: Run): (command: string) => Promise<void> {
+export function commandApproval(
+  project: Pick<Project, "root">,
+  run: Pick<Run, "allowCommand">,
+): (command: string) => Promise<void> {
   return async (command) => {
     const consent: Consent = { kind: "command", subject: command };
     if (run.allowCommand || hasConsent(project.root, consent)) return;

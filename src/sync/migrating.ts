@@ -52,6 +52,8 @@ export async function prepareMigrating(
           restore,
           skip: [...skip, ...unforeseen(transaction, comparison, target)],
         });
+        if (sides.model.recipe?.framework?.keepsColumnOrder)
+          await (await import("../migrate/reorder")).reorderColumns(engine, sides.live, target);
       },
     });
   };

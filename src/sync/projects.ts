@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { configurationOf, type ProjectConfiguration } from "../discovery/configuration";
+import { configurationOf, probed, type ProjectConfiguration } from "../discovery/configuration";
 import { UserError } from "../errors";
 import type { Problem } from "../protocol/problem";
 import type { DatabaseSettings, ModelSettings, Project } from "../protocol/project";
@@ -10,7 +10,7 @@ import { packageAround } from "../workspace/packages";
 import { readProjectSettings } from "../workspace/settings";
 import type { ProjectSettings } from "../workspace/settings-format";
 import { envFilesOf, Variables } from "../workspace/variables";
-import { describeDatabase, identityOfDatabase } from "./guard";
+import { commandApproval, describeDatabase, identityOfDatabase } from "./guard";
 import { describeModel, findRoots, likelyModels, modelAt, nameOf, rootForModel, type Root } from "./sites";
 
 const USUAL_QUERIES = ["**/queries/**/*.sql"];
@@ -20,6 +20,7 @@ export interface Overrides {
   readonly url?: string;
   readonly model?: string;
   readonly project?: string;
+  readonly allowCommand?: boolean;
 }
 
 /** A folder with settings or a model, before its database and model are settled. */
@@ -100,10 +101,16 @@ export async function projectWithoutModel(site: Site, overrides: Overrides): Pro
 
 async function databaseOf(
   { root, settings }: Site,
-  { url }: Overrides,
-  { databases: named, schema }: ProjectConfiguration,
+  { url, allowCommand }: Overrides,
+  { databases, probe, schema }: ProjectConfiguration,
 ): Promise<DatabaseSettings> {
-  const surroundings = { ...surroundingsOf(root, settings), named };
+  const plain = surroundingsOf(root, settings);
+  const isChosen = (url ?? settings.url ?? settings.composeService) !== undefined;
+  const named =
+    probe && !isChosen
+      ? [await probed(probe, plain.variables, commandApproval({ root }, { allowCommand }))]
+      : databases;
+  const surroundings = { ...plain, named };
   const given = url === undefined ? undefined : connectionFromText(url, "--url", surroundings);
   const connection = given ?? (await chooseDatabase(settings, surroundings));
   const { scratchUrl } = settings;

@@ -1,4 +1,4 @@
-// What a tool's own settings say of a project. They are read, and never run.
+// What a tool's own settings say of a project. They are read, and run only as a probe that the user approves.
 import { join } from "node:path";
 import { isInside, upwardsFrom } from "../paths";
 import type { ToolSettings } from "../protocol/project";
@@ -10,13 +10,25 @@ import type { Variables } from "../workspace/variables";
 export interface Configuration extends Omit<ToolSettings, "files"> {
   /** The first whose variables are set is the project's database. */
   readonly databases?: readonly NamedDatabase[];
+  /** Where only running the settings tells the database. */
+  readonly probe?: Probe;
   /** The schema that unqualified names belong to. */
   readonly schema?: string;
   /** Ignore patterns for what the tool is told to leave alone. */
   readonly ignore?: readonly string[];
 }
 
+export interface Probe {
+  /** As the user is asked to approve it. */
+  readonly command: string;
+  /** The files that the answer depends on. */
+  readonly inputs: readonly string[];
+  run(): Promise<NamedDatabase>;
+}
+
 export interface Configurable {
+  /** The databases of the application itself, which count whatever its model is. */
+  databasesOf?(project: ProjectFiles): Promise<readonly NamedDatabase[]>;
   /** `path` is the model, or the folder of migrations. */
   configure?(path: string, project: ProjectFiles): Promise<Configuration>;
   /** The folder of migrations that the settings give to the schema at `path`. */

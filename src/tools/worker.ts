@@ -7,12 +7,13 @@ import { readDrizzle } from "./drizzle/worker";
 import { isInstalled, trackInputs } from "../model/orm/worker/inputs";
 import { readKnex } from "./knex/worker";
 import type { Findings, Report, Tool } from "../model/orm/worker/report";
-import { readTypeOrm } from "./typeorm/worker";
+import { migrateTypeOrm, readTypeOrm } from "./typeorm/worker";
 
 type Reader = (path: string, scratchUrl: string) => Promise<Findings>;
 const READERS: Readonly<Record<string, Reader>> = {
   drizzle: readDrizzle,
   typeorm: readTypeOrm,
+  "typeorm-migrations": migrateTypeOrm,
   knex: readKnex,
 } satisfies Record<Tool, Reader>;
 

@@ -13,10 +13,38 @@ const SYNONYMS: ReadonlyMap<string, string> = new Map([
   ["database", "dbname"],
   ["username", "user"],
   ["userid", "user"],
+  ["uid", "user"],
+  ["db", "dbname"],
+  ["psw", "password"],
+  ["pwd", "password"],
+  ["rootcertificate", "sslrootcert"],
+  ["sslcertificate", "sslcert"],
   ["currentschema", "schema"],
   ["search_path", "schema"],
   ["searchpath", "schema"],
 ]);
+
+/** Npgsql's other keywords, which do not bear on where it connects. */
+const OF_NPGSQL = new RegExp(
+  `^(${`host|port|password|passfile|options|ssl\\w+|applicationname|enlist|(client)?encoding|timezone|trustservercertificate
+  |checkcertificaterevocation|\\w*kerberos\\w*|krbsrvname|includerealm|integratedsecurity|gssencryptionmode|requireauth|channelbinding
+  |persistsecurityinfo|logparameters|include(errordetails?|failedbatchedcommand)|\\w*pool\\w*|connection\\w+(lifetime|interval)?|\\w*timeout
+  |(tcp)?keepalive\\w*|\\w+buffersize|\\w*autoprepare\\w*|noresetonclose|multiplexing|writecoalescing\\w+|loadtablecomposites
+  |loadbalancehosts|hostrecheckseconds|targetsessionattributes|arraynullabilitymode|servercompatibilitymode|entity\\w+database
+  |convertinfinitydatetime|replicationmode`.replace(/\s/g, "")})$`,
+);
+
+const isNpgsql = (text: string): boolean => /^[\w ]+=/.test(text) && /;\s*[\w ]+=/.test(text);
+
+/** What would make a connection string of Npgsql's lead to another database than it means. */
+export function troubleWithNpgsql(text: string): string | undefined {
+  if (!isNpgsql(text)) return undefined;
+  const parameters = parseNpgsql(text);
+  const known = new Set(SYNONYMS.values());
+  const unknown = Object.keys(parameters).find((key) => !known.has(key) && !OF_NPGSQL.test(key));
+  if (unknown) return `has the keyword "${unknown}", which Npgsql does not know`;
+  return parameters.dbname ? undefined : "names no database";
+}
 
 export function isPostgresUrl(text: string): boolean {
   return SCHEME.test(text);
@@ -26,7 +54,7 @@ export function isPostgresUrl(text: string): boolean {
 export function parseConnectionString(text: string): Parameters | undefined {
   if (isPostgresUrl(text)) return parseUrl(text.replace(SCHEME, ""));
   if (!/^[\w ]+=/.test(text)) return undefined;
-  const parameters = /;\s*[\w ]+=/.test(text) ? parseNpgsql(text) : parseKeywords(text);
+  const parameters = isNpgsql(text) ? parseNpgsql(text) : parseKeywords(text);
   return (parameters.host ?? parameters.dbname) ? parameters : undefined;
 }
 
@@ -48,8 +76,15 @@ function parseKeywords(text: string): Parameters {
 }
 
 function parseNpgsql(text: string): Parameters {
-  const pairs = [...text.matchAll(/([\w ]+)=\s*(?:"([^"]*)"|'([^']*)'|([^;]*))/g)];
-  return named(pairs.map(([, name = "", double, single, bare = ""]) => [name, double ?? single ?? bare.trim()]));
+  const pairs = [...text.matchAll(/([\w ]+)=\s*(?:"((?:[^"]|"")*)"|'((?:[^']|'')*)'|([^;]*))/g)];
+  const parameters = named(
+    pairs.map(([, name = "", double, single, bare = ""]) => [
+      name,
+      double?.replaceAll('""', '"') ?? single?.replaceAll("''", "'") ?? bare.trim(),
+    ]),
+  );
+  const [, host, port] = /^(?:tcp:\/\/)?\[?([^:]+|(?<=\[).*(?=\]))\]?:(\d+)$/.exec(parameters.host ?? "") ?? [];
+  return host ? { ...parameters, host, port } : parameters;
 }
 
 function named(pairs: readonly (readonly [string, string])[]): Parameters {

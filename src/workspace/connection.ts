@@ -3,7 +3,7 @@ import { isIPv6 } from "node:net";
 import { userInfo } from "node:os";
 import { join, resolve } from "node:path";
 import { UserError } from "../errors";
-import { parseConnectionString, type Parameters } from "./connection-string";
+import { parseConnectionString, troubleWithNpgsql, type Parameters } from "./connection-string";
 import type { Target } from "./hosts";
 import { passwordFromPgpass } from "./pgpass";
 import type { Variables } from "./variables";
@@ -27,6 +27,8 @@ export interface NamedDatabase {
   readonly origin: string;
   /** The tool has it whether or not the developer uses it, so a local DATABASE_URL outranks it. */
   readonly isDefault?: boolean;
+  /** The settings name others beside it, and do not say which is the model's. */
+  readonly isOneOfSeveral?: boolean;
 }
 
 export interface Surroundings {
@@ -51,6 +53,11 @@ export function connectionFromText(
   login: Parameters = {},
 ): Connection {
   const parameters = parseConnectionString(text.trim());
+  const trouble = troubleWithNpgsql(text.trim());
+  if (trouble)
+    throw new UserError("no-database", `${origin} ${trouble}.`, {
+      cure: "Write it as Host=...;Port=...;Database=...;Username=...",
+    });
   if (parameters) return connectionFrom({ ...login, ...parameters }, origin, surroundings);
   // The text may hold a password, so no more than its scheme is shown.
   const scheme = /^(?!postgres)([a-z+]+):\/\//i.exec(text)?.[1];

@@ -6,6 +6,7 @@ import { composeServices, type ComposeService } from "./compose";
 import {
   connectionFrom,
   connectionFromText,
+  urlOf,
   type Connection,
   type NamedDatabase,
   type Surroundings,
@@ -71,11 +72,12 @@ async function meantDatabase(surroundings: Surroundings): Promise<[DatabaseCandi
 export async function findDatabases(surroundings: Surroundings): Promise<DatabaseCandidate[]> {
   const names = [...new Set([...WELL_KNOWN_VARIABLES, ...surroundings.variables.namesInFiles()])];
   const services = await composeServices(surroundings.root);
-  const named = surroundings.named?.find(
-    ({ url, parts }) => !surroundings.variables.unsetIn(url + (parts?.dbname ?? "")),
-  );
+  const usable =
+    surroundings.named?.filter(({ url, parts }) => !surroundings.variables.unsetIn(url + (parts?.dbname ?? ""))) ?? [];
   const found = await Promise.all([
-    named && fromNamed(named, surroundings),
+    ...usable
+      .filter(({ isOneOfSeveral }, at) => isOneOfSeveral || at === 0)
+      .map((named) => fromNamed(named, surroundings)),
     ...names.filter((name) => !NOT_FOR_DEVELOPMENT.test(name)).map((name) => fromVariable(name, surroundings)),
     ...services
       .filter(({ name }) => !NOT_FOR_DEVELOPMENT.test(name))
@@ -134,7 +136,8 @@ async function fromNamed(named: NamedDatabase, surroundings: Surroundings): Prom
     surroundings,
     variable ? loginBeside(variable, surroundings.variables) : {},
   );
-  const choice = variable && !named.parts ? { url: named.url } : {};
+  const own = connection && named.isOneOfSeveral ? { url: urlOf({ ...connection, password: undefined }) } : {};
+  const choice = variable && !named.parts ? { url: named.url } : own;
   return connection && { connection: await seenFromOutside(connection, surroundings), choice };
 }
 

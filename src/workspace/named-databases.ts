@@ -9,8 +9,11 @@ export const MAIN_VARIABLE = "DATABASE_URL";
 export const variableOf = (url: string): string | undefined => /^\$\{(\w+)\}$/.exec(url)?.[1];
 
 /** The first whose variables are set. Throws if each lacks one, unless that is only the usual one. */
-export function usableDatabase({ named = [], variables }: Surroundings): NamedDatabase | undefined {
-  const unset = named.map(({ url, parts }) => variables.unsetIn([url, parts?.host, parts?.dbname].join(" ")));
+export function usableDatabase({ named: all = [], variables }: Surroundings): NamedDatabase | undefined {
+  const named = all.filter(({ isOneOfSeveral }) => !isOneOfSeveral);
+  const unset = named.map(({ url, parts }) =>
+    variables.unsetIn([url.replace(/^(\$\{\w+):-\}$/, "$1}"), parts?.host, parts?.dbname].join(" ")),
+  );
   const usable = named.find((_, at) => unset[at] === undefined);
   if (usable || named.every(({ url, isDefault }) => isDefault || !variableOf(url)) || unset.includes(MAIN_VARIABLE))
     return usable;

@@ -30,6 +30,8 @@ export function installTools() {
   if (!existsSync("dist/orm-worker.js")) throw new Error("Run npm run build first: the ORM worker is a bundle.");
 }
 
+export const ormsFolder = () => ensureTools("orms", TOOLS.orms);
+
 /** A project whose node_modules hold the real tools. */
 export async function projectWithTools(files, model, database = {}, tools = "orms") {
   const project = await projectWith({ "package.json": "{}", ...files }, model, database);

@@ -18,8 +18,11 @@ export function mendingSql(history: History, mending: Mending): string[] {
   const rowsThatAre = (...wanted: string[]): Row[] =>
     entries.filter(({ name }) => wanted.includes(standings.get(name) ?? "")).map(({ row }) => row);
   const missing = rowsThatAre("missing", "uncertain");
-  if (format.onlyNewest) {
-    const isRight = missing.length + mending.withdrawn.size === 0 && (stale.length === 0 || !mending.removesStale);
+  if (format.onlyNewest || format.onlyHeads) {
+    const isRight =
+      missing.length === 0 &&
+      ![...mending.withdrawn].some((name) => !format.onlyHeads || standings.get(name) !== "missing") &&
+      (stale.length === 0 || !mending.removesStale);
     return isRight ? [] : replaceNewest(history, mending);
   }
   const { firstRow } = format;
@@ -49,7 +52,9 @@ export function mendingSql(history: History, mending: Mending): string[] {
 function replaceNewest(history: History, { present }: Mending): string[] {
   const { entries } = history.expected;
   const gap = entries.findIndex(({ name }) => !present.has(name));
-  const newest = entries.slice(0, gap < 0 ? undefined : gap).slice(-1);
+  const there = entries.filter(({ name }) => present.has(name));
+  const heads = there.filter(({ row }) => !there.some(({ follows }) => follows?.includes(keyOf(history.format, row))));
+  const newest = history.format.onlyHeads ? heads : entries.slice(0, gap < 0 ? undefined : gap).slice(-1);
   const clear = history.rows.length > 0 ? [`DELETE FROM ${history.table}`] : [];
   return [
     ...clear,

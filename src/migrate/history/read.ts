@@ -8,6 +8,8 @@ export interface Expected extends ExpectedHistory {
   readonly table: { readonly schema: string; readonly name: string };
   /** Whether a row that the model does not list is none of Lockstep's business. */
   spares?(row: Row): boolean;
+  /** The migrations of other branches, where they are programs. */
+  readonly others?: readonly HistoryEntry[];
 }
 
 /**
@@ -39,7 +41,8 @@ export async function readHistory(session: Session, expected: Expected): Promise
   if (!format) throw new Error(`${expected.tool} keeps no history.`);
   const table = qualified(expected.table.schema, expected.table.name);
   const columns = (await session.rows<{ name: string }>(COLUMNS, [table])).map(({ name }) => name);
-  const rows = columns.length > 0 ? await readRows(session, table, format) : [];
+  const stored = columns.length > 0 ? await readRows(session, table, format) : [];
+  const rows = format.onlyHeads ? withAncestors(stored, expected, format) : stored;
 
   const stateOf = (row: Row): string => format.stateOf?.(row, rows) ?? "applied";
   const applied = new Map(rows.filter((row) => stateOf(row) === "applied").map((row) => [keyOf(format, row), row]));
@@ -58,6 +61,15 @@ export async function readHistory(session: Session, expected: Expected): Promise
   };
   const standings = new Map(expected.entries.map((entry) => [entry.name, standingOf(entry)]));
   return { expected, format, table, columns, rows, standings, stale };
+}
+
+function withAncestors(heads: readonly Row[], { entries, others = [] }: Expected, format: HistoryFormat): Row[] {
+  const known = new Map([...others, ...entries].map((entry) => [keyOf(format, entry.row), entry]));
+  const rows = new Map(heads.map((row) => [keyOf(format, row), row]));
+  for (const key of rows.keys())
+    for (const parent of known.get(key)?.follows ?? [])
+      rows.set(parent, known.get(parent)?.row ?? { [format.key[0] ?? ""]: parent });
+  return [...rows.values()].reverse();
 }
 
 export function hasChecksum({ checksum = [] }: HistoryFormat, row: Row, entry: HistoryEntry): boolean {

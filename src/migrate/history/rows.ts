@@ -34,13 +34,12 @@ export async function makeTable(session: Session, { format, expected, columns }:
   await session.run(createTable(format, expected.table));
 }
 
-export async function mend(session: Session, compared: History, mending: Mending): Promise<Mended[]> {
+export async function mend(session: Session, compared: History, mending: Mending): Promise<void> {
   const { table } = compared;
   // A migration or the engine may have just made the table.
   const history = await readHistory(session, compared.expected);
   const statements = mendingSql(history, mending);
-  if (statements.length === 0) return [];
-  const before = history.columns.length === 0 ? [] : await rowsAsJson(session, table);
+  if (statements.length === 0) return;
   const { refusal } = await attempt(session, () => session.run(statements.join(";\n")));
   if (refusal) {
     throw new UserError("cannot-apply", `${table} cannot be mended: ${refusal.message}. Nothing was changed.`, {
@@ -48,11 +47,22 @@ export async function mend(session: Session, compared: History, mending: Mending
       cause: refusal,
     });
   }
-  const after = await rowsAsJson(session, table);
+}
+
+/** Returns a function that tells how the table has changed since, whoever has written it. */
+export async function noteRows(
+  session: Session,
+  { table, columns, expected }: History,
+): Promise<() => Promise<Mended[]>> {
+  const isNew = columns.length === 0;
+  const before = isNew ? [] : await rowsAsJson(session, table);
   const beyond = (rows: readonly string[], others: ReadonlySet<string>): string[] =>
     rows.filter((row) => !others.has(row));
-  const isNew = compared.columns.length === 0;
-  return [{ table, isNew, added: beyond(after, new Set(before)), removed: beyond(before, new Set(after)) }];
+  return async () => {
+    const after = (await readHistory(session, expected)).columns.length > 0 ? await rowsAsJson(session, table) : [];
+    const [added, removed] = [beyond(after, new Set(before)), beyond(before, new Set(after))];
+    return added.length + removed.length > 0 ? [{ table, isNew, added, removed }] : [];
+  };
 }
 
 export async function unmend(session: Session, { table, isNew, added, removed }: Mended): Promise<void> {

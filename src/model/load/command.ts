@@ -1,7 +1,7 @@
 import { UserError } from "../../errors";
 import type { Project } from "../../protocol/project";
 import type { Loader } from "../loader";
-import { excerpt, runProcess } from "../process";
+import { excerpt, GUARD_CONFIGURATION, guardVariables, runProcess } from "../process";
 import { decodeSql } from "../sql/text";
 import { hasObjects, loadGenerated, refuseEmpty } from "./generated";
 
@@ -12,7 +12,16 @@ const YARN_FOOTER = /^Done in [\d.]+m?s\.?\s*$/m;
 
 export async function loadCommand(loader: Loader, project: Project, command: string): Promise<void> {
   const { address: scratch, signal } = loader;
-  const { failure, stdout, stderr } = await runProcess({ command, cwd: project.root, scratch, signal });
+  // pg_dump only reads, and a pooler takes no start-up options.
+  const isGuarded = !/\bpg_dump\b/.test(command) && !loader.session.isPooled;
+  const [schema] = GUARD_CONFIGURATION.split(".");
+  if (isGuarded)
+    await loader.session.run(
+      `CREATE SCHEMA ${schema}; CREATE TEXT SEARCH CONFIGURATION ${GUARD_CONFIGURATION} (COPY = pg_catalog.english)`,
+    );
+  const env = isGuarded ? guardVariables() : {};
+  const { failure, stdout, stderr } = await runProcess({ command, cwd: project.root, env, scratch, signal });
+  await loader.session.run(`DROP SCHEMA IF EXISTS ${schema} CASCADE`);
   if (failure) {
     const said = excerpt(`${stdout.toString()}\n${stderr}`, scratch);
     throw new UserError("model", `The model's command failed with ${failure}.${said && `\n${said}`}`, {

@@ -50,7 +50,7 @@ export function stepsOf(statements: readonly Statement[]): Step[] {
   return withClearing(steps);
 }
 
-function withSetting(settings: readonly Statement[], statement: Statement): Statement[] {
+export function withSetting(settings: readonly Statement[], statement: Statement): Statement[] {
   const name = settingOf(statement.tree)?.name ?? "";
   if (name.includes("transaction") || name === "session characteristics") return [...settings];
   const others = name === "all" ? [] : settings.filter(({ tree }) => settingOf(tree)?.name !== name);

@@ -37,8 +37,8 @@ export interface MigrationFacts extends HistoryEntry, Outline {
   /** For a migration that is a program: what it sent to the scratch database. */
   readonly recording?: {
     readonly sql: string;
-    /** It was given rows, so on other rows it may do other things. */
-    readonly readsRows: boolean;
+    /** Present if it ran as one with others, so that its own SQL is unknown. The first of them has the SQL of all. */
+    readonly bundle?: string;
   };
 }
 
@@ -47,6 +47,8 @@ export interface FolderFacts {
   readonly migrations: readonly MigrationFacts[];
   /** The history rows of migrations that are programs, and of seeds. */
   readonly programs: readonly Row[];
+  /** The tool loads a dump into an empty database, and does not run these. */
+  readonly isFromDump?: boolean;
   /** The ids of the objects that only stand in for a platform's. */
   readonly standIns?: readonly string[];
 }

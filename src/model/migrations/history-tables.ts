@@ -5,10 +5,12 @@ import type { BuildRequest } from "../model";
 import type { HistoryEntry, HistoryFormat, Row } from "./tool";
 
 /** The bookkeeping of tools whose history Lockstep does not mend. */
-const OTHER_TABLES =
-  `__ef_migrations_history alembic_version ar_internal_metadata databasechangelog databasechangeloglock
+const OTHER_TABLES = `ar_internal_metadata databasechangelog databasechangeloglock
   doctrine_migration_versions kysely_migration kysely_migration_lock mikro_orm_migrations phinxlog refinery_schema_history
-  schemaversions seaql_migrations SequelizeData SequelizeMeta typeorm_metadata`.split(/\s+/);
+  schemaversions seaql_migrations SequelizeData typeorm_metadata`.split(/\s+/);
+
+/** TypeORM's and Laravel's. An application's own table may have that name too, so only its columns tell. */
+const SHARED_NAME = "migrations";
 
 export interface TableName {
   /** Absent: the schema that unqualified names belong to. */
@@ -48,7 +50,7 @@ export function historyPatterns({ project, historyFormats }: BuildRequest): stri
   const formats = [...historyFormats.values()];
   const own = nameParts(namedTable(project) ?? "").slice(-1);
   const tables = [
-    ...formats.flatMap(({ table, companions = [] }) => [table, ...companions]),
+    ...formats.flatMap(({ table, companions = [] }) => (table === SHARED_NAME ? companions : [table, ...companions])),
     ...own.flatMap((table) => [table, `${table}_lock`]),
     ...OTHER_TABLES,
   ];
@@ -115,10 +117,10 @@ export async function readHistories(scratch: Session, { historyFormats }: BuildR
 }
 
 /** A table of another name is known by its columns, where they are too many to be chance. */
-function fits(format: HistoryFormat, table: string, columns: readonly string[]): boolean {
+export function fits(format: HistoryFormat, table: string, columns: readonly string[]): boolean {
   const usual = columnsOf(format);
   const isSame = usual.length === columns.length && usual.every((a) => columns.some((b) => sameColumn(a, b)));
-  return isSame && (sameColumn(table, format.table) || usual.length >= 4);
+  return isSame && (sameColumn(table, format.table) || usual.length >= 4 || format.isKnownByColumns === true);
 }
 
 export function columnsOf({ columns }: HistoryFormat): string[] {

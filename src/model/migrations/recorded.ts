@@ -1,41 +1,42 @@
-import { readFileSync } from "node:fs";
-import { basename } from "node:path";
-import { UserError } from "../../errors";
+// A migration that is a program is known by the SQL that it sends to an empty database, or that its tool prints.
 import { literal } from "../../postgres/quote";
-import { checksum } from "../cache";
 import { stepsOf } from "../load/steps";
-import type { Loader } from "../loader";
 import type { Recipe } from "../source";
 import { parseScript } from "../sql/script";
 import type { Statement } from "../sql/statement";
-import { tokensOf } from "../sql/tokens";
-import { bodyOf, findAll } from "../sql/tree";
-import { isCatalogQuery } from "./effects";
+import { nameOf, tokensOf } from "../sql/tokens";
 import type { MigrationFacts } from "./facts";
 import { needsOwnTransaction, outlineOf } from "./outline";
-import type { RecordedMigration, RecordedQuery } from "./recorder";
 
-/** Makes the migrations that Knex ran in the scratch database known, by the SQL that they sent. */
-export async function attachRecorded(
-  loader: Loader,
-  recorded: readonly RecordedMigration[],
+const READING = "SELECT pg_catalog.concat('The program reads these, and may act on what it finds: '";
+
+/** Stands in a recording for all that a program may do with rows, which an empty database does not show. */
+export function readingOf({ text }: Statement): string {
+  const tokens = tokensOf(text);
+  const names = tokens.flatMap((token) =>
+    token.kind === "quoted" || /^[a-z_]/.test(token.text) ? (nameOf(token) ?? []) : [],
+  );
+  return `${READING}, ${literal([...new Set(names)].join(" "))})`;
+}
+
+/** Whether the program does more on other rows than the recording says. */
+export const readsRows = (sql: string): boolean => sql.includes(READING);
+
+export async function factsOfRecording(
+  known: Pick<MigrationFacts, "name" | "row" | "file" | "digest" | "follows">,
+  recording: NonNullable<MigrationFacts["recording"]>,
   root: string,
-): Promise<void> {
-  if (recorded.length === 0) return;
-  const migrations: MigrationFacts[] = [];
-  try {
-    for (const migration of recorded) migrations.push(await factsOf(migration, root));
-  } catch (error) {
-    if (!(error instanceof UserError)) throw error;
-    loader.note(`Lockstep cannot run these migrations: ${error.message}`);
-    return;
-  }
-  loader.attach({ tool: "knex", migrations, programs: [] });
+): Promise<MigrationFacts> {
+  const script = await parseScript({ text: recording.sql, file: known.file }, root);
+  // The recording's lines are not those of the file.
+  const statements = stepsOf(script.statements).map(({ statement }) => ({ ...statement, line: 1 }));
+  const refusesTransaction = script.statements.some(needsOwnTransaction);
+  return { ...outlineOf(known.digest, statements), ...known, refusesTransaction, recording };
 }
 
 /** What some of the recorded migrations build. */
 export function recipeOfRecorded(migrations: readonly MigrationFacts[], root: string): Recipe {
-  const texts = migrations.map(({ recording, file }) => ({ text: recording?.sql ?? "", file }));
+  const texts = migrations.map(({ recording, file }) => ({ text: recording?.bundle ?? recording?.sql ?? "", file }));
   return {
     label: "Recorded migrations",
     inputs: [],
@@ -45,43 +46,4 @@ export function recipeOfRecorded(migrations: readonly MigrationFacts[], root: st
       await loader.run(scripts, { order: "written", generated: true });
     },
   };
-}
-
-async function factsOf(
-  { file, refusesTransaction, queries }: RecordedMigration,
-  root: string,
-): Promise<MigrationFacts> {
-  const sql = queries.map(withValues).join("\n;\n");
-  const script = await parseScript({ text: sql, file }, root);
-  // The recording's lines are not those of the file.
-  const statements = stepsOf(script.statements).map(({ statement }) => ({ ...statement, line: 1 }));
-  // Times and random ids differ in each recording, so a program is known by its own text.
-  const digest = checksum(readFileSync(file, "utf8").replace(/\s+/g, " "));
-  const name = basename(file);
-  return {
-    ...outlineOf(digest, statements),
-    name,
-    row: { name },
-    file,
-    refusesTransaction: refusesTransaction || statements.some(needsOwnTransaction),
-    recording: { sql, readsRows: statements.some(readsRows) },
-  };
-}
-
-function withValues({ sql, values }: RecordedQuery): string {
-  const tokens = tokensOf(sql);
-  return tokens.reduceRight((text, token, index) => {
-    const number = tokens[index + 1];
-    const value = token.text === "$" && number?.start === token.end ? values[Number(number.text) - 1] : undefined;
-    return value === undefined ? text : text.slice(0, token.start) + literal(value) + text.slice(number?.end);
-  }, sql);
-}
-
-/** Whether the program gets rows back, so that what it does next may depend on which database it runs in. */
-function readsRows(statement: Statement): boolean {
-  const { tree } = statement;
-  const change = bodyOf(tree, "InsertStmt") ?? bodyOf(tree, "UpdateStmt") ?? bodyOf(tree, "DeleteStmt");
-  const select = bodyOf(tree, "SelectStmt");
-  const isQuery = select && !select.intoClause && findAll(tree, "RangeVar").length > 0 && !isCatalogQuery(tree);
-  return Boolean(isQuery || change?.returningClause);
 }

@@ -28,6 +28,12 @@ export interface HistoryFormat {
   covers?(row: Row, migration: Row): boolean;
   /** The table holds one row, that of the newest migration. */
   readonly onlyNewest?: boolean;
+  /** The table holds only the migrations that no other comes after. */
+  readonly onlyHeads?: boolean;
+  /** Columns beside the key that say what a migration is, and not when it ran. */
+  readonly kept?: readonly string[];
+  /** No other table has just these columns, so it is known under any name. */
+  readonly isKnownByColumns?: boolean;
   /** A row that the tool writes with the table, before any migration. */
   readonly firstRow?: Row;
   /** The tool's other bookkeeping tables. */
@@ -46,6 +52,8 @@ export interface MigrationFile {
 export interface HistoryEntry {
   readonly name: string;
   readonly row: Row;
+  /** Where the table holds only heads: the keys of those that it comes after. */
+  readonly follows?: readonly string[];
   /** Other values of the checksum column that the tool takes for a match. */
   readonly alsoMatches?: readonly string[];
 }
@@ -59,6 +67,8 @@ export interface Tool {
   /** The migrations, in the order in which the tool runs them. */
   list(folder: Folder): MigrationFile[];
   entry(migration: MigrationFile, folder: Folder): Omit<HistoryEntry, "name">;
+  /** The rows that the project's other migrations write to the same table. */
+  othersIn?(root: string): Promise<Row[]>;
 }
 
 /** A tool whose migrations are SQL, so that a folder of them is a model. */

@@ -1,6 +1,5 @@
 import { readdirSync } from "node:fs";
 import { basename, dirname, extname, resolve } from "node:path";
-import { Recorder } from "../../model/migrations/recorder";
 import { configIn, requireTool, workspaceRequire } from "../../model/orm/worker/modules";
 import type { Findings } from "../../model/orm/worker/report";
 
@@ -19,9 +18,7 @@ interface Config {
   readonly postProcessResponse?: unknown;
 }
 
-type QuerySource = ConstructorParameters<typeof Recorder>[0];
-
-interface Knex extends QuerySource {
+interface Knex {
   readonly migrate: { latest(config: object): Promise<unknown> };
   raw(sql: string, names: string[]): Promise<unknown>;
 }
@@ -42,15 +39,14 @@ export async function readKnex(path: string, scratchUrl: string): Promise<Findin
   const knex = connect({ client: "pg", connection: scratchUrl, searchPath, wrapIdentifier, postProcessResponse });
   const { tableName = "knex_migrations", schemaName, disableTransactions } = migrations;
   if (schemaName) await knex.raw("CREATE SCHEMA IF NOT EXISTS ??", [schemaName]);
-  const recorder = new Recorder(knex, load("pg/lib/utils").prepareValue);
   // Knex's own source would import() ES modules, which neither compiles TypeScript nor shows what was read.
   const migrationSource = migrations.migrationSource ?? {
     getMigrations: async () => migrationFiles(migrations),
     getMigrationName: (file: string) => basename(file),
-    getMigration: async (file: string) => recorder.watch(file, load(file).up ? load(file) : (load(file).default ?? {})),
+    getMigration: async (file: string) => (load(file).up ? load(file) : (load(file).default ?? {})),
   };
   await knex.migrate.latest({ tableName, schemaName, disableTransactions, migrationSource });
-  return { ownTables: [tableName, `${tableName}_lock`], recorded: recorder.migrations };
+  return {};
 }
 
 function migrationFiles({

@@ -1,14 +1,28 @@
 import { join } from "node:path";
 import { isFolder, mentions, modelPath, scriptsAt, shownPath } from "../../model/files";
 import { ormRecipe } from "../../model/orm/inexpressible";
+import type { Framework, Program } from "../../model/programs/program";
 import type { ModelSource } from "../../model/source";
 import type { Configurable } from "../configuration";
 import { databasesIn } from "../databases";
+import { recipeOfProgram } from "../programs";
 
 const DATA_SOURCE = /(^|\/)([\w.-]*data-?source|ormconfig|typeorm[\w.-]*)(\.config)?\.[cm]?[jt]s$/i;
 
+const framework: Framework = {
+  name: "typeorm",
+  label: "TypeORM",
+  history: {
+    table: "migrations",
+    columns: `id serial PRIMARY KEY, "timestamp" bigint NOT NULL, name varchar NOT NULL`,
+    key: ["name"],
+    kept: ["timestamp"],
+  },
+  isFileOf: ({ name }, _path, text) => new RegExp(`\\bclass\\s+${name?.replace(/\W/g, "\\$&")}\\b`).test(text()),
+};
+
 /** A file that exports a TypeORM DataSource or its options, or a file or folder of entities. */
-export const typeorm: ModelSource & Configurable = {
+const source: ModelSource & Configurable = {
   kind: "typeorm",
 
   async recognises(path) {
@@ -37,11 +51,19 @@ export const typeorm: ModelSource & Configurable = {
   async recipe(project) {
     const path = modelPath(project);
     const shown = shownPath(project.root, path);
+    const run: Program["run"] = async (start) =>
+      (await import("../../model/orm/run-worker")).migrateInWorker("typeorm-migrations", project, start);
     return {
       ...ormRecipe({ lacks: ["views", "policies", "expressionIndexes", "indexMethods", "sequences"] }),
       label: `${shown} (TypeORM entities)`,
       command: `load ${shown} and what it imports, with TypeORM`,
       inputs: [path],
+      paired: mentions(path, /\bmigrations\b/)
+        ? recipeOfProgram({ framework, label: "TypeORM's migration:run", run }, project, {
+            label: `${shown} (TypeORM migrations)`,
+            inputs: [path],
+          })
+        : undefined,
       borrowsExtensions: true,
       async load(loader) {
         const [{ runWorker }, { finishOrmLoad }, { provideExtensions }] = await Promise.all([
@@ -56,3 +78,5 @@ export const typeorm: ModelSource & Configurable = {
     };
   },
 };
+
+export const typeorm = [source, framework];

@@ -3,9 +3,10 @@ import { requireTool, scriptsMatching, workspaceRequire } from "../../model/orm/
 import type { Findings } from "../../model/orm/worker/report";
 import { DecoratorCompiler } from "./decorators";
 
-/** The options that bear on the schema. Connections, subscribers, migrations and `dropSchema` are left behind. */
+/** The options that bear on the schema. Connections, subscribers and `dropSchema` are left behind. */
 interface Options {
   readonly entities?: readonly unknown[] | Record<string, unknown>;
+  readonly migrations?: Options["entities"];
   readonly schema?: string;
   readonly namingStrategy?: unknown;
   readonly entityPrefix?: string;
@@ -24,6 +25,7 @@ interface DataSource {
   initialize(): Promise<unknown>;
   query(sql: string): Promise<unknown>;
   synchronize(): Promise<void>;
+  runMigrations(options: object): Promise<unknown>;
 }
 
 interface TypeOrm {
@@ -32,6 +34,29 @@ interface TypeOrm {
 }
 
 export async function readTypeOrm(path: string, scratchUrl: string): Promise<Findings> {
+  const { source, options } = await connect(path, scratchUrl, { withMigrations: false });
+  for (const name of new Set([options.schema, ...source.entityMetadatas.map((entity) => entity.schema)])) {
+    if (name) await source.query(`CREATE SCHEMA IF NOT EXISTS ${ident(name)}`);
+  }
+  await source.synchronize();
+  const external = source.entityMetadatas.flatMap(({ tableName, synchronize }) => (synchronize ? [] : tableName));
+  const { migrationsTableName = "migrations", metadataTableName = "typeorm_metadata" } = options;
+  return { ownTables: [migrationsTableName, metadataTableName, "query-result-cache", ...external] };
+}
+
+export async function migrateTypeOrm(path: string, url: string): Promise<Findings> {
+  const { source, options } = await connect(path, url, { withMigrations: true });
+  if (options.schema) await source.query(`CREATE SCHEMA IF NOT EXISTS ${ident(options.schema)}`);
+  // A migration may use an enum label that the one before it has added, as it could where they ran apart.
+  await source.runMigrations({ transaction: "each" });
+  return {};
+}
+
+async function connect(
+  path: string,
+  url: string,
+  { withMigrations }: { withMigrations: boolean },
+): Promise<{ source: DataSource; options: Options }> {
   const compiler = new DecoratorCompiler(() => requireTool(load, "typescript"));
   const load = workspaceRequire(path, (file) => compiler.compile(file));
   const { DataSource, EntitySchema } = requireTool<TypeOrm>(load, "typeorm");
@@ -53,25 +78,20 @@ export async function readTypeOrm(path: string, scratchUrl: string): Promise<Fin
   const exported = opened.length > 0 ? loaded : await Promise.all(loaded);
   const source = [...exported, ...opened].find((value) => value instanceof DataSource);
   const options: Options = source?.options ?? exported.find(isOptions) ?? { entities: exported };
-  const listed = Object.values(options.entities ?? []);
-  const candidates = [...listed, ...exportsOf(listed.filter((entity) => typeof entity === "string"))];
-  const entities = new Set(candidates.filter((value) => typeof value === "function" || value instanceof EntitySchema));
+  const classesOf = (given: Options["entities"]): unknown[] => {
+    const listed = Object.values(given ?? []);
+    const candidates = [...listed, ...exportsOf(listed.filter((entry) => typeof entry === "string"))];
+    return [...new Set(candidates.filter((value) => typeof value === "function" || value instanceof EntitySchema))];
+  };
 
-  const { schema, namingStrategy, entityPrefix, uuidExtension, metadataTableName } = options;
-  const scratch = new DataSource({
-    ...{ schema, namingStrategy, entityPrefix, uuidExtension, metadataTableName },
-    type: "postgres",
-    url: scratchUrl,
-    entities: [...entities],
+  const { schema, namingStrategy, entityPrefix, uuidExtension, metadataTableName, migrationsTableName } = options;
+  const own = new DataSource({
+    ...{ schema, namingStrategy, entityPrefix, uuidExtension, metadataTableName, migrationsTableName },
+    ...{ type: "postgres", url, entities: classesOf(options.entities) },
+    migrations: withMigrations ? classesOf(options.migrations) : [],
   });
-  await initialize.call(scratch);
-  for (const name of new Set([schema, ...scratch.entityMetadatas.map((entity) => entity.schema)])) {
-    if (name) await scratch.query(`CREATE SCHEMA IF NOT EXISTS ${ident(name)}`);
-  }
-  await scratch.synchronize();
-  const external = scratch.entityMetadatas.flatMap(({ tableName, synchronize }) => (synchronize ? [] : tableName));
-  const history = options.migrationsTableName ?? "migrations";
-  return { ownTables: [history, metadataTableName ?? "typeorm_metadata", "query-result-cache", ...external] };
+  await initialize.call(own);
+  return { source: own, options };
 }
 
 function isOptions(value: unknown): value is Options {

@@ -1,7 +1,6 @@
 import type { SourceLocation } from "../../../protocol/problem";
-import type { RecordedMigration } from "../../migrations/recorder";
 
-export type Tool = "drizzle" | "typeorm" | "knex";
+export type Tool = "drizzle" | "typeorm" | "typeorm-migrations" | "knex";
 
 export interface Findings {
   /** Absent where the tool filled the scratch database itself. */
@@ -12,7 +11,6 @@ export interface Findings {
   readonly schemaFilter?: readonly string[];
   /** The history table, where the configuration names one. */
   readonly historyTable?: string;
-  readonly recorded?: readonly RecordedMigration[];
   /** The tool's bookkeeping tables, and those that it is told to leave alone. */
   readonly ownTables?: readonly string[];
 }

@@ -1,0 +1,239 @@
+// Has the project's own tool run the pending migrations, with each of its statements passed into the sync's transaction.
+import type { DatabaseError } from "pg";
+import { UserError } from "../errors";
+import { loadSeconds } from "../model/limits";
+import { keyOf, type TableName } from "../model/migrations/history-tables";
+import { digestOfSql, effectsOf } from "../model/migrations/outline";
+import { Conversation, type Stage } from "../model/programs/conversation";
+import { HistoryWatch } from "../model/programs/history-watch";
+import type { Program } from "../model/programs/program";
+import type { Work } from "../model/programs/work";
+import { parsed } from "../model/sql/parse";
+import { parseLiveScript } from "../model/sql/script";
+import type { Statement } from "../model/sql/statement";
+import { literal } from "../postgres/quote";
+import { attempt } from "../postgres/savepoint";
+import type { Engine } from "./engine";
+import type { Event } from "./journal/events";
+import type { Settings } from "./settings";
+import type { Cue } from "./statements";
+
+const OF_ROWS: readonly Event["kind"][] = ["inserted", "updated", "deleted", "counted"];
+
+export interface ToolRun {
+  readonly program: Program;
+  readonly table: Required<TableName>;
+  /** The history's key of each migration that is to run, and its file. */
+  readonly files: ReadonlyMap<string, string>;
+  /** No pending migration is left out, so the tool may run to its end. */
+  readonly isWhole: boolean;
+  readonly isFromDump: boolean;
+}
+
+export class Relayed implements Stage {
+  readonly session: Engine["session"];
+  readonly liveName: string;
+  /** What the tool has done and then rolled back. */
+  readonly undone = new Set<Event>();
+  private readonly history: HistoryWatch;
+  private conversation: Conversation | undefined;
+  /** For each statement that has written: its events, unless it cannot be taken back alone. */
+  private writes: (Event[] | undefined)[] = [];
+  private readonly recorded = new Set<string>();
+  private held: Work | undefined;
+  private isBroken = false;
+  private refusal: DatabaseError | undefined;
+  private file = "";
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly settings: Settings,
+    private readonly run: ToolRun,
+    private readonly root: string,
+  ) {
+    ({ session: this.session, database: this.liveName } = engine);
+    this.history = new HistoryWatch(engine.session, run.program.framework.history, run.table);
+  }
+
+  /** The statements of one migration, up to the tool's note that it has run. */
+  async *cues(key: string): AsyncGenerator<Cue> {
+    this.file = this.run.files.get(key) ?? "";
+    const [shapes, digests] = [new Set<string>(), new Map<string, number>()];
+    while (!this.recorded.has(key)) {
+      const work = await this.nextOfMigration(key);
+      if (!work) break;
+      const isRepeated = work.target !== undefined && shapes.has(work.shape);
+      if (work.target !== undefined && shapes.size < 50) shapes.add(work.shape);
+      yield isRepeated ? this.loop(work, shapes) : this.single(work, digests);
+    }
+    if (!this.recorded.has(key)) throw await this.failure(`It ended without running ${key}.`);
+    // A rollback could no longer be taken out of the migration's journal.
+    this.writes = this.writes.map(() => undefined);
+    // What a tool does after its migrations, as Django makes permissions, can be put down to one only if there is no other.
+    if (this.run.isWhole && this.run.files.size === 1)
+      for (let work; (work = await this.nextOfMigration());) yield { ...this.single(work, digests), isNew: true };
+  }
+
+  /** Lets the tool finish. */
+  async end(): Promise<void> {
+    if (!this.conversation || !this.run.isWhole) return;
+    for (let work; (work = await this.nextOfMigration());) await this.plainly(work);
+    if ((await this.conversation.outcome).failure || this.isBroken) throw await this.failure("");
+  }
+
+  stop(): void {
+    this.conversation?.stop();
+  }
+
+  async screen(sql: string): Promise<Statement | undefined> {
+    const [statement] = (await parseLiveScript({ text: sql, file: this.file }, this.root)).statements;
+    return statement && { ...statement, line: 1, column: 1 };
+  }
+
+  async follow(settings: readonly Statement[]): Promise<void> {
+    await this.settings.follow(settings, ({ text }) => this.session.run(text));
+    await this.settings.theirs();
+  }
+
+  async forgetSettings(): Promise<void> {
+    this.settings.touch();
+    await this.settings.reset();
+  }
+
+  rolledBack(writes: number, isOfOthers: boolean): void {
+    for (const events of this.writes.splice(writes)) {
+      this.isBroken ||= isOfOthers || !events?.every(({ kind }) => OF_ROWS.includes(kind));
+      for (const event of events ?? []) this.undone.add(event);
+    }
+  }
+
+  /** The tool's bookkeeping is run on the way. Undefined when it has noted `key`, or has ended. */
+  private async nextOfMigration(key?: string): Promise<Work | undefined> {
+    for (let work; (work = await this.next());) {
+      if (!this.history.isBookkeeping(work.step.statement)) return work;
+      if (!(await this.plainly(work))) continue;
+      const added = (await this.history.after(work)).map((row) => keyOf(this.run.program.framework.history, row));
+      for (const each of added) this.recorded.add(each);
+      if (key !== undefined && added.includes(key)) return undefined;
+      if (added.length > 0 && !this.run.isFromDump)
+        throw await this.failure(`It ran ${added[0]}, which the review did not have at that place.`);
+    }
+    return undefined;
+  }
+
+  private async plainly(work: Work): Promise<boolean> {
+    const hasRun = (await this.conversation?.perform(work)) ?? false;
+    if (hasRun) this.writes.push([]);
+    return hasRun;
+  }
+
+  private async next(): Promise<Work | undefined> {
+    const { program, isFromDump } = this.run;
+    if (!this.conversation) {
+      await this.history.newRows();
+      this.conversation = await Conversation.start(program, this, { signal: this.engine.signal, isFromDump });
+    }
+    const { conversation, held } = this;
+    this.held = undefined;
+    const seconds = loadSeconds();
+    const timer = setTimeout(() => {
+      const cure = "Find out what it waits for, or set LOCKSTEP_LOAD_TIMEOUT to a higher number of seconds.";
+      conversation.stop(
+        new UserError("cannot-apply", `${program.label} sent nothing for ${seconds} s. Nothing was applied.`, { cure }),
+      );
+    }, seconds * 1000);
+    const work = held ?? (await conversation.next(() => timer.refresh()).finally(() => clearTimeout(timer)));
+    clearTimeout(timer);
+    // After a rollback, a tool may still tidy its own tables before it fails.
+    if (work && this.isBroken && !this.history.isBookkeeping(work.step.statement)) throw await this.failure("");
+    return work;
+  }
+
+  private single(work: Work, digests: Map<string, number>): Cue {
+    const { step } = work;
+    const hash = digestOfSql(work.spelledOut ?? step.statement.text);
+    digests.set(hash, (digests.get(hash) ?? 0) + 1);
+    const [{ effect } = {}] = effectsOf([step.statement]);
+    const finish = (events: Event[], isSpared: boolean): void => {
+      this.writes.push(events);
+      work.finish({ isSpared });
+    };
+    const refuse = (error: DatabaseError): void => work.refuse((this.refusal = error));
+    return {
+      step,
+      effect,
+      statement: step.statement,
+      digest: `${hash}.${digests.get(hash)}`,
+      relayed: { send: work.send, finish, refuse },
+    };
+  }
+
+  /**
+   * A backfill sends a statement for each row. Those are journaled as one, as the loop of a DO block is, for as long as
+   * they differ only in their values and the tool begins or ends no transaction.
+   */
+  private loop(first: Work, shapes: ReadonlySet<string>): Cue {
+    const text = `DO ${literal(`BEGIN ${[...shapes].join("; ")}; END`)}`;
+    const statement = parsed({ ...first.step.statement, text });
+    const sent: Work[] = [];
+    let [isOpen, isTried] = [true, false];
+    const send = async (_sql: string, isSpared = false): Promise<void> => {
+      // The journal may try a statement and roll it back. The tool is answered only once.
+      if (isTried) return this.again(sent);
+      isTried = true;
+      for (let work: Work | undefined = first; work; work = await this.nextOfLoop(first, shapes)) {
+        const own = work;
+        const { refusal } = await attempt(this.session, () => own.send());
+        isOpen = false;
+        if (refusal) return own.refuse((this.refusal = refusal));
+        sent.push(own);
+        own.finish({ isSpared });
+      }
+    };
+    const finish = (events: Event[], isSpared: boolean): void => {
+      if (isOpen) first.finish({ isSpared });
+      this.writes.push(...(isOpen ? [first] : sent).map(() => events));
+    };
+    const refuse = (error: DatabaseError): void => {
+      throw error;
+    };
+    return {
+      step: { ...first.step, statement },
+      effect: { kind: "program" },
+      statement,
+      digest: "",
+      relayed: { send, finish, refuse },
+    };
+  }
+
+  private async again(sent: readonly Work[]): Promise<void> {
+    for (const work of sent) await work.send();
+  }
+
+  private async nextOfLoop({ step }: Work, shapes: ReadonlySet<string>): Promise<Work | undefined> {
+    this.engine.signal.throwIfAborted();
+    const work = await this.conversation?.nextAlike(step.settings);
+    if (work?.target !== undefined && shapes.has(work.shape)) return work;
+    this.held = work;
+    return undefined;
+  }
+
+  private async failure(reason: string): Promise<UserError> {
+    const { label } = this.run.program;
+    const hasEnded = this.conversation?.hasEnded;
+    this.stop();
+    const { failure } = (hasEnded && (await this.conversation?.outcome)) || {};
+    const broken = "It went on after rolling back a change of the schema, which Lockstep cannot follow.";
+    const fits = /^2[23]/.test(this.refusal?.code ?? "")
+      ? " If a constraint fails on your rows, --conflicts shelve or --fill fits them to it."
+      : "";
+    return new UserError(
+      "cannot-apply",
+      `${label} failed, and nothing was applied. ${failure ?? (this.isBroken ? broken : reason)}`,
+      {
+        cure: `Correct the migration, or the rows that it fails on.${fits}`,
+        location: this.file ? { file: this.file, line: 1 } : undefined,
+      },
+    );
+  }
+}

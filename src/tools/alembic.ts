@@ -1,0 +1,73 @@
+import { basename, dirname, join, posix } from "node:path";
+import { mentions, modelPath, shownPath } from "../model/files";
+import type { Framework } from "../model/programs/program";
+import type { ModelSource } from "../model/source";
+import type { Configurable } from "./configuration";
+import { filesMatching, programFor, recipeOfProgram, REDIRECT, type Commanded, type Invocation } from "./programs";
+import { databaseOfPython, python, PYTHON_PACKAGES } from "./python";
+
+const SETTINGS = ["alembic.ini", "**/env.py", "**/{config,settings}.py", ...PYTHON_PACKAGES];
+const MAY_SAY = /(^|\/)(alembic\.ini|env\.py|config\.py|settings\.py|requirements.*\.txt|pyproject\.toml|\.env)$/;
+
+const framework: Framework = {
+  name: "alembic",
+  label: "Alembic",
+  history: {
+    table: "alembic_version",
+    columns: "version_num varchar(32) NOT NULL PRIMARY KEY",
+    key: ["version_num"],
+    onlyHeads: true,
+  },
+  isFileOf: ({ version_num }, path, text) =>
+    path.endsWith(".py") && /(?:^|;\s*)revision\b[^=\n]*=\s*["']([^"']+)/m.exec(text())?.[1] === version_num,
+  parentsIn(text) {
+    const value = /\bdown_revision\b[^=\n]*=\s*(\([^)]*\)|\[[^\]]*\]|[^;\n#]*)/.exec(text)?.[1] ?? "";
+    return [...value.matchAll(/["']([^"']+)["']/g)].flatMap(([, parent]) => parent ?? []);
+  },
+};
+
+const commandFor = (root: string, path: string): string => `alembic --config ${shownPath(root, path)} upgrade heads`;
+const invoke = (path: string, ...args: string[]): Invocation =>
+  python("alembic", dirname(path), ["-m", "alembic.config", "--config", path, ...args]);
+
+const source: ModelSource & Configurable & Commanded = {
+  kind: "alembic",
+  recognises: async (path) => basename(path) === "alembic.ini",
+
+  async discover(root, files) {
+    const configs = files.filter((file) => posix.basename(file) === "alembic.ini");
+    const isOnPostgres =
+      configs.length > 0 &&
+      files.some((file) => MAY_SAY.test(file) && mentions(join(root, file), /postgres|psycopg|asyncpg/i));
+    return isOnPostgres ? configs.map((file) => ({ kind: "alembic", path: join(root, file) })) : [];
+  },
+
+  pairsWith: () => false,
+
+  async configure(path, { root }) {
+    const run = (): ReturnType<typeof databaseOfPython> =>
+      databaseOfPython(invoke(path, "current"), "Alembic's env.py");
+    return { probe: { command: commandFor(root, path), inputs: await filesMatching(dirname(path), SETTINGS), run } };
+  },
+
+  programOf: (command, project) =>
+    /\b(alembic|flask\b.*\bdb)\b.*\bupgrade\b(?!.*--sql)/.test(command)
+      ? programFor(framework, "Alembic's upgrade", project, () => ({
+          command,
+          cwd: project.root,
+          env: REDIRECT.python(),
+        }))
+      : undefined,
+
+  async recipe(project) {
+    const path = modelPath(project);
+    const program = programFor(framework, "Alembic's upgrade", project, () => invoke(path, "upgrade", "heads"));
+    return recipeOfProgram(program, project, {
+      label: `${shownPath(project.root, path)} (Alembic migrations)`,
+      command: commandFor(project.root, path),
+      inputs: await filesMatching(dirname(path), ["**/versions/**/*.{py,sql}", ...SETTINGS]),
+    });
+  },
+};
+
+export const alembic = [source, framework];

@@ -1,0 +1,85 @@
+// What the frameworks whose migrations are programs have in common.
+import { delimiter } from "node:path";
+import { bundledFile } from "../model/orm/bundled";
+import { excerpt, guardVariables, projectVariables, runProcess } from "../model/process";
+import type { Framework, Outcome, Program, Start } from "../model/programs/program";
+import type { Recipe } from "../model/source";
+import type { Project } from "../protocol/project";
+
+const NOT_THE_PROJECTS = ["node_modules", ".git", ".venv", "venv", "site-packages", "vendor", "bin", "obj"];
+
+export interface Invocation {
+  /** A command line for the shell, or a program if there are `args`. */
+  readonly command: string;
+  readonly args?: readonly string[];
+  readonly cwd: string;
+  readonly env?: NodeJS.ProcessEnv;
+}
+
+/** A framework that is also known in a `model.command`. */
+export interface Commanded {
+  /** The program that `line` is, if it is this framework's. */
+  programOf?(line: string, project: Project): Program | undefined;
+  /** What that depends on, besides the `inputs` that go with `line`. */
+  inputsOf?(project: Project): Promise<string[]>;
+}
+
+/** Has the interpreter load Lockstep's redirection before any code of the project's. */
+export const REDIRECT = {
+  python: (): NodeJS.ProcessEnv => ({ PYTHONPATH: onPath("PYTHONPATH"), PYTHONDONTWRITEBYTECODE: "1" }),
+  ruby: (): NodeJS.ProcessEnv => ({
+    RUBYLIB: onPath("RUBYLIB"),
+    RUBYOPT: `-rlockstep_redirect ${process.env.RUBYOPT ?? ""}`,
+    // Spring would hand the command to a process that was started without the redirection.
+    DISABLE_SPRING: "1",
+  }),
+  node: (): NodeJS.ProcessEnv => ({
+    NODE_OPTIONS: `--require ${JSON.stringify(bundledFile("redirect/redirect.cjs"))} ${process.env.NODE_OPTIONS ?? ""}`,
+  }),
+};
+
+const onPath = (name: string): string => [bundledFile("redirect"), process.env[name] ?? []].flat().join(delimiter);
+
+export function programFor(
+  framework: Framework,
+  label: string,
+  project: Project,
+  invocationOf: (start: Start) => Invocation | Promise<Invocation>,
+): Program {
+  async function run(start: Start): Promise<Outcome> {
+    const { address: scratch, signal } = start;
+    const { env: own, ...invocation } = await invocationOf(start);
+    const env = { ...projectVariables(project.envFiles ?? [], scratch), ...guardVariables(), ...own };
+    const { failure, stdout, stderr } = await runProcess({ ...invocation, env, scratch, signal });
+    return { failure: failure && `It ended with ${failure}.\n${excerpt(`${stdout.toString()}\n${stderr}`, scratch)}` };
+  }
+  return { framework, label, run };
+}
+
+/** The model that a program's migrations build. */
+export function recipeOfProgram(
+  program: Program,
+  project: Project,
+  parts: Pick<Recipe, "label" | "command" | "inputs" | "volatile">,
+): Recipe {
+  return {
+    ...{ ...parts, program, framework: program.framework, key: "relayed" },
+    async load(loader) {
+      const [{ recordProgram }, { refuseEmpty }] = await Promise.all([
+        import("../model/programs/record"),
+        import("../model/load/generated"),
+      ]);
+      await recordProgram(loader, project, program, parts.inputs);
+      if (parts.command) await refuseEmpty(loader, program.label, "Check that the project has migrations.");
+    },
+  };
+}
+
+/** The project's own files below `folder` that match. */
+export async function filesMatching(folder: string, globs: readonly string[]): Promise<string[]> {
+  const { glob } = await import("tinyglobby");
+  const ignore = NOT_THE_PROJECTS.map((name) => `**/${name}`);
+  return (await glob([...globs], { cwd: folder, absolute: true, ignore })).sort();
+}
+
+export const stemOf = (path: string): string => path.replace(/^.*\/|\.[^./]*$/g, "");
