@@ -1,10 +1,12 @@
-// Everything that CI checks, with all of its own set-up. It ends with one line: "N passed, N failed".
+// Everything that CI checks, with all of its own set-up. It ends with one line: "N passed, N failed". The tests that need
+// Python, Ruby, PHP and .NET run with --runtimes, and beside all others with --all.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { hasPostgis, installedPostgres, pgBouncer } from "./installed-postgres.mjs";
 import { ROOT } from "./root.mjs";
+import { ensureRuntimes } from "./runtimes.mjs";
 import { npm } from "./toolbox.mjs";
 
 const [OLDEST, NEWEST] = ["14", "19"];
@@ -46,7 +48,7 @@ const hasSystemTests = bin && hasPostgis(bin) && pgBouncer();
 // The longest start first.
 const areas = new Set(["editor", "engine", "migrations", ...readdirSync(join(ROOT, "test"))]);
 const [first, second, third, ...rest] = [...areas]
-  .filter((area) => !["support", "installed"].includes(area))
+  .filter((area) => !["support", "installed", "runtimes"].includes(area))
   .map((area) => mocha(area, [testsOf(area)]));
 const oldest = mocha(
   `engine, shelf and migrations on PostgreSQL ${OLDEST}`,
@@ -55,7 +57,7 @@ const oldest = mocha(
     LOCKSTEP_TEST_POSTGRES: OLDEST,
   },
 );
-const jobs = [
+const withNode = [
   first,
   second,
   third,
@@ -68,6 +70,17 @@ const jobs = [
   { name: "types", args: ["node_modules/typescript/bin/tsc", "--noEmit"] },
 ];
 
+const [onlyRuntimes, all] = ["--runtimes", "--all"].map((flag) => process.argv.includes(flag));
+if (onlyRuntimes || all) ensureRuntimes();
+const withRuntimes = readdirSync(join(ROOT, "test", "runtimes")).map((file) =>
+  mocha(`runtimes/${file}`, [`test/runtimes/${file}`]),
+);
+const jobs = onlyRuntimes
+  ? withRuntimes
+  : all
+    ? [...withNode.slice(0, 3), ...withRuntimes, ...withNode.slice(3)]
+    : withNode;
+
 if (await run({ name: "build and package", args: ["scripts/package.mjs"] })) {
   const queue = jobs.values();
   await Promise.all(
@@ -76,7 +89,7 @@ if (await run({ name: "build and package", args: ["scripts/package.mjs"] })) {
     }),
   );
 }
-if (!hasSystemTests)
+if (!hasSystemTests && !onlyRuntimes)
   console.log(
     "NOT RUN: test/installed needs PostgreSQL with pg_dump, PostGIS and PgBouncer on this machine (see PG_BIN).",
   );

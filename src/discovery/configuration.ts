@@ -1,11 +1,9 @@
 import { existsSync } from "node:fs";
-import { digest, readCache, writeCache } from "../model/cache";
 import { isFolder } from "../model/files";
 import { Folder } from "../model/migrations/folder";
-import { digestOfInputs } from "../model/model-cache";
 import type { ModelSettings } from "../protocol/project";
 import { CONFIGURABLES, MIGRATION_TOOLS, SCHEMA_SOURCES, toolNamed } from "../tools";
-import { ProjectFiles, type Configurable, type Configuration, type Probe } from "../tools/configuration";
+import { ProjectFiles, type Configurable, type Configuration } from "../tools/configuration";
 import type { NamedDatabase } from "../workspace/connection";
 import { MAIN_VARIABLE } from "../workspace/named-databases";
 import type { Variables } from "../workspace/variables";
@@ -33,30 +31,6 @@ export async function configurationOf(
 async function ofApplication(project: ProjectFiles): Promise<NamedDatabase[]> {
   if (project.variables.raw(MAIN_VARIABLE)) return [];
   return (await Promise.all(CONFIGURABLES.map((tool) => tool.databasesOf?.(project) ?? []))).flat();
-}
-
-/** What running the settings gives. That is kept for as long as they and the variables about databases are the same. */
-export async function probed(
-  probe: Probe,
-  variables: Variables,
-  requireApproval: (command: string) => Promise<void>,
-): Promise<NamedDatabase> {
-  const relevant = variables
-    .names()
-    .filter((name) => /DB|DATABASE|^PG|POSTGRES|SQL|DJANGO|ENV$/i.test(name))
-    .sort();
-  const key = digest(
-    "probe",
-    probe.command,
-    digestOfInputs(probe.inputs),
-    relevant.map((name) => [name, variables.raw(name)]),
-  );
-  const known = readCache<NamedDatabase>(key);
-  if (known) return known;
-  await requireApproval(probe.command);
-  const database = await probe.run();
-  writeCache(key, database);
-  return database;
 }
 
 async function toolAt(path: string, name: string | undefined): Promise<Configurable | undefined> {

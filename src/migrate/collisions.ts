@@ -47,6 +47,12 @@ export function shareAnything(a: Outline, b: Outline): boolean {
   return reshapes(a, b, 1) || reshapes(b, a, 1) || rewrites(a, b) || rewrites(b, a);
 }
 
+/** Whether `one` may add rows to a table whose rows `other` changes. */
+export function addsRowsFor(one: Outline, other: Outline): boolean {
+  const tables = one.data.flatMap(({ writes = [] }) => writes.filter((mark) => mark.startsWith("relation:")));
+  return other.data.length > 0 && tables.some((mark) => names(other, mark));
+}
+
 export interface Named {
   readonly kind: string;
   readonly name: string;

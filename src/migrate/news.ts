@@ -3,7 +3,8 @@
 import type { Session } from "../postgres/session";
 import { storedRows } from "../shelf/chunks";
 import type { ValuesEntry } from "../shelf/entry";
-import { exists, isSameRow, numberedRows, quietlyIn, storedCell } from "./journal/store";
+import type { Inserted } from "./journal/events";
+import { exists, hasKeyOf, isSameRow, numberedRows, quietlyIn, storedCell } from "./journal/store";
 import { arrayOf, cellOf, cellsOf, fieldsNamed, hasFields, ownRows, readTable, type Table } from "./journal/tables";
 import type { KeyedRows } from "./record";
 
@@ -40,6 +41,27 @@ export class News {
       const from = `${ownRows(table)} t LEFT JOIN (SELECT true AS is_there, * FROM ${storedRows(rows, "s")} OFFSET 0) s ON ${isSame}`;
       await this.add(table, identity, changed, `${from} WHERE ${changed} IS DISTINCT FROM '{}'`);
     }
+  }
+
+  /** The rows that an earlier migration of the same sync adds are new too. */
+  async inserted({ tableOid, key, rows }: Inserted): Promise<void> {
+    const table = await readTable(this.session, tableOid);
+    const own = this.keys
+      .get(tableOid)
+      ?.flatMap((number) => table?.fields.find((field) => field.number === number)?.column ?? []);
+    const identity = key.length > 0 ? key : rows.columns.map(({ column }) => column);
+    if (table)
+      await this.add(
+        table,
+        own ?? identity,
+        "NULL",
+        `${ownRows(table)} t WHERE EXISTS (SELECT FROM ${storedRows(rows, "s")} WHERE ${hasKeyOf(table, rows, identity)})`,
+      );
+  }
+
+  /** Whether it matters which of the table's rows are new. */
+  watches(table: number): boolean {
+    return this.compared.has(table);
   }
 
   /** Where the earlier rows are not known, those that a column's shelved values do not cover are new. */

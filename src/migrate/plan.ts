@@ -110,6 +110,7 @@ export async function planOf(
   const paths = hasRivals ? await folders?.paths() : undefined;
   const todo = todoOf(applied, branch, {
     hasHistory: applied.length > 0,
+    isStrict: sources.program !== undefined,
     has: (mark) => [objectOf(mark)].some((object) => object && !kept.isAhead(object.id, mark)),
     isAncestor: (name) => paths?.past.some((path) => path.includes(name)),
     isOnABranch: (name) => paths?.onBranches.some((path) => path.includes(name)),
@@ -138,7 +139,7 @@ export async function planOf(
     );
   };
   async function partOf(only: readonly MigrationFacts[]): Promise<ObjectIndex | undefined> {
-    const bundled = branch.filter(({ recording }) => recording?.bundle !== undefined);
+    const bundled = branch.filter(({ recording }) => recording?.isBundled);
     if (new Set(bundled.map((each) => only.includes(each))).size > 1) return undefined;
     const part = only.length === branch.length ? built : objectsOf(await buildRecipe(request, await recipeWith(only)));
     return onPlatform(beside ? withExtras(part, beside, live) : part);

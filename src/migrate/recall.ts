@@ -101,6 +101,8 @@ async function inCopyOf(
   const moved = (path: string): string => join(top, portablePath(repository.top, path));
   async function buildCopy(): Promise<readonly MigrationFacts[]> {
     await write(repository, commit, top);
+    // A repository's top is how far a project's other parts are looked for.
+    await gitLines({ top }, ["init", "--quiet", top]);
     for (const path of await gitLines(repository, [
       "ls-files",
       "--others",

@@ -74,9 +74,11 @@ export class Relayed implements Stage {
       for (let work; (work = await this.nextOfMigration());) yield { ...this.single(work, digests), isNew: true };
   }
 
-  /** Lets the tool finish. */
+  /** Lets the tool finish, unless it would go on to migrations that were not chosen. */
   async end(): Promise<void> {
-    if (!this.conversation || !this.run.isWhole) return;
+    const { isWhole, program, table } = this.run;
+    if (!this.conversation) return;
+    if (!isWhole) return void (await this.session.run(program.framework.unlocking?.(table) ?? ""));
     for (let work; (work = await this.nextOfMigration());) await this.plainly(work);
     if ((await this.conversation.outcome).failure || this.isBroken) throw await this.failure("");
   }

@@ -189,6 +189,9 @@ export class Runner implements Shared {
           : undefined;
       const own = await this.answering(turn, () => this.take({ ...turn, amend }));
       await this.keepNumbersFree(running, own);
+      for (const event of own)
+        if (event.kind === "inserted" && this.news.watches(event.tableOid))
+          await statements.ownWork(() => this.news.inserted(event));
       all.push(...own);
     }
     const events = this.lasting(all);

@@ -1,7 +1,7 @@
 // The to-do list: what to take back and what to run, from what has run and what the branch has.
 import type { Outline } from "../model/migrations/facts";
 import type { Mark } from "../model/migrations/marks";
-import { shareAnything, shareObjects } from "./collisions";
+import { addsRowsFor, shareAnything, shareObjects } from "./collisions";
 import { creationsOf, firstCreations, isRemovedBy } from "./creations";
 
 export interface Migration extends Outline {
@@ -22,6 +22,8 @@ export interface Applied {
 export interface Evidence {
   /** Whether the history has any row, or Lockstep any record. */
   readonly hasHistory: boolean;
+  /** The tool refuses to run a migration again while one that came after it stays. */
+  readonly isStrict?: boolean;
   /** Whether the database has the table or column, and not because Lockstep made it for the model. */
   has(mark: Mark): boolean;
   /** Whether a commit before the current one had the migration. Undefined outside git. */
@@ -82,7 +84,8 @@ export function todoOf<A extends Applied, M extends Migration>(
   // An old migration cannot be run again if the tool has built on it, as what the tool ran cannot be taken back whole.
   for (const [migration, old] of succeeds) {
     const later = applied.slice(applied.indexOf(old) + 1).filter((each) => paired.has(each) && !each.journal);
-    if (old.isRolledBack || !later.some(({ outline }) => outline && shareObjects(outline, migration))) continue;
+    const isBuiltOn = later.some(({ outline }) => evidence.isStrict || (outline && shareObjects(outline, migration)));
+    if (old.isRolledBack || !isBuiltOn) continue;
     succeeds.delete(migration);
     twins.set(migration, old);
     const known = new Set(old.outline?.data.map(({ digest }) => digest));
@@ -91,7 +94,8 @@ export function todoOf<A extends Applied, M extends Migration>(
 
   const staying = new Set([...twins.values(), ...squash.absorbed]);
   const takeBack = new Set(applied.filter((each) => !staying.has(each)));
-  for (const [migration, old] of disturbed(applied, branch, { twins, takeBack, found })) {
+  const again = new Set(evidence.isStrict ? succeeds.values() : []);
+  for (const [migration, old] of disturbed(applied, branch, { twins, takeBack, found, again })) {
     twins.delete(migration);
     succeeds.set(migration, old);
   }
@@ -245,7 +249,12 @@ function foundAmong<A extends Applied, M extends Migration>(
 function disturbed<A extends Applied, M extends Migration>(
   applied: readonly A[],
   branch: readonly M[],
-  { twins, takeBack, found }: { twins: ReadonlyMap<M, A>; takeBack: Set<A>; found: readonly M[] },
+  {
+    twins,
+    takeBack,
+    found,
+    again,
+  }: { twins: ReadonlyMap<M, A>; takeBack: Set<A>; found: readonly M[]; again: ReadonlySet<A> },
 ): Map<M, A> {
   const moved = new Map<M, A>();
   const places = new Map(applied.map((each, at) => [each, at]));
@@ -259,8 +268,11 @@ function disturbed<A extends Applied, M extends Migration>(
         !!other && (own.journal ? shareAnything : shareObjects)(migration, other);
       const comesLate = (other: M): boolean =>
         !found.includes(other) && (moved.has(other) || placeOf(twins.get(other)) > placeOf(own));
-      const isAbove = [...takeBack].some((other) => placeOf(other) < placeOf(own) && collides(other.outline));
-      if (!isAbove && !branch.slice(0, at).some((other) => comesLate(other) && collides(other))) continue;
+      const isAbove = [...takeBack].some(
+        (other) => placeOf(other) < placeOf(own) && ((again.has(other) && own.journal) || collides(other.outline)),
+      );
+      const disturbs = (other: M): boolean => collides(other) || (!twins.has(other) && addsRowsFor(other, migration));
+      if (!isAbove && !branch.slice(0, at).some((other) => comesLate(other) && disturbs(other))) continue;
       moved.set(migration, own);
       takeBack.add(own);
     }

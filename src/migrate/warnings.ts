@@ -13,7 +13,7 @@ export function warningsOnRun({ name, refusesTransaction, recording }: Migration
   return [
     refusesTransaction &&
       `${name} asks to run outside a transaction. Lockstep applies it inside the sync's one transaction, without CONCURRENTLY and COMMIT.`,
-    recording?.bundle !== undefined && `${name} is a program whose SQL is not known before it runs.`,
+    recording?.isBundled === true && `${name} is a program whose SQL is not known before it runs.`,
   ].filter((warning) => warning !== false);
 }
 
@@ -49,7 +49,7 @@ export async function warningsOnTakeBack(
   };
   const stays = ({ writes }: DataStatement): boolean =>
     !undone.includes("*") && (writes?.some((written) => !isOwn(written) && !undone.includes(written)) ?? true);
-  const lines = outline.data.filter(stays).map(({ line }) => String(line));
+  const lines = [...new Set(outline.data.filter(stays).map(({ line }) => String(line)))];
   const dropped = outline.traces.flatMap(({ does, mark }) =>
     does === "drop" && mark.startsWith("column:") && !undone.includes(mark) ? partsOfMark(mark).join(".") : [],
   );

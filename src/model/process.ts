@@ -105,10 +105,10 @@ export function runProcess({ command, args, cwd, env, scratch, signal }: Launch)
 export function excerpt(output: string, scratch: Address): string {
   const lines = withoutPasswords(output, scratch).trim().split(/\r?\n/);
   const telling = lines.filter((line) => line.trim() && !/^\s+(at|from) \S/.test(line));
-  return telling
-    .slice(-SHOWN_LINES)
-    .map((line) => line.slice(0, 300))
-    .join("\n");
+  const kept = output.includes(GUARD_CONFIGURATION)
+    ? ["Lockstep kept it from a database that is not the one that it was given."]
+    : [];
+  return [...kept, ...telling.slice(-SHOWN_LINES).map((line) => line.slice(0, 300))].join("\n");
 }
 
 export function withoutPasswords(text: string, scratch: Address): string {

@@ -18,7 +18,7 @@ export interface Goal {
 const DATABASE_OWNER = "pg_database_owner";
 
 /** The comment that `public` has in a new database, which no model has written. */
-const AS_INSTALLED = "standard public schema";
+export const AS_INSTALLED = "standard public schema";
 
 export function goalOf(live: ObjectIndex, model: ObjectIndex, scope: Scope): Goal {
   const ignoredIn = (side: ObjectIndex): Set<ObjectId> =>
@@ -79,9 +79,12 @@ function adapt(object: SchemaObject, live: ObjectIndex, model: ObjectIndex, scop
   let adapted = owner === object.owner ? object : { ...object, owner };
   if (adapted.kind === "schema" && current?.kind === "schema") {
     const isOwnerSaid =
-      adapted.publicOwner && current.publicOwner && (!scope.environment || adapted.publicOwner === "by name");
+      adapted.publicOwner &&
+      current.publicOwner &&
+      (!scope.environment?.hasOfPublic("owner") || adapted.publicOwner === "by name");
     if (!isOwnerSaid) adapted = { ...adapted, publicOwner: current.publicOwner };
-    if (scope.environment && adapted.comment === AS_INSTALLED) adapted = { ...adapted, comment: current.comment };
+    if (scope.environment?.hasOfPublic("comment") && adapted.comment === AS_INSTALLED)
+      adapted = { ...adapted, comment: current.comment };
   }
   if (!sameValue(object.grants, current?.grants)) {
     const wholeOwner = current && live.wholeOf(current).owner;

@@ -6,6 +6,8 @@ import { Patterns } from "./patterns";
 
 export interface Environment {
   has(object: SchemaObject, live: ObjectIndex): boolean;
+  /** Whether no model has set the owner of, or the comment on, the schema `public`. */
+  hasOfPublic(aspect: "owner" | "comment"): boolean;
   hasGrant(object: SchemaObject, grant: Grant): boolean;
 }
 

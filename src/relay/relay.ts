@@ -8,7 +8,7 @@ import { Client, type Host, type Request } from "./client";
 /** No server has this database, so a tool that takes only the name from Lockstep gets nowhere. */
 const NAME = "lockstep_relay";
 
-const PARAMETERS = `SELECT pg_catalog.current_database() AS database, session_user AS "user",
+const PARAMETERS = `SELECT session_user AS "user",
   (SELECT pg_catalog.json_object_agg(name, pg_catalog.current_setting(name)) FROM pg_catalog.unnest(
     '{server_version, server_encoding, integer_datetimes, standard_conforming_strings, is_superuser}'::text[]) name)::jsonb
   || (SELECT pg_catalog.jsonb_object_agg(name, reset_val) FROM pg_catalog.pg_settings
@@ -48,7 +48,10 @@ export class Relay implements Host {
   get address(): { url: string; database: string } {
     const address = this.server.address();
     const port = typeof address === "object" ? address?.port : undefined;
-    return { url: `postgresql://${encodeURIComponent(this.user)}:${this.password}@127.0.0.1:${port}/${NAME}`, database: NAME };
+    return {
+      url: `postgresql://${encodeURIComponent(this.user)}:${this.password}@127.0.0.1:${port}/${NAME}`,
+      database: NAME,
+    };
   }
 
   /** What comes next from any client. Undefined once the relay is closed. */
@@ -72,7 +75,8 @@ export class Relay implements Host {
 
   refusal(password: string, database: string): string | undefined {
     const [given, own] = [Buffer.from(password), Buffer.from(this.password)];
-    if (given.length !== own.length || !timingSafeEqual(given, own)) return "The password for Lockstep's relay is wrong.";
+    if (given.length !== own.length || !timingSafeEqual(given, own))
+      return "The password for Lockstep's relay is wrong.";
     // The settings may give the database another name than --url does. They give it only one.
     if (database !== NAME) this.name ??= database;
     if (this.names.includes(database) || database === this.name) return undefined;

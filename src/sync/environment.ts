@@ -79,6 +79,7 @@ export async function trackingOf(
   const untracked = new Set(extras.filter((object) => !isTracked(object)).map(({ id }) => id));
   const environment: Environment = {
     has: (object, schema) => untracked.has(object.id) && !asked.includes(object.id) && isSurrounding(object, schema),
+    hasOfPublic: (aspect) => !remembered?.has(`${aspect}:schema:public`),
     hasGrant(object: SchemaObject, grant: Grant): boolean {
       const isNamed = grant.role !== OWNER && (grant.role !== PUBLIC || object.id === "schema:public");
       return (

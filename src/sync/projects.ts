@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
-import { configurationOf, probed, type ProjectConfiguration } from "../discovery/configuration";
+import { configurationOf, type ProjectConfiguration } from "../discovery/configuration";
+import { probed } from "../discovery/probe";
 import { UserError } from "../errors";
 import type { Problem } from "../protocol/problem";
 import type { DatabaseSettings, ModelSettings, Project } from "../protocol/project";

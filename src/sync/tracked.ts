@@ -6,6 +6,7 @@ import { partsOfName } from "../model/migrations/marks";
 import { wordsOf } from "../model/migrations/words";
 import type { BuiltModel } from "../model/model";
 import { isInside, portablePath } from "../paths";
+import { AS_INSTALLED } from "../plan/goal";
 import type { Project } from "../protocol/project";
 import type { Grant } from "../schema/grants";
 import type { ObjectIndex } from "../schema/object-index";
@@ -49,6 +50,8 @@ export function rememberTracked(
     schema.all.flatMap((object) => [
       ...(!object.parent || model.unread?.length ? [object.id] : []),
       ...(object.grants?.map((grant) => grantId(object, grant)) ?? []),
+      ...(object.kind === "schema" && object.publicOwner === "by name" ? [`owner:${object.id}`] : []),
+      ...(object.id === "schema:public" && object.comment !== AS_INSTALLED ? [`comment:${object.id}`] : []),
     ]);
   const text = readText(fileOf(context), { isLarge: true });
   // A newer Lockstep's file is left as it is.

@@ -76,6 +76,17 @@ describe("what no branch has made", () => {
     assert.deepEqual(await held(), ["DELETE"]);
   });
 
+  it("does not include the owner and the comment that a branch gave to public", async () => {
+    const own = "ALTER SCHEMA public OWNER TO postgres; COMMENT ON SCHEMA public IS 'Ours';";
+    const { sync, url } = await project("", { "schema.sql": USERS }, { own: { "schema.sql": USERS + own } });
+    const state = () => query(url, "SELECT nspowner, obj_description(oid) FROM pg_namespace WHERE nspname = 'public'");
+    const before = await state();
+    await sync("own");
+    assert.notDeepEqual(await state(), before);
+    await sync("main");
+    assert.deepEqual(await state(), before);
+  });
+
   it("includes what a migration in Go has made, though its file is in git", async () => {
     const { sync, has } = await project("CREATE TABLE by_go (id int)", {
       "migrations/1_a.sql": `-- +goose Up\n${USERS}`,

@@ -151,11 +151,12 @@ describe("Knex migrations that are more than SQL", () => {
     assert.deepEqual(await repo.rows("SELECT title, tags, seen FROM users"), [["Ada", ["it's $1?"], new Date(0)]]);
   });
 
-  it("says so when one loops over rows, which it cannot repeat", async () => {
+  it("runs one that loops over rows on the rows that there are", async () => {
     const repo = await withUser();
     const up = `async (knex) => { for (const { id } of await knex("users")) await knex("users").where({ id }).update({ visits: 9 }); }`;
     repo.checkout({ ...base, "20240301_loop.js": `exports.up = ${up}; exports.down = async () => {};` });
-    assert.match((await repo.change("migration:20240301_loop.js")).warnings.join(), /reads rows/);
-    assert.match(toldIn(await repo.apply()), /20240301_loop.js is a program that reads rows/);
+    assert.match((await repo.change("migration:20240301_loop.js")).sql.join(), /reads these.*users/);
+    assert.match(toldIn(await repo.apply()), /20240301_loop.js changed 1 row in users/);
+    assert.deepEqual(await repo.column("SELECT visits FROM users"), [9]);
   });
 });

@@ -36,6 +36,18 @@ describe("migrations that the project's tool ran", () => {
     assert.deepEqual([await bands(repo, "name"), await repo.shelf()], [[["Ash"], ["Elm"]], []]);
   });
 
+  it("reach the rows that an older migration adds when it is merged", async () => {
+    const later = dbmateFiles({ "003_later": SLUG + CENTS });
+    const repo = (await withFeature()).commit({ ...MAIN, ...later });
+    repo.dbmate("up");
+    await repo.commit({ ...withMain("INSERT INTO bands (name, fee) VALUES ('Oak', 9);"), ...later }).visit("feature");
+    assert.deepEqual(await bands(repo, "slug, fee"), [
+      ["ash", 500],
+      ["elm", 700],
+      ["oak", 900],
+    ]);
+  });
+
   it("are found in the reflog when their branch is gone", async () => {
     const repo = await withFeature([CENTS, "UPDATE bands SET fee = fee / 100;"]);
     repo.dbmate("up");

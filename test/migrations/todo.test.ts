@@ -12,6 +12,7 @@ const SQL = {
   cents: "UPDATE cars SET price = price * 100;",
   dimes: "UPDATE cars SET price = price * 10;",
   fee: "UPDATE cars SET price = price + 1;",
+  seed: "INSERT INTO cars VALUES (1);",
   roads: "CREATE TABLE roads (id int);",
   title: "ALTER TABLE cars RENAME name TO title;",
   slug: "ALTER TABLE cars ADD slug text; UPDATE cars SET slug = lower(name);",
@@ -65,6 +66,12 @@ const ROWS = {
     run: "2 3<3",
   },
   "the same, where the tool ran that": { applied: "1:start 3:fee!", branch: "1:start 2:cents 3:fee", run: "2" },
+  "a merge of rows below what the tool did to all rows": {
+    applied: "1:start 3:fee!",
+    branch: "1:start 2:seed 3:fee",
+    takeBack: "3",
+    run: "2 3<3",
+  },
   "another order": {
     applied: "1:start 2:cents 3:fee",
     branch: "1:start 4:fee 5:cents",

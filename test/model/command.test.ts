@@ -49,10 +49,12 @@ describe("a model command", () => {
     }
   });
 
-  it("is reported if it touches the live database", async () => {
+  it("is kept from the live database, and is reported if it gets past that", async () => {
     const url = await createDatabase();
-    const project = await scripted(connecting(JSON.stringify(url), "CREATE TABLE oops ()"), {}, { url });
-    assert.match((await problemOf(build(project))).message, /live database's schema changed/);
+    const problemWith = async (own) =>
+      problemOf(build(await scripted(connecting(JSON.stringify(own), "CREATE TABLE oops ()"), {}, { url })));
+    assert.match((await problemWith(url)).message, /kept it from a database that is not the one that it was given/);
+    assert.match((await problemWith(`${url}?options=-c%20jit%3Doff`)).message, /live database's schema changed/);
   });
 
   it("has the password taken out of what it says", async () => {

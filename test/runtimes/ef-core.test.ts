@@ -8,6 +8,8 @@ import { writeFiles } from "../support/files";
 import { createDatabase, query } from "../support/postgres";
 import { commit } from "../workspace/support";
 
+process.env.DOTNET_CLI_TELEMETRY_OPTOUT = "1";
+
 const VERSION = "10.0.15";
 const reference = (name, version = VERSION) => `<PackageReference Include="${name}" Version="${version}" />`;
 const csproj = (sdk, ...items) => `<Project Sdk="${sdk}">
@@ -27,18 +29,30 @@ function application({ contexts = ["Zoo"], options = "", history = "" } = {}) {
     it.UseNpgsql(builder.Configuration.GetConnectionString("Main"), npgsql => { ${history} })${options});`;
   return {
     base: ({ port, name }) => ({
-      ".config/dotnet-tools.json": JSON.stringify({ version: 1, isRoot: true, tools: { "dotnet-ef": { version: VERSION, commands: ["dotnet-ef"] } } }),
+      ".config/dotnet-tools.json": JSON.stringify({
+        version: 1,
+        isRoot: true,
+        tools: { "dotnet-ef": { version: VERSION, commands: ["dotnet-ef"] } },
+      }),
       "Data/Data.csproj": csproj(
         "Microsoft.NET.Sdk",
         reference("Npgsql.EntityFrameworkCore.PostgreSQL", "10.0.3"),
         reference("Microsoft.EntityFrameworkCore.Relational"),
         reference("EFCore.NamingConventions", "10.0.1"),
       ),
-      "Web/Web.csproj": csproj("Microsoft.NET.Sdk.Web", reference("Microsoft.EntityFrameworkCore.Design"), '<ProjectReference Include="..\\Data\\Data.csproj" />'),
+      "Web/Web.csproj": csproj(
+        "Microsoft.NET.Sdk.Web",
+        reference("Microsoft.EntityFrameworkCore.Design"),
+        '<ProjectReference Include="..\\Data\\Data.csproj" />',
+      ),
       "Web/Program.cs": `using Microsoft.EntityFrameworkCore;
         var builder = WebApplication.CreateBuilder(args); ${contexts.map(add).join("")} builder.Build().Run();`,
-      "Web/appsettings.json": JSON.stringify({ ConnectionStrings: { Main: "Host=127.0.0.1;Port=1;Database=production", Cache: "localhost:6379" } }),
-      "Web/appsettings.Development.json": JSON.stringify({ ConnectionStrings: { Main: `Server=127.0.0.1:${port};DB=${name};UID=postgres` } }),
+      "Web/appsettings.json": JSON.stringify({
+        ConnectionStrings: { Main: "Host=127.0.0.1;Port=1;Database=production", Cache: "localhost:6379" },
+      }),
+      "Web/appsettings.Development.json": JSON.stringify({
+        ConnectionStrings: { Main: `Server=127.0.0.1:${port};DB=${name};UID=postgres` },
+      }),
       ...context(["string Name"]),
     }),
     migrate: ["dotnet", "tool", "restore"],
@@ -49,7 +63,8 @@ function application({ contexts = ["Zoo"], options = "", history = "" } = {}) {
 async function projectWith(settings?, more?) {
   const project = await projectOf(application(settings), more);
   const build = () => project.tool(["dotnet", "build", "Web", "--disable-build-servers"]);
-  const ef = (...args) => project.tool(["dotnet", "ef", ...args, "--project", "Data", "--startup-project", "Web", "--no-build"]);
+  const ef = (...args) =>
+    project.tool(["dotnet", "ef", ...args, "--project", "Data", "--startup-project", "Web", "--no-build"]);
   /** `edit` changes the text of the new migration. */
   function add(name, files = {}, edit = (text) => text, ...args) {
     writeFiles(project.root, files);
@@ -72,7 +87,10 @@ async function projectWith(settings?, more?) {
 
 /** Puts SQL at the end of Up, and leaves no Down. */
 const withSql = (sql) => (text) =>
-  text.replace(/\}\s*\/\/\/ <inheritdoc \/>\s*protected override void Down[^]*/, () => `migrationBuilder.Sql(${JSON.stringify(sql)}); } } }`);
+  text.replace(
+    /\}\s*\/\/\/ <inheritdoc \/>\s*protected override void Down[^]*/,
+    () => `migrationBuilder.Sql(${JSON.stringify(sql)}); } } }`,
+  );
 const SCHEMA = `SELECT table_name, column_name, data_type, is_nullable, column_default FROM information_schema.columns
   WHERE table_schema = 'public' ORDER BY 1, 2`;
 
@@ -91,18 +109,28 @@ describe("EF Core", function () {
       project.update();
       await project.sql(`INSERT INTO "Pets" ("Name") VALUES ('Ann')`);
       project.git("switch", "--create", "older");
-      project.add("Age", context(["string Name", "int Age"], SEED), withSql('UPDATE "Pets" SET "Age" = "Age" + length("Name")'));
+      project.add(
+        "Age",
+        context(["string Name", "int Age"], SEED),
+        withSql('UPDATE "Pets" SET "Age" = "Age" + length("Name")'),
+      );
       project.git("switch", "--create", "newer", "main");
       project.add("Title", context(["string Title"]));
-      project.add("Slug", context(["string Title", "string Slug"]), withSql('UPDATE "Pets" SET "Slug" = lower("Title");'));
+      project.add(
+        "Slug",
+        context(["string Title", "string Slug"]),
+        withSql('UPDATE "Pets" SET "Slug" = lower("Title");'),
+      );
       project.update();
     });
 
     it("goes to one while the database has the other's migrations, runs seeds and SQL once, and comes back", async () => {
       await project.sql(`UPDATE "Pets" SET "Slug" = 'edited'`);
       await project.sync("older");
-      await project.run(0, "apply", "--yes");
-      assert.deepEqual(await pets(), [{ Id: 1, Name: "Ann", Age: 3 }, { Id: 100, Name: "Seed", Age: 4 }]);
+      assert.deepEqual(await pets(), [
+        { Id: 1, Name: "Ann", Age: 3 },
+        { Id: 100, Name: "Seed", Age: 4 },
+      ]);
       await project.sync("newer");
       assert.deepEqual(await pets(), [{ Id: 1, Title: "Ann", Slug: "edited" }]);
     });
@@ -116,9 +144,15 @@ describe("EF Core", function () {
       project.add("Snapshot", files, (text) => text.replace(/(void Up\([^)]*\))[^]*/, "$1 { } } }"));
       await project.sync();
       const fresh = await createDatabase();
-      project.update("--connection", `Host=127.0.0.1;Port=${project.port};Database=${fresh.split("/").at(-1)};Username=postgres`);
+      project.update(
+        "--connection",
+        `Host=127.0.0.1;Port=${project.port};Database=${fresh.split("/").at(-1)};Username=postgres`,
+      );
       assert.deepEqual(await project.sql(SCHEMA), await query(fresh, SCHEMA));
-      assert.deepEqual(await pets(), [{ Id: 1, Title: "Ann", Slug: "edited", Age: 3 }, ...(await query(fresh, 'TABLE "Pets"'))]);
+      assert.deepEqual(await pets(), [
+        { Id: 1, Title: "Ann", Slug: "edited", Age: 3 },
+        ...(await query(fresh, 'TABLE "Pets"')),
+      ]);
     });
 
     it("names a field that was taken out of a migration by hand, and not out of the model", async () => {
@@ -137,7 +171,11 @@ describe("EF Core", function () {
   });
 
   it("builds an empty database for two contexts that share a history in snake case, in another schema", async () => {
-    const settings = { contexts: ["Zoo", "Till"], options: ".UseSnakeCaseNamingConvention()", history: 'npgsql.MigrationsHistoryTable("steps", "ops");' };
+    const settings = {
+      contexts: ["Zoo", "Till"],
+      options: ".UseSnakeCaseNamingConvention()",
+      history: 'npgsql.MigrationsHistoryTable("steps", "ops");',
+    };
     const project = await projectWith(settings, () => context(["int Total"], "", "Till", "Receipt"));
     project.add("Pets", {}, undefined, "--context", "ZooContext");
     project.add("Receipts", {}, undefined, "--context", "TillContext", "--output-dir", "Till");

@@ -24,10 +24,14 @@ describe("lockstep.json", () => {
     const model = { path: "db/structure.sql", migrations: { path: "db/migrate", table: "history" } };
     const file = { version: 1, name: "shop", url: at("shop"), scratchUrl: at("scratch"), schema: "app", model };
     const root = folderWith(settings({ ...file, ignore: ["schema:audit"], queries: ["sql/*.sql"] }));
-    assert.deepEqual(await findProjects(root), [
+    const projects = await findProjects(root);
+    assert.ok([...projects[0].envFiles, ...projects[0].configured.files].every((file) => file.startsWith(root)));
+    assert.deepEqual(projects, [
       {
         name: "shop",
         root,
+        envFiles: projects[0].envFiles,
+        configured: projects[0].configured,
         database: {
           url: at("shop"),
           origin: '"url" in lockstep.json',

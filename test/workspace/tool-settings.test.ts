@@ -217,6 +217,57 @@ spring.datasource.url: jdbc:postgresql://production.invalid/shop`,
     },
     { url: at("shop") },
   ],
+  "Rails' first database, through its ERB": [
+    {
+      "db/structure.sql": TABLE,
+      "config/database.yml": `base: &base
+  adapter: postgresql
+  host: <%= ENV["H"] || "localhost" %>
+  port: <%= ENV.fetch("P", 6001) %>
+  pool: <%= Zoo.threads * 2 %>
+development:
+  primary: { <<: *base, database: <%= ENV.fetch('N') { 'other' } %>, username: app, password: secret }
+  cache: { <<: *base, database: cache }`,
+      ".env": "N=shop",
+    },
+    { url: at("shop") },
+  ],
+  "Ecto's dev.exs": [
+    {
+      "priv/repo/structure.sql": TABLE,
+      "config/dev.exs": `import Config\nconfig :zoo, Zoo.Repo,\n  username: "app",\n  # password: "old",\n  password: System.get_env("PASS", "secret"),
+  port: 6001,\n  database: "shop"\n\nconfig :zoo, ZooWeb.Endpoint,\n  port: 4000\n`,
+    },
+    { url: at("shop") },
+  ],
+  "the connection string that a .NET application asks for, from its launch settings": [
+    {
+      ...SCHEMA,
+      "Zoo.csproj": "<Project />",
+      "Program.cs": 'options.UseNpgsql(configuration.GetConnectionString("Main"));',
+      "appsettings.json": JSON.stringify({
+        ConnectionStrings: { Jobs: "Host=localhost;Database=jobs", Main: "Host=localhost;Database=other" },
+      }),
+      "Properties/launchSettings.json": JSON.stringify({
+        profiles: {
+          http: {
+            environmentVariables: {
+              ConnectionStrings__Main: "Host=localhost:6001;DB=shop;UID=app;PWD=secret;Max Pool Size=5",
+            },
+          },
+        },
+      }),
+    },
+    { url: at("shop") },
+  ],
+  "the paths of .sequelizerc": [
+    {
+      ".sequelizerc": `module.exports = { config: path.resolve("db", "settings.js"), 'migrations-path': "db/steps" };`,
+      "db/settings.js": 'module.exports = { development: { dialect: "postgres", use_env_variable: "SHOP" } };',
+      ".env": `${OTHER}SHOP=${at("shop")}`,
+    },
+    { kind: "sequelize", url: at("shop") },
+  ],
   "the migrations, and not a dump of them that nobody edits": [
     { "db/migrations/1_a.sql": DBMATE, "db/schema.sql": "-- Generated. DO NOT EDIT.\nnot even SQL", ".env": OTHER },
     { kind: "dbmate" },
@@ -257,6 +308,12 @@ describe("a project's own settings", () => {
   it("name the variable that is missing, and no other database is taken", async () => {
     const problem = await problemOf(found({ "schema.prisma": prisma('url = env("SHOP")'), ".env": OTHER }));
     assert.match(`${problem.message} ${problem.cure}`, /from SHOP, which is not set\. Set SHOP in \.env/);
+  });
+
+  it("are refused where Npgsql would not take them to the database that Lockstep would", async () => {
+    const refusal = async (url) => (await problemOf(findProjects(folderWith(SCHEMA), { url }))).message;
+    assert.match(await refusal("Host=localhost;Catalog=shop;Username=app"), /keyword "catalog"/);
+    assert.match(await refusal("Host=localhost;Username=app"), /names no database/);
   });
 
   it("are refused with their line where they do not parse, without quoting it", async () => {

@@ -37,8 +37,10 @@ export interface MigrationFacts extends HistoryEntry, Outline {
   /** For a migration that is a program: what it sent to the scratch database. */
   readonly recording?: {
     readonly sql: string;
-    /** Present if it ran as one with others, so that its own SQL is unknown. The first of them has the SQL of all. */
-    readonly bundle?: string;
+    /** What builds its part of the schema, if that is more: with the tool's own tables, or the SQL of its whole bundle. */
+    readonly whole?: string;
+    /** It ran as one with others, so its own SQL is unknown. */
+    readonly isBundled?: boolean;
   };
 }
 

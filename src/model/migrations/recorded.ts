@@ -36,7 +36,7 @@ export async function factsOfRecording(
 
 /** What some of the recorded migrations build. */
 export function recipeOfRecorded(migrations: readonly MigrationFacts[], root: string): Recipe {
-  const texts = migrations.map(({ recording, file }) => ({ text: recording?.bundle ?? recording?.sql ?? "", file }));
+  const texts = migrations.map(({ recording, file }) => ({ text: recording?.whole ?? recording?.sql ?? "", file }));
   return {
     label: "Recorded migrations",
     inputs: [],

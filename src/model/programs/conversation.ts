@@ -70,7 +70,8 @@ export class Conversation {
 
   static async start(program: Program, stage: Stage, start: Omit<Start, "address">): Promise<Conversation> {
     await loadParser();
-    const statementsOf = (text: string): string[] => [...split({ text, file: "" })].map(({ statement }) => statement.text);
+    const statementsOf = (text: string): string[] =>
+      [...split({ text, file: "" })].map(({ statement }) => statement.text);
     return new Conversation(await Relay.open(stage.session, stage.liveName, statementsOf), stage, program, start);
   }
 
@@ -104,6 +105,8 @@ export class Conversation {
       const work = "left" in item ? undefined : await this.consider(item);
       if (work) return work;
     }
+    const { reason } = this.stopping.signal;
+    if (reason instanceof UserError) throw reason;
     return undefined;
   }
 
@@ -133,7 +136,9 @@ export class Conversation {
     const [settings, setting, [fitted]] = [this.settingsOf(client), settingOf(statement.tree), stepsOf([statement])];
     const step = { clears: false, statement, ...fitted, settings: settings.now };
     const isRead = isDescription || setting || (await this.isRead(statement));
-    const work = new Work(this.stage.session, request, step, () => (isRead ? undefined : this.transactions.wrote(client)));
+    const work = new Work(this.stage.session, request, step, () =>
+      isRead ? undefined : this.transactions.wrote(client),
+    );
     if (!isRead && fitted) return work;
     // Such as VACUUM, which no transaction allows.
     if (!isRead) request.answer([doneWithout(statement)]);
@@ -158,7 +163,8 @@ export class Conversation {
     if (statement instanceof UserError) refuse(request, errorFrame("42601", statement.message));
     else if (client.status === "E" && !/COMMIT|ROLLBACK/.test(control?.kind ?? ""))
       answer([errorFrame("25P02", "current transaction is aborted, commands ignored until end of transaction block")]);
-    else if (!statement || OF_THE_CLIENT.test(statement.text) || (control && isDescription)) answer([doneWithout(statement)]);
+    else if (!statement || OF_THE_CLIENT.test(statement.text) || (control && isDescription))
+      answer([doneWithout(statement)]);
     else if (control) answer([await this.transactions.control(client, control)]);
     else return statement;
     const settings = this.settingsOf(client);

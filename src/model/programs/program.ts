@@ -1,4 +1,5 @@
 import type { Address } from "../../postgres/session";
+import type { TableName } from "../migrations/history-tables";
 import type { HistoryEntry, HistoryFormat, Row } from "../migrations/tool";
 
 /** A tool whose migrations are programs. */
@@ -14,6 +15,8 @@ export interface Framework {
   bundledIn?(path: string, text: string): string[];
   /** Whether a row that none of the migrations has is none of Lockstep's business. */
   spares?(row: Row, all: readonly HistoryEntry[]): boolean;
+  /** SQL that frees the lock which the tool leaves when it is stopped between two migrations. */
+  unlocking?(history: Required<TableName>): string;
   /** Its dump lists columns in their order, so a column that comes back must get its place again. */
   readonly keepsColumnOrder?: boolean;
 }

@@ -1,7 +1,7 @@
 // A .NET application's connection strings. Each source outranks those before it.
 import { homedir } from "node:os";
 import { dirname, join } from "node:path";
-import { captured } from "../../model/files";
+import { captured, mentions } from "../../model/files";
 import { portablePath } from "../../paths";
 import type { NamedDatabase } from "../../workspace/connection";
 import { verbatim, type ProjectFiles } from "../configuration";
@@ -9,6 +9,8 @@ import { valuesOf } from "../formats";
 import { filesMatching } from "../programs";
 
 const FOR_POSTGRES = /^postgres|(^|;)\s*(host|username|port)\s*=/i;
+/** Other drivers have these keywords too, so they count only in a project that uses Npgsql. */
+const MAY_BE = /^(?!.*\b(trusted_connection|initial catalog|encrypt)\s*=)(.*;)?\s*server\s*=/i;
 const ASKED_FOR = /(?:GetConnectionString|AddNpgsql\w*(?:<[\w.]+>)?)\(\s*(?:connectionName:\s*)?"([^"]+)"/g;
 
 /** Several, where the application's code does not show which is that of `contexts`. */
@@ -49,7 +51,10 @@ export async function databasesOf(
   add(ofProcess, "the environment");
   add(launched.toReversed(), "launchSettings.json");
 
-  const names = [...strings].flatMap(([name, { url }]) => (FOR_POSTGRES.test(url) ? name : []));
+  const usesNpgsql = contexts.length > 0 || mentions(startup, /Npgsql/);
+  const names = [...strings].flatMap(([name, { url }]) =>
+    FOR_POSTGRES.test(url) || (usesNpgsql && MAY_BE.test(url)) ? name : [],
+  );
   const chosen = names.length > 1 ? await narrowed(names, contexts, folder) : names;
   return chosen
     .flatMap((name) => strings.get(name) ?? [])

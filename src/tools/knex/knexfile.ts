@@ -2,6 +2,7 @@ import { basename, join, posix } from "node:path";
 import { mentions, modelPath, shownPath } from "../../model/files";
 import type { Framework, Program } from "../../model/programs/program";
 import type { ModelSource } from "../../model/source";
+import { qualified } from "../../postgres/quote";
 import type { Configurable } from "../configuration";
 import { databasesIn } from "../databases";
 import { programFor, recipeOfProgram, REDIRECT, type Commanded } from "../programs";
@@ -15,6 +16,7 @@ const framework: Framework = {
   label: "Knex",
   history: HISTORY,
   isFileOf: ({ name }, path) => posix.basename(path) === name,
+  unlocking: ({ schema, name }) => `UPDATE ${qualified(schema, `${name}_lock`)} SET is_locked = 0`,
 };
 
 /** A knexfile, whose migrations the workspace's Knex runs wherever Lockstep says, whatever connection it names. */

@@ -17,6 +17,21 @@ module Lockstep
     def dump_schema(*, **); end
   end
 
+  # structure.sql is loaded by psql, which Rails points at database.yml's server. The second is Rails 6's way.
+  module RelayedPsql
+    VARIABLES = RELAY.to_h { |name, value| ["PG#{name.upcase}", value] }
+
+    private
+
+    def psql_env
+      super.merge(VARIABLES)
+    end
+
+    def set_psql_env
+      ENV.update(VARIABLES)
+    end
+  end
+
   # Rails would migrate or empty each database of the environment, and the test database too.
   module FirstDatabaseOnly
     def configs_for(**options)
@@ -39,6 +54,7 @@ module Lockstep
   PATCHES = {
     "PG" => ->(it) { it.singleton_class.prepend(Relayed) },
     "ActiveRecord::Tasks::DatabaseTasks" => ->(it) { it.singleton_class.prepend(NoDump) },
+    "ActiveRecord::Tasks::PostgreSQLDatabaseTasks" => ->(it) { it.prepend(RelayedPsql) },
     "ActiveRecord::DatabaseConfigurations" => ->(it) { it.prepend(FirstDatabaseOnly) },
     "ActiveRecord::ConnectionAdapters::ConnectionPool" => ->(it) { it.prepend(PostgresOnly) }
   }
