@@ -21,12 +21,17 @@ const folderSources = SQL_TOOLS.map((tool): ModelSource & Configurable => ({
   recipe: async (project) => recipeOf(tool, Folder.of(modelPath(project), project), project),
 }));
 
-/** A command that is a known framework's is run as that framework's own would be. One in a container cannot reach the relay. */
+/** A line that does more than migrate, such as seeding, must never run on the live database. */
+const DOES_MORE = /[;&|`\n]|\$\(|\bdb:.*\bdb:|--seed/;
+const ESCAPES_REDIRECTION = /\b(docker|podman|ssh)\b|\b(PYTHONPATH|RUBY(OPT|LIB)|NODE_OPTIONS)=/;
+
+/** A command that is just a known framework's migrate is run as that framework's own would be. */
 const anyCommand: ModelSource = {
   ...command,
   async recipe(project) {
     const [plain, line = ""] = [await command.recipe(project), project.model.command];
-    for (const source of /\b(docker|podman|ssh)\b/.test(line) ? [] : SCHEMA_SOURCES) {
+    if (DOES_MORE.test(line.replace(/^cd \S+ &&/, "")) || ESCAPES_REDIRECTION.test(line)) return plain;
+    for (const source of SCHEMA_SOURCES) {
       const program = source.programOf?.(line, project);
       const inputs = program && [...new Set([...plain.inputs, ...((await source.inputsOf?.(project)) ?? [])])];
       if (program && inputs) return recipeOfProgram(program, project, { ...plain, inputs });

@@ -15,8 +15,7 @@ import { literal } from "../postgres/quote";
 import { attempt } from "../postgres/savepoint";
 import type { Engine } from "./engine";
 import type { Event } from "./journal/events";
-import type { Settings } from "./settings";
-import type { Cue } from "./statements";
+import type { Cue, Statements } from "./statements";
 
 const OF_ROWS: readonly Event["kind"][] = ["inserted", "updated", "deleted", "counted"];
 
@@ -47,7 +46,7 @@ export class Relayed implements Stage {
 
   constructor(
     private readonly engine: Engine,
-    private readonly settings: Settings,
+    private readonly statements: Statements,
     private readonly run: ToolRun,
     private readonly root: string,
   ) {
@@ -64,6 +63,8 @@ export class Relayed implements Stage {
       if (!work) break;
       const isRepeated = work.target !== undefined && shapes.has(work.shape);
       if (work.target !== undefined && shapes.size < 50) shapes.add(work.shape);
+      // A loop cannot be started again, as the tool has had its answers.
+      if (isRepeated) await this.statements.labels.makeUsable();
       yield isRepeated ? this.loop(work, shapes) : this.single(work, digests);
     }
     if (!this.recorded.has(key)) throw await this.failure(`It ended without running ${key}.`);
@@ -93,13 +94,17 @@ export class Relayed implements Stage {
   }
 
   async follow(settings: readonly Statement[]): Promise<void> {
-    await this.settings.follow(settings, ({ text }) => this.session.run(text));
-    await this.settings.theirs();
+    await this.statements.settings.follow(settings, ({ text }) => this.session.run(text));
+    await this.statements.settings.theirs();
   }
 
   async forgetSettings(): Promise<void> {
-    this.settings.touch();
-    await this.settings.reset();
+    this.statements.settings.touch();
+    await this.statements.settings.reset();
+  }
+
+  retrying<T>(work: () => Promise<T>): Promise<T> {
+    return this.statements.labels.around("", work);
   }
 
   rolledBack(writes: number, isOfOthers: boolean): void {
@@ -130,13 +135,21 @@ export class Relayed implements Stage {
   }
 
   private async next(): Promise<Work | undefined> {
-    const { program, isFromDump } = this.run;
-    if (!this.conversation) {
-      await this.history.newRows();
-      this.conversation = await Conversation.start(program, this, { signal: this.engine.signal, isFromDump });
-    }
-    const { conversation, held } = this;
+    const work = this.held ?? (await this.patiently((conversation, onActivity) => conversation.next(onActivity)));
     this.held = undefined;
+    // After a rollback, a tool may still tidy its own tables before it fails.
+    if (work && this.isBroken && !this.history.isBookkeeping(work.step.statement)) throw await this.failure("");
+    return work;
+  }
+
+  /** Starts the tool if need be, and waits for it. The sync holds locks meanwhile, so one that falls silent is ended. */
+  private async patiently<T>(wait: (conversation: Conversation, onActivity: () => void) => Promise<T>): Promise<T> {
+    const { program, isFromDump } = this.run;
+    if (!this.conversation) await this.history.newRows();
+    const conversation = (this.conversation ??= await Conversation.start(program, this, {
+      signal: this.engine.signal,
+      isFromDump,
+    }));
     const seconds = loadSeconds();
     const timer = setTimeout(() => {
       const cure = "Find out what it waits for, or set LOCKSTEP_LOAD_TIMEOUT to a higher number of seconds.";
@@ -144,11 +157,7 @@ export class Relayed implements Stage {
         new UserError("cannot-apply", `${program.label} sent nothing for ${seconds} s. Nothing was applied.`, { cure }),
       );
     }, seconds * 1000);
-    const work = held ?? (await conversation.next(() => timer.refresh()).finally(() => clearTimeout(timer)));
-    clearTimeout(timer);
-    // After a rollback, a tool may still tidy its own tables before it fails.
-    if (work && this.isBroken && !this.history.isBookkeeping(work.step.statement)) throw await this.failure("");
-    return work;
+    return wait(conversation, () => timer.refresh()).finally(() => clearTimeout(timer));
   }
 
   private single(work: Work, digests: Map<string, number>): Cue {
@@ -214,7 +223,7 @@ export class Relayed implements Stage {
 
   private async nextOfLoop({ step }: Work, shapes: ReadonlySet<string>): Promise<Work | undefined> {
     this.engine.signal.throwIfAborted();
-    const work = await this.conversation?.nextAlike(step.settings);
+    const work = await this.patiently((conversation, onActivity) => conversation.nextAlike(step.settings, onActivity));
     if (work?.target !== undefined && shapes.has(work.shape)) return work;
     this.held = work;
     return undefined;

@@ -60,8 +60,7 @@ export class Runner implements Shared {
     this.statements = new Statements(engine);
     this.putBack = new PutBack(engine, options.renames, (work) => this.statements.ownWork(work));
     this.news = new News(engine.session);
-    this.relayed =
-      options.tool && new Relayed(engine, this.statements.settings, options.tool, options.texts.project.root);
+    this.relayed = options.tool && new Relayed(engine, this.statements, options.tool, options.texts.project.root);
   }
 
   /** Call it once the base is reached. */

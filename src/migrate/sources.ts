@@ -1,4 +1,5 @@
 // Finds the migrations that go with a model: its own, those of a folder beside it, or only their rows in a history table.
+import { dirname } from "node:path";
 import { sourceOf } from "../discovery/sources";
 import { UserError } from "../errors";
 import { buildRecipe } from "../model/build";
@@ -9,6 +10,7 @@ import { keyOf, namedTable, tableOf, type ExpectedHistory, type TableName } from
 import { recipeOf } from "../model/migrations/recipe";
 import { isOrdered, isSqlTool, type Row, type SqlTool } from "../model/migrations/tool";
 import type { BuildRequest, BuiltModel } from "../model/model";
+import { rememberDependencies } from "../model/model-cache";
 import type { Program } from "../model/programs/program";
 import { qualified } from "../postgres/quote";
 import { HISTORY_FORMATS, SQL_TOOLS, toolFor } from "../tools";
@@ -102,6 +104,10 @@ async function withPrograms(request: BuildRequest, built: BuiltModel): Promise<S
     spares: (row: Row) => !!history.spares?.(row) || !!framework.spares?.(row, facts.migrations),
   };
   const format = HISTORY_FORMATS.get(facts.tool) ?? framework.history;
+  const { root, model } = request.project;
+  // The model's own path does not show the editor where a new migration would be.
+  const files = facts.migrations.map(({ file }) => file).filter((file) => file !== model.path && file !== root);
+  rememberDependencies(request.project, [...new Set(files.map((file) => dirname(file)))]);
   const { rows, table } = await readHistory(request.live, { ...expected, entries: [] });
   const others = await recall({
     ...{

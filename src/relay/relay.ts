@@ -78,8 +78,8 @@ export class Relay implements Host {
     if (given.length !== own.length || !timingSafeEqual(given, own))
       return "The password for Lockstep's relay is wrong.";
     // The settings may give the database another name than --url does. They give it only one.
-    if (database !== NAME) this.name ??= database;
-    if (this.names.includes(database) || database === this.name) return undefined;
+    this.name ??= database;
+    if (database === this.name || [database, this.name].every((name) => this.names.includes(name))) return undefined;
     return `Lockstep runs migrations on one database, and keeps them away from ${database}.`;
   }
 

@@ -9,6 +9,9 @@ import { databaseOfPython, python, PYTHON_PACKAGES } from "./python";
 const SETTINGS = ["alembic.ini", "**/env.py", "**/{config,settings}.py", ...PYTHON_PACKAGES];
 const MAY_SAY = /(^|\/)(alembic\.ini|env\.py|config\.py|settings\.py|requirements.*\.txt|pyproject\.toml|\.env)$/;
 
+/** The working folder goes last, as many projects keep their revisions in a package named alembic. */
+const MAIN = "import sys; sys.path.append(sys.path.pop(0)); from alembic.config import main; main()";
+
 const framework: Framework = {
   name: "alembic",
   label: "Alembic",
@@ -28,7 +31,7 @@ const framework: Framework = {
 
 const commandFor = (root: string, path: string): string => `alembic --config ${shownPath(root, path)} upgrade heads`;
 const invoke = (path: string, ...args: string[]): Invocation =>
-  python("alembic", dirname(path), ["-m", "alembic.config", "--config", path, ...args]);
+  python("alembic", dirname(path), ["-c", MAIN, "--config", path, ...args]);
 
 const source: ModelSource & Configurable & Commanded = {
   kind: "alembic",

@@ -1,7 +1,7 @@
 // Finds a project's own Python, and asks its settings for the database.
 import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
-import { delimiter, join } from "node:path";
+import { delimiter, dirname, join } from "node:path";
 import { parse } from "dotenv";
 import { UserError } from "../errors";
 import { withLoadLimit } from "../model/limits";
@@ -23,7 +23,9 @@ export const PYTHON_PACKAGES = ["requirements*.txt", "requirements/*.txt", "pypr
 /** Runs `args` with the first interpreter that has `module`: a virtualenv's, Poetry's or Pipenv's, or one on the PATH. */
 export function python(module: string, cwd: string, args: readonly string[]): Invocation {
   const has = (command: string): boolean =>
-    existsSync(command) && spawnSync(command, ["-I", "-c", `import ${module}`], { windowsHide: true }).status === 0;
+    existsSync(command) &&
+    spawnSync(command, ["-c", `import ${module}; ${module}.__version__`], { cwd: dirname(command), windowsHide: true })
+      .status === 0;
   for (const command of interpreters(cwd)) if (has(command)) return { command, args, cwd, env: REDIRECT.python() };
   throw new UserError("model", `No Python here has ${module} installed.`, {
     cure: "Install the project's packages in a virtualenv named .venv, or activate the one that has them.",

@@ -6,7 +6,7 @@ import { createDatabase } from "../support/postgres";
 describe("a Django project in the editor", function () {
   const desk = useDesk(this);
 
-  it("needs one approval, for its settings and its migrations", async () => {
+  it("needs one approval for its settings and its migrations, and sees a new one", async () => {
     const url = await createDatabase();
     const { port, pathname } = new URL(url);
     await desk.start({
@@ -19,5 +19,7 @@ describe("a Django project in the editor", function () {
     await desk.window.notification("is empty").getByRole("button", { name: "Build" }).click();
     await desk.window.status("In sync");
     assert.equal(await desk.columnsOf("zoo_pet"), "id name");
+    desk.repo.write(django.second);
+    await desk.window.status("2 changes");
   });
 });

@@ -36,6 +36,8 @@ export interface Stage {
   forgetSettings(): Promise<void>;
   /** Of the statements that were handed on and have run, only the first `writes` are left. */
   rolledBack(writes: number, isOfOthers: boolean): void;
+  /** Runs a statement that is not handed on, and may do so again after mending what it failed on. */
+  retrying?<T>(work: () => Promise<T>): Promise<T>;
   onRead?(statement: Statement): void;
 }
 
@@ -86,12 +88,13 @@ export class Conversation {
   }
 
   /** As `next`, but only while requests change no transaction and no setting, and come with these `settings`. */
-  async nextAlike(settings: readonly Statement[]): Promise<Work | undefined> {
+  async nextAlike(settings: readonly Statement[], onActivity: () => void): Promise<Work | undefined> {
     for (;;) {
       const item = await this.relay.peek();
       const isAlike = item && "client" in item && PLAIN.test(item.sql) && this.settingsOf(item.client).now === settings;
       if (!isAlike) return undefined;
       await this.relay.next();
+      onActivity();
       const work = await this.consider(item);
       if (work) return work;
     }
@@ -111,7 +114,11 @@ export class Conversation {
   }
 
   /** Runs a statement as it is, and answers. Resolves to whether the server took it. */
-  async perform(work: Work): Promise<boolean> {
+  perform(work: Work): Promise<boolean> {
+    return this.stage.retrying?.(() => this.attempt(work)) ?? this.attempt(work);
+  }
+
+  private async attempt(work: Work): Promise<boolean> {
     const { session } = this.stage;
     await this.stage.follow(work.step.settings);
     await session.run("SAVEPOINT relayed");
