@@ -15,6 +15,10 @@ export function keepLeftAlone(
   for (const object of kept) goal.set(object.id, object);
 
   const isGone = (id: ObjectId): boolean => !goal.has(id);
+  const isPartitionedAsBefore = (table: string): boolean => {
+    const after = goal.get(`table:${table}`);
+    return after?.kind === "table" && after.partitionBy === live.find("table", table)?.partitionBy;
+  };
   const remove = (object: SchemaObject | undefined): void => {
     if (!object || !leftAlone.delete(object.id)) return;
     goal.delete(object.id);
@@ -27,7 +31,7 @@ export function keepLeftAlone(
     const isOwnTable = (id: ObjectId): boolean => id === object.parent || live.get(id)?.parent === object.parent;
     const lostItsPlace = object.parent && object.dependsOn.some((id) => isGone(id) && isOwnTable(id));
     if (lostItsPlace || object.inheritedFrom?.every(isGone)) remove(object);
-    else if (object.kind === "partition" && isGone(`table:${object.of}`)) remove(live.get(object.parent));
+    else if (object.kind === "partition" && !isPartitionedAsBefore(object.of)) remove(live.get(object.parent));
     else if (object.kind === "sequence-owner" && isGone(`column:${object.column}`)) remove(live.get(object.parent));
   };
   kept.forEach(settle);

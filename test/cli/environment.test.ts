@@ -43,6 +43,16 @@ describe("what no branch has made", () => {
     assert.deepEqual([await has("queue.jobs"), await valueOf(url, "SELECT 'A'::citext = 'a'")], [false, true]);
   });
 
+  it("gives up a partition made at run time, and not its rows, when the table is no longer partitioned", async () => {
+    const { sync, has, url } = await project(
+      `CREATE TABLE events (day int) PARTITION BY LIST (day); CREATE TABLE events_1 PARTITION OF events FOR VALUES IN (1);
+       INSERT INTO events VALUES (1)`,
+      { "schema.sql": "CREATE TABLE events (day int);" },
+    );
+    await sync();
+    assert.deepEqual([await has("events_1"), await valueOf(url, "SELECT day FROM events")], [false, 1]);
+  });
+
   it("is told from what another branch has made, though Lockstep never saw that branch", async () => {
     const audit = "CREATE SCHEMA audit; CREATE TABLE audit.log (id int); CREATE TABLE notes (id int);";
     const { run } = await project(
