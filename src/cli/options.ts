@@ -56,6 +56,11 @@ export function namesObjects({ only, skip, rename, fill }: ChoiceOptions): boole
   return (only ?? skip ?? rename ?? fill) !== undefined;
 }
 
+export function wholeNumber(value: string): number {
+  if (!/^\d{1,15}$/.test(value)) throw new InvalidArgumentError("Give a whole number.");
+  return Number(value);
+}
+
 /** `--url "$UNSET"` must not fall back on whichever database can be found. */
 function notEmpty(value: string): string {
   if (value.trim() === "") throw new InvalidArgumentError("It is empty.");

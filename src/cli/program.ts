@@ -2,7 +2,7 @@ import { Command, Option } from "commander";
 import { description, version } from "../../package.json";
 import type { Context } from "./context";
 import type { ExitCode } from "./exit-codes";
-import { addChoiceOptions, addCommonOptions, conflictsOption, type CommonOptions } from "./options";
+import { addChoiceOptions, addCommonOptions, conflictsOption, wholeNumber, type CommonOptions } from "./options";
 import { harmless, withoutPasswords } from "./text";
 
 export type Work = (context: Context) => Promise<ExitCode>;
@@ -75,11 +75,22 @@ export function createProgram(execute: (options: CommonOptions, work: Work) => P
   const shelf = program.command("shelf").description("show and manage shelved data");
   const list = shelf.command("list").description("list what is on the shelf").option("--json", JSON_HELP);
   define(list, async (context) => (await import("./commands/shelf")).listCommand(context));
+  const show = shelf
+    .command("show")
+    .description("print an item's rows")
+    .argument("<item>", 'an id or an object from "lockstep shelf list"')
+    .option("--limit <rows>", "no more than this many (default: 50, or all with --csv or --json)", wholeNumber)
+    .option("--json", JSON_HELP)
+    .addOption(new Option("--csv", "print CSV that is safe to open in a spreadsheet").conflicts("json"));
+  define(show, async (context) =>
+    (await import("./commands/shelf-show")).showCommand(context, { ...show.opts(), id: show.args[0] ?? "" }),
+  );
   const restore = withItems(changing(shelf.command("restore").description("put shelved data back where it fits")));
   define(restore, async (context) =>
     (await import("./commands/shelf")).restoreCommand(context, { ...restore.opts(), ids: restore.args }),
   );
   const discard = withItems(changing(shelf.command("discard").description("delete shelved data for good")));
+  discard.option("--unclaimed", "every item that no local branch has a place for");
   define(discard, async (context) =>
     (await import("./commands/shelf")).discardCommand(context, { ...discard.opts(), ids: discard.args }),
   );

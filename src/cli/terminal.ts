@@ -3,7 +3,7 @@ import { createColors } from "picocolors";
 import { harmless, styled, type Line } from "./text";
 
 /** Raised only for a change that could break a reader. Keys may be added without it. */
-const JSON_VERSION = 1;
+export const JSON_VERSION = 1;
 const SPINNER = "|/-\\";
 const SPINNER_STEP_MS = 120;
 /** Work that is over sooner than this shows no progress. */
@@ -36,6 +36,13 @@ export class Terminal {
   printSql(sql: string): void {
     this.stopProgress();
     process.stdout.write(process.stdout.isTTY ? harmless(sql, "\n\t") : sql);
+  }
+
+  /** Waits for the reader, so that memory stays flat. Gives false once that has gone. */
+  printData(text: string): Promise<boolean> {
+    this.stopProgress();
+    const shown = process.stdout.isTTY ? harmless(text.replaceAll("\r\n", "\n"), "\n") : text;
+    return new Promise((resolve) => process.stdout.write(shown, (error) => resolve(!error)));
   }
 
   progress(activity: string): void {

@@ -4,7 +4,7 @@ import type { MigrationFacts } from "../model/migrations/facts";
 import { mentions } from "../model/migrations/words";
 import type { Rename } from "../protocol/review";
 import type { ObjectIndex } from "../schema/object-index";
-import type { TableEntry } from "../shelf/entry";
+import { readEntries, returnableOf, type TableEntry } from "../shelf/entry";
 import type { AppliedMigration } from "./applied";
 import { mendingOf, takeBackId } from "./changes";
 import { schemaDelta } from "./delta";
@@ -87,7 +87,8 @@ async function carryOut(engine: Engine, part: Part, setting: Setting): Promise<R
   const { plan, selected, leaving, run, reruns, schemas } = part;
   const { todo, texts, kept, histories, home } = plan;
   const { warnings } = engine.report;
-  const returning = (await returningOf(plan)).flatMap(({ id, entry }) => (selected.has(id) ? entry : []));
+  const shelved = returnableOf(await readEntries(engine.session));
+  const returning = (await returningOf(plan, shelved)).flatMap(({ id, entry }) => (selected.has(id) ? entry : []));
   const journals = withTexts(await kept.journals(), plan, returning);
   const coming = (migration: MigrationFacts, mode: Coming["mode"]): Coming => {
     const { name, digest } = migration;

@@ -61,6 +61,7 @@ export async function migrationChanges(
   plan: MigrationPlan,
   schema: readonly Change[],
   renames: readonly { id: string; rename: Rename }[],
+  shelved: ReadonlySet<number>,
 ): Promise<MigrationChanges> {
   const { todo } = plan;
   const causes = causesOf(plan, [
@@ -85,14 +86,16 @@ export async function migrationChanges(
   changes.push(...history);
   for (const [at, migration] of todo.run.entries()) {
     const previous = at === 0 ? first : [migrationId(todo.run[at - 1]?.name ?? "")];
-    changes.push(...(await runChanges(migration, plan, [...previous, ...causedBy(migrationId(migration.name))])));
+    changes.push(
+      ...(await runChanges(migration, plan, shelved, [...previous, ...causedBy(migrationId(migration.name))])),
+    );
   }
   // The tool runs no part of a program on its own.
   for (const migration of todo.doubted.filter(
     ({ name, recording }) => !plan.isIgnored(name) && !readsRows(recording?.sql ?? ""),
   ))
     changes.push(await rerunChange(migration, plan, first));
-  for (const { id, entry } of await returningOf(plan)) {
+  for (const { id, entry } of await returningOf(plan, shelved)) {
     const object = objectOf(entry);
     const title = `Restore shelved ${entry.kind === "rows" ? "rows" : "values"} of ${shortName(object)}`;
     const group = shortName(entry.table);
@@ -164,6 +167,7 @@ async function revertChange(applied: AppliedMigration, plan: MigrationPlan): Pro
 async function runChanges(
   migration: MigrationFacts,
   plan: MigrationPlan,
+  shelved: ReadonlySet<number>,
   needs: readonly string[],
 ): Promise<ReviewedChange[]> {
   const { name, file, digest } = migration;
@@ -176,8 +180,7 @@ async function runChanges(
   ]);
   const stashes = kept.stashed.length > 0 ? (await kept.journals()).stashes : [];
   const stash = stashFor(stashes, { name, digest, key: plan.keyOf(migration) });
-  const shelved = stash && (await kept.shelved());
-  const entries = [...(stash?.rows ?? []), ...(stash?.values ?? [])].filter(({ oid }) => shelved?.has(oid));
+  const entries = [...(stash?.rows ?? []), ...(stash?.values ?? [])].filter(({ oid }) => shelved.has(oid));
   const predecessor = todo.succeeds.get(migration);
   const hasRun = data.length > 0 && (predecessor ? !predecessor.journal : stash?.unjournaled?.undone.length === 0);
   const lasting = statements.filter((statement) => serverObjectsOf(statement).length > 0);

@@ -2,7 +2,6 @@
 import type { MigrationFacts } from "../model/migrations/facts";
 import type { Mark } from "../model/migrations/marks";
 import type { Session } from "../postgres/session";
-import { readEntries } from "../shelf/entry";
 import { creationsOf } from "./creations";
 import type { History } from "./history/read";
 import { APPLIED, emptyStash, isCurrent, JOURNALS, NO_JOURNALS } from "./record";
@@ -11,7 +10,6 @@ import { journalIdOf, leftIn, notedIn, type Ledger } from "./version-1/ledger";
 
 export class Kept {
   private loaded: Promise<Journals> | undefined;
-  private oids: Promise<ReadonlySet<number>> | undefined;
 
   private constructor(
     private readonly session: Session,
@@ -48,11 +46,6 @@ export class Kept {
 
   journals(): Promise<Journals> {
     return (this.loaded ??= this.load());
-  }
-
-  /** The OIDs of what is on the shelf. The user may have discarded or restored what a stash lists. */
-  shelved(): Promise<ReadonlySet<number>> {
-    return (this.oids ??= readEntries(this.session).then((entries) => new Set(entries.map(({ oid }) => oid))));
   }
 
   isAhead(id: string, mark: Mark): boolean {

@@ -11,14 +11,14 @@ export interface Returning {
   readonly entry: TableEntry;
 }
 
-export async function returningOf({ todo, kept }: MigrationPlan): Promise<Returning[]> {
+/** `shelved` are the OIDs of the entries that can come back. The user may have discarded or restored what a stash lists. */
+export async function returningOf({ todo, kept }: MigrationPlan, shelved: ReadonlySet<number>): Promise<Returning[]> {
   const applied = [...todo.keep];
   const isBack = ({ name, digest }: { name: string; digest?: string }): number =>
     applied.findIndex(
       ([migration, { journal }]) => !journal && (migration.digest === digest || migration.name === name),
     );
   if (!kept.stashed.some((stash) => isBack(stash) >= 0)) return [];
-  const shelved = await kept.shelved();
   return (await kept.journals()).stashes.flatMap((stash) => {
     const at = isBack(stash);
     return (at < 0 ? [] : [...stash.rows, ...stash.values.filter(({ present }) => present > 0)])

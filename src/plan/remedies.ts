@@ -1,5 +1,5 @@
 // The catalogs do not say everything about what PostgreSQL will accept, and only the rows say whether they fit. So a
-// plan that fails is made again with less done in place: rows are taken out first, or an object is rebuilt. Both keep
+// plan that fails is made again with less done in place: the rows that do not fit are set aside, all rows are taken out first, or an object is rebuilt. All keep
 // all data, so a remedy can only cost time.
 import type { ObjectId } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
@@ -18,13 +18,24 @@ export class Remedies {
   readonly rebuild = new Set<ObjectId>();
   readonly reload = new Set<string>();
   readonly spellings = new Set<string>();
+  expectsMisfits = false;
   private conflicts = 0;
+
+  /** Returns whether any of them was not yet to be reloaded. */
+  forTables(tables: readonly string[]): boolean {
+    return addAll(this.reload, tables);
+  }
 
   /** After PostgreSQL refused a statement for an object. Returns whether there is anything new to try. */
   forRefusal(code: string, id: ObjectId | undefined, fates: Fates): boolean {
     if (code === NEW_LABEL_USED) return addAll(this.rebuild, altered(fates.live.ofKind("enum"), fates));
     const object = fates.live.get(id) ?? fates.target.get(id ?? "");
     if (!object || code === NO_PRIVILEGE) return false;
+    const isConstraint = ["check", "constraint", "index", "foreign-key"].includes(object.kind);
+    if (code.startsWith("23") && isConstraint && fates.differences.has(object.id) && !this.expectsMisfits) {
+      this.expectsMisfits = true;
+      return true;
+    }
     const whole = (fates.target.has(id) ? fates.target : fates.live).wholeOf(object);
     const reloads = (): boolean => addAll(this.reload, tablesAffectedBy(object, whole, fates));
     if (CAUSED_BY_ROWS.test(code) && reloads()) {

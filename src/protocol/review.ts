@@ -4,11 +4,18 @@ import type { SourceLocation } from "./problem";
 export type Risk = "safe" | "rewrites" | "shelves";
 
 export interface DataEffect {
-  readonly kind: "shelves" | "restores" | "converts" | "fills" | "runs";
+  readonly kind: "shelves" | "restores" | "converts" | "fills" | "clears" | "runs";
   /** For example "1,204 values will be shelved" or "restores 37 rows from feature/a". */
   readonly text: string;
   readonly count: number;
   readonly unit: "rows" | "values";
+  /** The role cannot see all of the table's rows, so `count` is 0. */
+  readonly isUncounted?: true;
+}
+
+/** What an apply did to one table or column. */
+export interface Tally extends Pick<DataEffect, "kind" | "count" | "unit"> {
+  readonly object: string;
 }
 
 /** What existing rows get in a column that is new or newly required. */
@@ -112,8 +119,10 @@ export interface Review extends Status {
   readonly sql: readonly string[];
   readonly renames: readonly Rename[];
   readonly suggestedRenames: readonly RenameSuggestion[];
-  /** The conflicts that can be seen without changing anything. An apply may find more. */
+  /** With the rows of other tables that would leave with them. */
   readonly conflicts: readonly Conflict[];
+  /** The sync could not be tried on a copy of the rows, so the apply may come to other counts. A warning says why. */
+  readonly isEstimate?: true;
   readonly warnings: readonly string[];
 }
 
@@ -124,6 +133,9 @@ export interface Applied extends Partial<Pick<Review, "broughtIn" | "leftOut" | 
   readonly remaining: number;
   /** What happened to the data, a sentence each. */
   readonly data: readonly string[];
+  /** The same in numbers, and the rows that were set aside. */
+  readonly tallies: readonly Tally[];
+  readonly conflicts: readonly Conflict[];
   readonly warnings: readonly string[];
 }
 
@@ -151,8 +163,20 @@ export interface ShelfItem {
   readonly shelvedAt: string;
   readonly rows: number;
   readonly bytes: number;
-  /** Whether the database has a place for it now. */
+  /** Whether a restore would bring any of it back now. */
   readonly restorable: boolean;
+  /** Why not, in plain words. */
+  readonly obstacle?: string;
+  /** No local branch has a place for it any more. */
+  readonly unclaimed?: true;
+}
+
+/** Some of an item's rows. */
+export interface ShelfPage {
+  readonly item: ShelfItem;
+  readonly columns: readonly string[];
+  readonly offset: number;
+  readonly rows: readonly (readonly (string | null)[])[];
 }
 
 export interface Shelf {

@@ -1,6 +1,8 @@
 // Matches shelved values with the staged rows that they belong to. From here on they go by the row's number, so they
 // stay with it whatever happens to its key.
+import { literal } from "../postgres/quote";
 import { storedRows, storeQuery } from "./chunks";
+import { holdsDefault } from "./defaults";
 import { fieldsOf, objectOf, removeEntry, saveEntry, type ValuesEntry } from "./entry";
 import type { CarriedEntry } from "./moves";
 import { cellOf, NOTES, ROWS, within, type Stage } from "./stage";
@@ -24,7 +26,7 @@ export async function attachValues(stage: Stage, entry: ValuesEntry, purpose: Ca
   const shown = "CASE WHEN column_note.rid IS NULL THEN r.cell ELSE column_note.value END";
   const isUnedited =
     entry.kind === "column"
-      ? `r.cell IS NULL OR r.cell = ${fields.value}`
+      ? `r.cell IS NULL OR r.cell = ${fields.value} OR ${isStored ? await isDefault(stage, entry) : "false"}`
       : `${shown} IS NOT DISTINCT FROM ${fields.left}`;
 
   await session.run(`
@@ -33,7 +35,8 @@ export async function attachValues(stage: Stage, entry: ValuesEntry, purpose: Ca
     INSERT INTO ${MATCHED}
     SELECT CASE WHEN ${entry.kind}_note.rid IS NULL THEN r.rid END, ARRAY[${fields.all.join(", ")}], r.cell, coalesce(${isUnedited}, false)
     FROM ${storedRows(entry, "stored")}
-      LEFT JOIN (SELECT rid, ${key} AS key, ${cell} AS cell, row_number() OVER (PARTITION BY ${key} ORDER BY rid)::text AS ordinal
+      LEFT JOIN (SELECT rid, ${key} AS key, ${cell} AS cell, cells[${(shape?.columns.length ?? 0) + 1}] AS writer,
+                   row_number() OVER (PARTITION BY ${key} ORDER BY rid)::text AS ordinal
                  FROM ${ROWS} WHERE ${within(batches)}) r
         ON r.key = ARRAY[${fields.key.join(", ")}]::text[] AND r.ordinal = ${fields.ordinal}
       LEFT JOIN ${noteIn("column")} LEFT JOIN ${noteIn("originals")}`);
@@ -72,4 +75,10 @@ export async function attachValues(stage: Stage, entry: ValuesEntry, purpose: Ca
     state: "held",
   });
   stage.job.report.say("Shelved", displaced.rows, "values", objectOf(entry), " that restored ones replaced");
+}
+
+async function isDefault({ session, job }: Stage, entry: ValuesEntry): Promise<string> {
+  const [column, known] = [job.fates.live.find("column", objectOf(entry)), job.wishes.defaults?.get(objectOf(entry))];
+  if (known) return `r.cell = ANY (ARRAY[${known.map(literal).join(", ")}]::text[])`;
+  return column ? holdsDefault(session, column, job.fates.live, { cell: "r.cell", writer: "r.writer" }) : "false";
 }

@@ -1,12 +1,16 @@
 import type { Session } from "../postgres/session";
 import type { ObjectIndex } from "../schema/object-index";
 import { objectOf, readEntries, saveEntry, type Entry, type TableEntry } from "./entry";
+import { readFormerTypes } from "./former-types";
 import { destinationOf, obstaclesOf } from "./tables";
+import type { ValueType } from "./value-type";
 
 /** The shelf, with the OID that each table it names has now. */
 export interface ShelfState {
   readonly entries: readonly Entry[];
   readonly oids: ReadonlyMap<string, number>;
+  /** By qualified column. */
+  readonly formerTypes: ReadonlyMap<string, ValueType>;
 }
 
 export async function readShelf(session: Session): Promise<ShelfState> {
@@ -22,7 +26,11 @@ export async function readShelf(session: Session): Promise<ShelfState> {
            WHERE relkind IN ('r', 'p') AND name = ANY ($1)`,
           [names],
         );
-  return { entries, oids: new Map(rows.map(({ name, oid }) => [name, oid])) };
+  return {
+    entries,
+    oids: new Map(rows.map(({ name, oid }) => [name, oid])),
+    formerTypes: await readFormerTypes(session),
+  };
 }
 
 /**
@@ -30,7 +38,7 @@ export async function readShelf(session: Session): Promise<ShelfState> {
  * - `follows`: it goes back as part of the change that makes a place for it.
  * - `due`: the place is there already, so restoring is a change of its own.
  * - `retry`: it did not fit. It is tried again with any change near it, and offered otherwise.
- * - `offered`: the table may not be the one that it came from.
+ * - `offered`: the rows that it would join may not be those that it came from.
  * - `stays`: there is no place for it, or it waits for the user.
  */
 export type Claim = "follows" | "due" | "retry" | "offered" | "stays";
@@ -47,7 +55,7 @@ export function isTrusted(entry: TableEntry, live: ObjectIndex, { oids }: ShelfS
   return table === undefined || oids.get(table) === entry.tableOid;
 }
 
-function obstaclesFor(entry: TableEntry, schema: ObjectIndex): string | null {
+export function obstaclesFor(entry: TableEntry, schema: ObjectIndex): string | null {
   const table = placeOf(entry, schema);
   return table === undefined ? null : obstaclesOf(table, entry.kind === "rows" ? undefined : entry.column, schema);
 }
@@ -59,6 +67,10 @@ export function hasKey(entry: TableEntry, live: ObjectIndex): boolean {
 }
 
 export function claimOf(entry: TableEntry, live: ObjectIndex, target: ObjectIndex, shelf: ShelfState): Claim {
+  if (entry.kind === "rows" && entry.extension && entry.state !== "held") {
+    const id = `extension:${entry.extension}`;
+    return !target.has(id) ? "stays" : live.has(id) ? "due" : "follows";
+  }
   if (entry.state === "held" || !placeOf(entry, target) || !hasKey(entry, live)) return "stays";
   if (!isTrusted(entry, live, shelf)) return "offered";
   if (!placeOf(entry, live)) return "follows";

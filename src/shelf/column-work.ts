@@ -5,9 +5,11 @@ import { shortName } from "../plan/wording";
 import { literal, nameParts } from "../postgres/quote";
 import { attempt } from "../postgres/savepoint";
 import { sameValue } from "../schema/kind";
+import type { ObjectOfKind } from "../schema/schema";
 import { converterOf } from "./convert";
 import type { Slot } from "./entry";
 import { checksOn, defaultOf, neutralsOf } from "./neutral";
+import { orphanReason } from "./orphans";
 import { cellOf, NOTES, ROWS, within, WORK, type Batch, type Stage } from "./stage";
 import { isUnique } from "./tables";
 import { isNumber, isRequired, textOf, typeOf, type Column, type ValueType } from "./value-type";
@@ -33,6 +35,7 @@ export class ColumnWork {
   readonly types: ValueType[] = [];
   private readonly type: ValueType;
   private readonly required: boolean;
+  private readonly foreignKey?: ObjectOfKind<"foreign-key">;
   private sources: Source[] = [];
 
   constructor(
@@ -43,6 +46,9 @@ export class ColumnWork {
     this.number = stage.nextNumber();
     this.type = typeOf(column, stage.job.fates.target);
     this.required = isRequired(column, stage.job.fates.target);
+    this.foreignKey = stage.job.fates.target
+      .partsOfKind(`table:${column.table}`, "foreign-key")
+      .find(({ columns }) => columns.includes(column.column));
   }
 
   async prepare(slots: readonly (Slot & { readonly at: number })[]): Promise<void> {
@@ -71,6 +77,11 @@ export class ColumnWork {
       ...this.standIns(),
       ...this.fills(),
     ];
+  }
+
+  /** Why a row for which no source has a value is refused. */
+  get refusal(): string {
+    return this.foreignKey ? orphanReason(this.foreignKey) : `no value fits the column ${this.column.column}`;
   }
 
   /** Gives a value to every row that has none. A row for which no source has one keeps a NULL `origin`. */
@@ -132,6 +143,8 @@ export class ColumnWork {
     const { fates, wishes } = this.stage.job;
     // A value that did not convert becomes NULL where it can: a default would pass for data.
     const wantsValue = this.required ? "true" : "w.shown_type IS NULL";
+    // A row that had a parent is never handed to another.
+    const isFillable = this.foreignKey ? "coalesce(w.original, w.shown) IS NULL" : "true";
     const byDefault = defaultOf(this.column, fates.target);
     const first = Math.min(...this.batches.map((batch) => batch.first));
     const checks = checksOn(this.column, fates.target)
@@ -145,10 +158,12 @@ export class ColumnWork {
     const check = [...checks, ...(isUnique(this.column, fates.target) ? [isFree] : []), "true"].join(" AND ");
     return [
       ...this.written(wishes.fills[this.column.name], wantsValue, is("fill")),
-      ...(byDefault ? [{ ...this.candidate(byDefault, wantsValue, "fill"), meansNull: "true" }] : []),
+      ...(byDefault
+        ? [{ ...this.candidate(byDefault, `${wantsValue} AND ${isFillable}`, "fill"), meansNull: "true" }]
+        : []),
       { when: String(!this.required), origin: is("fill"), meansNull: "true", run: (use) => use("NULL::text") },
       ...neutralsOf(this.column, fates.target, `(w.rid - ${first - 1})`).map((value) => ({
-        ...this.candidate(value, "true", "neutral"),
+        ...this.candidate(value, isFillable, "neutral"),
         check,
       })),
     ];

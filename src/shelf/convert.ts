@@ -4,6 +4,8 @@ import { sameValue } from "../schema/kind";
 import type { Stage } from "./stage";
 import { elementOf, isNumber, isString, textOf, type ValueType } from "./value-type";
 
+type Workplace = Pick<Stage, "session" | "nextNumber">;
+
 const isJson = (type: ValueType): boolean => type.base === "json" || type.base === "jsonb";
 const isArray = (type: ValueType): boolean => (type.base ?? type.name).endsWith("[]");
 
@@ -25,7 +27,11 @@ export function castsOf(text: string, from: ValueType, to: ValueType): string[] 
 }
 
 /** A composite value is written by position, so one whose type has other fields now is taken apart by name. */
-async function byFieldNames(stage: Stage, fields: readonly string[], to: ValueType): Promise<(text: string) => string> {
+async function byFieldNames(
+  stage: Workplace,
+  fields: readonly string[],
+  to: ValueType,
+): Promise<(text: string) => string> {
   const shape = `pg_temp.lockstep_fields_${stage.nextNumber()}`;
   const columns = fields.map((_, at) => `f${at} text`);
   await stage.session.run(`DROP TYPE IF EXISTS ${shape}; CREATE TYPE ${shape} AS (${columns.join(", ")})`);
@@ -46,7 +52,7 @@ export interface Converter {
   careful(): Promise<string>;
 }
 
-export async function converterOf(stage: Stage, text: string, from: ValueType, to: ValueType): Promise<Converter> {
+export async function converterOf(stage: Workplace, text: string, from: ValueType, to: ValueType): Promise<Converter> {
   const { session } = stage;
   const isReshaped = from.fields && to.fields && !sameValue(from.fields, to.fields) && isArray(from) === isArray(to);
   const reshape = isReshaped && (await byFieldNames(stage, from.fields ?? [], to));

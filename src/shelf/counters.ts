@@ -7,7 +7,7 @@ import type { ObjectOfKind, SchemaObject } from "../schema/schema";
 import { removeEntry, saveEntry, type Entry, type SequenceEntry } from "./entry";
 import type { Job } from "./job";
 import { seeingAllRows } from "./quiet";
-import { columnsOf, rowsIn } from "./tables";
+import { columnsOf, destinationOf, rowsIn } from "./tables";
 import { isNumber, typeOf, type Column } from "./value-type";
 
 type Counter = ObjectOfKind<"sequence" | "identity">;
@@ -16,7 +16,7 @@ export type Position = Pick<SequenceEntry, "sequence" | "column" | "position" | 
 const isCounter = (object: SchemaObject | undefined): object is Counter =>
   object?.kind === "sequence" || object?.kind === "identity";
 const sequenceOf = (counter: Counter): string => (counter.kind === "identity" ? counter.sequence : counter.name);
-const fits = (position: string, counter: Counter): boolean =>
+export const fits = (position: string, counter: Counter): boolean =>
   BigInt(position) >= BigInt(counter.min) && BigInt(position) <= BigInt(counter.max);
 
 function columnOf(counter: Counter, schema: ObjectIndex): string | null {
@@ -90,7 +90,13 @@ export async function passKeys({ session, fates, moves }: Job): Promise<void> {
     const column = (object?.kind === "identity" || object?.kind === "default") && target.find("column", object.name);
     return column && fates.live.has(column.id) ? [column] : [];
   });
-  for (const column of new Set([...[...moves.reloaded].flatMap((table) => columnsOf(table, target)), ...renumbered])) {
+  const refilled = [...moves.reloaded, ...moves.restoredRows.flatMap((entry) => destinationOf(entry, target) ?? [])];
+  const restored = moves.retyped.flatMap(({ after }) => after);
+  for (const column of new Set([
+    ...restored,
+    ...refilled.flatMap((table) => columnsOf(table, target)),
+    ...renumbered,
+  ])) {
     const byDefault = target.find("default", column.name);
     const used = byDefault && /^nextval\('.*'::regclass\)$/.test(byDefault.expression) ? byDefault.dependsOn : [];
     const counter = target.find("identity", column.name) ?? used.map((id) => target.get(id)).find(isCounter);

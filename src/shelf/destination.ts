@@ -33,10 +33,12 @@ export class Destination {
   /** Puts in every row that is not in yet and fits. The table's real constraints are the judge. */
   async load(): Promise<void> {
     do {
-      for (const work of this.work) await work.settle();
-      await this.stage.session.run(`
-        INSERT INTO ${REFUSED} SELECT DISTINCT ON (rid) rid, NULL, NULL, 'no value fits one of the columns', true
-        FROM ${WORK} WHERE col = ANY ('{${this.work.map((work) => work.number).join()}}') AND origin IS NULL ON CONFLICT DO NOTHING`);
+      for (const work of this.work) {
+        await work.settle();
+        await this.stage.session.run(`
+          INSERT INTO ${REFUSED} SELECT rid, NULL, NULL, ${literal(work.refusal)}, true
+          FROM ${WORK} WHERE col = ${work.number} AND origin IS NULL ON CONFLICT DO NOTHING`);
+      }
       for (const batch of this.batches) await this.stage.session.run(`DO ${literal(this.insertion(batch))}`);
     } while (await this.reconsider());
   }

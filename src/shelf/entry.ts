@@ -25,6 +25,8 @@ const OfTable = v.object({
    * because rows were deleted or edited in between.
    */
   state: v.picklist(["waiting", "doubtful", "held"]),
+  /** For a doubtful entry: the table that was emptied and filled again, its own or one that it refers to. */
+  emptied: v.optional(v.string()),
   /** Set on a held entry that leaves and returns with a migration. Its names are those of that migration's time. */
   owner: v.optional(v.object({ migration: v.string(), reason: v.string() })),
 });
@@ -63,6 +65,8 @@ export const RowsEntry = v.object({
   columns: v.array(v.object({ column: v.string(), type: ValueType, generated: v.boolean() })),
   slots: v.array(Slot),
   reason: v.string(),
+  /** Set where the table belongs to an extension. */
+  extension: v.optional(v.string()),
 });
 
 const SequenceEntry = v.object({
@@ -83,6 +87,9 @@ export type SequenceEntry = WithOid<v.InferOutput<typeof SequenceEntry>>;
 export type TableEntry = ValuesEntry | RowsEntry;
 export type Entry = TableEntry | SequenceEntry;
 
+/** A new entry gets its table and its obstacles at the end of the sync. */
+export const UNANCHORED = { state: "waiting", tableOid: null, obstacles: null } as const;
+
 /** Newest first. */
 export async function readEntries(session: Session): Promise<Entry[]> {
   return (await findLabelled(session, PREFIX))
@@ -93,6 +100,19 @@ export async function readEntries(session: Session): Promise<Entry[]> {
 export async function saveEntry(session: Session, entry: Entry): Promise<void> {
   const version = isOwned(entry) ? VERSION : 1;
   await setLabel(session, entry.oid, PREFIX + JSON.stringify({ version, ...v.parse(Stored, entry) }));
+}
+
+/** For the comment of any large object. */
+export function isLabelledDoubtful(label: string | null): boolean {
+  const entry = label?.startsWith(PREFIX) && parseStored(label.slice(PREFIX.length), Stored, VERSION, "The shelf");
+  return !!entry && entry.kind !== "sequence" && entry.state === "doubtful";
+}
+
+/** The OIDs of the entries that may come back by themselves. */
+export function returnableOf(entries: readonly Entry[]): Set<number> {
+  return new Set(
+    entries.flatMap((entry) => (entry.kind !== "sequence" && entry.state === "doubtful" ? [] : entry.oid)),
+  );
 }
 
 export function isOwned(entry: Entry): boolean {

@@ -8,6 +8,7 @@ import type { DataEffect, Fill } from "../protocol/review";
 import { withCommas } from "../protocol/wording";
 import { keepsText } from "./moves";
 import { defaultOf, neutralsOf } from "./neutral";
+import { canRead } from "./quiet";
 import { ancestorsOf, leavesOf, rowsIn } from "./tables";
 import { isRequired, type Column } from "./value-type";
 
@@ -52,24 +53,31 @@ export function prospectsOf(change: Change, fates: Fates): Prospect[] {
   });
 }
 
-/** Counts in the session's open transaction. What the role may not read counts as nothing. */
+/** Counts in the session's open transaction. What the role may not read, or not all of, gets no count. */
 export async function countAll(session: Session, prospects: readonly Prospect[]): Promise<Map<Prospect, number>> {
   const counts = new Map<Prospect, number>();
-  for (let at = 0; at < prospects.length; at += COUNTS_PER_QUERY) {
-    const some = prospects.slice(at, at + COUNTS_PER_QUERY);
-    const sql = `SELECT ARRAY[${some.map(({ count }) => `(${count})`).join(", ")}]::float8[] AS found`;
+  async function count(some: readonly Prospect[]): Promise<void> {
+    const sql = `SELECT ARRAY[${some.map((prospect) => `(${prospect.count})`).join(", ")}]::float8[] AS found`;
     const { result } = await attempt(session, () => session.row<{ found: number[] }>(sql));
-    some.forEach((prospect, place) => counts.set(prospect, result?.found[place] ?? 0));
+    if (result) some.forEach((prospect, at) => counts.set(prospect, result.found[at] ?? 0));
+    else if (some.length > 1) for (const prospect of some) await count([prospect]);
   }
+  for (let at = 0; at < prospects.length; at += COUNTS_PER_QUERY)
+    await count(prospects.slice(at, at + COUNTS_PER_QUERY));
   return counts;
 }
 
-export function effectOf({ kind, column }: Prospect, count: number): DataEffect {
+/** `isLimit`: it may come to fewer. */
+export function effectOf({ kind, column }: Prospect, count: number | undefined, isLimit: boolean): DataEffect {
   const unit = column ? "values" : "rows";
-  const fate = { shelves: "shelved", converts: "converted, and any original that changes shelved", fills: "filled" }[
-    kind
-  ];
-  return { kind, count, unit, text: `${counted(count, unit)} will be ${fate}` };
+  const fate = {
+    shelves: "shelved",
+    converts: "converted, with the originals kept that would not come back",
+    fills: "filled",
+  }[kind];
+  if (count === undefined)
+    return { kind, count: 0, unit, isUncounted: true, text: `${unit} that this role cannot count will be ${fate}` };
+  return { kind, count, unit, text: `${isLimit ? "up to " : ""}${counted(count, unit)} will be ${fate}` };
 }
 
 export function fillOf(column: Column, { target }: Fates, fills: Readonly<Record<string, string>>): Fill {
@@ -102,7 +110,8 @@ export async function largeShelvingWarning(
     // About 8 MB of a table say enough about one of its columns.
     const percent = Math.min(100, (100 * 8 * 1024 * 1024) / (whole + 1));
     const sampled = `SELECT coalesce(sum(pg_column_size(${column?.column})), 0)::float8 AS bytes FROM ${rowsIn(table, fates.live)} TABLESAMPLE SYSTEM (${percent})`;
-    total += column ? ((await session.row<{ bytes: number }>(sampled)).bytes * 100) / percent : whole;
+    const isReadable = column && (await canRead(session, table));
+    total += isReadable ? ((await session.row<{ bytes: number }>(sampled)).bytes * 100) / percent : whole;
   }
   return total < LARGE_SHELVING_BYTES
     ? undefined

@@ -1,6 +1,7 @@
 import type { Fates } from "../plan/fates";
 import { counted, shortName } from "../plan/wording";
 import type { Session } from "../postgres/session";
+import type { Applied, Conflict, Tally } from "../protocol/review";
 import type { Origin } from "./entry";
 import type { Moves, Wishes } from "./moves";
 
@@ -12,15 +13,59 @@ export interface Job {
   readonly wishes: Wishes;
   readonly origin: Origin;
   readonly report: Report;
+  /** Also the place where a cancellation takes effect. */
+  readonly progress: (message: string) => void;
 }
+
+/** A direct way has met rows that it cannot deal with, so the plan is to be tried again with these tables reloaded. */
+export class NeedsReload extends Error {
+  readonly tables: readonly string[];
+
+  constructor(...tables: string[]) {
+    super(`${tables.join(", ")} cannot be changed in place.`);
+    this.tables = tables;
+  }
+}
+
+const KINDS = {
+  Shelved: "shelves",
+  Restored: "restores",
+  Converted: "converts",
+  Filled: "fills",
+  Cleared: "clears",
+  // Those rows are counted as conflicts.
+  "Set aside": undefined,
+} as const;
 
 /** What happened to the data, for the user. */
 export class Report {
   readonly done: string[] = [];
   readonly warnings: string[] = [];
+  readonly tallies: (Tally & { readonly detail: string })[] = [];
+  readonly conflicts: Conflict[] = [];
 
-  say(verb: string, count: number, unit: string, object: string, rest = ""): void {
-    if (count > 0) this.done.push(`${verb} ${counted(count, unit)} of ${shortName(object)}${rest}.`);
+  say(verb: keyof typeof KINDS, count: number, unit: Tally["unit"], object: string, detail = ""): void {
+    if (count === 0) return;
+    const kind = KINDS[verb];
+    this.done.push(`${verb} ${counted(count, unit)} of ${shortName(object)}${detail}.`);
+    if (kind) this.tallies.push({ kind, count, unit, object, detail });
+  }
+
+  converted(values: number, originals: number, column: string): void {
+    const detail = originals > 0 ? `, with ${counted(originals, "originals")} kept on the shelf` : "";
+    this.say("Converted", values, "values", column, detail);
+  }
+
+  get account(): Pick<Applied, "data" | "tallies" | "conflicts" | "warnings"> {
+    const tallies = this.tallies.map(({ kind, count, unit, object }) => ({ kind, count, unit, object }));
+    return { data: this.done, tallies, conflicts: this.conflicts, warnings: this.warnings };
+  }
+
+  add({ done, warnings, tallies, conflicts }: Report): void {
+    this.done.push(...done);
+    this.warnings.push(...warnings);
+    this.tallies.push(...tallies);
+    this.conflicts.push(...conflicts);
   }
 
   stays(count: number, unit: string, object: string, why: string): void {

@@ -1,10 +1,10 @@
 // The direct way for a column whose table keeps its key: from the table to the shelf, and back with one UPDATE.
 import { storedRows, storeQuery, storeTables } from "./chunks";
-import { fieldsOf, removeEntry, saveEntry, type ValuesEntry } from "./entry";
+import { fieldsOf, removeEntry, saveEntry, UNANCHORED, type ValuesEntry } from "./entry";
 import { fromBranch, type Job } from "./job";
-import { quietly } from "./quiet";
-import { leavesOf, rowsIn, treeOf } from "./tables";
-import { textOf, typeOf, type Column } from "./value-type";
+import { quietly, seeingAllRows } from "./quiet";
+import { destinationOf, leavesOf, rowsIn, treeOf } from "./tables";
+import { isRequired, textOf, typeOf, type Column } from "./value-type";
 
 export async function shelveColumn(
   { session, fates, origin, report }: Job,
@@ -26,18 +26,17 @@ export async function shelveColumn(
     ...place,
     kind: "column",
     present,
-    state: "waiting",
-    tableOid: null,
-    obstacles: null,
+    ...UNANCHORED,
   });
   report.say("Shelved", present, "values", column.name);
 }
 
+/** Returns how many rows it has given a value. */
 export async function restoreColumn(
   { session, fates, report }: Job,
   column: Column,
   entry: ValuesEntry,
-): Promise<void> {
+): Promise<number> {
   const { target } = fates;
   const fields = fieldsOf(entry);
   const table = `${rowsIn(column.table, target)} t`;
@@ -47,8 +46,9 @@ export async function restoreColumn(
   // Without a default, the new column is NULL already.
   const skipsNulls = !target.find("default", column.name);
   const isPresent = `s.${fields.value} IS NOT NULL`;
+  let updated = 0;
   const leftOver = await quietly(session, treeOf(column.table, target), async () => {
-    const updated = await session.run(
+    updated = await session.run(
       `UPDATE ${table} SET ${column.column} = s.${fields.value}::${column.type} FROM ${storedRows(entry, "s")}
        WHERE ${sameKey}${skipsNulls ? ` AND ${isPresent}` : ""}`,
     );
@@ -62,4 +62,24 @@ export async function restoreColumn(
   if (leftOver) await saveEntry(session, { ...entry, ...leftOver, present: rest, state: "held" });
   report.say("Restored", entry.present - rest, "values", column.name, fromBranch(entry));
   report.stays(rest, "values", column.name, "their rows were deleted");
+  return updated;
+}
+
+/** Reports the values that ADD COLUMN has given to the rows of tables that stay. `restored` counts those that had their own. */
+export async function countDefaults(job: Job, restored: ReadonlyMap<string, number>): Promise<void> {
+  const { session, fates, moves, report } = job;
+  const { live, target } = fates;
+  for (const id of fates.all.keys()) {
+    const column = target.get(id);
+    if (column?.kind !== "column" || live.has(id) || column.generated || !isRequired(column, target)) continue;
+    const { table } = column;
+    const stays = live.find("table", table)?.server === null && !fates.isDropped(column.parent);
+    if (!stays || live.find("partition", table) || moves.reloaded.has(table)) continue;
+    const { rows } = await seeingAllRows(session, [table], target, () =>
+      session.row<{ rows: number }>(`SELECT count(*)::int AS rows FROM ${rowsIn(table, target)}`),
+    );
+    const returned = moves.restoredRows.filter((entry) => destinationOf(entry, target) === table);
+    const own = returned.reduce((total, entry) => total + entry.rows, restored.get(column.name) ?? 0);
+    report.say("Filled", rows - own, "values", column.name);
+  }
 }

@@ -1,12 +1,14 @@
 // Decides how the rows get through a plan. Most stay where they are. A column that comes or goes beside a stable key
-// moves on its own. For anything else the table is reloaded: its rows are staged as text, the DDL runs on the empty
+// moves on its own, a plain change of type is made in place, and rows that fit as they are go straight in. For anything else the table is reloaded: its rows are staged as text, the DDL runs on the empty
 // table, and the rows are fitted back in.
 import type { Fates } from "../plan/fates";
 import { sameValue } from "../schema/kind";
 import { widens } from "../schema/kinds/column-casts";
+import type { ObjectIndex } from "../schema/object-index";
 import { claimOf, hasKey, isTrusted, placeOf, type ShelfState } from "./claims";
 import { objectOf, type RowsEntry, type TableEntry, type ValuesEntry } from "./entry";
-import { columnsOf, foreignKeysAround, keysOf, rootOf, treeOf } from "./tables";
+import { canRetypeInPlace, type Retyping } from "./retype";
+import { columnsOf, foreignKeysAround, keysOf, rootOf, storedColumnsOf, treeOf } from "./tables";
 import { isRequired, typeOf, typesBelow, type Column } from "./value-type";
 
 /** What the user, or an earlier attempt, asks of the rows. */
@@ -19,6 +21,10 @@ export interface Wishes {
   readonly using: Readonly<Record<string, string>>;
   /** Tables whose rows stood in the way of a statement. */
   readonly reload: ReadonlySet<string>;
+  /** In a copy of the rows: the values that defaults have given, by qualified column. */
+  readonly defaults?: ReadonlyMap<string, readonly string[]>;
+  /** A new constraint has refused rows, so those are looked for first. */
+  readonly expectsMisfits?: boolean;
 }
 
 export interface Moves {
@@ -26,6 +32,9 @@ export interface Moves {
   readonly reloaded: ReadonlySet<string>;
   readonly shelvedColumns: readonly { readonly column: Column; readonly key: readonly string[] }[];
   readonly restoredColumns: readonly { readonly column: Column; readonly entry: ValuesEntry }[];
+  readonly retyped: readonly Retyping[];
+  /** Those of parents first. */
+  readonly restoredRows: readonly RowsEntry[];
   /** The entries that a reload takes up: to restore them, or only to keep them with their rows. */
   readonly carried: readonly CarriedEntry[];
 }
@@ -60,6 +69,22 @@ export function movesOf(fates: Fates, shelf: ShelfState, wishes: Wishes, isEmpty
   };
   const shelvedColumns: Moves["shelvedColumns"][number][] = [];
   const restoredColumns: Moves["restoredColumns"][number][] = [];
+  const retyped: Retyping[] = [];
+  const restoredRows: RowsEntry[] = [];
+  const retype = (before: Column, after: Column): void => {
+    const [former, key] = [shelf.formerTypes.get(before.name), stableKey(before.table, fates)];
+    const [waiting, ...others] = candidates.filter(({ entry }) => objectOf(entry) === before.name);
+    const entry = waiting?.isWanted && waiting.purpose === "restore" && others.length === 0 ? waiting.entry : undefined;
+    const originals = entry?.kind === "originals" && fitsAsItIs(entry, after, fates) ? entry : undefined;
+    const isReturning = former?.name === after.type;
+    if (!canRetypeInPlace(before, after, fates) || (waiting && !originals) || (former && !isReturning))
+      reload(before.table);
+    else retyped.push({ before, after, key, originals, isReturning });
+  };
+  const bringBack = (entry: TableEntry, place: string): void => {
+    if (entry.kind !== "rows" || !goesStraightIn(entry, place, fates)) reload(place);
+    else if (!restoredRows.includes(entry)) restoredRows.push(entry);
+  };
 
   for (const [id, fate] of fates.all) {
     const [before, after] = [live.get(id), target.get(id)];
@@ -79,11 +104,16 @@ export function movesOf(fates: Fates, shelf: ShelfState, wishes: Wishes, isEmpty
     else if (old && wanted) {
       const isDerived = !!old.generated && !!wanted.generated;
       const isFilled = wanted.name in wishes.using || (wanted.name in wishes.fills && wanted.notNull && !old.notNull);
-      if ((!isDerived && !keepsText(old, fates)) || isFilled) reload(object.table);
+      const followsRoot = fates.followsParentTable(old) && !!live.find("partition", old.table);
+      const isAwaited = candidates.some(({ entry, isWanted }) => isWanted && objectOf(entry) === old.name);
+      if (isFilled) reload(object.table);
+      else if (!isDerived && !keepsText(old, fates) && !followsRoot) retype(old, wanted);
+      else if (old.type !== wanted.type && (shelf.formerTypes.has(old.name) || isAwaited)) retype(old, wanted);
     } else if (fates.followsParentTable(object) && live.find("partition", object.table)) continue;
     else if (old && !old.generated && fate === "drop") {
       const key = stableKey(old.table, fates);
-      if (key && !entries.some((entry) => entry.column === old.column)) shelvedColumns.push({ column: old, key });
+      const hasOriginals = shelf.formerTypes.has(old.name) || entries.some((entry) => entry.column === old.column);
+      if (key && !hasOriginals) shelvedColumns.push({ column: old, key });
       else reload(old.table);
     } else if (wanted && !wanted.generated) {
       const waiting = candidates.filter(({ entry, isWanted }) => isWanted && objectOf(entry) === wanted.name);
@@ -96,15 +126,19 @@ export function movesOf(fates: Fates, shelf: ShelfState, wishes: Wishes, isEmpty
   for (const column of columnsOfReshapedTypes(fates)) reload(column.table);
   for (const table of wishes.reload) reload(table);
   for (const { entry, isWanted } of candidates) {
-    const place = isWanted && !restoredColumns.some((restored) => restored.entry === entry) && placeOf(entry, target);
-    if (place) reload(place);
+    const isDirect =
+      restoredColumns.some((restored) => restored.entry === entry) || retyped.some((own) => own.originals === entry);
+    const place = isWanted && !isDirect && placeOf(entry, target);
+    if (place) bringBack(entry, place);
   }
   // Rows that were waiting for their parents get another try when the parents' table gets rows.
-  const retried = candidates.flatMap(({ entry, claim }) => (claim === "retry" && placeOf(entry, target)) || []);
-  for (let size = 0; size !== reloaded.size;) {
-    size = reloaded.size;
-    for (const key of foreignKeysAround(retried, target)) {
-      if (reloaded.has(key.references) && retried.includes(key.table)) reload(key.table);
+  const getsRows = (table: string): boolean =>
+    reloaded.has(table) || restoredRows.some((entry) => placeOf(entry, target) === table);
+  for (let size = 0; size !== reloaded.size + restoredRows.length;) {
+    size = reloaded.size + restoredRows.length;
+    for (const { entry, claim } of candidates) {
+      const place = claim === "retry" && placeOf(entry, target);
+      if (place && parentsOf(place, target).some(getsRows)) bringBack(entry, place);
     }
   }
 
@@ -116,6 +150,11 @@ export function movesOf(fates: Fates, shelf: ShelfState, wishes: Wishes, isEmpty
     reloaded,
     shelvedColumns: shelvedColumns.filter(({ column }) => !reloaded.has(column.table) && !isEmpty(column.table)),
     restoredColumns: restoredColumns.filter(({ column }) => !reloaded.has(column.table)),
+    retyped: retyped.filter(({ before }) => !reloaded.has(before.table) && !isEmpty(before.table)),
+    restoredRows: parentsFirst(
+      restoredRows.filter((entry) => !reloaded.has(placeOf(entry, target) ?? "")),
+      target,
+    ),
     carried: candidates.filter(isCarried),
   };
 }
@@ -130,6 +169,35 @@ export function makeRoomFor({ reloaded, restoredColumns }: Moves, fates: Fates):
   );
   for (const { id } of [...foreignKeysAround(reloaded, live), ...notValid]) fates.rebuild([id]);
   for (const { column } of restoredColumns) fates.awaitingValues.add(column.id);
+}
+
+function parentsOf(table: string, schema: ObjectIndex): string[] {
+  return schema.partsOfKind(`table:${table}`, "foreign-key").map(({ references }) => references);
+}
+
+function parentsFirst(entries: readonly RowsEntry[], schema: ObjectIndex): RowsEntry[] {
+  const [left, sorted]: [Set<RowsEntry>, RowsEntry[]] = [new Set(entries), []];
+  const add = (entry: RowsEntry): void => {
+    if (!left.delete(entry)) return;
+    const parents = parentsOf(placeOf(entry, schema) ?? "", schema);
+    for (const other of left) if (parents.includes(placeOf(other, schema) ?? "")) add(other);
+    sorted.push(entry);
+  };
+  entries.forEach(add);
+  return sorted;
+}
+
+/** Whether the table stays, and has just the entry's columns. */
+function goesStraightIn(entry: RowsEntry, table: string, fates: Fates): boolean {
+  const byName = (columns: RowsEntry["columns"]): unknown => columns.toSorted((a, b) => (a.column < b.column ? -1 : 1));
+  return (
+    fates.live.has(`table:${table}`) &&
+    !fates.isDropped(`table:${table}`) &&
+    entry.slots.length === 0 &&
+    // A cast would cut a value short that a domain has become too narrow for.
+    entry.columns.every(({ type }) => type.base === type.name || fates.target.find("enum", type.name)) &&
+    sameValue(byName(entry.columns), byName(storedColumnsOf(table, fates.target)))
+  );
 }
 
 function touches(entry: RowsEntry | ValuesEntry, table: string): boolean {

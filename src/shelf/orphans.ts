@@ -3,6 +3,7 @@ import { literal } from "../postgres/quote";
 import type { ObjectIndex } from "../schema/object-index";
 import type { ObjectOfKind } from "../schema/schema";
 import type { Destination } from "./destination";
+import { releaseOrphans } from "./lost-parents";
 import { PLACED, REFUSED, within, type Stage } from "./stage";
 import { foreignKeysAround, leavesOf, rootOf, rowsIn } from "./tables";
 
@@ -45,11 +46,11 @@ export async function removeOrphans(stage: Stage, destinations: readonly Destina
       if (own.length === 0) continue;
       let found = await refuse(stage, key, rowsIn(key.references, target));
       if (found > 0) spoiled.add(root);
-      const canRetry = await reconsiderAll(own);
+      const canRetry = await reconsiderAll(stage, own, found > 0 ? key : undefined);
       // A chain within one table is followed to its end at once, not a link for each load.
       while (found > 0 && !canRetry && key.references === key.table) {
         found = await refuse(stage, key, survivors(key.table, target));
-        if (await reconsiderAll(own)) break;
+        if (await reconsiderAll(stage, own)) break;
       }
     }
     if (spoiled.size === 0) return;
@@ -71,9 +72,12 @@ export function plainReason(reason: string): string {
   return reason.startsWith(ORPHAN) ? reason.slice(ORPHAN.length) : reason;
 }
 
-async function reconsiderAll(destinations: readonly Destination[]): Promise<boolean> {
+async function reconsiderAll(stage: Stage, destinations: readonly Destination[], key?: ForeignKey): Promise<boolean> {
   let retries = false;
-  for (const destination of destinations) retries = (await destination.reconsider()) || retries;
+  for (const destination of destinations) {
+    if (key && (await releaseOrphans(stage, key, destination)) > 0) retries = true;
+    retries = (await destination.reconsider()) || retries;
+  }
   return retries;
 }
 

@@ -2,14 +2,14 @@
 import { storeQuery } from "./chunks";
 import type { ColumnWork } from "./column-work";
 import type { Destination } from "./destination";
-import { saveEntry } from "./entry";
+import { saveEntry, UNANCHORED } from "./entry";
 import { fromBranch } from "./job";
+import { keepsText } from "./moves";
 import { cellOf, NOTES, PLACED, ROWS, within, WORK, type Batch, type Stage } from "./stage";
 import { columnsOf, isUnique, keysOf, rootOf, rowsIn } from "./tables";
 import { textOf, typeOf } from "./value-type";
 
 const isPlaced = (rid: string): string => `EXISTS (SELECT FROM ${PLACED} p WHERE p.rid = ${rid})`;
-const UNANCHORED = { state: "waiting", tableOid: null, obstacles: null } as const;
 
 /** Returns how many rows were shelved. */
 export async function putAwayRows(stage: Stage, batch: Batch, reason: string): Promise<number> {
@@ -128,14 +128,16 @@ async function noteOriginals(stage: Stage, work: ColumnWork, { batches }: Destin
     SELECT rid, CASE WHEN is_own THEN ${slotIn(slotsFor(job.origin))} ELSE ${slotIn(slotsFor(used[0] ?? job.origin))} END, ${best}
     FROM ${rows} AND ${best} IS DISTINCT FROM value AND (coalesce(original_type, shown_type) IS NOT NULL OR origin = 'neutral')`);
 
-  const tally = await session.row<{ restored: number; changed: number; filled: number; unfit: number }>(`
+  const tally = await session.row<{ restored: number; own: number; changed: number; filled: number; unfit: number }>(`
     SELECT count(*) FILTER (WHERE NOT is_own AND ${best} IS NOT DISTINCT FROM value AND (value IS NOT NULL OR original_type IS NOT NULL))::int AS restored,
+      count(shown) FILTER (WHERE is_own)::int AS own,
       count(*) FILTER (WHERE is_own AND shown IS DISTINCT FROM value AND shown IS NOT NULL)::int AS changed,
-      count(*) FILTER (WHERE ${best} IS NULL AND value IS NOT NULL AND origin IN ('fill', 'neutral'))::int AS filled,
+      count(*) FILTER (WHERE value IS NOT NULL AND origin IN ('fill', 'neutral', 'stand-in'))::int AS filled,
       count(*) FILTER (WHERE NOT is_own AND ${best} IS NOT NULL AND ${best} IS DISTINCT FROM value)::int AS unfit
     FROM ${rows}`);
   job.report.say("Restored", tally.restored, "values", name, used[0] ? fromBranch(used[0]) : "");
-  job.report.say("Converted", tally.changed, "values", name, "; the originals are on the shelf");
+  const before = job.fates.live.find("column", name);
+  job.report.converted(before && !keepsText(before, job.fates) ? tally.own : tally.changed, tally.changed, name);
   job.report.say("Filled", tally.filled, "values", name);
   job.report.stays(tally.unfit, "values", name, "they do not fit the column as it is now");
 }

@@ -44,3 +44,9 @@ export function seeingAllRows<T>(
     .filter((table) => schema.find("table", table)?.forceRowSecurity);
   return quietly(session, forced, work);
 }
+
+/** Whether the role can read all of the table's rows as things stand. */
+export async function canRead(session: Session, table: string): Promise<boolean> {
+  const test = "SELECT WHERE has_table_privilege($1::text, 'SELECT') AND NOT row_security_active($1::text)";
+  return (await session.rows(test, [table])).length > 0;
+}

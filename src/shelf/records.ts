@@ -54,6 +54,12 @@ export class StoredRecord<T extends { readonly version: number }> {
     this.label = `lockstep:record:${name}:`;
   }
 
+  /** A FROM item for the catalog row that labels the record. */
+  get commentRow(): string {
+    return `pg_catalog.pg_description WHERE classoid = 'pg_catalog.pg_largeobject'::regclass
+      AND starts_with(description, ${literal(this.label)})`;
+  }
+
   async read(session: Session): Promise<T | undefined> {
     const [found] = await findLabelled(session, this.label);
     if (!found) return undefined;

@@ -6,7 +6,16 @@ import type { Rename } from "../protocol/review";
 import { sameValue } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
 import { storedRows, storeQuery } from "./chunks";
-import { isOwned, objectOf, readEntries, removeEntry, saveEntry, type Entry, type TableEntry } from "./entry";
+import {
+  isOwned,
+  objectOf,
+  readEntries,
+  removeEntry,
+  saveEntry,
+  type Entry,
+  type Origin,
+  type TableEntry,
+} from "./entry";
 import type { ValueType } from "./value-type";
 
 /**
@@ -108,4 +117,18 @@ export function renamesOnShelf(
     const applies = !live.has(from) && !target.has(from) && !live.has(to) && target.has(to) && !isTaken;
     return applies && entries.some((entry) => !sameValue(relabelled(entry, rename), entry));
   });
+}
+
+/** Labels what this sync has shelved with the branch that it was left from. `owners` are by table or column. */
+export async function labelByOwner(
+  session: Session,
+  entries: readonly Entry[],
+  { shelvedAt }: Origin,
+  owners: Readonly<Record<string, string | null>>,
+): Promise<void> {
+  for (const entry of entries.filter((own) => own.shelvedAt === shelvedAt)) {
+    const names = [objectOf(entry), entry.kind === "sequence" ? (entry.column ?? "") : ""];
+    const branch = names.map((name) => owners[name]).find((owner) => owner !== undefined);
+    if (branch !== undefined) await saveEntry(session, { ...entry, branch });
+  }
 }

@@ -1,9 +1,12 @@
-import type { Conflict } from "../protocol/review";
 import { shortName } from "../plan/wording";
 import { nameParts } from "../postgres/quote";
+import type { Conflict } from "../protocol/review";
 import { attachValues } from "./attach";
+import type { ShelfState } from "./claims";
 import { Destination } from "./destination";
+import { attachFormerValues } from "./former-types";
 import { fromBranch, type Job } from "./job";
+import { keepsText } from "./moves";
 import { plainReason, removeOrphans } from "./orphans";
 import { putAwayRows, putAwayValues } from "./put-away";
 import { quietly } from "./quiet";
@@ -28,11 +31,14 @@ export class Reload {
     this.targets = tables.filter((table) => target.find("table", table)?.server === null);
   }
 
-  async takeOut(): Promise<void> {
-    const { session, moves } = this.job;
+  async takeOut(formerTypes: ShelfState["formerTypes"]): Promise<void> {
+    const { session, moves, fates } = this.job;
     await this.stage.open();
     await quietly(session, this.leaves, async () => {
-      for (const leaf of this.leaves) await this.stage.addTable(leaf);
+      for (const leaf of this.leaves) {
+        this.job.progress(`Reading the rows of ${shortName(leaf)}`);
+        await this.stage.addTable(leaf);
+      }
     });
     // Rows from the shelf come after those in the table, and so give way to them.
     for (const { entry } of moves.carried) if (entry.kind === "rows") await this.stage.addEntry(entry);
@@ -43,6 +49,11 @@ export class Reload {
       for (const { entry, purpose } of carried) {
         if (entry.kind !== "rows" && entry.kind === kind) await attachValues(this.stage, entry, purpose);
       }
+    }
+    for (const [name, type] of formerTypes) {
+      const column = fates.live.find("column", name);
+      const stays = column && keepsText(column, fates) && fates.target.find("column", name)?.type === column.type;
+      if (column && !stays && moves.reloaded.has(column.table)) await attachFormerValues(this.stage, column, type);
     }
     await session.run(`ANALYZE ${NOTES} (rid, slot)`);
   }
@@ -71,6 +82,7 @@ export class Reload {
     [...groups.keys()].forEach(add);
     await quietly(session, this.targets, async () => {
       for (const destination of this.destinations) {
+        this.job.progress(`Fitting the rows of ${shortName(destination.table)} to the new schema`);
         await destination.prepare();
         await destination.load();
       }
@@ -96,6 +108,7 @@ export class Reload {
   async putAway(): Promise<void> {
     const { session, report } = this.job;
     for (const batch of this.stage.batches) {
+      this.job.progress(`Shelving what ${shortName(batch.table)} has no place for`);
       const reasons = (await this.refusalsOf(batch)).map(({ reason }) => reason).join("; ");
       const isDropped = !batch.entry && this.leavesWithTable(batch);
       const shelved = await putAwayRows(this.stage, batch, isDropped ? "the table is not in the model" : reasons);

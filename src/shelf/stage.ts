@@ -1,14 +1,15 @@
 // Where the rows of reloaded tables wait while the DDL runs. All of it is text in a few temporary tables, so that it
 // depends on no type that may be dropped, and takes the same few locks however many tables are reloaded.
+import type { Fates } from "../plan/fates";
 import type { Session } from "../postgres/session";
 import { sameValue } from "../schema/kind";
 import { storedRows } from "./chunks";
 import { removeEntry, type Origin, type RowsEntry, type Slot } from "./entry";
 import type { Job } from "./job";
-import { ancestorsOf, columnsOf, foreignKeysAround, rootOf, rowsIn, uniqueIndexesOf } from "./tables";
-import { textOf, typeOf } from "./value-type";
+import { ancestorsOf, foreignKeysAround, rootOf, rowsIn, storedColumnsOf, uniqueIndexesOf } from "./tables";
+import { textOf } from "./value-type";
 
-/** A row's cells, in the order of its batch's columns. `rid` numbers the rows of all batches. */
+/** A row's cells, in the order of its batch's columns, and for a table's row its `xmin`. `rid` numbers the rows of all batches. */
 export const ROWS = "pg_temp.lockstep_rows";
 /** Values that go with a row and are not in it. Each belongs to a slot. */
 export const NOTES = "pg_temp.lockstep_notes";
@@ -103,11 +104,10 @@ export class Stage {
 
   async addTable(table: string): Promise<void> {
     const { live } = this.job.fates;
-    const all = columnsOf(rootOf(table, live), live).filter((column) => !column.virtual);
-    const columns = all.map((c) => ({ column: c.column, type: typeOf(c, live), generated: c.generated !== null }));
+    const columns = storedColumnsOf(table, live);
     const cells = columns.map(({ column, type }) => textOf(`t.${column}`, type));
-    const { joins, order } = precedence(table, this.job);
-    const range = await this.add(cells, `ONLY ${table} t ${joins}`, order);
+    const { joins, order } = precedence(table, this.job.fates);
+    const range = await this.add([...cells, "t.xmin::text"], `ONLY ${table} t ${joins}`, order);
     if (range) this.batches.push({ ...range, ...this.job.origin, table, ancestors: ancestorsOf(table, live), columns });
   }
 
@@ -145,7 +145,7 @@ export class Stage {
 }
 
 /** Of rows that a new unique constraint makes rivals, the first one stays. That should be the one that most rows reference. */
-function precedence(table: string, { fates }: Job): { joins: string; order: string } {
+export function precedence(table: string, fates: Fates): { joins: string; order: string } {
   const { live, target } = fates;
   const root = rootOf(table, live);
   const hasRivals = uniqueIndexesOf(root, target).some(

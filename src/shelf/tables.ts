@@ -2,10 +2,18 @@
 import { createHash } from "node:crypto";
 import type { ObjectIndex } from "../schema/object-index";
 import type { ObjectOfKind, SchemaObject } from "../schema/schema";
-import { typesBelow, type Column } from "./value-type";
+import type { RowsEntry } from "./entry";
+import { typeOf, typesBelow, type Column } from "./value-type";
 
 export function columnsOf(table: string, schema: ObjectIndex): Column[] {
   return schema.partsOfKind(`table:${table}`, "column");
+}
+
+/** The columns as the shelf stores a row. */
+export function storedColumnsOf(table: string, schema: ObjectIndex): RowsEntry["columns"] {
+  return columnsOf(rootOf(table, schema), schema)
+    .filter((column) => !column.virtual)
+    .map((own) => ({ column: own.column, type: typeOf(own, schema), generated: own.generated !== null }));
 }
 
 /** The partitioned tables above this one, nearest first. */

@@ -4,21 +4,23 @@ import { resolveRenames } from "../plan/renames";
 import type { Project } from "../protocol/project";
 import type { Applied, ApplyResult, Choices, Rename } from "../protocol/review";
 import { sameValue } from "../schema/kind";
+import { objectOf, readEntries, type Origin } from "../shelf/entry";
 import { largeShelvingWarning } from "../shelf/forecast";
+import { Report } from "../shelf/job";
 import { relabelShelf } from "../shelf/relabel";
 import { rememberRenames } from "../workspace/renames";
 import { fillsOf, selectionOf } from "./choices";
 import { compare, type Comparison } from "./compare";
 import { converge, type ConvergeOptions } from "./converge";
 import { withDatabase, type Context } from "./database";
-import { rememberMatch, wasAppliedTo } from "./memory";
+import { ownersOfLeftovers, rememberMatch, wasAppliedTo } from "./memory";
 import { prepareMigrating, type Chosen } from "./migrating";
 import { renameId } from "./rename-changes";
 import type { Run } from "./run";
-import { shelfWarnings } from "./shelf";
+import { shelfWarnings } from "./shelf-items";
 import { rememberTracked } from "./tracked";
 import { orUndecided, Transaction, whileSchemaMoves } from "./transaction";
-import { UNDO } from "./undo-record";
+import { forgetUndo, UNDO, type UndoRecord } from "./undo-record";
 
 export interface ApplyChoices extends Choices {
   /** From the review that the user saw. If the differences are no longer those, nothing is applied. */
@@ -69,7 +71,7 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
   if (applied.length === 0) {
     if (remaining === 0) await rememberMatch(context, { applied: false });
     if (remaining === 0) rememberTracked(context, sides);
-    return { ...result, data: [], warnings: [] };
+    return { ...result, ...new Report().account };
   }
 
   const warning = await largeShelvingWarning(
@@ -85,18 +87,21 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
   const chosen = { selected, renames, options };
   const migrating = await prepareMigrating(comparison, chosen);
 
-  const report = await Transaction.run(context, sides.reading, async (transaction) => {
+  const { report, origin } = await Transaction.run(context, sides.reading, async (transaction) => {
     const start = transaction.live;
+    await forgetUndo(session);
     await relabelShelf(session, shelved.renames);
+    await transaction.doubtStrangers(schema.fates.target);
     for (const { id, entries, optional } of restores) {
       if (!selected.has(id) && !optional) for (const oid of entries) transaction.skippedEntries.add(oid);
     }
     const byComparing = (): Promise<void> => reachModel(transaction, comparison, chosen);
-    const ofMigrations = await (migrating ? migrating(transaction, byComparing) : byComparing());
-    // Undo works through the schema, so it cannot take back a restore that came with no change to it.
+    let ofMigrations: unknown;
+    const restored = await withRestoresNoted(transaction, comparison, selected, async () => {
+      ofMigrations = await (migrating ? migrating(transaction, byComparing) : byComparing());
+    });
     const delta = schemaDelta(start, transaction.live);
-    if (delta.before.length + delta.created.length === 0 && ofMigrations === undefined) await UNDO.remove(session);
-    else
+    if (delta.before.length + delta.created.length + restored.length > 0 || ofMigrations !== undefined)
       await UNDO.write(session, {
         version: 1,
         appliedAt: transaction.origin.shelvedAt,
@@ -107,14 +112,54 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
         renames: transaction.renamed,
         learned,
         migrations: ofMigrations,
+        restored,
       });
     transaction.report.warnings.push(...(await shelfWarnings(session)));
-    return transaction.report;
+    return transaction;
   });
   await rememberRenames(project.root, learned);
   rememberTracked(context, sides);
-  await rememberMatch(context, { applied: true });
-  return { ...result, data: report.done, warnings: report.warnings };
+  await rememberMatch(context, { applied: true, leftovers: leftoversOf(context, comparison, selected, origin) });
+  return { ...result, ...report.account };
+}
+
+/** Migrations that run or are taken back have their own journals. */
+async function withRestoresNoted(
+  transaction: Transaction,
+  { others }: Comparison,
+  selected: ReadonlySet<string>,
+  work: () => Promise<void>,
+): Promise<NonNullable<UndoRecord["restored"]>> {
+  const chosen = others.filter(({ id }) => selected.has(id));
+  const objects = chosen.flatMap(({ action, object }) => (action === "restore" ? object : []));
+  if (objects.length === 0 || chosen.some(({ kind }) => kind === "migration")) return work().then(() => []);
+  // Rows that have waited for those come back with them.
+  const isOnlyRestoring = objects.length === selected.size;
+  const entries = (await readEntries(transaction.session)).flatMap((entry) =>
+    entry.kind !== "sequence" && (objects.includes(objectOf(entry)) || (isOnlyRestoring && entry.kind === "rows"))
+      ? entry
+      : [],
+  );
+  return (await import("./unrestore")).notingRestores(transaction, entries, work);
+}
+
+/** The tables, columns and sequences that a later sync is to change, each with the branch that it is from. */
+function leftoversOf(
+  context: Context,
+  { schema }: Comparison,
+  selected: ReadonlySet<string>,
+  { branch }: Origin,
+): Record<string, string | null> | undefined {
+  const earlier = ownersOfLeftovers(context);
+  const names = schema.changes
+    .filter(({ id }) => !selected.has(id))
+    .flatMap(({ members, inTheWay }) => [
+      ...members.map(({ object }) => object),
+      ...inTheWay.flatMap((id) => schema.fates.live.get(id) ?? []),
+    ])
+    .map((object) => (object.kind !== "column" && "table" in object ? object.table : object.name));
+  const ownerOf = (name: string): string | null => (Object.hasOwn(earlier, name) ? (earlier[name] ?? null) : branch);
+  return names.length > 0 ? Object.fromEntries(names.map((name) => [name, ownerOf(name)])) : undefined;
 }
 
 async function reachModel(

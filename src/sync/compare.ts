@@ -18,8 +18,10 @@ import type { Session } from "../postgres/session";
 import type { Choices, Rename, ReviewedChange, Status } from "../protocol/review";
 import { ObjectIndex } from "../schema/object-index";
 import { readShelf, type ShelfState } from "../shelf/claims";
-import { isOwned } from "../shelf/entry";
+import { isOwned, returnableOf } from "../shelf/entry";
 import { relabelled, renamesOnShelf } from "../shelf/relabel";
+import { emptiedTables } from "../shelf/reseeding";
+import { amongStrangers } from "../shelf/strangers";
 import { columnsOf } from "../shelf/tables";
 import { HISTORY_FORMATS } from "../tools";
 import { currentBranch } from "../workspace/git";
@@ -66,6 +68,8 @@ export interface Shelved {
   readonly shelf: ShelfState;
   readonly renames: readonly Rename[];
   readonly restores: readonly Restore[];
+  /** With those that migrations own. */
+  readonly returnable: ReadonlySet<number>;
 }
 
 export interface Comparison {
@@ -91,7 +95,7 @@ async function compareSides(context: Context, sides: Sides, askedRenames: readon
   const naming = await resolveNames(context, sides, askedRenames);
   const schema = await differencesOf(context.session, sides, naming);
   const shelved = await shelvedFor(context.session, naming, schema);
-  const { changes: ofMigrations, causes } = await migrationChangesOf(sides, naming, schema);
+  const { changes: ofMigrations, causes } = await migrationChangesOf(sides, naming, schema, shelved);
   const renames = naming.renames.map((rename) => renameChange(rename, schema.changes, causes.get(renameId(rename))));
   const others = [...renames, ...shelved.restores, ...ofMigrations];
   return { sides, naming, schema, shelved, others, causes, status: await statusOf(context, sides, schema, others) };
@@ -182,22 +186,26 @@ async function differencesOf(session: Session, { live, scope }: Sides, { wanted 
 
 async function shelvedFor(session: Session, { remembered }: Naming, { fates, changes }: Differences): Promise<Shelved> {
   const stored = await readShelf(session);
-  const entries = stored.entries.filter((entry) => !isOwned(entry));
+  const emptied = stored.entries.length > 0 ? await emptiedTables(session, new Date().toISOString()) : [];
+  const doubted = await amongStrangers(session, stored.entries, emptied, fates);
+  const all = stored.entries.map((entry) => doubted.find(({ oid }) => oid === entry.oid) ?? entry);
+  const entries = all.filter((entry) => !isOwned(entry));
   const renames = renamesOnShelf(remembered, entries, fates.live, fates.target);
   const shelf = { ...stored, entries: entries.map((entry) => inWorkingOrder(renames).reduce(relabelled, entry)) };
   const changeOf = (id: string): string | undefined =>
     changes.find(({ members }) => members.some((member) => member.id === id))?.id;
-  return { shelf, renames, restores: restoresOf(shelf, fates, changeOf) };
+  return { shelf, renames, restores: restoresOf(shelf, fates, changeOf), returnable: returnableOf(all) };
 }
 
 async function migrationChangesOf(
   { migrations }: Sides,
   { migrated }: Naming,
   { changes }: Differences,
+  { returnable }: Shelved,
 ): Promise<MigrationChanges> {
   if (!migrations) return { changes: [], causes: new Map() };
   const renames = migrated.map((rename) => ({ id: renameId(rename), rename }));
-  const found = await (await import("../migrate/changes")).migrationChanges(migrations, changes, renames);
+  const found = await (await import("../migrate/changes")).migrationChanges(migrations, changes, renames, returnable);
   const hidden = (change: ReviewedChange): ReviewedChange => ({
     ...change,
     sql: change.sql.map(withoutPasswords),

@@ -16,6 +16,7 @@ import { isDatabaseError, type Session } from "../postgres/session";
 import type { ObjectId } from "../schema/kind";
 import { ObjectIndex } from "../schema/object-index";
 import { anchorEntries, readShelf } from "../shelf/claims";
+import { NeedsReload } from "../shelf/job";
 import type { Wishes } from "../shelf/moves";
 import { StoredRecord } from "../shelf/records";
 import { blameFor, execute, runSteps } from "./execute";
@@ -29,7 +30,7 @@ export const SPELLINGS = new StoredRecord(
   v.object({ version: v.literal(1), known: v.array(v.string()) }),
 );
 
-export interface ConvergeOptions extends Partial<Omit<Wishes, "reload">> {
+export interface ConvergeOptions extends Partial<Omit<Wishes, "reload" | "expectsMisfits">> {
   readonly scope: Scope;
   readonly conflicts: "stop" | "shelve";
   /** Ids of changes to leave out, with what needs them. An id that is not pending is passed over. */
@@ -63,7 +64,7 @@ export function blockages({ blockers, live }: Fates): { readonly dropped: Object
 /** Brings the transaction's database to `model`, shelving and restoring data, and proves that it got there. */
 export async function converge(transaction: Transaction, model: ObjectIndex, options: ConvergeOptions): Promise<void> {
   const { session, live, report } = transaction;
-  const { scope, skip = [], restore = new Set<number>(), fills = {}, using = {} } = options;
+  const { scope, skip = [], restore = new Set<number>(), fills = {}, using = {}, defaults } = options;
   const known = (await SPELLINGS.read(session))?.known ?? [];
   const goal = goalOf(live, respelled(model, live, known), scope);
   const changes =
@@ -110,7 +111,15 @@ export async function converge(transaction: Transaction, model: ObjectIndex, opt
     const read = await transaction.readerAfter(fates);
     await session.run("SAVEPOINT plan");
     try {
-      const outcome = await execute(transaction, fates, shelf, { restore, fills, using, reload: remedies.reload });
+      const { reload, expectsMisfits } = remedies;
+      const outcome = await execute(transaction, fates, shelf, {
+        restore,
+        fills,
+        using,
+        defaults,
+        reload,
+        expectsMisfits,
+      });
       let { reading, gap } = await check(fates, read);
       if (
         mismatchesIn(gap).length > 0 &&
@@ -127,13 +136,16 @@ export async function converge(transaction: Transaction, model: ObjectIndex, opt
           await SPELLINGS.write(session, { version: 1, known: [...known, ...remedies.spellings] });
         transaction.adopt(reading);
         await anchorEntries(session, transaction.live, transaction.skippedEntries);
-        report.done.push(...outcome.report.done);
-        report.warnings.push(...outcome.report.warnings);
+        report.add(outcome);
         return;
       }
       transaction.context.run.onProgress?.(`Trying another way: ${mismatches[0]?.id} came out otherwise`);
       if (!remedies.forMismatches(mismatches, gap.live, fates)) throw unproven(mismatches);
     } catch (error) {
+      if (error instanceof NeedsReload && remedies.forTables(error.tables)) {
+        await session.run("ROLLBACK TO plan; RELEASE plan");
+        continue;
+      }
       if (!isDatabaseError(error) || (!isStatementsFault(error) && error.code !== "55P04")) throw error;
       firstFailure ??= failure(error);
       transaction.context.run.onProgress?.(`Trying another way: ${error.message}`);
@@ -193,11 +205,14 @@ function failure(cause: DatabaseError): Error {
   );
 }
 
+/** A bug: no way was found to the schema that the plan promised. */
+export class Unproven extends Error {}
+
 function unproven(mismatches: readonly Difference[]): Error {
   const list = mismatches
     .slice(0, 5)
     .map(({ action, id, attributes }) => `${action} ${id} ${attributes.join(" ")}`.trim());
-  return new Error(
+  return new Unproven(
     `The result was not what the plan promised, so it was rolled back. Still to do: ${list.join("; ")}.`,
   );
 }

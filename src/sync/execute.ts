@@ -5,15 +5,17 @@ import { stepsOf, type Step } from "../plan/steps";
 import { counted, shortName } from "../plan/wording";
 import { attempt } from "../postgres/savepoint";
 import { isDatabaseError, type Session } from "../postgres/session";
-import type { Conflict } from "../protocol/review";
 import type { ObjectId, Phase } from "../schema/kind";
-import type { ShelfState } from "../shelf/claims";
+import { placeOf, type ShelfState } from "../shelf/claims";
 import { passKeys, putPositions, takePositions } from "../shelf/counters";
+import { restoreExtensionRows, shelveExtensionRows } from "../shelf/extension-rows";
+import { restoreRows, setMisfitsAside } from "../shelf/few-rows";
 import { Report, type Job } from "../shelf/job";
-import { restoreColumn, shelveColumn } from "../shelf/keyed-columns";
+import { countDefaults, restoreColumn, shelveColumn } from "../shelf/keyed-columns";
 import { makeRoomFor, movesOf, type Moves, type Wishes } from "../shelf/moves";
 import { quietly, seeingAllRows } from "../shelf/quiet";
 import { Reload } from "../shelf/reload";
+import { prepareRetyping } from "../shelf/retype";
 import { columnsOf, leavesOf, treeOf } from "../shelf/tables";
 import { typesBelow } from "../shelf/value-type";
 import type { Transaction } from "./transaction";
@@ -27,9 +29,9 @@ export interface Blame {
 const blames = new WeakMap<DatabaseError, Blame>();
 export const blameFor = (error: DatabaseError): Blame | undefined => blames.get(error);
 
-async function blaming(blame: Blame, work: () => Promise<unknown>): Promise<void> {
+async function blaming<T>(blame: Blame, work: () => Promise<T>): Promise<T> {
   try {
-    await work();
+    return await work();
   } catch (error) {
     if (isDatabaseError(error)) blames.set(error, blame);
     throw error;
@@ -47,8 +49,9 @@ export async function planMoves(
     // Breaking a cycle can take a default out of its ADD COLUMN, or turn an alter into a rebuild.
     orderOf(fates);
     const most = movesOf(fates, shelf, wishes, () => false);
-    const keyed = [...most.shelvedColumns, ...most.restoredColumns].flatMap(({ column }) =>
-      treeOf(column.table, fates.live),
+    const columns = [...most.shelvedColumns, ...most.restoredColumns].map(({ column }) => column);
+    const keyed = [...columns, ...most.retyped.map(({ before }) => before)].flatMap(({ table }) =>
+      treeOf(table, fates.live),
     );
     const tables = [...new Set([...most.reloaded, ...keyed])].filter(
       (table) => fates.live.find("table", table)?.server === null,
@@ -80,19 +83,13 @@ export async function emptyTables(session: Session, tables: readonly string[]): 
   return new Set(tables.filter((_, at) => !filled[at]));
 }
 
-export interface Outcome {
-  readonly report: Report;
-  /** The rows that were set aside. */
-  readonly conflicts: readonly Conflict[];
-}
-
 /** One attempt at a plan: its statements, with the data moved around them. */
 export async function execute(
   transaction: Transaction,
   fates: Fates,
   shelf: ShelfState,
   wishes: Wishes,
-): Promise<Outcome> {
+): Promise<Report> {
   const { session, origin, context } = transaction;
   const progress = (message: string): void => {
     context.run.signal?.throwIfAborted();
@@ -104,59 +101,84 @@ export async function execute(
     return quietly(session, tables, () => emptyTables(session, tables));
   });
   const steps = stepsOf(fates);
-  const job: Job = { session, fates, moves, wishes, origin, report: new Report() };
+  const job: Job = { session, fates, moves, wishes, origin, report: new Report(), progress };
   const reload = moves.reloaded.size > 0 ? new Reload(job) : undefined;
   const runPhase = (phase: Phase): Promise<void> =>
     runSteps(
       session,
       fates,
       steps.filter((step) => step.phase === phase),
-      (step) => progress(`Changing the schema: ${counted(steps.length - steps.indexOf(step), "statements")} to go`),
+      (step, table) => {
+        const left = counted(steps.length - steps.indexOf(step), "statements");
+        progress(`Changing ${table ? shortName(table) : "the schema"}: ${left} to go`);
+      },
     );
 
+  const { conflicts } = job.report;
+  if (wishes.expectsMisfits) {
+    progress("Looking for the rows that the new schema refuses");
+    conflicts.push(...(await setMisfitsAside(job, shelf)));
+  }
+  await shelveExtensionRows(job);
   for (const { column, key } of moves.shelvedColumns) {
     progress(`Shelving ${shortName(column.name)}`);
     await shelveColumn(job, column, key);
   }
-  if (reload) progress("Reading the rows of the tables that change");
-  await reload?.takeOut();
+  const afterRetyping: [ObjectId, () => Promise<void>][] = [];
+  for (const [at, retyping] of moves.retyped.entries()) {
+    const { id, name } = retyping.before;
+    progress(`Looking for the values of ${shortName(name)} that would not come back`);
+    afterRetyping.push([id, await blaming({ object: id }, () => prepareRetyping(job, retyping, at))]);
+  }
+  await reload?.takeOut(shelf.formerTypes);
   const positions = await takePositions(job);
   await runPhase("release");
   await reload?.empty();
   await runPhase("main");
   await putPositions(job, positions, shelf.entries);
+  for (const [object, finish] of afterRetyping) await blaming({ object }, finish);
+  await restoreExtensionRows(job);
+  const restored = new Map<string, number>();
   for (const { column, entry } of moves.restoredColumns) {
     progress(`Restoring ${shortName(column.name)}`);
-    await blaming({ object: column.id }, () => restoreColumn(job, column, entry));
+    restored.set(column.name, await blaming({ object: column.id }, () => restoreColumn(job, column, entry)));
   }
-  if (reload) progress("Fitting the rows to the new schema");
+  for (const entry of moves.restoredRows) {
+    const table = placeOf(entry, fates.target) ?? entry.table;
+    progress(`Restoring rows of ${shortName(table)}`);
+    await blaming({ object: `table:${table}` }, () => restoreRows(job, entry, table));
+  }
   await reload?.putBack();
   await runPhase("late");
-  const conflicts = (await reload?.conflicts()) ?? [];
+  conflicts.push(...((await reload?.conflicts()) ?? []));
   await reload?.putAway();
   await passKeys(job);
-  await fillViews(job, progress);
-  return { report: job.report, conflicts };
+  await countDefaults(job, restored);
+  await fillViews(job);
+  return job.report;
 }
 
 const PROGRESS_EVERY = 50;
 
 export async function runSteps(
   session: Session,
-  { target }: Fates,
+  { live, target }: Fates,
   steps: readonly Step[],
-  onStep?: (step: Step) => void,
+  onStep?: (step: Step, table?: string) => void,
 ): Promise<void> {
   for (const [at, step] of steps.entries()) {
-    if (at % PROGRESS_EVERY === 0) onStep?.(step);
     const key = target.get(step.object);
+    // Only a table that is there already has rows that can make a statement long.
+    const whole = key && target.wholeOf(key);
+    const table = whole?.kind === "table" && live.has(whole.id) ? whole.name : undefined;
+    if (table || at % PROGRESS_EVERY === 0) onStep?.(step, table);
     const checked = key?.kind === "foreign-key" && step.phase === "late" ? [key.table, key.references] : [];
     await blaming(step, () => seeingAllRows(session, checked, target, () => session.rows(step.sql)));
   }
 }
 
 /** Fills the materialized views that the plan made, except those that were there before and were not filled. */
-async function fillViews({ session, fates, report }: Job, progress: (message: string) => void): Promise<void> {
+async function fillViews({ session, fates, report, progress }: Job): Promise<void> {
   const { live, target } = fates;
   const readsElsewhere = (id: ObjectId, seen = new Set<ObjectId>()): boolean => {
     const object = seen.has(id) ? undefined : target.get(id);

@@ -13,6 +13,8 @@ const Memory = v.object({
   applied: v.boolean(),
   branch: v.nullable(v.string()),
   checkouts: v.number(),
+  /** After a part of a sync: the branch that each table or column which is still to change is as it was on. */
+  leftovers: v.optional(v.record(v.string(), v.nullable(v.string()))),
 });
 type Memory = v.InferOutput<typeof Memory>;
 
@@ -37,10 +39,14 @@ export function wasAppliedTo(context: Context): boolean {
   return recall(context).memory?.applied ?? false;
 }
 
+export function ownersOfLeftovers(context: Context): NonNullable<Memory["leftovers"]> {
+  return recall(context).memory?.leftovers ?? {};
+}
+
 /** Notes that the database matches a branch now: by default, the one that is checked out. */
 export async function rememberMatch(
   context: Context,
-  { applied, branch }: { applied: boolean; branch?: string | null },
+  { applied, branch, leftovers }: Pick<Memory, "applied" | "leftovers"> & { branch?: string | null },
 ): Promise<void> {
   const { root } = context.project;
   const { text, memory } = recall(context);
@@ -51,6 +57,7 @@ export async function rememberMatch(
     applied: applied || !!memory?.applied,
     branch: branch ?? (await currentBranch(root)),
     checkouts: checkoutsIn(root).length,
+    leftovers,
   };
   if (JSON.stringify(now) !== text) writeText(fileOf(context), JSON.stringify(now));
 }

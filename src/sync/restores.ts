@@ -10,10 +10,13 @@ export interface Restore extends ReviewedChange {
   readonly entries: readonly number[];
 }
 
-const WARNINGS: Partial<Record<Claim, string>> = {
-  offered: "The table was made outside Lockstep since this was shelved, so its rows may be others with the same keys.",
-  retry: "These rows did not fit when they were last tried.",
-};
+function warningsOn({ emptied }: TableEntry, claim: Claim): string[] {
+  if (claim === "retry") return ["These rows did not fit when they were last tried."];
+  const event = emptied
+    ? `The table ${shortName(emptied)} was emptied and filled again`
+    : "The table was made outside Lockstep";
+  return claim === "offered" ? [`${event} since this was shelved, so its rows may be others with the same keys.`] : [];
+}
 
 export function restoreEffect(entry: TableEntry): DataEffect {
   const [count, unit] =
@@ -60,7 +63,7 @@ export function restoresOf(
       after: null,
       sql: [],
       effects: [...(others?.effects ?? []), restoreEffect(entry)],
-      warnings: [WARNINGS[claim] ?? []].flat(),
+      warnings: warningsOn(entry, claim),
       entries: [...(others?.entries ?? []), entry.oid],
     });
   }

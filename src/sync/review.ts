@@ -1,44 +1,35 @@
-import { withCleanUp } from "../errors";
 import { bodyWarnings } from "../plan/body-warnings";
 import type { Change } from "../plan/changes";
-import type { Fates } from "../plan/fates";
 import { patternFor } from "../plan/patterns";
 import { inWorkingOrder, renameStatements, suggestRenames } from "../plan/renames";
 import { without } from "../plan/selection";
 import { stepsOf, type Step } from "../plan/steps";
-import { counted, definitionOf, groupOf } from "../plan/wording";
+import { definitionOf, groupOf } from "../plan/wording";
 import type { Project } from "../protocol/project";
 import type { Choices, DataEffect, Review, ReviewedChange, Risk } from "../protocol/review";
-import { claimOf, placeOf } from "../shelf/claims";
-import { isBlank, objectOf } from "../shelf/entry";
-import { countAll, effectOf, fillOf, largeShelvingWarning, prospectsOf, type Prospect } from "../shelf/forecast";
-import { probeConflicts } from "../shelf/probes";
-import { columnsOf, treeOf } from "../shelf/tables";
-import { typesBelow } from "../shelf/value-type";
+import { fillOf, largeShelvingWarning } from "../shelf/forecast";
 import { fillsOf, needsOf, selectionOf } from "./choices";
 import { compare, type Comparison } from "./compare";
 import { blockages, fatesBetween } from "./converge";
 import { withDatabase, type Context } from "./database";
 import { MADE_BY_NO_BRANCH } from "./environment";
+import { looking } from "./looking";
+import { forcedTables, previewOf, summaryOf } from "./preview";
 import { withoutPasswords } from "./redact";
 import { renameId } from "./rename-changes";
-import { restoreEffect } from "./restores";
 import type { Run } from "./run";
-import { shelfWarnings } from "./shelf";
+import { shelfWarnings } from "./shelf-items";
 
 /** The differences with their SQL and their effect on data. It only reads. */
 export function review(project: Project, choices: Choices, run: Run): Promise<Review> {
   return withDatabase(project, run, "read", async (context) => {
     const comparison = await compare(context, choices);
-    await context.session.run("BEGIN READ ONLY");
-    return withCleanUp(
-      () => reviewOf(context, comparison, choices),
-      () => context.session.run("ROLLBACK"),
-    );
+    return looking(context, forcedTables(comparison), () => reviewOf(context, comparison, choices));
   });
 }
 
-async function reviewOf({ session, run }: Context, comparison: Comparison, choices: Choices): Promise<Review> {
+async function reviewOf(context: Context, comparison: Comparison, choices: Choices): Promise<Review> {
+  const { session, run } = context;
   const { status, schema, naming, causes } = comparison;
   const [{ changes, fates }, { renames }] = [schema, naming];
   const { live, target } = fates;
@@ -46,39 +37,36 @@ async function reviewOf({ session, run }: Context, comparison: Comparison, choic
   const fills = fillsOf(comparison, choices);
   const chosen = changes.filter(({ id }) => selected.has(id));
   // A migration's own SQL makes the changes that it causes, and says what becomes of the rows.
-  const own = chosen.filter(({ id }) => !causes.has(id));
   const migrated = new Set(
     changes.flatMap(({ id, members }) => (causes.has(id) ? members.map((member) => member.id) : [])),
   );
-  const isForeseen = (change: Change, { kind }: Prospect): boolean => !causes.has(change.id) || kind !== "fills";
   const steps = stepsOf(fates);
   const left = changes.filter(({ id }) => !selected.has(id));
-  const chosenSteps = left.length === 0 ? steps : stepsOf(fatesBetween(session, live, without(left, live, target)));
+  const chosenFates = left.length === 0 ? fates : fatesBetween(session, live, without(left, live, target));
+  const chosenSteps = left.length === 0 ? steps : stepsOf(chosenFates);
 
   run.onProgress?.("Counting rows");
-  const prospects = new Map(
-    changes.map((change) => [change, prospectsOf(change, fates).filter((prospect) => isForeseen(change, prospect))]),
-  );
-  const counts = await countAll(session, [...prospects.values()].flat());
-  const [sqlOf, restoredBy, namedInBodies, blocked] = [
-    sqlByChange(steps),
-    restoresByChange(comparison),
-    bodyWarnings(target),
-    blockages(fates),
-  ];
+  const {
+    effects: foreseen,
+    conflicts,
+    obstacle,
+  } = await previewOf(context, comparison, { selected, fates: chosenFates, fills });
+  const effectsOf = (id: string): DataEffect[] =>
+    (foreseen.get(id) ?? []).map(({ kind, text, count, unit, isUncounted }) => ({
+      kind,
+      count,
+      unit,
+      text,
+      ...(isUncounted && { isUncounted }),
+    }));
+  const [sqlOf, namedInBodies, blocked] = [sqlByChange(steps), bodyWarnings(target), blockages(fates)];
   const hidden = (text: string | null): string | null => text && withoutPasswords(text);
 
   const reviewed = changes.map((change, at): ReviewedChange => {
     const { id, action, object, members } = change;
-    const restored = restoredBy.get(id) ?? [];
-    const foreseen = (prospects.get(change) ?? []).flatMap((prospect) => {
-      const covered = prospect.kind === "fills" && action === "create" ? (restored[0]?.count ?? 0) : 0;
-      const count = (counts.get(prospect) ?? 0) - covered;
-      return count > 0 ? { prospect, effect: effectOf(prospect, count) } : [];
-    });
-    const effects = [...foreseen.map(({ effect }) => effect), ...restored];
+    const effects = effectsOf(id);
     const isUntracked = action === "drop" && !causes.has(id) && comparison.sides.tracking?.isStray(object);
-    const filled = foreseen.find(({ prospect }) => prospect.kind === "fills")?.prospect.column;
+    const filled = target.find("column", foreseen.get(id)?.find(({ kind }) => kind === "fills")?.object ?? "");
     return {
       ...{ id, action, kind: object.kind, object: object.name, group: groupOf(change, fates) },
       ...{
@@ -102,8 +90,12 @@ async function reviewOf({ session, run }: Context, comparison: Comparison, choic
       ignorePattern: patternFor(object),
     };
   });
-  const all = [...reviewed, ...comparison.others.map((change) => ({ ...change, entries: undefined }))];
-  const conflicts = await probeConflicts(session, own, fates);
+  const others = comparison.others.map((change) => ({
+    ...change,
+    entries: undefined,
+    effects: foreseen.has(change.id) ? effectsOf(change.id) : change.effects,
+  }));
+  const all = [...reviewed, ...others];
   const large = await largeShelvingWarning(session, chosen, fates);
   const renaming = inWorkingOrder(
     renames.filter((rename) => selected.has(renameId(rename)) && !naming.migrated.includes(rename)),
@@ -119,7 +111,7 @@ async function reviewOf({ session, run }: Context, comparison: Comparison, choic
     leftOut,
     summary: summaryOf(
       all.flatMap(({ id, effects }) => (selected.has(id) ? effects : [])),
-      conflicts.reduce((total, { rows }) => total + rows, 0),
+      conflicts,
     ),
     sql: [
       ...migrating,
@@ -129,7 +121,16 @@ async function reviewOf({ session, run }: Context, comparison: Comparison, choic
     renames,
     suggestedRenames: suggestRenames(fates.differences, live, target),
     conflicts,
-    warnings: [...(large ? [large] : []), ...(await shelfWarnings(session))],
+    ...(obstacle !== undefined && { isEstimate: true }),
+    warnings: [
+      ...(obstacle === undefined
+        ? []
+        : [
+            `The sync could not be tried on a copy, so it may convert, fill or set aside more than is counted here: ${obstacle}.`,
+          ]),
+      ...(large ? [large] : []),
+      ...(await shelfWarnings(session)),
+    ],
   };
 }
 
@@ -143,66 +144,7 @@ function sqlByChange(steps: readonly Step[]): (change: Change) => string[] {
       .map((at) => withoutPasswords(steps[at]?.sql ?? ""));
 }
 
-/** The shelved data that comes back with each change. */
-function restoresByChange({ shelved: { shelf }, schema: { fates, changes } }: Comparison): Map<string, DataEffect[]> {
-  const changeOf = new Map(
-    shelf.entries.length > 0 ? changes.flatMap(({ id, members }) => members.map((member) => [member.id, id])) : [],
-  );
-  const effects = new Map<string, DataEffect[]>();
-  for (const entry of shelf.entries.toSorted((a, b) => a.kind.localeCompare(b.kind))) {
-    if (entry.kind === "sequence" || isBlank(entry) || claimOf(entry, fates.live, fates.target, shelf) !== "follows")
-      continue;
-    const place = entry.kind === "rows" ? `table:${placeOf(entry, fates.target)}` : `column:${objectOf(entry)}`;
-    // Originals that come back with their column are already counted in it.
-    if (entry.kind === "originals" && !fates.live.has(place)) continue;
-    const id = [`table:${entry.table}`, place, ...neighboursOf(place, fates)]
-      .map((own) => changeOf.get(own))
-      .find(Boolean);
-    if (id) effects.set(id, [...(effects.get(id) ?? []), restoreEffect(entry)]);
-  }
-  return effects;
-}
-
-/** The objects whose change can make room in a table or a column. */
-function neighboursOf(place: string, { live, target }: Fates): string[] {
-  return [live, target].flatMap((side) => {
-    const object = side.get(place);
-    const columns = object?.kind === "table" ? columnsOf(object.name, side) : object ? [object] : [];
-    const parts =
-      object?.kind === "table"
-        ? treeOf(object.name, side).flatMap((name) => side.partsOf(`table:${name}`))
-        : side.dependentsOf(place);
-    return [
-      ...parts.toSorted((a, b) => Number(a.kind === "column") - Number(b.kind === "column")),
-      ...columns.flatMap((column) => typesBelow(column, side)),
-    ].map(({ id }) => id);
-  });
-}
-
 function riskOf(effects: readonly DataEffect[]): Risk {
   if (effects.some(({ kind }) => kind === "shelves")) return "shelves";
   return effects.some(({ kind }) => kind !== "restores") ? "rewrites" : "safe";
-}
-
-function summaryOf(effects: readonly DataEffect[], conflicting: number): string {
-  const amount = (kind: DataEffect["kind"]): string =>
-    (["rows", "values"] as const)
-      .map((unit) => ({
-        unit,
-        count: effects.reduce(
-          (total, effect) => total + (effect.kind === kind && effect.unit === unit ? effect.count : 0),
-          0,
-        ),
-      }))
-      .flatMap(({ unit, count }) => (count > 0 ? counted(count, unit) : []))
-      .join(" and ");
-  const clauses = (["shelves", "restores", "converts", "fills"] as const).flatMap((kind) =>
-    amount(kind) ? `${kind} ${amount(kind)}` : [],
-  );
-  if (effects.some(({ kind }) => kind === "runs")) clauses.push("runs the data statements of migrations");
-  if (conflicting > 0) clauses.push(`finds ${counted(conflicting, "rows")} that the new schema refuses`);
-  const last = clauses.pop();
-  return last === undefined
-    ? "No data is touched."
-    : `This sync ${[...clauses, clauses.length > 0 ? `and ${last}` : last].join(", ")}.`;
 }

@@ -12,13 +12,15 @@ import { ObjectIndex } from "../schema/object-index";
 import { readSchemaInTransaction } from "../schema/read";
 import type { Schema } from "../schema/schema";
 import { anchorEntries, markDoubtful } from "../shelf/claims";
-import type { Origin } from "../shelf/entry";
+import { readEntries, saveEntry, type Origin } from "../shelf/entry";
 import { Report } from "../shelf/job";
-import { relabelShelf } from "../shelf/relabel";
+import { labelByOwner, relabelShelf } from "../shelf/relabel";
+import { emptiedTables, noteTables, type Emptied } from "../shelf/reseeding";
+import { amongStrangers } from "../shelf/strangers";
 import { isConnectionLoss, limitsFor, type Context } from "./database";
 import { handOver } from "./hand-over";
 import { keepReading, type Reading } from "./live-schema";
-import { branchOfData } from "./memory";
+import { branchOfData, ownersOfLeftovers } from "./memory";
 import { prepareRereading } from "./reread";
 
 /** "lockstep" in ASCII. Advisory locks are per database. */
@@ -48,6 +50,7 @@ export class Transaction {
   readonly renamed: Rename[][] = [];
   /** The schema as the transaction has it now. */
   live: ObjectIndex;
+  private emptied: readonly Emptied[] = [];
 
   private constructor(
     readonly context: Context,
@@ -76,8 +79,12 @@ export class Transaction {
       await attempt(session, () => session.run("SET LOCAL client_connection_check_interval = 1000"));
       await transaction.takeSettings();
       await markDoubtful(session, transaction.live);
+      transaction.emptied = await emptiedTables(session, origin.shelvedAt);
       result = await work(transaction);
       await anchorEntries(session, transaction.live, transaction.skippedEntries);
+      const entries = await readEntries(session);
+      await labelByOwner(session, entries, origin, ownersOfLeftovers(context));
+      await noteTables(session, transaction.emptied, entries.length > 0);
       await handOver(transaction, new ObjectIndex(reading.schema.objects));
       context.run.signal?.throwIfAborted();
     } catch (error) {
@@ -87,6 +94,22 @@ export class Transaction {
     await transaction.commit();
     if (transaction.reading !== reading) keepReading(session, transaction.reading);
     return result;
+  }
+
+  /** A transaction in a scratch database, which is never committed. */
+  static async trial(context: Context, reading: Reading): Promise<Transaction> {
+    const transaction = new Transaction(context, { branch: null, shelvedAt: new Date().toISOString() }, reading);
+    await context.session.run("BEGIN");
+    await transaction.takeSettings();
+    return transaction;
+  }
+
+  /** Keeps what would meet other rows than it left from coming back by itself on the way to `target`. */
+  async doubtStrangers(target: ObjectIndex): Promise<void> {
+    const { session, emptied, live } = this;
+    const entries = emptied.length > 0 ? await readEntries(session) : [];
+    for (const entry of await amongStrangers(session, entries, emptied, { live, target }))
+      await saveEntry(session, entry);
   }
 
   get schema(): Schema {

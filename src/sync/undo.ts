@@ -12,7 +12,7 @@ import { readLive } from "./live-schema";
 import { rememberMatch } from "./memory";
 import type { Run } from "./run";
 import { orUndecided, Transaction, whileSchemaMoves } from "./transaction";
-import { UNDO, type UndoRecord } from "./undo-record";
+import { forgetUndo, UNDO, type UndoRecord } from "./undo-record";
 
 export function previewUndo(project: Project, run: Run): Promise<UndoPreview | null> {
   return withDatabase(project, run, "read", async ({ session }) => {
@@ -35,13 +35,13 @@ export function undo(
           const record = await UNDO.read(session);
           if (!record) throw new UserError("usage", "There is no sync to undo in this database.");
           await takeBack(transaction, record, conflicts);
-          await UNDO.remove(session);
+          await forgetUndo(session);
           return { record, report: transaction.report };
         });
         await forgetRenames(project.root, record.learned);
         await rememberMatch(context, { applied: true, branch: record.previousBranch });
         const applied = record.titles.map((title, at) => ({ id: `undo:${at}`, title }));
-        return { outcome: "applied", applied, remaining: applied.length, data: report.done, warnings: report.warnings };
+        return { outcome: "applied", applied, remaining: applied.length, ...report.account };
       }),
     ),
   );
@@ -50,6 +50,9 @@ export function undo(
 async function takeBack(transaction: Transaction, record: UndoRecord, conflicts: "stop" | "shelve"): Promise<void> {
   const { project } = transaction.context;
   const [earlier, options] = [withDelta(transaction.live, record), { scope: EVERYTHING, conflicts }];
+  await transaction.doubtStrangers(earlier);
+  if (record.restored?.length)
+    await (await import("./unrestore")).unrestore(transaction, record.restored, record.appliedAt);
   const undoRenames = async (): Promise<void> => {
     for (const renames of record.renames.toReversed()) await transaction.rename(reversed(renames));
   };

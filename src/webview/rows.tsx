@@ -28,6 +28,7 @@ const EFFECT_ICONS: Readonly<Record<DataEffect["kind"], string>> = {
   restores: "history",
   converts: "arrow-swap",
   fills: "edit",
+  clears: "clear-all",
   runs: "run",
 };
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { apply } from "../../src/sync/apply";
 import { review } from "../../src/sync/review";
-import { listShelf } from "../../src/sync/shelf";
+import { listShelf } from "../../src/sync/shelf-items";
 import { status } from "../../src/sync/status";
 import { folderWith, writeFiles } from "../support/files";
 import { createDatabase, dropDatabase, query, valueOf } from "../support/postgres";

@@ -93,13 +93,15 @@ describe("filled tables", () => {
     });
   }
 
-  it("count conflicts in the review, by reading alone", async () => {
+  it("count in the review the rows that are refused, each once", async () => {
     const space = await workspace(users() + ROWS);
-    const { conflicts } = await space.model(users("UNIQUE (name), CHECK (id > 2)")).review();
+    const { conflicts } = await space
+      .model(users("UNIQUE (name), CHECK (id < 3), CHECK (id <> 3 AND id > 0)"))
+      .review();
     assert.deepEqual(
       conflicts.map(({ changeId, rows }) => [changeId, rows]),
       [
-        ["check:public.users.users_id_check", 2],
+        ["check:public.users.users_id_check", 1],
         ["constraint:public.users.users_name_key", 1],
       ],
     );

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { shelfPage } from "../../src/sync/shelf-items";
 import { undo } from "../../src/sync/undo";
 import { rememberedRenames } from "../../src/workspace/renames";
 import { allRows, closeWorkspaces, workspace } from "../engine/support";
@@ -60,6 +61,35 @@ describe("what version 1 stored", () => {
       assert.deepEqual([await space.model(HOME).pending(), await space.shelf()], [[], []]);
     });
   }
+
+  it("is listed, and shows its rows", async () => {
+    const space = await workspace(AWAY);
+    await plant(space, STORED.schema);
+    const shown = {};
+    for (const { id, object } of await space.shelf()) {
+      const { columns, rows } = await shelfPage(space.project, { id, limit: 50 }, {});
+      shown[object] = [columns, ...rows];
+    }
+    assert.deepEqual(shown["public.users.nick"], [
+      ["id", "nick"],
+      ["1", 'é "x"'],
+      ["3", ""],
+    ]);
+    assert.deepEqual(shown["public.notes"], [
+      ["id", "body"],
+      ["1", "one"],
+      ["2", null],
+    ]);
+    assert.deepEqual(shown["public.users.price"], [
+      ["id", "price", "price (became)"],
+      ["1", "1.25", "1"],
+    ]);
+    assert.deepEqual(shown["public.log.level"], [
+      ["line", "level"],
+      ["x", "1"],
+      ["x", "2"],
+    ]);
+  });
 
   it("takes back a migration's work on rows", async () => {
     const users = "CREATE TABLE users (id int PRIMARY KEY, score int);";

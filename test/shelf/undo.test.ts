@@ -52,11 +52,51 @@ describe("undo", () => {
     assert.deepEqual((await space.review()).renames, []);
   });
 
-  it("is not offered for a sync that only restored data", async () => {
+  const RESTORES = {
+    "values into NULLs": [HOME.replace("nick text, ", ""), "ALTER TABLE users ADD nick text"],
+    "values over a default": [
+      HOME.replace("nick text, ", ""),
+      "ALTER TABLE users ADD nick text DEFAULT 'none'",
+      HOME.replace("nick text", "nick text DEFAULT 'none'"),
+    ],
+    "values that the user forced over others": [
+      HOME.replace("nick text, ", ""),
+      "TRUNCATE users CASCADE; INSERT INTO users (id) VALUES (1); ALTER TABLE users ADD nick text; UPDATE users SET nick = 'y'",
+      HOME,
+      ["restore:public.users.nick"],
+    ],
+    "rows with their children": [
+      `${HOME} ALTER TABLE users ADD UNIQUE (nick)`,
+      "ALTER TABLE users DROP CONSTRAINT users_nick_key",
+    ],
+  };
+  for (const [what, [away, byHand, home = HOME, only]] of Object.entries(RESTORES)) {
+    it(`takes back a sync that only restored ${what}, which can then be done again`, async () => {
+      const space = await workspace(`${HOME}${ROWS} INSERT INTO posts (author) VALUES (1)`);
+      await space.sync(away, { conflicts: "shelve" });
+      await space.query(byHand);
+      const shelf = async () => (await space.shelf()).map(({ object, rows }) => `${object} ${rows}`).sort();
+      const [start, shelved] = [await stateOf(space), await shelf()];
+      const { applied } = await space.model(home).apply({ only });
+      assert.ok(applied.every(({ id }) => id.startsWith("restore:")));
+      const end = await stateOf(space);
+      assert.notDeepEqual(end, start);
+
+      await undo(space.project, {}, {});
+      assert.deepEqual(await stateOf(space), start);
+      if (!only) assert.deepEqual(await shelf(), shelved);
+      await space.apply({ only });
+      assert.deepEqual(await stateOf(space), end);
+    });
+  }
+
+  it("leaves a restored value that was edited since", async () => {
     const space = await workspace(HOME + ROWS);
     await space.sync(HOME.replace("nick text, ", ""));
     await space.query("ALTER TABLE users ADD nick text");
     await space.sync(HOME);
-    assert.equal(await previewUndo(space.project, {}), null);
+    await space.query("UPDATE users SET nick = 'mine' WHERE id = 2");
+    await undo(space.project, {}, {});
+    assert.deepEqual(await space.rows("SELECT nick FROM users ORDER BY id"), [[null], ["mine"]]);
   });
 });

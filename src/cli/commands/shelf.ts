@@ -2,7 +2,8 @@ import { UserError } from "../../errors";
 import type { Project } from "../../protocol/project";
 import type { ShelfItem } from "../../protocol/review";
 import { checkAccess } from "../../sync/guard";
-import { discardFromShelf, listShelf, restoreFromShelf } from "../../sync/shelf";
+import { discardFromShelf, restoreFromShelf } from "../../sync/shelf";
+import { listShelf } from "../../sync/shelf-items";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
 import { counted, withCommas } from "../../protocol/wording";
@@ -12,15 +13,22 @@ import { report, warningLines } from "../views/outcome";
 export interface Selection {
   readonly ids: readonly string[];
   readonly all?: boolean;
+  readonly unclaimed?: boolean;
 }
 
 export async function listCommand(context: Context): Promise<ExitCode> {
   const { options, run, terminal } = context;
-  const shelf = await listShelf(await context.projectForDatabase(), run);
+  const shelf = await listShelf(await context.projectForDatabase(), run, { withClaims: true });
+  const unclaimed = shelf.items.filter((item) => item.unclaimed).length;
   if (options.json) terminal.printJson(shelf);
   else
     terminal.print([
       ...(shelf.items.length > 0 ? itemLines(shelf.items) : ["The shelf is empty."]),
+      ...(unclaimed > 0
+        ? [
+            `No local branch has a place for ${counted(unclaimed, "item")}: "lockstep shelf discard --unclaimed" deletes ${unclaimed > 1 ? "them" : "it"}.`,
+          ]
+        : []),
       ...warningLines(shelf.warnings),
     ]);
   return EXIT.done;
@@ -52,6 +60,8 @@ export async function discardCommand(context: Context, selection: Selection): Pr
     project,
     items.map(({ id }) => id),
     run,
+    // With nothing listed, nobody was asked.
+    { all: selection.all && (items.length > 0 || options.yes) },
   );
   if (options.json) terminal.printJson({ outcome: "discarded", discarded });
   else terminal.print([[styled("green", `Discarded ${counted(discarded, "item")}`), " from the shelf."]]);
@@ -62,22 +72,25 @@ export async function discardCommand(context: Context, selection: Selection): Pr
 async function selectedItems(
   { run }: Context,
   project: Project,
-  { ids, all = false }: Selection,
+  { ids, all = false, unclaimed = false }: Selection,
 ): Promise<ShelfItem[]> {
   const cure = 'Give ids or objects from "lockstep shelf list", or pass --all.';
-  if (all === ids.length > 0)
-    throw new UserError("usage", all ? "Both items and --all are given." : "No item is named.", { cure });
+  const ways = [ids.length > 0 && "items", all && "--all", unclaimed && "--unclaimed"].filter(Boolean);
+  if (ways.length !== 1)
+    throw new UserError("usage", ways.length > 1 ? `Both ${ways[0]} and ${ways[1]} are given.` : "No item is named.", {
+      cure,
+    });
   await checkAccess(project, run, "write");
-  const { items } = await listShelf(project, run);
+  const { items } = await listShelf(project, run, { withClaims: unclaimed });
   const isNamed = ({ id, object }: ShelfItem, name: string): boolean =>
     [id, object].includes(name) || object === `public.${name}`;
   const unknown = ids.find((name) => !items.some((item) => isNamed(item, name)));
   if (unknown !== undefined) throw new UserError("usage", `The shelf has no item ${unknown}.`, { cure });
-  return items.filter((item) => all || ids.some((name) => isNamed(item, name)));
+  return items.filter((item) => all || item.unclaimed || ids.some((name) => isNamed(item, name)));
 }
 
 function itemLines(items: readonly ShelfItem[]): Line[] {
-  const rows = items.map(({ id, object, branch, shelvedAt, rows, bytes, restorable, reason }) => [
+  const rows = items.map(({ id, object, branch, shelvedAt, rows, bytes, restorable, reason, unclaimed }) => [
     id,
     object,
     branch ?? "-",
@@ -85,7 +98,7 @@ function itemLines(items: readonly ShelfItem[]): Line[] {
     withCommas(rows),
     sizeOf(bytes),
     restorable ? "yes" : "no",
-    reason,
+    unclaimed ? `${reason}; no local branch has a place for it` : reason,
   ]);
   return table(["id", "object", "branch", "date", "rows", "size", "fits", "why"], rows, "");
 }

@@ -40,7 +40,7 @@ export function warningLines(warnings: readonly string[], indent = ""): Line[] {
   return warnings.map((warning) => [indent, styled("yellow", "warning: "), warning]);
 }
 
-function cellOf(value: string | null): string {
+export function cellOf(value: string | null): string {
   const characters = [...(value ?? "NULL")];
   return characters.length > MAX_CELL_LENGTH
     ? `${characters.slice(0, MAX_CELL_LENGTH - 3).join("")}...`

@@ -1,7 +1,14 @@
 // Stores rows and values for a journal or a stash, and finds the rows that they belong to.
 import type { Session } from "../../postgres/session";
 import { storedRows, storeQuery, storeTables, type StoredRows } from "../../shelf/chunks";
-import { fieldsOf, saveEntry, type RowsEntry, type TableEntry, type ValuesEntry } from "../../shelf/entry";
+import {
+  fieldsOf,
+  isLabelledDoubtful,
+  saveEntry,
+  type RowsEntry,
+  type TableEntry,
+  type ValuesEntry,
+} from "../../shelf/entry";
 import { quietly } from "../../shelf/quiet";
 import { findLabelled, setLabel, unlink } from "../../shelf/records";
 import type { Work } from "../engine";
@@ -159,9 +166,16 @@ export async function hide<T extends { oid: number }>(session: Session, stored: 
   return stored;
 }
 
-/** Whether the object is still there. The user may have discarded or restored it, or `vacuumlo` deleted it. */
+/**
+ * Whether the object is still there for its migration. The user may have discarded or restored it, `vacuumlo` may have
+ * deleted it, or its rows may have given way to strangers.
+ */
 export async function exists(session: Session, { oid }: { oid: number }): Promise<boolean> {
-  return (await session.rows("SELECT FROM pg_largeobject_metadata WHERE oid = $1", [oid])).length > 0;
+  const [found] = await session.rows<{ label: string | null }>(
+    "SELECT obj_description(oid, 'pg_largeobject') AS label FROM pg_largeobject_metadata WHERE oid = $1",
+    [oid],
+  );
+  return !!found && !isLabelledDoubtful(found.label);
 }
 
 export async function deleteHiddenBut(session: Session, wanted: ReadonlySet<number>): Promise<void> {

@@ -18,15 +18,20 @@ const FAMILIES = [
   /^(smallint|integer|bigint|numeric(\(.*\))?|real|double precision)$/,
   /^(date|timestamp.*zone)$/,
   /^jsonb?$/,
+  /^(integer|boolean)$/,
 ];
 
+export function hasDirectCast(from: string, to: string): boolean {
+  return (
+    [from, to].some((type) => widens(type, "text")) || FAMILIES.some((family) => family.test(from) && family.test(to))
+  );
+}
+
 /**
- * The cast for ALTER COLUMN TYPE. It only has to be valid, as values that need more than a widening are converted while
- * they are out of the table. Every type has a cast to and from text.
+ * The cast for ALTER COLUMN TYPE. One that is not direct only has to be valid, as those values are converted while they
+ * are out of the table. Every type has a cast to and from text.
  */
 export function castBetween(from: string, to: string): string {
   if (widens(from, to)) return "";
-  const isDirect =
-    [from, to].some((type) => widens(type, "text")) || FAMILIES.some((family) => family.test(from) && family.test(to));
-  return isDirect ? `::${to}` : `::text::${to}`;
+  return hasDirectCast(from, to) ? `::${to}` : `::text::${to}`;
 }

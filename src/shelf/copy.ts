@@ -1,0 +1,63 @@
+// Copies rows and entries from one database to another. Both sessions have a transaction open, with the canonical settings.
+import { literal } from "../postgres/quote";
+import { attempt } from "../postgres/savepoint";
+import { inBatches } from "../postgres/cursor";
+import type { Session } from "../postgres/session";
+import type { ObjectIndex } from "../schema/object-index";
+import { isTrusted, readShelf, type ShelfState } from "./claims";
+import { saveEntry, type TableEntry } from "./entry";
+import { noteFormerType } from "./former-types";
+import { destinationOf, storedColumnsOf } from "./tables";
+import { textOf } from "./value-type";
+
+export async function copyRows(from: Session, to: Session, table: string, schema: ObjectIndex): Promise<void> {
+  const columns = storedColumnsOf(table, schema).filter(({ generated }) => !generated);
+  const texts = columns.map(({ column, type }) => `${textOf(`t.${column}`, type)} COLLATE "C"`);
+  const names = columns.length > 0 ? `(${columns.map(({ column }) => column).join(", ")})` : "";
+  const insert = `INSERT INTO ${table} ${names} OVERRIDING SYSTEM VALUE
+    SELECT ${columns.map(({ type }, at) => `cells[${at + 1}]::${type.name}`).join(", ")}
+    FROM (SELECT json_array_elements_text($1)::text[] AS cells OFFSET 0) copied`;
+  const query = `SELECT ARRAY[${texts.join(", ")}]::text[]::text AS cells FROM ONLY ${table} t`;
+  for await (const rows of inBatches<{ cells: string }>(from, query))
+    await to.rows(insert, [JSON.stringify(rows.map(({ cells }) => cells))]);
+}
+
+/** A position that the role may not read is left at its start. */
+export async function copyPositions(from: Session, to: Session, schema: ObjectIndex): Promise<void> {
+  const sequences = [
+    ...schema.ofKind("sequence").map(({ name }) => name),
+    ...schema.ofKind("identity").map((own) => own.sequence),
+  ];
+  for (const sequence of sequences) {
+    const { result } = await attempt(from, () =>
+      from.row<{ position: string; called: boolean }>(
+        `SELECT last_value::text AS position, is_called AS called FROM ${sequence}`,
+      ),
+    );
+    if (result) await to.run(`SELECT setval(${literal(sequence)}, ${result.position}, ${result.called})`);
+  }
+}
+
+/** The entries keep their OIDs, and stand to the copied tables as they stood to the originals. */
+export async function copyShelf(
+  from: Session,
+  to: Session,
+  shelf: ShelfState & { readonly entries: readonly TableEntry[] },
+  schema: ObjectIndex,
+): Promise<void> {
+  for (const entry of shelf.entries) {
+    const { bytes } = await from.row<{ bytes: Buffer }>("SELECT lo_get($1) AS bytes", [entry.oid]);
+    await to.rows("SELECT lo_from_bytea($1, $2)", [entry.oid, bytes]);
+    await saveEntry(to, entry);
+  }
+  const { oids } = await readShelf(to);
+  for (const entry of shelf.entries) {
+    const table = entry.kind === "rows" ? destinationOf(entry, schema) : entry.table;
+    const state = entry.state === "waiting" && !isTrusted(entry, schema, shelf) ? "doubtful" : entry.state;
+    await saveEntry(to, { ...entry, state, tableOid: oids.get(table ?? "") ?? null });
+  }
+  for (const [name, type] of shelf.formerTypes) {
+    const column = schema.find("column", name);
+    if (column) await noteFormerType(to, column, type);
+  }
+}

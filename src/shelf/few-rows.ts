@@ -1,0 +1,84 @@
+// The direct way for rows that leave or enter a table whose other rows stay where they are.
+import type { Conflict } from "../protocol/review";
+import { storedRows, storeQuery } from "./chunks";
+import type { ShelfState } from "./claims";
+import { removeEntry, saveEntry, UNANCHORED, type RowsEntry } from "./entry";
+import { fromBranch, NeedsReload, type Job } from "./job";
+import { Misfits, newRulesOf, withDependentTables } from "./misfits";
+import { quietly } from "./quiet";
+import { ancestorsOf, destinationOf, foreignKeysAround, rootOf, storedColumnsOf, treeOf } from "./tables";
+import { textOf } from "./value-type";
+
+/** Shelves the rows that the plan's new constraints refuse, with those that depend on them. */
+export async function setMisfitsAside(job: Job, shelf: ShelfState): Promise<Conflict[]> {
+  const { session, fates, moves } = job;
+  const rules = newRulesOf(fates).filter(({ table }) => !moves.reloaded.has(table));
+  const parents = rules.flatMap((rule) => (rule.kind === "foreign-key" ? treeOf(rule.references, fates.live) : []));
+  const own = withDependentTables(
+    rules.map(({ table }) => table),
+    fates,
+  );
+  const tables = [...new Set([...own, ...parents])].filter((table) => fates.live.find("table", table)?.server === null);
+  if (tables.length === 0) return [];
+  await session.run(`LOCK TABLE ${tables.map((table) => `ONLY ${table}`).join(", ")}`);
+  return quietly(session, tables, async () => {
+    const misfits = new Misfits(session, fates);
+    await misfits.findRefusedBy(rules);
+    const losing = [...new Set(misfits.groups.map(({ table }) => rootOf(table, fates.live)))];
+    const isPlain = (root: string): boolean =>
+      !moves.reloaded.has(root) &&
+      // Values that wait for a row have to leave with it.
+      !shelf.entries.some((entry) => "key" in entry && entry.state === "waiting" && entry.table === root) &&
+      // Such a key would act on rows that are to stay.
+      !foreignKeysAround(treeOf(root, fates.live), fates.live).some(
+        (key) => rootOf(key.references, fates.live) === root && (!key.valid || fates.all.has(key.id)),
+      );
+    // A parent that is about to get rows may be the one that an orphan lacks.
+    const arriving = [...moves.reloaded, ...moves.restoredRows.map((entry) => destinationOf(entry, fates.target))];
+    const isEarly = misfits.groups.some(({ cause }) => {
+      const rule = fates.target.get(cause);
+      return rule?.kind === "foreign-key" && arriving.includes(rule.references);
+    });
+    if (losing.length > 0 && (!misfits.isComplete || isEarly || !losing.every(isPlain)))
+      throw new NeedsReload(...losing);
+    const conflicts = await misfits.conflicts();
+    await shelveRows(job, misfits);
+    return conflicts;
+  });
+}
+
+/** Moves the rows to the shelf. */
+export async function shelveRows(
+  { session, fates: { live }, origin, report }: Pick<Job, "session" | "fates" | "origin" | "report">,
+  misfits: Misfits,
+): Promise<void> {
+  const deletions: string[] = [];
+  for (const table of new Set(misfits.groups.map((group) => group.table))) {
+    const groups = misfits.groups.filter((group) => group.table === table);
+    const rows = `ONLY ${table} t WHERE ${misfits.isGone("t", groups)}`;
+    const columns = storedColumnsOf(table, live);
+    const cells = columns.map(({ column, type }) => `, ${textOf(`t.${column}`, type)} COLLATE "C"`);
+    const query = `SELECT ARRAY[NULL::text${cells.join("")}] FROM ${rows} ORDER BY t.ctid`;
+    const stored = await storeQuery(session, query, 1 + cells.length);
+    if (!stored) continue;
+    const reason = groups.map((group) => group.reason).join("; ");
+    const place = { table, ancestors: ancestorsOf(table, live), columns, slots: [] };
+    await saveEntry(session, { ...stored, ...origin, ...UNANCHORED, ...place, kind: "rows", reason });
+    report.say("Set aside", stored.rows, "rows", table, `: ${reason}`);
+    deletions.push(`d${deletions.length} AS (DELETE FROM ${rows})`);
+  }
+  // Foreign keys act at the end of a statement, when the rows that refer to these are gone too.
+  if (deletions.length > 0) await session.run(`WITH ${deletions.join(", ")} SELECT`);
+}
+
+/** Inserts all of an entry's rows, or fails. */
+export async function restoreRows({ session, fates, report }: Job, entry: RowsEntry, table: string): Promise<void> {
+  const stored = entry.columns.flatMap((own, at) => (own.generated ? [] : { ...own, field: `f${at + 1}` }));
+  const names = stored.length > 0 ? `(${stored.map(({ column }) => column).join(", ")})` : "";
+  await quietly(session, treeOf(table, fates.target), () =>
+    session.run(`INSERT INTO ${table} ${names} OVERRIDING SYSTEM VALUE
+      SELECT ${stored.map(({ field, type }) => `${field}::${type.name}`).join(", ")} FROM ${storedRows(entry, "s")}`),
+  );
+  await removeEntry(session, entry);
+  report.say("Restored", entry.rows, "rows", entry.table, fromBranch(entry));
+}

@@ -1,0 +1,94 @@
+// A table that was emptied and filled again has other rows under the old keys. PostgreSQL keeps no log of that, so each
+// sync notes how the tables stand, and the next one looks for a row that has lasted since.
+import * as v from "valibot";
+import { attempt } from "../postgres/savepoint";
+import type { Session } from "../postgres/session";
+import { StoredRecord } from "./records";
+
+const Emptied = v.object({ oid: v.number(), name: v.string(), at: v.string() });
+/** A table that has none of the rows which it had before the time `at`. */
+export type Emptied = v.InferOutput<typeof Emptied>;
+
+const Noted = v.object({
+  oid: v.number(),
+  name: v.string(),
+  /** TRUNCATE gives a table a new file. So do VACUUM FULL and some ALTERs, which keep its rows. */
+  file: v.nullable(v.number()),
+  inserted: v.number(),
+  deleted: v.number(),
+});
+type Noted = v.InferOutput<typeof Noted>;
+
+const NOTES = new StoredRecord(
+  "tables",
+  1,
+  v.object({ version: v.literal(1), tables: v.array(Noted), emptied: v.array(Emptied) }),
+);
+
+interface Current extends Noted {
+  readonly root: number;
+  readonly isReadable: boolean;
+}
+
+const TABLES = `
+  SELECT c.oid, format('%I.%I', nspname, relname) AS name, pg_relation_filenode(c.oid) AS file,
+    (pg_stat_get_tuples_inserted(c.oid) + pg_stat_get_xact_tuples_inserted(c.oid))::float8 AS inserted,
+    (pg_stat_get_tuples_deleted(c.oid) + pg_stat_get_xact_tuples_deleted(c.oid))::float8 AS deleted,
+    coalesce(pg_partition_root(c.oid)::oid, c.oid) AS root,
+    has_schema_privilege(n.oid, 'USAGE') AND has_table_privilege(c.oid, 'SELECT') AND NOT row_security_active(c.oid) AS "isReadable"
+  FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+  WHERE relkind IN ('r', 'p') AND c.oid >= 16384 AND relpersistence <> 't'`;
+
+/** Those that earlier syncs have found, and those emptied since the last, which get the time `now`. It only reads. */
+export async function emptiedTables(session: Session, now: string): Promise<Emptied[]> {
+  const notes = await NOTES.read(session);
+  if (!notes) return [];
+  const tables = await session.rows<Current>(TABLES);
+  const byOid = new Map(notes.tables.map((table) => [table.oid, table]));
+  const names = new Set(notes.tables.map(({ name }) => name));
+  const found = new Set<number>();
+  for (const table of tables) {
+    const before = byOid.get(table.oid);
+    if (before ? await hasLostItsRows(session, before, table) : names.has(table.name))
+      found.add(table.oid).add(table.root);
+  }
+  const fresh = tables.flatMap(({ oid, name }) => (found.has(oid) ? { oid, name, at: now } : []));
+  return followed([...fresh, ...notes.emptied], tables);
+}
+
+async function hasLostItsRows(session: Session, before: Noted, now: Current): Promise<boolean> {
+  const [hasNewFile, inserted] = [before.file !== now.file, now.inserted - before.inserted];
+  if (!hasNewFile && now.deleted <= before.deleted) return false;
+  if (!now.isReadable) return hasNewFile && inserted > 0;
+  const has = (condition: string): string => `EXISTS (SELECT FROM ONLY ${now.name} t WHERE ${condition})`;
+  // A row that an UPDATE or an ALTER wrote looks as new as an inserted one. The count of inserts tells them apart.
+  const outnumbersInserts = `EXISTS (SELECT FROM ONLY ${now.name} OFFSET ${Math.max(inserted, 0)})`;
+  // The counts come late, so after a new file they only speak for rows that were written with a column's definition.
+  const wasRewritten = has(
+    `t.xmin IN (SELECT xmin FROM pg_catalog.pg_attribute WHERE attrelid = ${now.oid} AND attnum > 0)`,
+  );
+  const { lasts } = await session.row<{ lasts: boolean }>(`
+    SELECT ${has(`age(t.xmin) > (SELECT age(xmin) FROM ${NOTES.commentRow})`)}
+      OR ${hasNewFile ? wasRewritten : "true"} AND ${outnumbersInserts} AS lasts`);
+  return !lasts;
+}
+
+/** Each once, under the name or the OID that it has now. */
+function followed(emptied: readonly Emptied[], tables: readonly Noted[]): Emptied[] {
+  const current = emptied.map((own) => {
+    const table = tables.find(({ oid }) => oid === own.oid) ?? tables.find(({ name }) => name === own.name);
+    return table ? { oid: table.oid, name: table.name, at: own.at } : own;
+  });
+  return current.filter((own, at) => current.findIndex(({ name }) => name === own.name) === at);
+}
+
+/** The last thing that a sync does. Only what is on the shelf has a use for it. */
+export async function noteTables(session: Session, emptied: readonly Emptied[], isNeeded: boolean): Promise<void> {
+  if (!isNeeded) return NOTES.remove(session);
+  const tables = v.parse(v.array(Noted), await session.rows<Current>(TABLES));
+  // In a savepoint the record gets a transaction id of its own, newer than that of any row which this sync wrote.
+  const { refusal } = await attempt(session, () =>
+    NOTES.write(session, { version: 1, tables, emptied: followed(emptied, tables) }),
+  );
+  if (refusal) throw refusal;
+}

@@ -1,0 +1,179 @@
+// Undo works through the schema, and a restore may come with no change to it. So an apply notes what its restores did.
+import * as v from "valibot";
+import type { Work } from "../migrate/engine";
+import {
+  assignmentOf,
+  isSameRow,
+  keyedBy,
+  quietlyIn,
+  storedCell,
+  storeRows,
+  storeValues,
+} from "../migrate/journal/store";
+import { arrayOf, cellOf, cellsOf, fieldOf, fieldsNamed, hasFields, ownRows } from "../migrate/journal/tables";
+import { readTable, withTableReader, type Table } from "../migrate/journal/tables";
+import { ObjectIndex } from "../schema/object-index";
+import { storedRows } from "../shelf/chunks";
+import { placeOf } from "../shelf/claims";
+import { fieldsOf, objectOf, readEntries, removeEntry, saveEntry } from "../shelf/entry";
+import type { RowsEntry, TableEntry, ValuesEntry } from "../shelf/entry";
+import { shelveRows } from "../shelf/few-rows";
+import { Misfits, withDependentTables } from "../shelf/misfits";
+import { quietly } from "../shelf/quiet";
+import { setLabel, unlink } from "../shelf/records";
+import { fatesBetween } from "./converge";
+import type { Transaction } from "./transaction";
+import { RESTORED_LABEL, type Restored } from "./undo-record";
+
+type Noted = v.InferOutput<typeof Restored>[number];
+
+/** How an entry stood on the shelf. */
+const standingOf = ({ branch, shelvedAt, state, emptied, owner }: TableEntry) =>
+  ({ branch, shelvedAt, emptied, state: owner ? "waiting" : state }) as const;
+
+/** Runs `work`, and gives the rows and values that it has brought to the places of `entries`. */
+export async function notingRestores(
+  transaction: Transaction,
+  entries: readonly TableEntry[],
+  work: () => Promise<void>,
+): Promise<Noted[]> {
+  const { session, live } = transaction;
+  const watches: (() => Promise<Noted | undefined>)[] = [];
+  const places = new Map(
+    entries.map((entry) => [entry.kind === "rows" ? placeOf(entry, live) : objectOf(entry), entry]),
+  );
+  await withTableReader(session, async () => {
+    for (const entry of places.values()) {
+      const table = await readTable(session, placeOf(entry, live) ?? 0);
+      if (!table) continue;
+      const keyed = keyedBy(table, ({ column }) => places.has(`${table.name}.${column}`));
+      const watch = entry.kind === "rows" ? watchRows : watchValues;
+      watches.push(await quietlyIn(session, table, () => watch(transaction, table, keyed, entry)));
+    }
+  });
+  await work();
+  return withTableReader(session, async () => {
+    const noted: Noted[] = [];
+    for (const watch of watches) noted.push(...[(await watch()) ?? []].flat());
+    for (const { oid } of noted) await setLabel(session, oid, RESTORED_LABEL);
+    return noted;
+  });
+}
+
+type Watch = (
+  work: Work,
+  table: Table,
+  keyed: ReturnType<typeof keyedBy>,
+  entry: TableEntry,
+) => Promise<() => Promise<Noted | undefined>>;
+
+/** The table as it is now, unless those columns have changed. */
+async function sameTable({ session }: Work, before: Table, columns: readonly string[]): Promise<Table | undefined> {
+  const now = await readTable(session, before.name);
+  const isSame = (column: string): boolean =>
+    !!now && fieldOf(now, column)?.type.name === fieldOf(before, column)?.type.name;
+  return columns.every(isSame) ? now : undefined;
+}
+
+/** Gives the keys of the rows that have come. */
+const watchRows: Watch = async (work, table, { key }, entry) => {
+  const fields = fieldsNamed(table, key);
+  const keys = `SELECT ${arrayOf(cellsOf(fields))} AS cells FROM ${ownRows(table)} t`;
+  const before = await storeRows(work, table, fields, keys);
+  return async () => {
+    const earlier =
+      before && `SELECT ${arrayOf(key.map((column) => storedCell(before, column)))} FROM ${storedRows(before, "s")}`;
+    const now = await sameTable(work, table, key);
+    const query = earlier ? `${keys} EXCEPT ALL ${earlier}` : keys;
+    const added = now && (await quietlyIn(work.session, now, () => storeRows(work, now, fields, query)));
+    if (before) await unlink(work.session, before.oid);
+    return added && { ...added, ...standingOf(entry) };
+  };
+};
+
+/** Gives the values that have come, each with the one that it replaced. */
+const watchValues: Watch = async (work, table, keyed, entry) => {
+  const field = entry.kind === "rows" ? undefined : fieldOf(table, entry.column);
+  const before = field && (await storeValues(work, { ...keyed, table, field, cells: [cellOf(field)] }));
+  return async () => {
+    if (!before) return undefined;
+    const [now, old] = [await sameTable(work, table, [...keyed.key, field.column]), `s.${fieldsOf(before).value}`];
+    const rest = `JOIN ${storedRows(before, "s")} ON ${isSameRow(table, before)} WHERE ${cellOf(field)} COLLATE "C" IS DISTINCT FROM ${old}`;
+    const selection = { ...keyed, table, field, cells: [cellOf(field), old], rest };
+    const changed = now && (await quietlyIn(work.session, now, () => storeValues(work, selection)));
+    await unlink(work.session, before.oid);
+    return changed && { ...changed, ...standingOf(entry) };
+  };
+};
+
+/** Puts those rows and values back on the shelf, to be offered as before. A value that was edited since stays. */
+export async function unrestore(transaction: Transaction, noted: readonly Noted[], appliedAt: string): Promise<void> {
+  const { session, skippedEntries } = transaction;
+  const known = new Set((await readEntries(session)).map(({ oid }) => oid));
+  await withTableReader(session, async () => {
+    for (const entry of noted.toSorted((a, b) => Number(a.kind === "rows") - Number(b.kind === "rows"))) {
+      const table = await readTable(session, entry.table);
+      if (!table) continue;
+      if (entry.kind === "rows") await takeRowsOut(transaction, table, entry);
+      else await quietlyIn(session, table, () => takeValuesOut(transaction, table, entry, appliedAt));
+    }
+  });
+  for (const entry of (await readEntries(session)).filter(({ oid }) => !known.has(oid))) {
+    if (entry.kind === "sequence") continue;
+    const isOwn = (own: Noted): boolean =>
+      entry.kind === "rows"
+        ? own.kind === "rows" && [entry.table, ...entry.ancestors].includes(own.table)
+        : objectOf(own) === objectOf(entry);
+    const source = noted.find(isOwn);
+    if (source) await saveEntry(session, { ...entry, ...standingOf(source) });
+    skippedEntries.add(entry.oid);
+  }
+}
+
+async function takeRowsOut(transaction: Transaction, table: Table, keys: RowsEntry): Promise<void> {
+  const { session, origin, report } = transaction;
+  const names = keys.columns.map(({ column }) => column);
+  if (!hasFields(table, names)) return;
+  // A key that was never validated acts on a deletion like any other.
+  const live = new ObjectIndex(
+    transaction.live.all.map((own) => (own.kind === "foreign-key" ? { ...own, valid: true } : own)),
+  );
+  const fates = fatesBetween(session, live, live);
+  const cells = arrayOf(cellsOf(fieldsNamed(table, names)));
+  const added = `SELECT ${arrayOf(names.map((name) => storedCell(keys, name)))} AS cells, count(*) AS rows FROM ${storedRows(keys, "s")} GROUP BY 1`;
+  const newest = `SELECT relation, place FROM (
+      SELECT t.tableoid AS relation, t.ctid AS place, ${cells} AS cells, row_number() OVER (PARTITION BY ${cells} ORDER BY t.ctid DESC) AS nth
+      FROM ${ownRows(table)} t) numbered JOIN (${added}) added USING (cells) WHERE nth <= rows`;
+  const tables = withDependentTables([table.name], fates).filter((name) => live.find("table", name)?.server === null);
+  await session.run(`LOCK TABLE ${tables.map((name) => `ONLY ${name}`).join(", ")}`);
+  await quietly(session, tables, async () => {
+    const misfits = new Misfits(session, fates, Infinity);
+    await misfits.find(table.name, `(child.tableoid, child.ctid) IN (${newest})`, {
+      reason: "their restore was undone",
+    });
+    if (!misfits.isComplete) throw new Error(`The rows that depend on ${table.name} could not be found.`);
+    await shelveRows({ session, fates, origin, report }, misfits);
+  });
+}
+
+async function takeValuesOut(work: Transaction, table: Table, noted: ValuesEntry, appliedAt: string): Promise<void> {
+  const { session, report } = work;
+  const field = fieldOf(table, noted.column);
+  if (!field || !hasFields(table, noted.key)) return;
+  await session.run(`LOCK TABLE ${table.name}`);
+  const { value, left } = fieldsOf(noted);
+  const isUnedited = `${cellOf(field)} COLLATE "C" IS NOT DISTINCT FROM s.${value}`;
+  const hadValues =
+    (await session.rows(`SELECT FROM ${storedRows(noted, "s")} WHERE ${left} IS NOT NULL LIMIT 1`)).length > 0;
+  const rest = `JOIN ${storedRows(noted, "s")} ON ${isSameRow(table, noted)} WHERE ${isUnedited}`;
+  const cells = [`s.${value}`, ...(hadValues ? [`s.${left}`] : [])];
+  const stored = await storeValues(work, { key: noted.key, unique: noted.unique, table, field, cells, rest });
+  if (!stored) return;
+  await session.run(assignmentOf(table, noted, `s.${left}`, isUnedited));
+  // The restore shelved the values that it replaced, and those are back.
+  for (const entry of stored.rows === noted.rows ? await readEntries(session) : [])
+    if (entry.kind === "column" && entry.shelvedAt === appliedAt && objectOf(entry) === objectOf(noted))
+      await removeEntry(session, entry);
+  await saveEntry(session, stored);
+  report.say("Shelved", stored.present, "values", objectOf(noted));
+}
