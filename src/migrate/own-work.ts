@@ -25,6 +25,7 @@ import {
   fieldOf,
   fieldsNamed,
   hasFields,
+  holdStill,
   ownRows,
   readTable,
   storedFields,
@@ -131,6 +132,7 @@ export class OwnWork {
       const table = await readTable(session, child);
       const field = table && fieldOf(table, column);
       if (!field) continue;
+      await holdStill(session, table);
       const stays =
         child === parent.oid
           ? ` AND t.${target} NOT IN (SELECT t.${target} ${going} WHERE t.${target} IS NOT NULL)`

@@ -15,6 +15,7 @@ import {
   cellOf,
   cellsOf,
   fieldOf,
+  holdStill,
   ownRows,
   readTable,
   readTables,
@@ -79,6 +80,7 @@ export async function takeBackUnjournaled(
     const table = tables.find((each) => each.name === tableName);
     const field = table && fieldOf(table, column);
     if (!table || field?.isGenerated || field?.isInherited) continue;
+    await holdStill(session, table);
     if (own.includes(name)) made.add(tableName, field?.column);
     const keyed = keyedBy(table, (other) => other === field || own.includes(`${tableName}.${other.column}`));
     await quietlyIn(session, table, async () => {

@@ -18,7 +18,17 @@ import {
   quietlyIn,
   storedCell,
 } from "./journal/store";
-import { arrayOf, cellOf, cellsOf, fieldOf, fieldsNamed, hasFields, ownRows, readTable } from "./journal/tables";
+import {
+  arrayOf,
+  cellOf,
+  cellsOf,
+  fieldOf,
+  fieldsNamed,
+  hasFields,
+  holdStill,
+  ownRows,
+  readTable,
+} from "./journal/tables";
 import type { Table } from "./journal/tables";
 import { dropCascades, insist } from "./loosen";
 import { OwnWork } from "./own-work";
@@ -68,6 +78,7 @@ class Rewind {
     const table = (await readTable(session, event.table)) ?? (await readTable(session, event.tableOid));
     if (!table)
       return "values" in event || "rows" in event ? this.warnIf(!isOwn, event.table, "the table is gone") : undefined;
+    await holdStill(session, table);
     const field = "column" in event ? fieldOf(table, event.column) : undefined;
     const quietly = (work: () => Promise<void> | undefined): Promise<void> =>
       quietlyIn(session, table, async () => work());

@@ -2,6 +2,7 @@ import { withCleanUp } from "../errors";
 import { isDatabaseError } from "../postgres/session";
 import { CANONICAL_TEXT_SETTINGS } from "../postgres/settings";
 import type { Context } from "./database";
+import { isProtected } from "./guard";
 
 /** No privilege, a read-only database, or a lock that is not to be had at once. */
 const CANNOT_LIFT = ["42501", "25006", "55P03"];
@@ -18,7 +19,7 @@ export async function looking<T>(context: Context, forced: readonly string[], wo
       await session.run(
         `${CANONICAL_TEXT_SETTINGS}; SET LOCAL row_security = off; SET LOCAL synchronize_seqscans = off`,
       );
-      for (const table of project.database.protected ? [] : forced) await lift(context, table);
+      for (const table of isProtected(project) ? [] : forced) await lift(context, table);
       await session.run("SET TRANSACTION READ ONLY");
       return work();
     },

@@ -141,7 +141,11 @@ function restoresByChange({
     const id = follows
       ? [...makers, ...neighboursOf(place, fates)].map((own) => changeOf.get(own)).find(Boolean)
       : restores.find(({ entries }) => entries.includes(entry.oid))?.id;
-    const effect = { ...restoreEffect(entry), table: entry.table, object: objectOf(entry) };
+    const effect = {
+      ...restoreEffect(entry),
+      table: placeOf(entry, fates.target) ?? entry.table,
+      object: objectOf(entry),
+    };
     if (id) effects.set(id, [...(effects.get(id) ?? []), effect]);
   }
   return effects;

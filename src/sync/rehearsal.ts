@@ -27,6 +27,7 @@ import { foreignKeysAround, leavesOf, rootOf } from "../shelf/tables";
 import { converge, fatesBetween, Unproven } from "./converge";
 import type { Context } from "./database";
 import { runSteps } from "./execute";
+import { isProtected } from "./guard";
 import { Transaction } from "./transaction";
 
 const MOST_BYTES = 32 * 1024 * 1024;
@@ -106,7 +107,7 @@ async function withRows(session: Session, { fates, shelf }: Plan, tables: readon
 
 async function onCopy(context: Context, plan: Plan, live: ObjectIndex, target: ObjectIndex): Promise<Rehearsed> {
   const { session, project, run } = context;
-  if (project.database.protected || project.database.scratchUrl !== undefined)
+  if (isProtected(project) || project.database.scratchUrl !== undefined)
     return { obstacle: "the rows of this database are not to leave it" };
   const leaves = live.ofKind("table").flatMap(({ name, partitionBy, server }) => (partitionBy || server ? [] : name));
   const isHere = (name: string): boolean => [live, target].some((side) => side.find("table", name));

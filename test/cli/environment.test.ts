@@ -1,31 +1,12 @@
 import assert from "node:assert/strict";
 import { appendFileSync } from "node:fs";
 import { join } from "node:path";
-import { folderWith, writeFiles } from "../support/files";
-import { createDatabase, query, sharedServer, valueOf } from "../support/postgres";
-import { commit, git, repositoryWith } from "../workspace/support";
-import { columnsOf, lockstep, onTerminal } from "./support";
+import { folderWith } from "../support/files";
+import { query, sharedServer, valueOf } from "../support/postgres";
+import { commit, git } from "../workspace/support";
+import { columnsOf, lockstep, onTerminal, project } from "./support";
 
 const USERS = "CREATE TABLE users (id int PRIMARY KEY);";
-
-/** `files` on main and each of `branches`, and a database that holds `live`. */
-async function project(live, files, branches = {}, address = (url) => url) {
-  const url = await createDatabase(live);
-  const root = repositoryWith({ ".gitignore": ".env", ...files }, branches);
-  writeFiles(root, { ".env": `DATABASE_URL=${address(url)}` });
-  async function run(expected, ...args) {
-    const { code, stdout, stderr } = await lockstep(root, args);
-    assert.equal(code, expected, stdout + stderr);
-    return stdout + stderr;
-  }
-  async function sync(branch, ...args) {
-    if (branch) git(root, "switch", branch);
-    const said = await run(0, "apply", "--yes", ...args);
-    await run(0, "check");
-    return said;
-  }
-  return { url, root, run, sync, has: (name) => valueOf(url, "SELECT to_regclass($1) IS NOT NULL", [name]) };
-}
 
 describe("what no branch has made", () => {
   it("stays, is named once, and goes when its id is given", async () => {

@@ -1,9 +1,11 @@
+import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { join } from "node:path";
 import { ROOT } from "../../scripts/root.mjs";
-import { folderWith } from "../support/files";
-import { createDatabase, query } from "../support/postgres";
+import { folderWith, writeFiles } from "../support/files";
+import { createDatabase, query, valueOf } from "../support/postgres";
+import { git, repositoryWith } from "../workspace/support";
 
 /** The built command line. `npm test` builds it first. */
 export const CLI = join(process.env.LOCKSTEP_TEST_DIST ?? join(ROOT, "dist"), "cli.js");
@@ -59,4 +61,23 @@ export async function columnsOf(url, table) {
   const sql =
     "SELECT attname FROM pg_attribute WHERE attrelid = to_regclass($1) AND attnum > 0 AND NOT attisdropped ORDER BY 1";
   return (await query(url, sql, [table])).map(({ attname }) => attname);
+}
+
+/** `files` on main and each of `branches`, and a database that holds `live`. */
+export async function project(live, files, branches = {}, address = (url) => url) {
+  const url = await createDatabase(live);
+  const root = repositoryWith({ ".gitignore": ".env", ...files }, branches);
+  writeFiles(root, { ".env": `DATABASE_URL=${address(url)}` });
+  async function run(expected, ...args) {
+    const { code, stdout, stderr } = await lockstep(root, args);
+    assert.equal(code, expected, stdout + stderr);
+    return stdout + stderr;
+  }
+  async function sync(branch, ...args) {
+    if (branch) git(root, "switch", branch);
+    const said = await run(0, "apply", "--yes", ...args);
+    await run(0, "check");
+    return said;
+  }
+  return { url, root, run, sync, has: (name) => valueOf(url, "SELECT to_regclass($1) IS NOT NULL", [name]) };
 }

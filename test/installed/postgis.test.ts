@@ -26,4 +26,21 @@ describe("with PostGIS and pg_dump", () => {
     await space.sync(PLACES);
     assert.deepEqual([await schemaOf(space.url), await allRows(space.url)], start);
   }).timeout(180_000);
+
+  it("keeps the user's own rows in the extension's table, and none of the extension's", async () => {
+    const space = await workspace(PLACES);
+    await space.query("INSERT INTO spatial_ref_sys (srid, auth_name) VALUES (990001, 'mine')");
+    const start = await allRows(space.url);
+    assert.equal((await space.model(PLAIN).review()).summary, "This sync shelves 1 row.");
+    await space.sync(PLAIN);
+    assert.equal((await space.model(PLACES).review()).summary, "This sync restores 1 row.");
+    await space.sync(PLACES);
+    assert.deepEqual(await allRows(space.url), start);
+
+    await space.sync(PLAIN);
+    await space.query(PLACES.replace("CREATE TABLE", "DROP TABLE places; CREATE TABLE"));
+    assert.deepEqual(await space.model(PLACES).pending(), ["restore:public.spatial_ref_sys"]);
+    await space.sync(PLACES);
+    assert.deepEqual([await allRows(space.url), await space.shelf()], [start, []]);
+  }).timeout(180_000);
 });

@@ -11,7 +11,7 @@ import { pairEvents, rowEvents, updateEvents, type Subject } from "./row-events"
 import { movesSince, readPositions, sequencesOf, setPosition } from "./sequences";
 import { alterEvents, computedBy, copy, droppedEvent, namingEvents, programEvents, reshapings } from "./shape-events";
 import type { Reshaping } from "./shape-events";
-import { fieldsNamed, readTables, storedFields, type Table } from "./tables";
+import { fieldsNamed, holdStill, readTables, storedFields, type Table } from "./tables";
 import { varyingInInsert } from "./varying";
 import { NOTED, OPERATIONS, Watch, type Operation } from "./watch";
 
@@ -54,7 +54,7 @@ async function observeShapes(observation: Observation, tree: Node): Promise<Even
   const create = bodyOf(tree, "CreateStmt");
   await settings.theirs();
   const isNew = create && !create.if_not_exists;
-  const before = isNew ? [] : await readTables(session, subjects === "any" ? undefined : subjects);
+  let before = isNew ? [] : await readTables(session, subjects === "any" ? undefined : subjects);
   const which = subjects === "any" ? undefined : create ? subjects : before.map(({ oid }) => oid);
   const labels = await labelReader(session, "AlterEnumStmt" in tree && tree.AlterEnumStmt.oldVal !== undefined);
   const computed = computedBy(statement);
@@ -68,9 +68,12 @@ async function observeShapes(observation: Observation, tree: Node): Promise<Even
     subjects === "any"
       ? await trial(observation, before)
       : before.map((table) => ({ before: table, after: table, lost: fieldsNamed(table, named) }));
-  const copied = doomed.filter(
-    ({ before, after, lost }) => (lost.length > 0 || !after) && !before.isBlank && !made.has(before.name),
-  );
+  const copied: Reshaping[] = [];
+  for (const each of doomed.filter((own) => (own.lost.length > 0 || !own.after) && !made.has(own.before.name))) {
+    if ((await holdStill(session, each.before)).isBlank) continue;
+    before = before.map((table) => (table === each.before ? { ...table, isBlank: false } : table));
+    copied.push(each);
+  }
   if (copied.length > 0) await settings.ours();
   for (const { before, after, lost } of copied) await copy(session, before, lost, !after);
 

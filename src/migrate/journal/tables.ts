@@ -90,6 +90,12 @@ export async function readTable(session: Session, which: string | number): Promi
   return (await readTables(session, [which]))[0];
 }
 
+/** No write lands between reading a table's rows and changing them. Gives the table as it is once that holds. */
+export async function holdStill(session: Session, table: Table): Promise<Table> {
+  await session.run(`LOCK TABLE ${table.name} IN SHARE ROW EXCLUSIVE MODE`);
+  return (table.isBlank && (await readTable(session, table.oid))) || table;
+}
+
 /** The table itself, its partitions and its heirs. */
 export async function familyOf(session: Session, { oid, name, isPartitioned, inherits }: Table): Promise<string[]> {
   if (!isPartitioned && !inherits) return [name];
