@@ -26,7 +26,7 @@ const BUNDLES = [
   { ...node, entryPoints: { server: "src/server/main.ts" } },
   { ...node, entryPoints: { "orm-worker": "src/tools/worker.ts" } },
   { ...node, entryPoints: { extension: "src/extension/main.ts" } },
-  { ...browser, entryPoints: { "webview/review": "src/webview/main.tsx" } },
+  { ...browser, entryPoints: { "webview/review": "src/webview/main.tsx", "webview/shelf": "src/webview/shelf.tsx" } },
   { ...browser, entryPoints: { "webview/review": "src/webview/styles/review.css" }, assetNames: "webview/[name]" },
 ];
 

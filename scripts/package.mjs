@@ -11,5 +11,6 @@ await createVSIX({
   // Everything is bundled.
   dependencies: false,
   allowMissingRepository: true,
-  rewriteRelativeLinks: false,
+  // VS Code shows this page with no relative link or picture, which the README is full of.
+  readmePath: "media/page.md",
 });

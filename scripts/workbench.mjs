@@ -69,6 +69,12 @@ export class Window {
     return () => watch.evaluate(({ seen }) => seen);
   }
 
+  /** A browser leaves a page without the focus when the frame that had it is closed. */
+  async focus() {
+    await this.page.locator(".part.sidebar .title-label").click();
+    await this.page.locator(".part.titlebar:not(.inactive)").waitFor();
+  }
+
   /** Runs a command from the palette, by its full title. */
   async command(title) {
     await this.search(`>${title}`, this.quickInput.locator(".label-name").getByText(title, { exact: true }).first());

@@ -8,10 +8,18 @@ interface ProblemDetails extends Omit<Problem, "code" | "message"> {
 export class UserError extends Error {
   readonly problem: Problem;
 
-  constructor(code: ProblemCode, message: string, { cure, location, offer, consent, cause }: ProblemDetails = {}) {
+  constructor(code: ProblemCode, message: string, { cure, location, offer, consent, sql, cause }: ProblemDetails = {}) {
     super(message, { cause });
     this.name = "UserError";
-    this.problem = { code, message, cure, location, ...(offer && { offer }), ...(consent && { consent }) };
+    this.problem = {
+      code,
+      message,
+      cure,
+      location,
+      ...(offer && { offer }),
+      ...(consent && { consent }),
+      ...(sql && { sql }),
+    };
   }
 }
 

@@ -3,7 +3,47 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { startWorkbench } from "../workbench.mjs";
 import { application } from "./application.mjs";
-import { median, ratioRow } from "./bench.mjs";
+import { median, ratioRow, row, seconds } from "./bench.mjs";
+
+/** 100 tables with rows get 30 columns each. */
+async function largeReview(bench, workbench) {
+  const tables = (more) =>
+    Array.from({ length: 100 }, (_, n) => `CREATE TABLE t${n} (id int PRIMARY KEY${more});`).join("\n");
+  const rows = Array.from({ length: 100 }, (_, n) => `INSERT INTO t${n} SELECT generate_series(1, 100);`).join("");
+  bench.load("wide", tables("") + rows);
+  bench.write("wide/.env", `DATABASE_URL=${bench.url("wide")}\n`);
+  bench.write("wide/db/schema.sql", tables(Array.from({ length: 30 }, (_, n) => `, c${n} int`).join("")));
+  const window = await workbench.open(join(bench.folder, "wide"));
+  await window.status("3,000 changes");
+  const opens = await median(async (run) => {
+    if (run > 0) await window.command("View: Close All Editors");
+    await sleep(5000);
+    const start = Date.now();
+    await window.statusItem.click();
+    return (await firstRow(await window.reviewFrame())) - start;
+  });
+  const frame = await (
+    await window.reviewFrame()
+  ).evaluate(async () => {
+    const [gaps, next] = [[], () => new Promise(globalThis.requestAnimationFrame)];
+    for (let last = await next(); gaps.length < 300;) {
+      globalThis.scrollBy(0, 100);
+      const now = await next();
+      gaps.push(now - last);
+      last = now;
+    }
+    return gaps.sort((a, b) => a - b)[285];
+  });
+  return { opens, frame };
+}
+
+/** Playwright looks for an element ever more rarely, so the page itself tells when its first row has come. */
+function firstRow(frame) {
+  return frame.evaluate(async () => {
+    while (!globalThis.document.querySelector(".change")) await new Promise(globalThis.requestAnimationFrame);
+    return Date.now();
+  });
+}
 
 export async function measure(bench) {
   const folder = join(bench.folder, "repository");
@@ -35,7 +75,23 @@ export async function measure(bench) {
   }
   for (const run of [0, 1]) await checkOut(run);
   const took = await median(checkOut);
+  await window.close();
+  const page = await largeReview(bench, workbench);
   await workbench.stop();
+  row(
+    "editor, click to first rows of a review of 3,000 changes",
+    seconds(page.opens),
+    "",
+    "at most 1 s",
+    page.opens <= 1000,
+  );
+  row(
+    "scrolling through it: the 95th percentile of frames",
+    `${Math.round(page.frame)} ms`,
+    "",
+    "at most 34 ms",
+    page.frame <= 34,
+  );
   ratioRow(
     "editor, checkout to status bar, 1,000 tables, a model seen before",
     took,

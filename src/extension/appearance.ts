@@ -44,7 +44,7 @@ export function appearanceOf(project: ProjectState, projects: Projects): Appeara
     }
     case "failed": {
       const { code, message, cure = "", offer } = comparison.failure;
-      if (offer) return { icon: "database", text: "Build database", detail: message, tone: "question" };
+      if (offer) return { icon: "database", text: "Database does not exist", detail: message, tone: "question" };
       const isModelMissing = code === "no-model" && project.login !== undefined;
       const look = isModelMissing ? MODEL_ERROR : FAILURES[code];
       return { icon: "error", text: "Cannot compare", tone: "error", ...look, detail: `${message}\n${cure}`.trim() };

@@ -35,6 +35,11 @@ export function registerCommands(services: Services, panels: ReviewPanels): vsco
       if (place) await setUp(services, place);
     },
     "lockstep.refresh": () => engine.refresh({ quietly: false }),
+    "lockstep.openManual": () =>
+      vscode.commands.executeCommand(
+        "markdown.showPreview",
+        vscode.Uri.joinPath(services.context.extensionUri, "docs", "README.md"),
+      ),
     "lockstep.showLog": () => log.show(),
   };
 

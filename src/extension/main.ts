@@ -1,6 +1,7 @@
 import * as vscode from "vscode";
 import { registerCommands } from "./commands";
 import { Engine } from "./engine";
+import { Glances } from "./glances";
 import { ModelLenses } from "./lenses";
 import { Projects } from "./projects";
 import { Prompts } from "./prompts";
@@ -24,7 +25,13 @@ export async function deactivate(): Promise<void> {
 function start(context: vscode.ExtensionContext): void {
   const log = vscode.window.createOutputChannel("Lockstep", { log: true });
   engine = new Engine(context, log);
-  const services: Services = { context, log, engine, projects: new Projects(engine, context.workspaceState) };
+  const services: Services = {
+    context,
+    log,
+    engine,
+    projects: new Projects(engine, context.workspaceState),
+    glances: new Glances(engine),
+  };
   const panels = new ReviewPanels(services);
   context.subscriptions.push(
     log,
@@ -35,16 +42,7 @@ function start(context: vscode.ExtensionContext): void {
     new ShelfView(services),
     new ModelLenses(services.projects),
     registerCommands(services, panels),
-    glanceOnFocus(services),
+    services.glances,
   );
   void engine.start();
-}
-
-/** Nothing tells Lockstep that a schema was changed from outside, so it looks when the user comes back. */
-function glanceOnFocus({ engine }: Services): vscode.Disposable {
-  let hadFocus = vscode.window.state.focused;
-  return vscode.window.onDidChangeWindowState(({ focused }) => {
-    if (focused && !hadFocus && engine.isRunning) void engine.refresh({ quietly: true });
-    hadFocus = focused;
-  });
 }

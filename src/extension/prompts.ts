@@ -1,11 +1,15 @@
 import * as vscode from "vscode";
+import { reasonToReview } from "../protocol/attention";
 import type { Failure, ProjectState } from "../protocol/engine";
 import type { Review, Status } from "../protocol/review";
+import { ChangeGraph, idsIn, resolve } from "../protocol/selection";
+import { briefOf, selectedChanges } from "../protocol/summary";
 import { counted } from "../protocol/wording";
 import { buildDatabase } from "./build-database";
-import type { CallOptions } from "./engine";
+import { failureOf, type CallOptions } from "./engine";
 import { inform, withDataReport } from "./messages";
-import { attempt, remedyFor } from "./remedies";
+import { statusOf } from "./projects";
+import { attempt, remediesFor } from "./remedies";
 import type { ReviewPanels } from "./review-panels";
 import type { Services } from "./services";
 import { undoLastSync } from "./undo";
@@ -37,7 +41,7 @@ export class Prompts implements vscode.Disposable {
     const isNew = afterCheckout && status.digest !== this.digests.get(id);
     this.digests.set(id, status.digest);
     if (status.isEmpty && (await this.offerToBuild(project, status))) return;
-    // An open review follows the branch by itself, and may hold choices that an apply from here would ignore.
+    // An open review follows the branch by itself.
     if (!isNew || this.services.projects.pending(project).length === 0 || this.panels.isVisible(id)) return;
 
     const setting = vscode.workspace.getConfiguration("lockstep").get<OnCheckout>("onCheckout");
@@ -47,16 +51,17 @@ export class Prompts implements vscode.Disposable {
   }
 
   /** Once for each database. Resolves to whether that was now. */
-  private async offerToBuild({ id }: ProjectState, { database, model }: Status): Promise<boolean> {
-    const { workspaceState } = this.services.context;
+  private async offerToBuild({ id }: ProjectState, status: Status): Promise<boolean> {
+    const [{ workspaceState }, { database, model }] = [this.services.context, status];
     const key = `offered ${id}`;
     if (workspaceState.get(key) === database) return false;
     await workspaceState.update(key, database);
     const wasOffered = workspaceState.get<string>(`asked ${id} unreachable`)?.includes(database);
     if (wasOffered || this.panels.isVisible(id)) return false;
     const choice = await inform(`${database} is empty. Build it from ${model}?`, "Build", "Review");
+    if (!choice || !(await this.isCurrent(id, status))) return true;
     if (choice === "Review") this.panels.show(id);
-    if (choice === "Build")
+    else
       await attempt(this.services, id, "Building the database", (options) => buildDatabase(this.services, id, options));
     return true;
   }
@@ -71,28 +76,57 @@ export class Prompts implements vscode.Disposable {
   }
 
   private async notify({ id, name }: ProjectState, status: Status): Promise<void> {
-    // VS Code replaces a notification only by one with the same text, so the text names neither branch nor count.
-    const choice = await inform(`The database of ${name} differs from the branch.`, "Review", "Apply", "Dismiss");
-    if (choice === undefined) return;
-    const isCurrent = this.digests.get(id) === status.digest;
-    if (choice === "Dismiss") return isCurrent ? this.services.projects.dismiss(id, { all: true }) : undefined;
-    if (choice === "Review" || !isCurrent) return this.panels.show(id);
-    const outcome = await attempt(this.services, id, "Syncing the database", (options) =>
-      this.applyUnlessUndecided(id, status, options),
-    );
-    if (outcome === "undecided") this.panels.show(id);
+    // The review shows why it cannot be made.
+    const review = await this.reviewOfSelection(id, status).catch((error: unknown) => void failureOf(error));
+    if (review === null || !(await this.isCurrent(id, status))) return;
+    const changes = review ? selectedChanges(review) : [];
+    const reason = review && reasonToReview(review);
+    const what = changes.length > 0 ? `: ${briefOf(changes)}` : "";
+    const message = `The database of ${name} differs from the branch${what}.${reason ? ` Review it, as ${reason}.` : ""}`;
+    const choice = await inform(message, "Review", ...(changes.length > 0 && !reason ? ["Apply"] : []), "Dismiss");
+    // VS Code takes a notification away only when one with the same text follows.
+    if (choice === undefined || !(await this.isCurrent(id, status))) return;
+    if (choice === "Dismiss") return this.services.projects.dismissAll(id);
+    const apply = (options: CallOptions): Promise<string> => this.applyUnlessUndecided(id, status, options);
+    if (choice === "Review" || (await attempt(this.services, id, "Syncing the database", apply)) === "undecided")
+      this.panels.show(id);
+  }
+
+  private async isCurrent(project: string, { digest, branch }: Status): Promise<boolean> {
+    const { engine, projects } = this.services;
+    if (projects.get(project)?.comparison.kind === "checking") await engine.refresh({ project, quietly: true });
+    const now = statusOf(projects.get(project));
+    return now?.digest === digest && now.branch === branch;
+  }
+
+  /** The review as its page has it, or would on opening. Null once the differences are no longer those of `status`. */
+  private async reviewOfSelection(project: string, status: Status, options?: CallOptions): Promise<Review | null> {
+    const { engine, projects } = this.services;
+    const { fills } = projects.decisionsOf(project);
+    const usual = await engine.call("lockstep/review", { project, choices: { fills } }, options);
+    if (usual.digest !== status.digest) return null;
+    const only = idsIn(resolve(new ChangeGraph(usual.changes), projects.picksOf(project)), "selected");
+    const answered = new Set(usual.selected);
+    if (only.length === answered.size && only.every((id) => answered.has(id))) return usual;
+    const review = await engine.call("lockstep/review", { project, choices: { only, fills } }, options);
+    return review.digest === status.digest ? review : null;
   }
 
   private async applyUnlessUndecided(
     project: string,
-    { digest, branch }: Status,
+    status: Status,
     options: CallOptions,
   ): Promise<"applied" | "undecided" | "overtaken"> {
-    const { engine, projects } = this.services;
-    const review = await engine.call("lockstep/review", { project, choices: {} }, options);
-    if (review.digest !== digest) return "overtaken";
-    if (needsDecision(review) || projects.dismissedIds(project).length > 0) return "undecided";
-    const result = await engine.call("lockstep/apply", { project, choices: {}, digest }, options);
+    const [{ engine, projects }, { digest, branch }] = [this.services, status];
+    const review = await this.reviewOfSelection(project, status, options);
+    if (!review) return "overtaken";
+    const { fills, renames } = projects.decisionsOf(project);
+    if (review.selected.length === 0 || renames.length > 0 || reasonToReview(review)) return "undecided";
+    const result = await engine.call(
+      "lockstep/apply",
+      { project, choices: { only: review.selected, fills }, digest },
+      options,
+    );
     if (result.outcome === "undecided") return "undecided";
     const headline = `Applied ${counted(result.applied.length, "change")}${branch === null ? "" : ` of ${branch}`}.`;
     void inform(withDataReport(headline, result), "Undo").then((undo) => undo && undoLastSync(this.services, project));
@@ -100,24 +134,14 @@ export class Prompts implements vscode.Disposable {
   }
 
   private async askOnce(id: string, failure: Failure): Promise<void> {
-    const remedy = remedyFor(this.services, id, failure);
-    const { workspaceState } = this.services.context;
+    const [remedy] = remediesFor(this.services, id, failure);
+    const { context, projects } = this.services;
     const key = `asked ${id} ${failure.code}`;
-    if (!(remedy.asks ?? failure.offer) || workspaceState.get(key) === failure.message) return;
-    await workspaceState.update(key, failure.message);
-    if (await inform(failure.message, remedy.label)) await remedy.run();
+    if (!(remedy.asks ?? failure.offer) || context.workspaceState.get(key) === failure.message) return;
+    await context.workspaceState.update(key, failure.message);
+    if (!(await inform(failure.message, remedy.label))) return;
+    const now = projects.get(id)?.comparison;
+    if (now?.kind === "checking" || (now?.kind === "failed" && now.failure.message === failure.message))
+      await remedy.run();
   }
-}
-
-/** A migration's own statements run, and what no branch has made goes, only after the user has seen that. */
-function needsDecision({ suggestedRenames, conflicts, warnings, changes }: Review): boolean {
-  const runsStatements = changes.some(
-    ({ kind, effects, warnings }) =>
-      effects.some((effect) => effect.kind === "runs") || (kind === "migration" && warnings.length > 0),
-  );
-  return (
-    runsStatements ||
-    changes.some(({ untracked }) => untracked) ||
-    suggestedRenames.length + conflicts.length + warnings.length > 0
-  );
 }

@@ -5,7 +5,7 @@ import { buildDatabase } from "./build-database";
 import { failureOf, type CallOptions } from "./engine";
 import { confirm, plain, reveal } from "./messages";
 import type { Services } from "./services";
-import { finishSetUp } from "./set-up";
+import { changeDatabase, changeModel, finishSetUp } from "./set-up";
 
 /** The next step after a failure. */
 export interface Remedy {
@@ -16,50 +16,92 @@ export interface Remedy {
   run(): Promise<boolean>;
 }
 
-export function remedyFor(services: Services, id: string, failure: Failure): Remedy {
-  const { engine, log, projects } = services;
-  const { consent, location, code } = failure;
-  const project = projects.get(id);
-  const step = (label: string, action: () => unknown): Remedy => ({
+const RETRY: Remedy = { label: "Retry", run: async () => true };
+
+function step(label: string, action: () => unknown): Remedy {
+  return {
     label,
     run: async () => {
       await action();
       return false;
     },
-  });
+  };
+}
+
+/** The likeliest cure comes first. */
+export function remediesFor(services: Services, id: string, failure: Failure): [Remedy, ...Remedy[]] {
+  const { engine, log, projects } = services;
+  const { consent, location, code, sql } = failure;
+  const project = projects.get(id);
+  const compareAgain = step("Compare again", () => engine.refresh({ project: id, quietly: false }));
+  if (!project) return [code === "bug" ? step("Show log", () => log.show()) : compareAgain];
+  const otherDatabase = step("Choose database…", () => changeDatabase(services, project));
+  const otherModel = step("Choose model…", () => changeModel(services, project));
 
   if (consent) {
     const label = consent.kind === "host" ? "Confirm…" : "Approve…";
-    return { label, asks: true, run: () => askConsent(services, id, consent) };
+    return [{ label, asks: true, run: () => askConsent(services, id, consent) }];
   }
   if (failure.offer) {
-    return step("Create and build", () =>
-      attempt(services, id, "Building the database", (options) => buildDatabase(services, id, options)),
-    );
+    const build = (options: CallOptions): Promise<void> => buildDatabase(services, id, options);
+    return [step("Create and build", () => attempt(services, id, "Building the database", build)), otherDatabase];
   }
-  if (location) return step("Show", () => reveal(location));
-  if (code === "password" && project) {
-    return { label: "Enter password…", asks: true, run: () => askPassword(services, project) };
+  if (location) return [step("Show", () => reveal(location))];
+  if (sql) return [step("Copy the statement", () => vscode.env.clipboard.writeText(sql)), RETRY, otherDatabase];
+  switch (code) {
+    case "password":
+      return [{ label: "Enter password…", asks: true, run: () => askPassword(services, project) }, otherDatabase];
+    case "ambiguous":
+      return [{ ...step("Choose…", () => finishSetUp(services, project)), asks: true }];
+    case "no-database":
+    case "no-model":
+      return [step("Set up…", () => finishSetUp(services, project))];
+    case "unreachable":
+      return [RETRY, otherDatabase];
+    case "unsupported-server":
+    case "permission":
+      return [otherDatabase, RETRY];
+    case "settings":
+      return [otherDatabase, otherModel, RETRY];
+    case "model":
+      return [RETRY, otherModel];
+    case "protected":
+      return [{ label: "Lift protection…", run: () => liftProtection(services, id) }, compareAgain];
+    case "shelf":
+      return [
+        step("Look for updates", () => vscode.commands.executeCommand("workbench.extensions.action.checkForUpdates")),
+        RETRY,
+      ];
+    case "usage":
+      return [step("Close", () => undefined)];
+    case "bug":
+      return [step("Show log", () => log.show())];
+    case "stale":
+    case "outcome-unknown":
+      return [compareAgain];
+    case "host-not-confirmed":
+    case "command-not-approved":
+    case "locked":
+    case "cancelled":
+    case "cannot-apply":
+      return [RETRY];
   }
-  if (code === "ambiguous" && project) return { ...step("Choose…", () => finishSetUp(services, project)), asks: true };
-  if ((code === "no-database" || code === "no-model") && project) {
-    return step("Set up…", () => finishSetUp(services, project));
-  }
-  if (code === "usage") return step("Close", () => undefined);
-  if (code === "bug") return step("Show log", () => log.show());
-  if (code === "stale" || code === "outcome-unknown" || code === "protected") {
-    return step("Compare again", () => engine.refresh({ project: id, quietly: false }));
-  }
-  return { label: "Retry", run: async () => true };
 }
 
 /** Shows the cause and the next step. Resolves to whether the work that failed should be tried again. */
 export async function offerRemedy(services: Services, id: string, failure: Failure): Promise<boolean> {
   if (failure.code === "cancelled") return false;
-  const remedy = remedyFor(services, id, failure);
-  const message = plain(inOneLine(failure));
-  const accepted = remedy.asks ?? (await vscode.window.showErrorMessage(message, remedy.label));
-  return accepted ? remedy.run() : false;
+  const remedies = remediesFor(services, id, failure);
+  if (remedies[0].asks) return remedies[0].run();
+  const chosen = await vscode.window.showErrorMessage(plain(inOneLine(failure)), ...remedies.map(({ label }) => label));
+  return (await remedies.find(({ label }) => label === chosen)?.run()) ?? false;
+}
+
+async function liftProtection({ engine }: Services, project: string): Promise<boolean> {
+  const detail = 'Lockstep can then change this database. It stays protected while lockstep.json says "protected".';
+  if (await confirm("Lift the protection of this database?", detail, "Lift protection"))
+    await engine.call("lockstep/unprotect", { project });
+  return false;
 }
 
 /** Runs work on the database with progress and Cancel. Resolves to undefined if it fails and is not tried again. */

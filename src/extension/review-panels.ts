@@ -1,9 +1,9 @@
-import { randomUUID } from "node:crypto";
 import * as v from "valibot";
 import * as vscode from "vscode";
 import { parsePageMessage } from "./page-messages";
 import { ReviewSession } from "./review-session";
 import type { Services } from "./services";
+import { showPage } from "./webview";
 
 const VIEW_TYPE = "lockstep.review";
 const SavedPage = v.object({ project: v.string() });
@@ -52,7 +52,9 @@ export class ReviewPanels implements vscode.Disposable {
     const session = new ReviewSession(this.services, project, {
       post: (message) => void webview.postMessage(message),
       close: () => void panel.dispose(),
+      isVisible: () => panel.visible,
     });
+    const sight = panel.onDidChangeViewState(() => panel.visible && session.cameIntoSight());
     const messages = webview.onDidReceiveMessage((data: unknown) => {
       const message = parsePageMessage(data);
       if (message) void session.receive(message);
@@ -61,39 +63,11 @@ export class ReviewPanels implements vscode.Disposable {
     panel.onDidDispose(() => {
       this.open.delete(project);
       messages.dispose();
+      sight.dispose();
       session.dispose();
     });
-    const icon = (theme: string): vscode.Uri => vscode.Uri.joinPath(context.extensionUri, "media", `tab-${theme}.svg`);
-    const assets = vscode.Uri.joinPath(context.extensionUri, "dist", "webview");
-    panel.iconPath = { light: icon("light"), dark: icon("dark") };
-    webview.options = { enableScripts: true, enableForms: false, localResourceRoots: [assets] };
-    webview.html = pageOf(webview, assets);
+    showPage(panel, context.extensionUri, "review");
     this.open.set(project, { panel, session });
     return session;
   }
-}
-
-function pageOf(webview: vscode.Webview, assets: vscode.Uri): string {
-  const nonce = randomUUID();
-  const asset = (name: string): string => webview.asWebviewUri(vscode.Uri.joinPath(assets, name)).toString();
-  const policy = [
-    "default-src 'none'",
-    "base-uri 'none'",
-    "form-action 'none'",
-    `script-src 'nonce-${nonce}'`,
-    `style-src ${webview.cspSource}`,
-    `font-src ${webview.cspSource}`,
-  ];
-  return `<!doctype html>
-    <html lang="en">
-      <head>
-        <meta charset="utf-8">
-        <meta http-equiv="Content-Security-Policy" content="${policy.join("; ")}">
-        <meta name="viewport" content="width=device-width, initial-scale=1">
-        <title>Sync database</title>
-        <link rel="stylesheet" href="${asset("review.css")}">
-        <script defer nonce="${nonce}" src="${asset("review.js")}"></script>
-      </head>
-      <body></body>
-    </html>`;
 }

@@ -7,7 +7,7 @@ import { failureOf, type CallOptions } from "./engine";
 import { inform, reveal } from "./messages";
 import { writeMissingMigration } from "./missing-migration";
 import { statusOf } from "./projects";
-import { offerRemedy, remedyFor } from "./remedies";
+import { offerRemedy, remediesFor } from "./remedies";
 import { ReviewLoader } from "./review-loader";
 import type { Services } from "./services";
 import { undo } from "./undo";
@@ -15,6 +15,7 @@ import { undo } from "./undo";
 export interface PageHandle {
   post(message: ToPage): void;
   close(): void;
+  isVisible(): boolean;
 }
 
 const GONE: Failure = {
@@ -28,12 +29,14 @@ export class ReviewSession implements vscode.Disposable {
   private readonly loader: ReviewLoader;
   private readonly subscriptions: vscode.Disposable;
   private isOpen = false;
+  /** Rows may have changed while the page was out of sight. */
+  private isBehind = false;
   /** The branch and the differences that the page shows. */
   private shown: string | undefined;
   /** What a report of an apply is about. It is taken down when the branch or the differences move on. */
   private reported: string | undefined;
   private writing: vscode.CancellationTokenSource | undefined;
-  private remedy: (() => Promise<void>) | undefined;
+  private remedy: ((label: string) => Promise<void>) | undefined;
   private wantedChange: string | undefined;
 
   constructor(
@@ -44,6 +47,8 @@ export class ReviewSession implements vscode.Disposable {
     this.loader = new ReviewLoader(services.engine, project);
     this.subscriptions = vscode.Disposable.from(
       services.projects.onState((state) => state.id === project && this.follow(state)),
+      services.projects.onDismissal((id) => id === project && this.recount({ afresh: true })),
+      services.glances.onActivity(() => (this.page.isVisible() ? this.recount() : (this.isBehind = true))),
       services.engine.onProjectGone((id) => id === project && this.showFailure(GONE)),
     );
   }
@@ -51,6 +56,10 @@ export class ReviewSession implements vscode.Disposable {
   focus(change: string): void {
     if (this.loader.review) this.page.post({ type: "focus", id: change });
     else this.wantedChange = change;
+  }
+
+  cameIntoSight(): void {
+    if (this.isBehind) this.recount();
   }
 
   async receive(message: FromPage): Promise<void> {
@@ -65,6 +74,7 @@ export class ReviewSession implements vscode.Disposable {
     // An apply that is under way goes on: closing a tab is not a way to say Cancel.
     this.isOpen = false;
     this.loader.invalidate();
+    this.services.projects.decide(this.project);
     this.subscriptions.dispose();
   }
 
@@ -96,12 +106,13 @@ export class ReviewSession implements vscode.Disposable {
       case "cancel":
         return this.writing?.cancel();
       case "remedy":
-        return this.remedy?.();
-      case "dismissed":
-        return projects.dismiss(project, { ids: message.ids });
+        return this.remedy?.(message.label);
+      case "decided":
+        projects.decide(project, { renames: message.renames, fills: message.fills });
+        return review?.digest === message.digest && projects.pick(project, review, new Map(message.picks));
       case "dismissAll":
-        projects.dismiss(project, { all: true });
-        return page.close();
+        page.close();
+        return projects.dismissAll(project);
       case "copySql":
         return copy((await engine.call("lockstep/review", { project, choices: message.choices })).sql);
       case "copyChangeSql":
@@ -129,9 +140,16 @@ export class ReviewSession implements vscode.Disposable {
     const { project, services } = this;
     this.isOpen = true;
     this.shown = undefined;
-    this.page.post({ type: "opened", project, dismissed: services.projects.dismissedIds(project) });
+    this.page.post({ type: "opened", project });
     const state = services.projects.get(project);
     if (state) this.follow(state);
+  }
+
+  private recount({ afresh = false } = {}): void {
+    this.isBehind = false;
+    if (!this.isOpen || this.shown === undefined || this.writing) return;
+    if (afresh) this.loader.invalidate();
+    void this.load();
   }
 
   private follow({ comparison }: ProjectState): void {
@@ -159,7 +177,7 @@ export class ReviewSession implements vscode.Disposable {
     try {
       const answer = await this.loader.load(choices);
       if (!answer) return;
-      this.page.post(answer);
+      this.page.post({ ...answer, picks: [...projects.picksOf(this.project, answer.review)] });
       if (this.wantedChange !== undefined) this.focus(this.wantedChange);
       this.wantedChange = undefined;
       // The database was changed from outside, and the status bar does not know yet.
@@ -205,12 +223,12 @@ export class ReviewSession implements vscode.Disposable {
         void offerRemedy(this.services, this.project, failure).then((again) => (again ? retry() : undefined));
       return;
     }
-    const remedy = remedyFor(this.services, this.project, failure);
-    this.remedy = async () => {
+    const remedies = remediesFor(this.services, this.project, failure);
+    this.remedy = async (chosen) => {
       if (during === "write") this.page.post({ type: "finished", outcome: null });
-      if (await remedy.run()) await retry();
+      if (await remedies.find(({ label }) => label === chosen)?.run()) await retry();
     };
-    this.page.post({ type: "failed", trouble: { during, failure, remedy: remedy.label } });
+    this.page.post({ type: "failed", trouble: { during, failure, remedies: remedies.map(({ label }) => label) } });
   }
 }
 

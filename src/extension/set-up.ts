@@ -29,6 +29,18 @@ export async function finishSetUp(services: Services, { id, name, root }: Projec
   if (model) await save(services, { name, root, model });
 }
 
+export async function changeDatabase(services: Services, { name, root }: Place): Promise<void> {
+  const { databases } = await services.engine.call("lockstep/setUpOptions", { name, root });
+  const database = await askDatabase(name, databases);
+  if (database) await save(services, { name, root, database });
+}
+
+export async function changeModel(services: Services, { name, root }: Place): Promise<void> {
+  const { models } = await services.engine.call("lockstep/setUpOptions", { name, root });
+  const model = await askModel({ name, root }, models);
+  if (model) await save(services, { name, root, model });
+}
+
 async function save({ engine, context }: Services, choices: Place & SetUpChoices): Promise<string> {
   const { file, secret } = await engine.call("lockstep/setUp", choices);
   if (secret) await context.secrets.store(secret.login, secret.password);

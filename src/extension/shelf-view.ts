@@ -1,11 +1,12 @@
 import * as vscode from "vscode";
 import type { ProjectState } from "../protocol/engine";
 import type { ShelfItem } from "../protocol/review";
-import { counted, shortName } from "../protocol/wording";
+import { amountOf, shortName } from "../protocol/wording";
 import { failureOf } from "./engine";
-import { confirm, inform, listed, plain, withDataReport } from "./messages";
-import { attempt } from "./remedies";
+import { plain } from "./messages";
 import type { Services } from "./services";
+import { discardItems, exportItem, restoreItems } from "./shelf-actions";
+import { ShelfPanel } from "./shelf-panel";
 
 const ICONS: Readonly<Record<ShelfItem["kind"], string>> = {
   rows: "table",
@@ -34,10 +35,11 @@ class ItemNode extends vscode.TreeItem {
     });
     const facts = [amountOf(item), item.branch, date, sizeOf(item.bytes)].filter(Boolean).join(" · ");
     this.id = `${project} ${item.id}`;
-    this.description = facts;
-    this.tooltip = [item.object, item.reason, facts, item.restorable ? "" : "The database has no place for it now."]
+    this.description = item.unclaimed ? `no branch has a place · ${facts}` : facts;
+    this.tooltip = [item.object, item.reason, facts, item.obstacle ? `It cannot come back now: ${item.obstacle}.` : ""]
       .join("\n")
       .trim();
+    this.command = { command: "lockstep.shelf.open", title: "Show rows", arguments: [project, item] };
     this.iconPath = new vscode.ThemeIcon(ICONS[item.kind]);
     this.contextValue = item.restorable ? "restorable" : "shelved";
   }
@@ -64,21 +66,31 @@ export class ShelfView implements vscode.TreeDataProvider<vscode.TreeItem>, vsco
   private readonly changes = new vscode.EventEmitter<void>();
   private readonly view: vscode.TreeView<vscode.TreeItem>;
   private readonly subscriptions: vscode.Disposable;
+  private readonly panel: ShelfPanel;
   private shown?: readonly Contents[];
-  private updates = 0;
+  /** The latest. Only `update` sets what is shown, so that no earlier reading overtakes it. */
+  private reading?: Promise<readonly Contents[]>;
   readonly onDidChangeTreeData = this.changes.event;
 
   constructor(private readonly services: Services) {
-    const { projects, engine } = services;
+    const { projects, engine, glances } = services;
+    this.panel = new ShelfPanel(services);
     this.view = vscode.window.createTreeView("lockstep.shelf", { treeDataProvider: this, canSelectMany: true });
     this.subscriptions = vscode.Disposable.from(
       this.changes,
       this.view,
+      this.panel,
+      this.view.onDidChangeVisibility(() => this.update()),
+      glances.onActivity(() => this.update()),
       projects.onState(({ comparison: { kind } }) => kind !== "checking" && kind !== "writing" && this.update()),
       engine.onProjectGone(() => this.update()),
       vscode.commands.registerCommand("lockstep.shelf.refresh", () => this.update()),
-      this.command("lockstep.shelf.restore", (project, items) => this.restore(project, items)),
-      this.command("lockstep.shelf.discard", (project, items) => this.discard(project, items)),
+      this.command("lockstep.shelf.restore", (project, items) => restoreItems(services, project, items)),
+      this.command("lockstep.shelf.discard", (project, items) => discardItems(services, project, items)),
+      this.command("lockstep.shelf.export", async (project, [item]) => item && exportItem(services, project, item)),
+      vscode.commands.registerCommand("lockstep.shelf.open", (project: string, item: ShelfItem) =>
+        this.panel.show(project, item),
+      ),
     );
   }
 
@@ -87,7 +99,8 @@ export class ShelfView implements vscode.TreeDataProvider<vscode.TreeItem>, vsco
   }
 
   async getChildren(parent?: vscode.TreeItem): Promise<vscode.TreeItem[]> {
-    const all = parent instanceof ProjectNode ? [parent.contents] : (this.shown ??= await this.read());
+    const all =
+      parent instanceof ProjectNode ? [parent.contents] : (this.shown ?? (await (this.reading ??= this.read())));
     const [only] = all;
     if (!parent) this.view.message = only && all.length === 1 ? plain(only.warnings.join("\n")) : undefined;
     if (!only || all.length > 1) return all.map((contents) => new ProjectNode(contents));
@@ -121,9 +134,11 @@ export class ShelfView implements vscode.TreeDataProvider<vscode.TreeItem>, vsco
   /** VS Code drops a click on an item while the tree waits for new ones, so it is told only once those are here. */
   private async update(): Promise<void> {
     void vscode.commands.executeCommand("setContext", "lockstep.hasDatabase", this.projects.length > 0);
-    const update = ++this.updates;
-    const contents = this.view.visible ? await this.read() : undefined;
-    if (update !== this.updates || (contents && JSON.stringify(contents) === JSON.stringify(this.shown))) return;
+    void this.panel.reload();
+    if (!this.view.visible) return;
+    const reading = (this.reading = this.read());
+    const contents = await reading;
+    if (reading !== this.reading || JSON.stringify(contents) === JSON.stringify(this.shown)) return;
     this.shown = contents;
     this.changes.fire();
   }
@@ -137,26 +152,6 @@ export class ShelfView implements vscode.TreeDataProvider<vscode.TreeItem>, vsco
       await run(clicked.project, items);
     });
   }
-
-  private async restore(project: string, items: readonly ShelfItem[]): Promise<void> {
-    const ids = items.filter(({ restorable }) => restorable).map(({ id }) => id);
-    const result = await attempt(this.services, project, "Restoring from the shelf", (options) =>
-      this.services.engine.call("lockstep/restore", { project, ids }, options),
-    );
-    if (result) void inform(withDataReport("", result).trim() || "Nothing was restored.");
-  }
-
-  private async discard(project: string, items: readonly ShelfItem[]): Promise<void> {
-    const detail = `${listed(items.map((item) => `${item.object}: ${amountOf(item)}`))}\n\nThis cannot be undone.`;
-    if (!(await confirm("Delete this data from the shelf for good?", detail, "Discard"))) return;
-    await attempt(this.services, project, "Discarding from the shelf", (options) =>
-      this.services.engine.call("lockstep/discard", { project, ids: items.map(({ id }) => id) }, options),
-    );
-  }
-}
-
-function amountOf({ kind, rows }: ShelfItem): string {
-  return kind === "sequence" ? "position" : counted(rows, kind === "rows" ? "row" : "value");
 }
 
 function sizeOf(bytes: number): string {

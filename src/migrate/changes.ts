@@ -7,7 +7,7 @@ import { serverObjectsOf } from "../model/sql/screen";
 import type { Statement } from "../model/sql/statement";
 import type { Change } from "../plan/changes";
 import { counted, shortName } from "../plan/wording";
-import type { DataEffect, Rename, ReviewedChange } from "../protocol/review";
+import type { DataEffect, Rename, DescribedChange } from "../protocol/review";
 import { objectOf, type TableEntry } from "../shelf/entry";
 import { fromBranch } from "../shelf/job";
 import type { AppliedMigration } from "./applied";
@@ -38,7 +38,7 @@ const PLAIN = {
 
 export interface MigrationChanges {
   /** In the order in which they happen. */
-  readonly changes: readonly ReviewedChange[];
+  readonly changes: readonly DescribedChange[];
   /** For a change of the schema that a migration causes: the id of that migration's change. */
   readonly causes: ReadonlyMap<string, string>;
 }
@@ -74,7 +74,7 @@ export async function migrationChanges(
   );
   const history = plan.histories.flatMap((each) => historyChange(each, plan, reverts, schema));
   const first = [...reverts, ...history.map(({ id }) => id)];
-  const changes: ReviewedChange[] = [];
+  const changes: DescribedChange[] = [];
   // The base has none of them, so they go together. One that only makes way for another comes back in the same sync.
   const again = [...todo.succeeds.keys()].map(({ name }) => migrationId(name));
   for (const applied of todo.takeBack) {
@@ -139,7 +139,7 @@ function causesOf(
   return causes;
 }
 
-async function revertChange(applied: AppliedMigration, plan: MigrationPlan): Promise<ReviewedChange> {
+async function revertChange(applied: AppliedMigration, plan: MigrationPlan): Promise<DescribedChange> {
   const { name, outline, journal } = applied;
   const down = journal
     ? undefined
@@ -169,7 +169,7 @@ async function runChanges(
   plan: MigrationPlan,
   shelved: ReadonlySet<number>,
   needs: readonly string[],
-): Promise<ReviewedChange[]> {
+): Promise<DescribedChange[]> {
   const { name, file, digest } = migration;
   const { texts, kept, todo } = plan;
   const data = plan.isIgnored(name) ? [] : migration.data;
@@ -221,7 +221,7 @@ async function rerunChange(
   migration: MigrationFacts,
   { texts }: MigrationPlan,
   needs: readonly string[],
-): Promise<ReviewedChange> {
+): Promise<DescribedChange> {
   const { name, file, data } = migration;
   const statements = (await texts.stepsOf(texts.ofBranch(migration))).map(({ statement }) => statement);
   return {
@@ -252,7 +252,7 @@ function historyChange(
   plan: MigrationPlan,
   reverts: readonly string[],
   schema: readonly Change[],
-): ReviewedChange[] {
+): DescribedChange[] {
   const { table, standings, stale, format } = history;
   const { todo, sources } = plan;
   const [present, sql] = [presentIn(history, plan), mendingOf(history, plan)];

@@ -98,6 +98,7 @@ function creationProblem(cause: Error, user: string, where: string): UserError {
       `The role ${user} may not create the scratch database for the model on ${where}.`,
       {
         cure: `Run ALTER ROLE ${ident(user)} CREATEDB as a superuser, or ${elsewhere}`,
+        sql: `ALTER ROLE ${ident(user)} CREATEDB;`,
         cause,
       },
     );

@@ -1,5 +1,5 @@
 import type { Problem, ProblemCode } from "./problem";
-import type { Applied, ApplyResult, Choices, Rename, Review, Shelf, Status, UndoPreview } from "./review";
+import type { Applied, ApplyResult, Choices, Rename, Review, Shelf, ShelfPage, Status, UndoPreview } from "./review";
 
 /** A problem that the user can mend, or a bug. */
 export interface Failure extends Omit<Problem, "code"> {
@@ -58,6 +58,8 @@ interface ForProject {
 export interface Requests {
   /** Looks again, at one project or at all. `quietly` keeps the last result on show meanwhile. */
   "lockstep/refresh"(params: Partial<ForProject> & { readonly quietly: boolean }): null;
+  /** Compares again where a database has moved, and returns how many ms the look took. */
+  "lockstep/glance"(params: { readonly afterActivity: boolean }): number;
   "lockstep/review"(params: ForProject & { readonly choices: Choices }): Review;
   "lockstep/apply"(params: ForProject & { readonly choices: Choices; readonly digest: string }): ApplyResult;
   /** Creates the database if it does not exist, and applies the model if it is empty. */
@@ -66,6 +68,11 @@ export interface Requests {
   "lockstep/previewUndo"(params: ForProject): UndoPreview | null;
   "lockstep/undo"(params: ForProject & Pick<Choices, "conflicts">): ApplyResult;
   "lockstep/shelf"(params: ForProject): Shelf;
+  "lockstep/shelfPage"(
+    params: ForProject & { readonly id: string; readonly offset: number; readonly limit: number },
+  ): ShelfPage;
+  /** Returns how many rows it wrote. */
+  "lockstep/exportShelfItem"(params: ForProject & { readonly id: string; readonly file: string }): number;
   "lockstep/restore"(params: ForProject & { readonly ids: readonly string[] }): Applied;
   "lockstep/discard"(params: ForProject & { readonly ids: readonly string[] }): number;
   /** Returns the path of lockstep.json. */
@@ -73,6 +80,7 @@ export interface Requests {
   "lockstep/keep"(params: ForProject & { readonly id: string }): null;
   "lockstep/forgetRename"(params: ForProject & { readonly rename: Rename }): null;
   "lockstep/consent"(params: ForProject & { readonly consent: NonNullable<Failure["consent"]> }): null;
+  "lockstep/unprotect"(params: ForProject): null;
   "lockstep/revokeConsents"(params: ForProject): null;
   /** What the model has and its migrations lack, in plain words. Null where they agree. */
   "lockstep/missingMigration"(params: ForProject): { readonly tool: string; readonly titles: readonly string[] } | null;

@@ -1,11 +1,20 @@
 import type { Failure } from "./engine";
-import type { Applied, Choices, Conflict, Review } from "./review";
+import type { Applied, Choices, Conflict, Review, ShelfPage } from "./review";
+import type { Verdict } from "./selection";
+
+export type PickList = readonly (readonly [id: string, Verdict])[];
+export type Decisions = Required<Pick<Choices, "renames" | "fills">>;
 
 /** What the extension tells the review page. */
 export type ToPage =
-  | { readonly type: "opened"; readonly project: string; readonly dismissed: readonly string[] }
+  | { readonly type: "opened"; readonly project: string }
   /** With `keptRenames`, the branch or the database has moved, and these accepted renames still apply. */
-  | { readonly type: "review"; readonly review: Review; readonly keptRenames?: readonly string[] }
+  | {
+      readonly type: "review";
+      readonly review: Review;
+      readonly keptRenames?: readonly string[];
+      readonly picks?: PickList;
+    }
   | { readonly type: "disagreement"; readonly note: string | undefined }
   | { readonly type: "loading" }
   | { readonly type: "working"; readonly message: string }
@@ -23,18 +32,29 @@ export interface Outcome {
 export interface Trouble {
   readonly during: "review" | "write";
   readonly failure: Failure;
-  /** The label of the button that offers the next step. */
-  readonly remedy: string;
+  /** The labels of the buttons that offer a next step. */
+  readonly remedies: readonly string[];
 }
 
 /** What the review page asks of the extension. It names changes by id, and never sends their SQL. */
 export type FromPage =
   | {
-      readonly type: "ready" | "refresh" | "cancel" | "undo" | "remedy" | "dismissAll" | "showShelf" | "writeMigration";
+      readonly type: "ready" | "refresh" | "cancel" | "undo" | "dismissAll" | "showShelf" | "writeMigration";
     }
   | { readonly type: "choose" | "copySql"; readonly choices: Choices }
   | { readonly type: "apply"; readonly choices: Choices; readonly digest: string }
-  /** `ids` are all the changes that are dismissed now. */
-  | { readonly type: "dismissed"; readonly ids: readonly string[] }
+  | { readonly type: "remedy"; readonly label: string }
+  /** All that the user has decided on the page, about the review with this digest. */
+  | ({ readonly type: "decided"; readonly picks: PickList; readonly digest: string } & Decisions)
   | { readonly type: "ignore" | "keep" | "reveal" | "copyChangeSql"; readonly id: string }
   | { readonly type: "forgetRename"; readonly from: string };
+
+export const SHELF_PAGE_ROWS = 50;
+
+/** What the extension tells the page of a shelved item. */
+export type ToShelfPage =
+  | { readonly type: "rows"; readonly page: ShelfPage }
+  | { readonly type: "failed"; readonly object: string; readonly text: string };
+
+export type FromShelfPage =
+  { readonly type: "ready" | "restore" | "export" | "discard" } | { readonly type: "turn"; readonly offset: number };

@@ -34,6 +34,8 @@ export interface Problem {
   readonly location?: SourceLocation;
   /** What the user has to agree to before the work can go on. */
   readonly consent?: { readonly kind: "host" | "command"; readonly subject: string };
+  /** A statement that cures it, for the user to run. */
+  readonly sql?: string;
   /** The database does not exist, and Lockstep can create it. */
   readonly offer?: "build";
 }

@@ -14,7 +14,8 @@ export interface DataEffect {
 }
 
 /** What an apply did to one table or column. */
-export interface Tally extends Pick<DataEffect, "kind" | "count" | "unit"> {
+export interface Tally extends Pick<DataEffect, "count" | "unit"> {
+  readonly kind: Exclude<DataEffect["kind"], "runs">;
   readonly object: string;
 }
 
@@ -35,7 +36,7 @@ export interface Conflict {
   readonly sample: { readonly columns: readonly string[]; readonly rows: readonly (readonly (string | null)[])[] };
 }
 
-export interface ReviewedChange {
+export interface DescribedChange {
   /** Stable across runs, such as `column:public.users.phone`. */
   readonly id: string;
   readonly action: "create" | "alter" | "drop" | "rename" | "restore" | "migrate";
@@ -62,6 +63,13 @@ export interface ReviewedChange {
   /** The ignore pattern that dismisses this change for good. */
   readonly ignorePattern?: string;
   readonly location?: SourceLocation;
+}
+
+export interface ReviewedChange extends DescribedChange {
+  /** Changes whenever the change itself does. A dismissal lasts as long as it stays the same. */
+  readonly digest: string;
+  /** The id of the migration that makes it. */
+  readonly cause?: string;
 }
 
 /** `from` is the name in the database and `to` the name in the model, both qualified. */
@@ -95,9 +103,9 @@ export interface Status {
   /** Host, port and name; never a password. */
   readonly database: string;
   readonly model: string;
-  /** Changes whenever the differences do. A dismissal lasts as long as it stays the same. */
+  /** Changes whenever the differences do. */
   readonly digest: string;
-  readonly changes: readonly Pick<ReviewedChange, "id" | "title" | "optional" | "location">[];
+  readonly changes: readonly Pick<ReviewedChange, "id" | "title" | "optional" | "location" | "digest">[];
   /** What exists on either side and was not compared. */
   readonly notCompared: readonly string[];
   readonly notes: readonly string[];

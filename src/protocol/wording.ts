@@ -1,8 +1,13 @@
 import type { Problem } from "./problem";
+import type { ShelfItem } from "./review";
 
 /** "1 change", "1,204 changes". */
 export function counted(count: number, noun: string): string {
   return `${withCommas(count)} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export function amountOf({ kind, rows }: ShelfItem): string {
+  return kind === "sequence" ? "position" : counted(rows, kind === "rows" ? "row" : "value");
 }
 
 /** Statements as they would stand in a file. */

@@ -6,17 +6,20 @@ import type { Status } from "../protocol/review";
 import { counted } from "../protocol/wording";
 import { DISAGREEMENT } from "../protocol/wording";
 import { withPassword, type Finding } from "../sync/projects";
+import { pulseOf } from "../sync/pulse";
 import { status } from "../sync/status";
 import type { Editor, Findings } from "./editor";
 import { loginOf } from "./login";
 import { QueryChecker } from "./query-checker";
+import { forEditor } from "./wording";
 
 /** Why a comparison is made. A `glance` has no sign that anything moved, so the last result stays on show. */
 export type Cause = "checkout" | "change" | "request" | "glance";
 
-/** The pauses between tries at a database that is down. The last one repeats. */
-const RETRY_MS = [1000, 2000, 3000];
-const LONGEST_RETRY_MS = 5000;
+/** What passes by itself, and so is tried again at every look. */
+const PASSING: readonly Failure["code"][] = ["unreachable", "locked"];
+/** What a command may have cured. A refused login is not among them, as servers count those. */
+const CURABLE: readonly Failure["code"][] = [...PASSING, "permission", "model", "shelf", "unsupported-server"];
 const END_OF_LINE = 2 ** 31 - 1;
 
 /** Keeps the editor told how one database compares with its model. */
@@ -27,8 +30,8 @@ export class Monitor {
   private running: { readonly abort: AbortController; readonly done: Promise<void> } | undefined;
   private afterCheckout = false;
   private writes = 0;
-  private retry: NodeJS.Timeout | undefined;
-  private retries = 0;
+  private pulse: string | undefined;
+  private histories: readonly string[] = [];
   private readonly passwords = new Map<string, string | null>();
   private closed = false;
 
@@ -75,6 +78,21 @@ export class Monitor {
     while (this.running) await this.running.done;
   }
 
+  /** Compares again if the database has moved. Returns how many ms it took to find that out. */
+  async glance(afterActivity: boolean): Promise<number> {
+    while (this.running) await this.running.done;
+    const { comparison } = this;
+    const started = performance.now();
+    const hasMoved =
+      comparison.kind === "failed"
+        ? (afterActivity ? CURABLE : PASSING).includes(comparison.failure.code)
+        : comparison.kind === "compared" && (await this.hasMoved());
+    const took = performance.now() - started;
+    // Whatever has happened meanwhile is followed by a check of its own.
+    if (hasMoved && this.comparison.kind === comparison.kind) await this.check("glance");
+    return took;
+  }
+
   /** Runs work that changes the database. */
   async write<Result>(work: (project: Project) => Promise<Result>): Promise<Result> {
     const project = this.settledProject;
@@ -105,8 +123,6 @@ export class Monitor {
     }
     this.queries.follow(undefined);
     this.settle({ kind: "failed", failure }, findingsOf(failure));
-    if (failure.code !== "unreachable") return;
-    this.retry = setTimeout(() => void this.check("glance"), RETRY_MS[this.retries++] ?? LONGEST_RETRY_MS);
   }
 
   close(): void {
@@ -117,6 +133,16 @@ export class Monitor {
     this.closed = true;
   }
 
+  private async hasMoved(): Promise<boolean> {
+    const earlier = this.pulse;
+    this.pulse = await pulseOf(this.project, this.histories, {}).catch((error: unknown) => {
+      // The comparison says what is wrong.
+      if (error instanceof UserError) return undefined;
+      throw error;
+    });
+    return this.pulse === undefined || this.pulse !== earlier;
+  }
+
   private async compare(signal: AbortSignal): Promise<void> {
     const started = performance.now();
     const wasGlance = this.comparison.kind === "compared";
@@ -124,8 +150,7 @@ export class Monitor {
       const result = await this.status(signal);
       if (signal.aborted) return;
       this.running = undefined;
-      this.retries = 0;
-      const disagreement = result.notes.find((note) => note.startsWith(DISAGREEMENT));
+      const disagreement = result.notes.map(forEditor).find((note) => note.startsWith(DISAGREEMENT));
       this.settle({ kind: "compared", status: result, afterCheckout: this.afterCheckout, disagreement }, new Map());
       if (wasGlance) return;
       const found = `${counted(result.changes.length, "change")} in ${Math.round(performance.now() - started)} ms`;
@@ -138,20 +163,20 @@ export class Monitor {
 
   /** The editor is asked for a stored password only after a refusal, as that can make the system ask for its keyring. */
   private async status(signal: AbortSignal): Promise<Status> {
+    const read = (): Promise<Status> => status(this.project, { signal }, (tables) => (this.histories = tables));
     try {
-      return await status(this.project, { signal });
+      return await read();
     } catch (error) {
       if (!(error instanceof UserError && error.problem.code === "password")) throw error;
       const login = loginOf(this.project.database.url);
       const stored = await this.editor.storedPassword(login);
       if (stored === (this.passwords.get(login) ?? null)) throw error;
       this.passwords.set(login, stored);
-      return status(this.project, { signal });
+      return read();
     }
   }
 
   private stop(): void {
-    clearTimeout(this.retry);
     this.running?.abort.abort();
     this.running = undefined;
   }

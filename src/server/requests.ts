@@ -3,19 +3,25 @@ import type { Answer, Call, Method, ParamsOf, ResultOf } from "../protocol/engin
 import type { ApplyResult } from "../protocol/review";
 import { apply, hasAppliedBefore } from "../sync/apply";
 import { buildDatabase } from "../sync/create-database";
-import { grantConsent, revokeConsents } from "../sync/guard";
+import { grantConsent, revokeConsents, unprotect } from "../sync/guard";
 import { review } from "../sync/review";
 import type { Run } from "../sync/run";
 import { addIgnorePatterns, forgetRenames, keep } from "../sync/setup";
 import { discardFromShelf, restoreFromShelf } from "../sync/shelf";
-import { listShelf } from "../sync/shelf-items";
+import { listShelf, shelfPage } from "../sync/shelf-items";
 import { previewUndo, undo } from "../sync/undo";
+import { exportShelfItem } from "./export";
 import { setUp, setUpOptions } from "./set-up";
+import { forEditor } from "./wording";
 import type { Workspace } from "./workspace";
 
 type Handler<M extends Method> = (params: ParamsOf<M>, run: Run) => Promise<ResultOf<M>>;
 
 const PROGRESS = new ProgressType<string>();
+const LONGEST_CELL = 1000;
+
+const shortened = (value: string | null): string | null =>
+  value && value.length > LONGEST_CELL ? `${value.slice(0, LONGEST_CELL)}…` : value;
 
 export function answerRequests(connection: Connection, workspace: Workspace): void {
   const { editor } = workspace;
@@ -50,9 +56,11 @@ export function answerRequests(connection: Connection, workspace: Workspace): vo
     await workspace.refresh(params);
     return null;
   });
-  answer("lockstep/review", ({ project, choices }, run) =>
-    review(workspace.monitor(project).settledProject, choices, run),
-  );
+  answer("lockstep/glance", ({ afterActivity }) => workspace.glance(afterActivity));
+  answer("lockstep/review", async ({ project, choices }, run) => {
+    const found = await review(workspace.monitor(project).settledProject, choices, run);
+    return { ...found, notes: found.notes.map(forEditor) };
+  });
   answer("lockstep/apply", async ({ project, choices, digest }, run) =>
     logged("Applied:", await workspace.monitor(project).write((it) => apply(it, { ...choices, digest }, run))),
   );
@@ -64,7 +72,16 @@ export function answerRequests(connection: Connection, workspace: Workspace): vo
   answer("lockstep/undo", async ({ project, conflicts }, run) =>
     logged("Undone:", await workspace.monitor(project).write((it) => undo(it, { conflicts }, run))),
   );
-  answer("lockstep/shelf", ({ project }, run) => listShelf(workspace.monitor(project).project, run));
+  answer("lockstep/shelf", ({ project }, run) =>
+    listShelf(workspace.monitor(project).project, run, { withClaims: true }),
+  );
+  answer("lockstep/shelfPage", async ({ project, ...wanted }, run) => {
+    const page = await shelfPage(workspace.monitor(project).project, wanted, run);
+    return { ...page, rows: page.rows.map((row) => row.map(shortened)) };
+  });
+  answer("lockstep/exportShelfItem", ({ project, id, file }, run) =>
+    exportShelfItem(workspace.monitor(project).project, id, file, run),
+  );
   answer("lockstep/restore", async ({ project, ids }, run) =>
     logged("Restored:", await workspace.monitor(project).write((it) => restoreFromShelf(it, ids, run))),
   );
@@ -84,6 +101,10 @@ export function answerRequests(connection: Connection, workspace: Workspace): vo
   });
   answer("lockstep/consent", async ({ project, consent }) => {
     grantConsent(workspace.monitor(project).place, consent);
+    return null;
+  });
+  answer("lockstep/unprotect", async ({ project }) => {
+    unprotect(workspace.monitor(project).project);
     return null;
   });
   answer("lockstep/revokeConsents", async ({ project }) => {

@@ -32,6 +32,10 @@ export class Workspace {
     await Promise.all(folders.map((folder) => folder.survey(quietly ? "glance" : "request")));
   }
 
+  async glance(afterActivity: boolean): Promise<number> {
+    return Math.max(0, ...(await Promise.all(this.monitors.map((monitor) => monitor.glance(afterActivity)))));
+  }
+
   monitor(project: string): Monitor {
     const monitor = this.monitors.find(({ id }) => id === project);
     if (monitor) return monitor;

@@ -15,7 +15,7 @@ import { respelled } from "../plan/spellings";
 import { titleOf } from "../plan/wording";
 import { ident, nameParts } from "../postgres/quote";
 import type { Session } from "../postgres/session";
-import type { Choices, Rename, ReviewedChange, Status } from "../protocol/review";
+import type { Choices, Rename, DescribedChange, Status } from "../protocol/review";
 import { ObjectIndex } from "../schema/object-index";
 import { readShelf, type ShelfState } from "../shelf/claims";
 import { isOwned, returnableOf } from "../shelf/entry";
@@ -78,7 +78,7 @@ export interface Comparison {
   readonly schema: Differences;
   readonly shelved: Shelved;
   /** Every change that is not one of the schema's: renames, restores and migrations. */
-  readonly others: readonly ReviewedChange[];
+  readonly others: readonly DescribedChange[];
   readonly causes: MigrationChanges["causes"];
   readonly status: Status;
 }
@@ -206,7 +206,7 @@ async function migrationChangesOf(
   if (!migrations) return { changes: [], causes: new Map() };
   const renames = migrated.map((rename) => ({ id: renameId(rename), rename }));
   const found = await (await import("../migrate/changes")).migrationChanges(migrations, changes, renames, returnable);
-  const hidden = (change: ReviewedChange): ReviewedChange => ({
+  const hidden = (change: DescribedChange): DescribedChange => ({
     ...change,
     sql: change.sql.map(withoutPasswords),
     warnings: change.warnings.map(withoutPasswords),
@@ -218,9 +218,9 @@ async function statusOf(
   { project }: Context,
   { reading, live, model, target, migrations, tracking }: Sides,
   { goal, fates, changes }: Differences,
-  others: readonly ReviewedChange[],
+  others: readonly DescribedChange[],
 ): Promise<Status> {
-  const locationOf = ({ action, object }: Change): ReviewedChange["location"] =>
+  const locationOf = ({ action, object }: Change): DescribedChange["location"] =>
     model.locations[object.name.replace(/\(.*\)$/s, "")] ??
     (object.parent && action !== "create" ? undefined : model.locations[goal.objects.wholeOf(object).name]);
   const isEmpty =
@@ -228,30 +228,40 @@ async function statusOf(
     changes.every(({ action }) => action !== "drop") &&
     !live.all.some(({ id, kind }) => kind === "table" && target.has(id) && !model.migrations?.standIns?.includes(id)) &&
     target.all.some(({ id, kind }) => kind === "table" && !live.has(id));
+  const essences = changes.map(({ members }) =>
+    members.map(({ id, object }) => [essenceOf(live.get(id)), goal.objects.has(id) && essenceOf(object)]),
+  );
   return {
     branch: await currentBranch(project.root),
     database: describeDatabase(project),
     model: model.label,
     digest: digest(
-      changes.map(({ members }) =>
-        members.map(({ id, object }) => [essenceOf(live.get(id)), goal.objects.has(id) && essenceOf(object)]),
-      ),
+      essences,
       others.filter((change) => !change.optional).map((change) => ({ ...change, location: undefined })),
     ),
     changes: [
-      ...changes.map((change) => ({
+      ...changes.map((change, at) => ({
+        digest: shortDigest(essences[at]),
         id: change.id,
         title: titleOf(change, fates),
         optional: false,
         location: locationOf(change),
       })),
-      ...others.map(({ id, title, optional, location }) => ({ id, title, optional, location })),
+      ...others.map(({ id, title, optional, location, sql }) => ({
+        id,
+        title,
+        optional,
+        location,
+        digest: shortDigest([title, sql]),
+      })),
     ],
     notCompared: [...new Set([...reading.schema.notCompared, ...model.schema.notCompared])],
     notes: [...model.notes, ...goal.notes, ...(migrations?.notes ?? []), ...(tracking?.notes ?? [])],
     ...(isEmpty && { isEmpty }),
   };
 }
+
+const shortDigest = (value: unknown): string => digest(value).slice(0, 16);
 
 /** An object without what varies between two loads of the same model. */
 function essenceOf(object: object | undefined): unknown {

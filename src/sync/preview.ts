@@ -3,6 +3,7 @@ import type { Change } from "../plan/changes";
 import type { Fates } from "../plan/fates";
 import { counted, shortName } from "../plan/wording";
 import type { Conflict, DataEffect } from "../protocol/review";
+import { PARTICIPLES } from "../protocol/summary";
 import { claimOf, placeOf } from "../shelf/claims";
 import { isBlank, objectOf } from "../shelf/entry";
 import { doomedTables } from "../shelf/extension-rows";
@@ -167,8 +168,6 @@ function neighboursOf(place: string, { live, target }: Fates): string[] {
   });
 }
 
-const FATES = { shelves: "shelved", converts: "converted", fills: "filled", clears: "cleared", runs: "changed" };
-
 /** The change that a result of the rehearsal is shown under: that of its object, or else the nearest. */
 function placed(
   { kind, count, unit, object, detail }: Report["tallies"][number],
@@ -186,29 +185,6 @@ function placed(
   const near = [...neighboursOf(place, fates), `table:${table}`, ...neighboursOf(`table:${table}`, fates)];
   const id = own ?? near.map(changeOf).find(Boolean) ?? restores[0] ?? chosen[0]?.id ?? "";
   const amount = `${counted(count, unit)}${id === place || id === `restore:${object}` ? "" : ` of ${shortName(object)}`}`;
-  const text = kind === "restores" ? `restores ${amount}${detail}` : `${amount} will be ${FATES[kind]}${detail}`;
+  const text = kind === "restores" ? `restores ${amount}${detail}` : `${amount} will be ${PARTICIPLES[kind]}${detail}`;
   return { id, effect: { kind, count, unit, text, table, object } };
-}
-
-export function summaryOf(effects: readonly DataEffect[], conflicts: readonly Conflict[]): string {
-  const amount = (kind: DataEffect["kind"]): string =>
-    (["rows", "values"] as const)
-      .flatMap((unit) => {
-        const own = effects.filter((effect) => effect.kind === kind && effect.unit === unit);
-        const count = own.reduce((total, effect) => total + effect.count, 0);
-        if (own.some((effect) => effect.isUncounted))
-          return `${count > 0 ? `${counted(count, unit)} and more` : unit} that cannot be counted`;
-        return count > 0 ? counted(count, unit) : [];
-      })
-      .join(" and ");
-  const clauses = (["shelves", "restores", "converts", "fills", "clears"] as const).flatMap((kind) =>
-    amount(kind) ? `${kind} ${amount(kind)}` : [],
-  );
-  const conflicting = conflicts.reduce((total, { rows }) => total + rows, 0);
-  if (effects.some(({ kind }) => kind === "runs")) clauses.push("runs the data statements of migrations");
-  if (conflicting > 0) clauses.push(`finds ${counted(conflicting, "rows")} that the new schema refuses`);
-  const last = clauses.pop();
-  return last === undefined
-    ? "No data is touched."
-    : `This sync ${[...clauses, clauses.length > 0 ? `and ${last}` : last].join(", ")}.`;
 }

@@ -2,12 +2,12 @@ import type { Change } from "../plan/changes";
 import { renameStatements } from "../plan/renames";
 import { shortName } from "../plan/wording";
 import { ident, nameParts } from "../postgres/quote";
-import type { Rename, ReviewedChange } from "../protocol/review";
+import type { Rename, DescribedChange } from "../protocol/review";
 
 export const renameId = (rename: Rename): string => `rename:${rename.from}`;
 
 /** `cause` is the change of the migration that makes the rename, if one does. */
-export function renameChange(rename: Rename, changes: readonly Change[], cause?: string): ReviewedChange {
+export function renameChange(rename: Rename, changes: readonly Change[], cause?: string): DescribedChange {
   const [from, to] = [shortName(rename.from), shortName(rename.to)];
   const schema = `schema:${ident(nameParts(rename.to)[0] ?? "")}`;
   const needed = changes.filter(

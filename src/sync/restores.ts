@@ -1,12 +1,12 @@
 import type { Fates } from "../plan/fates";
 import { counted, shortName } from "../plan/wording";
-import type { DataEffect, ReviewedChange } from "../protocol/review";
+import type { DataEffect, DescribedChange } from "../protocol/review";
 import { claimOf, placeOf, type Claim, type ShelfState } from "../shelf/claims";
 import { isBlank, objectOf, type TableEntry } from "../shelf/entry";
 import { fromBranch } from "../shelf/job";
 
 /** A change that only brings data back, to a place that no change of the schema makes for it. */
-export interface Restore extends ReviewedChange {
+export interface Restore extends DescribedChange {
   readonly entries: readonly number[];
 }
 

@@ -7,6 +7,7 @@ import { stepsOf, type Step } from "../plan/steps";
 import { definitionOf, groupOf } from "../plan/wording";
 import type { Project } from "../protocol/project";
 import type { Choices, DataEffect, Review, ReviewedChange, Risk } from "../protocol/review";
+import { clausesOf, sentenceOf } from "../protocol/summary";
 import { fillOf, largeShelvingWarning } from "../shelf/forecast";
 import { fillsOf, needsOf, selectionOf } from "./choices";
 import { compare, type Comparison } from "./compare";
@@ -14,7 +15,7 @@ import { blockages, fatesBetween } from "./converge";
 import { withDatabase, type Context } from "./database";
 import { MADE_BY_NO_BRANCH } from "./environment";
 import { looking } from "./looking";
-import { forcedTables, previewOf, summaryOf } from "./preview";
+import { forcedTables, previewOf } from "./preview";
 import { withoutPasswords } from "./redact";
 import { renameId } from "./rename-changes";
 import type { Run } from "./run";
@@ -60,6 +61,7 @@ async function reviewOf(context: Context, comparison: Comparison, choices: Choic
       ...(isUncounted && { isUncounted }),
     }));
   const [sqlOf, namedInBodies, blocked] = [sqlByChange(steps), bodyWarnings(target), blockages(fates)];
+  const digests = new Map(status.changes.map(({ id, digest }) => [id, digest]));
   const hidden = (text: string | null): string | null => text && withoutPasswords(text);
 
   const reviewed = changes.map((change, at): ReviewedChange => {
@@ -74,6 +76,8 @@ async function reviewOf(context: Context, comparison: Comparison, choices: Choic
         location: status.changes[at]?.location,
         needs: needsOf(change, causes),
         optional: false,
+        digest: digests.get(id) ?? "",
+        cause: causes.get(id),
       },
       ...(isUntracked && { untracked: true }),
       risk: riskOf(effects),
@@ -93,6 +97,8 @@ async function reviewOf(context: Context, comparison: Comparison, choices: Choic
   const others = comparison.others.map((change) => ({
     ...change,
     entries: undefined,
+    digest: digests.get(change.id) ?? "",
+    cause: causes.get(change.id),
     effects: foreseen.has(change.id) ? effectsOf(change.id) : change.effects,
   }));
   const all = [...reviewed, ...others];
@@ -109,10 +115,13 @@ async function reviewOf(context: Context, comparison: Comparison, choices: Choic
     selected: all.filter(({ id }) => selected.has(id)).map(({ id }) => id),
     broughtIn,
     leftOut,
-    summary: summaryOf(
-      all.flatMap(({ id, effects }) => (selected.has(id) ? effects : [])),
-      conflicts,
-    ),
+    summary: sentenceOf(
+      clausesOf(
+        all.filter(({ id }) => selected.has(id)),
+        conflicts,
+      ),
+      ({ text }) => text,
+    ).join(""),
     sql: [
       ...migrating,
       ...chosenSteps.flatMap(({ object, sql }) => (migrated.has(object) ? [] : withoutPasswords(sql))),

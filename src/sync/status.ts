@@ -6,10 +6,11 @@ import { rememberMatch } from "./memory";
 import type { Run } from "./run";
 import { rememberTracked } from "./tracked";
 
-/** What differs. It reads no table's rows. */
-export function status(project: Project, run: Run): Promise<Status> {
+/** What differs. It counts no rows. `onHistories` is told the history tables that the answer depends on. */
+export function status(project: Project, run: Run, onHistories?: (tables: string[]) => void): Promise<Status> {
   return withDatabase(project, run, "read", async (context) => {
     const { status: found, sides } = await compare(context);
+    onHistories?.(sides.migrations?.histories.map(({ table }) => table) ?? []);
     if (found.changes.some((change) => !change.optional)) return found;
     await rememberMatch(context, { applied: false });
     rememberTracked(context, sides);

@@ -7,6 +7,7 @@ import { send } from "./host";
 import { Disagreement, Footnotes, OutcomeCard, TroubleCard, Warnings } from "./notices";
 import { Renames } from "./renames";
 import { choicesOf } from "./state";
+import { isAbout, type Topic } from "./summary";
 import { Toolbar } from "./toolbar";
 import { useReview } from "./use-review";
 
@@ -15,21 +16,25 @@ export function App(): VNode {
   const { state, dispatch, verdicts } = page;
   const { review, graph, trouble, outcome, working, focus } = state;
   const [filter, setFilter] = useState("");
+  const [topic, setTopic] = useState<Topic | null>(null);
   const [showDismissed, setShowDismissed] = useState(false);
 
   useEffect(() => {
     if (!focus) return;
     setFilter("");
+    setTopic(null);
     if (verdicts.get(focus.id)?.state === "dismissed") setShowDismissed(true);
   }, [focus]);
 
   const matching = useMemo(() => {
     const words = filter.toLowerCase().split(/\s+/);
-    return graph.changes.filter(({ title, object, group, kind }) => {
+    const onTopic = topic && review ? graph.changes.filter(isAbout(topic, review)) : graph.changes;
+    return onTopic.filter(({ title, object, group, kind }) => {
       const text = `${title} ${object} ${group} ${kind}`.toLowerCase();
       return words.every((word) => text.includes(word));
     });
-  }, [graph, filter]);
+  }, [graph, filter, topic]);
+  useEffect(() => setTopic(null), [review?.digest]);
   const shown = useMemo(
     () => matching.filter(({ id }) => showDismissed || verdicts.get(id)?.state !== "dismissed"),
     [matching, verdicts, showDismissed],
@@ -52,7 +57,7 @@ export function App(): VNode {
   return (
     <main>
       <div class={working !== null || state.loading ? "progress running" : "progress"} />
-      <Header page={page} />
+      <Header page={page} topic={topic} onTopic={setTopic} />
       {graph.changes.length + (working === null ? 0 : 1) > 0 && (
         <Toolbar
           page={page}
@@ -62,6 +67,7 @@ export function App(): VNode {
           showDismissed={showDismissed}
           onApply={apply}
           onFilter={setFilter}
+          onShowAll={topic ? () => setTopic(null) : undefined}
           onShowDismissed={setShowDismissed}
         />
       )}
@@ -74,7 +80,7 @@ export function App(): VNode {
           <Conflicts state={state} dispatch={dispatch} />
           <Renames review={review} accepted={state.renames} dispatch={dispatch} />
           <ChangeList page={page} shown={shown} onApply={apply} />
-          {shown.length === 0 && filter && <p class="empty">No change matches the filter.</p>}
+          {shown.length === 0 && (filter || topic) && <p class="empty">No change matches the filter.</p>}
           <Footnotes review={review} notes={review.notes.filter((note) => note !== state.disagreement)} />
         </div>
       )}

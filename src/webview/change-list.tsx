@@ -1,12 +1,12 @@
 import type { VNode } from "preact";
 import { useCallback, useEffect, useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
+import { concernsIn } from "../protocol/attention";
 import type { ReviewedChange } from "../protocol/review";
+import { FEW_CHANGES, rowsOf, type Row } from "./layout";
 import { ChangeRow, GroupRow, type RowActions } from "./rows";
 import type { Page } from "./use-review";
 import { Windowed } from "./windowed";
 
-/** A short review opens with every before and after in view. */
-const MOST_CHANGES_OPENED = 8;
 const ROW_HEIGHT = 28;
 const STEPS: Readonly<Record<string, number>> = {
   ArrowDown: 1,
@@ -17,14 +17,6 @@ const STEPS: Readonly<Record<string, number>> = {
   Home: -Infinity,
 };
 
-interface Row {
-  readonly key: string;
-  readonly group: string;
-  /** The change, or all the shown changes of the group. */
-  readonly ids: readonly string[];
-  readonly change?: ReviewedChange;
-}
-
 interface ChangeListProps {
   readonly page: Page;
   readonly shown: readonly ReviewedChange[];
@@ -33,8 +25,8 @@ interface ChangeListProps {
 
 /** One row is in the tab order at a time, and the arrow keys move between rows, as in VS Code's own lists. */
 export function ChangeList({ page: { state, dispatch, verdicts }, shown, onApply }: ChangeListProps): VNode {
-  const { graph, focus } = state;
-  const rows = useMemo(() => rowsOf(shown), [shown]);
+  const { graph, focus, review } = state;
+  const rows = useMemo(() => (review ? rowsOf(shown, graph.changes, concernsIn(review)) : []), [shown]);
   const list = useRef<HTMLDivElement>(null);
   const [cursor, setCursor] = useState({ key: "", index: 0, take: false });
   const [opened, setOpened] = useState<ReadonlyMap<string, boolean>>(new Map());
@@ -74,25 +66,36 @@ export function ChangeList({ page: { state, dispatch, verdicts }, shown, onApply
     event.preventDefault();
   }
 
-  function renderRow({ key, group, ids, change }: Row, index: number): VNode {
+  function renderRow({ key, group, subject, ids, change, step, isNested }: Row, index: number): VNode {
     const actions = { current: index === current, onApply, onPick };
     const verdict = change && verdicts.get(change.id);
     return (
-      <div key={key} onFocusIn={() => index !== current && setCursor({ key, index, take: false })}>
+      <div
+        key={key}
+        class={isNested ? "nested" : undefined}
+        onFocusIn={() => index !== current && setCursor({ key, index, take: false })}
+      >
         {change && verdict ? (
           <ChangeRow
             change={change}
             graph={graph}
+            step={step}
             state={verdict.state}
             because={verdict.because}
             fill={change.fill && state.fills[change.fill.column]}
-            open={opened.get(key) ?? graph.changes.length <= MOST_CHANGES_OPENED}
+            open={opened.get(change.id) ?? graph.changes.length <= FEW_CHANGES}
             onOpen={onOpen}
             dispatch={dispatch}
             {...actions}
           />
         ) : (
-          <GroupRow group={group} ids={ids} verdicts={verdicts} {...actions} />
+          <GroupRow
+            group={group}
+            subject={subject ?? `the changes to ${group}`}
+            ids={ids}
+            verdicts={verdicts}
+            {...actions}
+          />
         )}
       </div>
     );
@@ -103,19 +106,4 @@ export function ChangeList({ page: { state, dispatch, verdicts }, shown, onApply
       <Windowed items={rows} keep={current} itemHeight={ROW_HEIGHT} render={renderRow} />
     </div>
   );
-}
-
-function rowsOf(changes: readonly ReviewedChange[]): Row[] {
-  const groups = new Map<string, ReviewedChange[]>();
-  for (const change of changes) {
-    if (!groups.get(change.group)?.push(change)) groups.set(change.group, [change]);
-  }
-  // A column reads better before the index on it.
-  for (const members of groups.values()) members.sort((a, b) => a.needs.length - b.needs.length);
-  return [...groups]
-    .sort(([a], [b]) => (a < b ? -1 : 1))
-    .flatMap(([group, members]) => [
-      { key: `group ${group}`, group, ids: members.map(({ id }) => id) },
-      ...members.map((change) => ({ key: change.id, group, ids: [change.id], change })),
-    ]);
 }

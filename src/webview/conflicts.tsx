@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import type { Conflict } from "../protocol/review";
 import { counted } from "../protocol/wording";
-import { Card } from "./controls";
+import { Card, RowsTable } from "./controls";
 import type { Dispatch, PageState } from "./state";
 
 const OPTIONS = [
@@ -44,28 +44,7 @@ function Sample({ conflict: { table, reason, rows, sample } }: { conflict: Confl
       <p>
         <strong>{caption}</strong>: {reason}
       </p>
-      {sample.rows.length > 0 && (
-        <div class="sample" role="group" aria-label={caption} tabIndex={0}>
-          <table>
-            <thead>
-              <tr>
-                {sample.columns.map((column) => (
-                  <th scope="col">{column}</th>
-                ))}
-              </tr>
-            </thead>
-            <tbody>
-              {sample.rows.map((row) => (
-                <tr>
-                  {row.map((value) => (
-                    <td title={value ?? undefined}>{value ?? <i>NULL</i>}</td>
-                  ))}
-                </tr>
-              ))}
-            </tbody>
-          </table>
-        </div>
-      )}
+      {sample.rows.length > 0 && <RowsTable label={caption} {...sample} />}
     </>
   );
 }

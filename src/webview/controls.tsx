@@ -91,3 +91,46 @@ export function Sentences({ sentences }: { sentences: readonly string[] }): VNod
     </>
   );
 }
+
+export function Fact({ icon, term, value }: { icon: string; term: string; value: string }): VNode {
+  return (
+    <div title={term}>
+      <dt>
+        <Icon name={icon} />
+        <span class="unseen">{term}</span>
+      </dt>
+      <dd>{value}</dd>
+    </div>
+  );
+}
+
+interface RowsTableProps {
+  readonly label: string;
+  readonly columns: readonly string[];
+  readonly rows: readonly (readonly (string | null)[])[];
+}
+
+export function RowsTable({ label, columns, rows }: RowsTableProps): VNode {
+  return (
+    <div class="sample" role="group" aria-label={label} tabIndex={0}>
+      <table>
+        <thead>
+          <tr>
+            {columns.map((column) => (
+              <th scope="col">{column}</th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>
+          {rows.map((row) => (
+            <tr>
+              {row.map((value) => (
+                <td title={value ?? undefined}>{value ?? <i>NULL</i>}</td>
+              ))}
+            </tr>
+          ))}
+        </tbody>
+      </table>
+    </div>
+  );
+}

@@ -5,13 +5,15 @@ import { counted, scriptOf } from "../protocol/wording";
 import { Button } from "./controls";
 import { compare, highlight, type Token } from "./highlight";
 import { send } from "./host";
-import type { ChangeGraph } from "./selection";
+import type { ChangeGraph } from "../protocol/selection";
 import type { Dispatch } from "./state";
 
 const MOST_NEEDS_NAMED = 5;
 
 export function Details({ change, graph }: { change: ReviewedChange; graph: ChangeGraph }): VNode {
-  const { id, before, after, sql, needs, location } = change;
+  const { id, before, after, sql, location } = change;
+  // A migration and what it does stand together in the list.
+  const needs = change.needs.filter((need) => need !== change.cause && graph.byId.get(need)?.cause !== id);
   const [showSql, setShowSql] = useState(false);
   const sides = useMemo(() => compare(before, after), [before, after]);
   const named = needs.slice(0, MOST_NEEDS_NAMED).map((need) => `“${graph.byId.get(need)?.title ?? need}”`);

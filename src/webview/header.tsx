@@ -1,10 +1,17 @@
 import type { VNode } from "preact";
 import { counted } from "../protocol/wording";
-import { Icon, IconButton } from "./controls";
+import { Fact, IconButton } from "./controls";
 import { send } from "./host";
+import { Summary, type Topic } from "./summary";
 import type { Page } from "./use-review";
 
-export function Header({ page }: { page: Page }): VNode {
+interface HeaderProps {
+  readonly page: Page;
+  readonly topic: Topic | null;
+  readonly onTopic: (topic: Topic | null) => void;
+}
+
+export function Header({ page, ...filter }: HeaderProps): VNode {
   const { review, loading } = page.state;
   return (
     <header>
@@ -20,23 +27,11 @@ export function Header({ page }: { page: Page }): VNode {
             <Fact icon="database" term="Database" value={review.database} />
           </dl>
           <p class="summary" aria-live="polite" aria-busy={loading !== null}>
-            {summaryOf(page, review.summary)}
+            {insteadOfSummary(page) ?? <Summary review={review} {...filter} />}
           </p>
         </>
       )}
     </header>
-  );
-}
-
-function Fact({ icon, term, value }: { icon: string; term: string; value: string }): VNode {
-  return (
-    <div title={term}>
-      <dt>
-        <Icon name={icon} />
-        <span class="unseen">{term}</span>
-      </dt>
-      <dd>{value}</dd>
-    </div>
   );
 }
 
@@ -49,8 +44,8 @@ function headlineOf({ state: { review, trouble, outcome, loading }, verdicts }: 
   return differences.length > 0 ? `${counted(differences.length, "change")} dismissed` : "In sync";
 }
 
-function summaryOf({ state: { graph, trouble }, selected }: Page, summary: string): string {
+function insteadOfSummary({ state: { graph, trouble }, selected }: Page): string | undefined {
   if (trouble?.during === "review") return "This is the last comparison that worked.";
-  if (selected.length > 0) return summary;
+  if (selected.length > 0) return undefined;
   return graph.changes.some(({ optional }) => !optional) ? "Nothing is selected." : "The database matches the model.";
 }

@@ -1,13 +1,13 @@
-import type { FromPage, ToPage } from "../protocol/page";
+import type { FromPage, FromShelfPage, ToPage } from "../protocol/page";
 
 declare function acquireVsCodeApi(): {
-  postMessage(message: FromPage): void;
+  postMessage(message: FromPage | FromShelfPage): void;
   setState(state: { project: string }): void;
 };
 
 const host = acquireVsCodeApi();
 
-export function send(message: FromPage): void {
+export function send(message: FromPage | FromShelfPage): void {
   host.postMessage(message);
 }
 

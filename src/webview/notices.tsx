@@ -2,17 +2,19 @@ import type { VNode } from "preact";
 import type { Outcome, Trouble } from "../protocol/page";
 import type { Review } from "../protocol/review";
 import { counted } from "../protocol/wording";
-import { Button, Card, Sentences } from "./controls";
+import { Button, Card, Icon, Sentences } from "./controls";
 import { send } from "./host";
 
-export function TroubleCard({ trouble: { failure, remedy } }: { trouble: Trouble }): VNode {
+export function TroubleCard({ trouble: { failure, remedies } }: { trouble: Trouble }): VNode {
   return (
     <Card tone={failure.code === "stale" ? "warning" : "error"} icon="error" title={failure.message}>
       {failure.cure && <p>{failure.cure}</p>}
       <div class="buttons">
-        <Button look="primary" onClick={() => send({ type: "remedy" })}>
-          {remedy}
-        </Button>
+        {remedies.map((label, at) => (
+          <Button look={at === 0 ? "primary" : "secondary"} onClick={() => send({ type: "remedy", label })}>
+            {label}
+          </Button>
+        ))}
       </div>
     </Card>
   );
@@ -70,22 +72,34 @@ export function Footnotes({ review, notes }: { review: Review; notes: readonly s
       )}
       {changes.length > 0 && (
         <p class="keys">
-          <Key keys="↑ ↓" does="move" />
+          <Key keys="Up Down" does="move" />
           <Key keys="Space" does="select" />
-          <Key keys="← →" does="details" />
+          <Key keys="Left Right" does="details" />
           <Key keys="Delete" does="dismiss" />
-          <Key keys={navigator.userAgent.includes("Mac") ? "⌘ Enter" : "Ctrl Enter"} does="apply" />
+          <Key keys={navigator.userAgent.includes("Mac") ? "Cmd Enter" : "Ctrl Enter"} does="apply" />
         </p>
       )}
     </div>
   );
 }
 
+/** Not every font has these signs. */
+const ARROWS = ["Up", "Down", "Left", "Right"];
+
 function Key({ keys, does }: { keys: string; does: string }): VNode {
   return (
     <span>
       {keys.split(" ").map((key) => (
-        <kbd>{key}</kbd>
+        <kbd>
+          {ARROWS.includes(key) ? (
+            <>
+              <Icon name={`arrow-${key.toLowerCase()}`} />
+              <span class="unseen">{key}</span>
+            </>
+          ) : (
+            key
+          )}
+        </kbd>
       ))}
       {does}
     </span>

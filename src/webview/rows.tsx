@@ -5,7 +5,7 @@ import { counted } from "../protocol/wording";
 import { Button, Checkbox, Icon, IconButton, tickedOf } from "./controls";
 import { Details, FillField } from "./details";
 import { send } from "./host";
-import type { ChangeGraph, Picks, Verdict } from "./selection";
+import type { ChangeGraph, Picks, Verdict } from "../protocol/selection";
 import type { Dispatch } from "./state";
 
 export interface RowActions {
@@ -40,18 +40,20 @@ const FOLLOWS: Readonly<Record<Verdict["state"], string>> = {
 
 interface GroupRowProps extends RowActions {
   readonly group: string;
+  /** What its changes are called in a sentence. */
+  readonly subject: string;
   readonly ids: readonly string[];
   readonly verdicts: Picks;
 }
 
-export function GroupRow({ group, ids, verdicts, current, onApply, onPick }: GroupRowProps): VNode {
+export function GroupRow({ group, subject, ids, verdicts, current, onApply, onPick }: GroupRowProps): VNode {
   const tabIndex = current ? 0 : -1;
   const active = ids.filter((id) => verdicts.get(id)?.state !== "dismissed");
   const selected = active.filter((id) => verdicts.get(id)?.state === "selected");
   return (
     <div class={current ? "row group current" : "row group"}>
       <Checkbox
-        label={`Changes to ${group}`}
+        label={subject.replace(/^the (.)/, (_, initial: string) => initial.toUpperCase())}
         ticked={tickedOf(selected.length, active.length)}
         tabIndex={tabIndex}
         onChange={(ticked) => onPick(active.length > 0 ? active : ids, ticked ? "selected" : "unselected")}
@@ -62,7 +64,7 @@ export function GroupRow({ group, ids, verdicts, current, onApply, onPick }: Gro
         {selected.length > 0 && (
           <IconButton
             icon="check"
-            label={`Apply ${counted(selected.length, "change")} to ${group} now`}
+            label={`Apply ${counted(selected.length, "change")} now, of ${subject}`}
             tabIndex={tabIndex}
             onClick={() => onApply(selected)}
           />
@@ -70,7 +72,7 @@ export function GroupRow({ group, ids, verdicts, current, onApply, onPick }: Gro
         {active.length > 0 && (
           <IconButton
             icon="close"
-            label={`Dismiss the changes to ${group}`}
+            label={`Dismiss ${subject}`}
             tabIndex={tabIndex}
             onClick={() => onPick(active, "dismissed")}
           />
@@ -83,6 +85,7 @@ export function GroupRow({ group, ids, verdicts, current, onApply, onPick }: Gro
 interface ChangeRowProps extends RowActions, Verdict {
   readonly change: ReviewedChange;
   readonly graph: ChangeGraph;
+  readonly step?: number;
   readonly fill: string | undefined;
   readonly open: boolean;
   readonly onOpen: (id: string, open: boolean) => void;
@@ -115,6 +118,7 @@ export const ChangeRow = memo((props: ChangeRowProps): VNode => {
             <span class={`action ${change.action}`}>
               <Icon name={ACTION_ICONS[change.action]} />
             </span>
+            {props.step !== undefined && <span class="step">{props.step}.</span>}
             <span class="words">{title}</span>
           </button>
           {state === "dismissed" && <span class="effect">dismissed</span>}

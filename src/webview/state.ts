@@ -1,6 +1,6 @@
 import type { Outcome, ToPage, Trouble } from "../protocol/page";
 import type { Choices, Conflict, Review } from "../protocol/review";
-import { carryOver, ChangeGraph, pick, type Picks, type Verdict } from "./selection";
+import { carryOver, ChangeGraph, pick, type Picks, type Verdict } from "../protocol/selection";
 
 export interface PageState {
   readonly review: Review | null;
@@ -32,7 +32,7 @@ export type Action =
   | { readonly type: "rename"; readonly rename: string; readonly accepted: boolean }
   | { readonly type: "fill"; readonly column: string; readonly expression: string }
   | { readonly type: "conflicts"; readonly conflicts: PageState["conflicts"] }
-  | { readonly type: "asking" };
+  | { readonly type: "asking" | "undismiss" };
 
 export type Dispatch = (action: Action) => void;
 
@@ -52,7 +52,7 @@ export const INITIAL_STATE: PageState = {
   focus: null,
 };
 
-const DECISIONS: readonly Action["type"][] = ["pick", "rename", "fill", "conflicts"];
+const DECISIONS: readonly Action["type"][] = ["pick", "undismiss", "rename", "fill", "conflicts"];
 
 export function reduce(earlier: PageState, action: Action): PageState {
   // Retry repeats the apply that failed, which is no longer what the page shows once the user decides otherwise.
@@ -60,9 +60,9 @@ export function reduce(earlier: PageState, action: Action): PageState {
   const state = isRetryStale ? { ...earlier, trouble: null } : earlier;
   switch (action.type) {
     case "opened":
-      return { ...INITIAL_STATE, picks: new Map(action.dismissed.map((id) => [id, { state: "dismissed" }])) };
+      return INITIAL_STATE;
     case "review":
-      return withReview(state, action.review, action.keptRenames);
+      return withReview(state, action);
     case "disagreement":
       return { ...state, disagreement: action.note };
     case "loading":
@@ -86,6 +86,8 @@ export function reduce(earlier: PageState, action: Action): PageState {
       return { ...state, focus: { id: action.id } };
     case "pick":
       return { ...state, picks: pick(state.graph, state.picks, action.ids, action.state), foundConflicts: null };
+    case "undismiss":
+      return { ...state, picks: new Map([...state.picks].filter(([, pick]) => pick.state !== "dismissed")) };
     case "rename": {
       const others = state.renames.filter((rename) => rename !== action.rename);
       return { ...state, loading: "changes", renames: action.accepted ? [...others, action.rename] : others };
@@ -99,14 +101,19 @@ export function reduce(earlier: PageState, action: Action): PageState {
   }
 }
 
-function withReview(state: PageState, review: Review, keptRenames: readonly string[] | undefined): PageState {
+function withReview(state: PageState, { review, keptRenames, picks }: Extract<ToPage, { type: "review" }>): PageState {
   const graph = new ChangeGraph(review.changes);
+  const isNew = (id: string): boolean => state.graph.byId.get(id)?.digest !== graph.byId.get(id)?.digest;
   const filled = new Set(review.changes.map(({ fill }) => fill?.column));
   return {
     ...state,
     review,
     graph,
-    picks: carryOver(state.picks, state.graph, graph),
+    // On a change that it has shown, the page's own pick is the later one, unless that was dismissed from outside.
+    picks: new Map([
+      ...carryOver(state.picks, state.graph.changes, review.changes),
+      ...(picks ?? []).filter(([id, pick]) => isNew(id) || (keptRenames && pick.state === "dismissed")),
+    ]),
     renames: keptRenames ?? state.renames,
     fills: Object.fromEntries(Object.entries(state.fills).filter(([column]) => filled.has(column))),
     foundConflicts: review.digest === state.review?.digest ? state.foundConflicts : null,

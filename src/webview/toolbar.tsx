@@ -4,7 +4,7 @@ import type { ReviewedChange } from "../protocol/review";
 import { counted } from "../protocol/wording";
 import { Button, Checkbox, tickedOf } from "./controls";
 import { send } from "./host";
-import { idsIn } from "./selection";
+import { idsIn } from "../protocol/selection";
 import { choicesOf } from "./state";
 import type { Page } from "./use-review";
 
@@ -16,6 +16,8 @@ interface ToolbarProps {
   readonly showDismissed: boolean;
   readonly onApply: (ids: readonly string[]) => void;
   readonly onFilter: (filter: string) => void;
+  /** Present while a count of the summary filters the list. */
+  readonly onShowAll?: () => void;
   readonly onShowDismissed: (show: boolean) => void;
 }
 
@@ -62,7 +64,7 @@ export function Toolbar({ page, shown, ready, filter, showDismissed, ...on }: To
           {selected.length === 0 ? "Apply" : `Apply ${counted(selected.length, "change")}`}
         </Button>
         <Button
-          title="Change nothing, and stay quiet until the differences change"
+          title="Change nothing, and stay quiet about each of these changes until it differs"
           onClick={() => send({ type: "dismissAll" })}
         >
           Dismiss
@@ -75,6 +77,16 @@ export function Toolbar({ page, shown, ready, filter, showDismissed, ...on }: To
         </Button>
       </div>
       <div class="finder">
+        {on.onShowAll && (
+          <Button look="link" onClick={on.onShowAll}>
+            Show all changes
+          </Button>
+        )}
+        {dismissed > 0 && (
+          <Button look="link" onClick={() => dispatch({ type: "undismiss" })}>
+            Bring all back
+          </Button>
+        )}
         {dismissed > 0 && (
           <Button look="link" onClick={() => on.onShowDismissed(!showDismissed)}>
             {showDismissed ? "Hide" : "Show"} {dismissed.toLocaleString("en-US")} dismissed

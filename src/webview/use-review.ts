@@ -1,6 +1,6 @@
-import { useEffect, useMemo, useReducer, useRef } from "preact/hooks";
+import { useEffect, useLayoutEffect, useMemo, useReducer, useRef } from "preact/hooks";
 import { listen, send } from "./host";
-import { idsIn, resolve, type Picks } from "./selection";
+import { idsIn, resolve, type Picks } from "../protocol/selection";
 import { choicesOf, INITIAL_STATE, reduce, type Dispatch, type PageState } from "./state";
 
 /** Ticks show at once. What they do to the data is asked of the engine when the user pauses. */
@@ -26,10 +26,10 @@ export function useReview(): Page {
     return stop;
   }, []);
 
-  const dismissed = useMemo(() => idsIn(picks, "dismissed"), [picks]);
-  useEffect(() => {
-    if (review) send({ type: "dismissed", ids: dismissed });
-  }, [JSON.stringify(dismissed), state.refreshes]);
+  // Before the next paint, as a click on a notification goes by these.
+  useLayoutEffect(() => {
+    if (review) send({ type: "decided", digest: review.digest, picks: [...picks], renames, fills });
+  }, [picks, renames, fills]);
 
   // A rename replaces changes, so the ids that are selected mean nothing until its review is back.
   useEffect(() => {

@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
-import { query, sharedServer } from "../support/postgres";
+import { startPostgres } from "../../scripts/postgres.mjs";
+import { createDatabase, query, sharedServer, VERSION } from "../support/postgres";
 import { useDesk } from "./support/desk";
 import { look } from "./support/look";
+import { eventually } from "./support/vscode";
 
 const base = "CREATE TABLE users (id int PRIMARY KEY);\n";
 
@@ -27,6 +29,44 @@ describe("in a database that is not Lockstep's alone", function () {
     assert.deepEqual([await desk.columnsOf("sessions"), await desk.columnsOf("notes")], ["sid", null]);
   });
 
+  it("has a button for the cure of a role that cannot make the scratch database", async () => {
+    const url = await createDatabase(`CREATE ROLE plain_${process.pid} LOGIN`);
+    await desk.start({
+      branches: { main: base },
+      url: url.replace("postgres@", `plain_${process.pid}@`),
+      status: "Cannot compare",
+    });
+    await desk.window.statusItem.click();
+    await offer("may not create").waitFor();
+    await look(desk.window, "no-createdb");
+    await offer("may not create").getByRole("button", { name: "Copy the statement" }).click();
+    const copied = () => desk.window.page.evaluate("navigator.clipboard.readText()");
+    await eventually(async () => assert.equal(await copied(), `ALTER ROLE plain_${process.pid} CREATEDB;`));
+  });
+
+  it("offers another database where no server answers", async () => {
+    const server = await startPostgres({ version: VERSION });
+    server.stop();
+    try {
+      await desk.start({ branches: { main: base }, url: server.url(), status: "Database unreachable" });
+      await desk.window.statusItem.click();
+      await offer("Cannot connect").getByRole("button", { name: "Choose database…" }).click();
+      await desk.window.quickInput.getByText("Enter a URL…").waitFor();
+      await desk.window.page.keyboard.press("Escape");
+    } finally {
+      server.destroy();
+    }
+  });
+
+  it("names no flag of the command line where the database is not set", async () => {
+    await desk.start({ branches: { main: base }, sql: base });
+    desk.repo.write({ ".env": "" });
+    await desk.window.status("Not set up");
+    await desk.window.letToastsPass();
+    await desk.window.statusItem.click();
+    assert.doesNotMatch(await offer("Set DATABASE_URL").innerText(), /--/);
+  });
+
   it("offers to build an empty database", async () => {
     await desk.start({ branches: { main: base }, status: "1 change" });
     await offer("is empty").getByRole("button", { name: "Build" }).click();
@@ -36,7 +76,8 @@ describe("in a database that is not Lockstep's alone", function () {
 
   it("offers to create a database that does not exist, and asks nothing more", async () => {
     const url = (await sharedServer()).url("not_made_yet");
-    await desk.start({ branches: { main: base }, url, status: "Build database" });
+    await desk.start({ branches: { main: base }, url, status: "Database does not exist" });
+    await offer("does not exist").waitFor();
     await look(desk.window, "missing-database");
     await offer("does not exist").getByRole("button", { name: "Create and build" }).click();
     await desk.window.status("In sync");

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { carryOver, ChangeGraph, idsIn, pick, resolve } from "../../src/webview/selection";
+import { carryOver, ChangeGraph, idsIn, pick, resolve } from "../../src/protocol/selection";
 
 const graphOf = (needs, more = {}) =>
-  new ChangeGraph(Object.entries(needs).map(([id, needs]) => ({ id, needs, before: null, after: id, ...more[id] })));
+  new ChangeGraph(Object.entries(needs).map(([id, needs]) => ({ id, needs, digest: id, ...more[id] })));
 
 /** Makes each pick in turn, and lists the changes by their state. */
 function after(graph, ...steps) {
@@ -51,7 +51,7 @@ describe("choosing changes on the review page", () => {
   it("ends a dismissal when its change is no longer the same", () => {
     const earlier = graphOf({ a: [], b: [], c: [] });
     const { picks } = after(earlier, ["a", "dismissed"], ["b", "dismissed"], ["c", "unselected"]);
-    const later = graphOf({ a: [], b: [] }, { b: { after: "another" } });
-    assert.deepEqual([...carryOver(picks, earlier, later).keys()], ["a"]);
+    const later = graphOf({ a: [], b: [] }, { b: { digest: "another" } });
+    assert.deepEqual([...carryOver(picks, earlier.changes, later.changes).keys()], ["a"]);
   });
 });

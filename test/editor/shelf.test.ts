@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { useDesk } from "./support/desk";
-import { look } from "./support/look";
+import { look, lookInEveryTheme } from "./support/look";
 import { eventually } from "./support/vscode";
 
 const main = "CREATE TABLE users (id int PRIMARY KEY);\n";
@@ -13,8 +15,13 @@ describe("the shelf and undo in VS Code", function () {
   const data = () =>
     desk.value("SELECT (SELECT string_agg(phone, ' ' ORDER BY id) FROM users) || ' ' || count(*) FROM notes");
 
-  async function syncToMain() {
-    await desk.start({ branches: { "feature/a": feature, main }, sql });
+  async function clickOn(name, action) {
+    await shelved(name).hover();
+    await shelved(name).getByRole("button", { name: action }).click();
+  }
+
+  async function syncToMain(more = "") {
+    await desk.start({ branches: { "feature/a": feature, main }, sql: sql + more });
     await desk.checkOut("main", "2 changes");
     await desk.openReview("2 changes to review");
     await desk.apply("2 changes");
@@ -42,16 +49,57 @@ describe("the shelf and undo in VS Code", function () {
     await syncToMain();
     await desk.sql("CREATE TABLE notes (body text)");
     await desk.button("Show shelf").click();
-    await shelved("notes").hover();
-    await shelved("notes").getByRole("button", { name: "Restore" }).click();
+    await clickOn("notes", "Restore");
     await eventually(async () => assert.equal(await desk.value("SELECT count(*)::int FROM notes"), 3));
     await shelved("notes").waitFor({ state: "detached" });
 
-    await shelved("users.phone").hover();
-    await shelved("users.phone").getByRole("button", { name: "Discard" }).click();
+    await clickOn("users.phone", "Discard");
     await desk.window.dialog.getByText("users.phone: 2 values").waitFor();
+    assert.match(await desk.window.dialog.innerText(), /from feature\/a\n• id: 1, phone: 555/);
+    await look(desk.window, "discard");
     await desk.window.dialog.getByRole("button", { name: "Discard" }).click();
     await desk.window.page.getByText("The shelf is empty.").waitFor();
+  });
+
+  it("offers a restore once the database has a place, although the view was read before", async () => {
+    await syncToMain();
+    await desk.button("Show shelf").click();
+    await shelved("notes").waitFor();
+    await desk.sql("CREATE TABLE notes (body text)");
+    await clickOn("notes", "Restore");
+    await shelved("notes").waitFor({ state: "detached" });
+  });
+
+  it("shows an item's rows a page at a time, as text, and exports them", async () => {
+    const many =
+      "INSERT INTO notes SELECT '<b>=' || n FROM generate_series(4, 70) n; UPDATE notes SET body = '=1+1' WHERE body = 'a'";
+    await syncToMain(many);
+    await desk.button("Show shelf").click();
+    await desk.window.command("View: Close All Editors");
+    await shelved("notes").click();
+    await desk.sees("1 to 50 of 70");
+    await desk.sees(/the database has no table notes/i);
+    await desk.sees("feature/a");
+    assert.equal(await desk.window.review.locator("main :is(b, input, textarea)").count(), 0);
+    await lookInEveryTheme(desk.window, "shelf-rows");
+    await desk.button("Next").click();
+    await desk.sees("51 to 70 of 70");
+    await desk.window.review.getByRole("cell", { name: "<b>=70" }).waitFor();
+
+    await desk.button("Export as CSV…").click();
+    await desk.window.quickInput.getByRole("button", { name: "OK" }).click();
+    await desk.window.notification("Wrote 70 rows").waitFor();
+    assert.match(readFileSync(join(desk.repo.root, "notes.csv"), "utf8"), /^\ufeffbody\r\nb\r\n[^]*\r\n'=1\+1\r\n$/);
+
+    await desk.button("Discard…").click();
+    await desk.window.dialog.getByRole("button", { name: "Discard" }).click();
+    await desk.sees("This is no longer on the shelf.");
+  });
+
+  it("opens the manual that comes with the extension", async () => {
+    await desk.window.command("Lockstep: Open the manual");
+    await desk.window.review.getByRole("link", { name: "The shelf" }).click();
+    await desk.window.review.getByRole("heading", { name: "How it comes back" }).waitFor();
   });
 
   it("undoes from the summary", async () => {

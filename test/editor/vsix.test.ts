@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { statSync } from "node:fs";
+import { posix } from "node:path";
 import { readZip } from "@vscode/vsce/out/zip";
 import { VSIX } from "../../scripts/root.mjs";
 
@@ -36,6 +37,25 @@ describe("the packaged extension", () => {
     assert.ok(bundled.includes("vscode-languageclient"));
     assert.deepEqual(
       bundled.filter((name) => /^(pg|libpg-query|@prisma)/.test(name)),
+      [],
+    );
+  });
+
+  it("has a page that needs no link or picture, and a manual whose links all lead into the package", () => {
+    assert.match(text("readme.md"), /Open the manual/);
+    assert.doesNotMatch(text("readme.md"), /\]\(|<img|<a |npm /);
+    const pages = [...files.keys()].filter((path) => /^extension\/docs\/.*\.md$/.test(path));
+    const targets = pages.flatMap((page) =>
+      [
+        ...files
+          .get(page)
+          .toString()
+          .matchAll(/\]\(([^)#]+)/g),
+      ].map(([, link]) => posix.join(page, "..", link).toLowerCase()),
+    );
+    assert.ok(targets.length > 20);
+    assert.deepEqual(
+      targets.filter((path) => !files.has(path)),
       [],
     );
   });

@@ -114,7 +114,7 @@ describe("faults leave the database wholly before or wholly after", () => {
 
   it("the process is killed at random moments, with a writer running", () => {
     const report = execFileSync(process.execPath, [join(ROOT, "scripts", "soak.mjs"), "6"], { encoding: "utf8" });
-    assert.match(report, /6 applies killed.* 0 neither.*\n\d+ writes committed, 0 lost/);
+    assert.match(report, /^(.* [1-9]\d* killed.* 0 neither.* writes committed, 0 lost\n){3}$/);
   }).timeout(240_000);
 
   it("the user cancels in the middle of a statement", async () => {

@@ -7,7 +7,25 @@ let shared;
 
 async function open() {
   const repo = repository();
-  repo.write({ ".vscode/settings.json": "{}" });
+  const task = {
+    label: "seed",
+    type: "process",
+    command: process.execPath,
+    args: [".vscode/run.js"],
+    problemMatcher: [],
+  };
+  const launch = {
+    name: "seed",
+    type: "node",
+    request: "launch",
+    program: "${workspaceFolder}/.vscode/run.js",
+    runtimeExecutable: process.execPath,
+  };
+  repo.write({
+    ".vscode/settings.json": "{}",
+    ".vscode/tasks.json": JSON.stringify({ version: "2.0.0", tasks: [task] }),
+    ".vscode/launch.json": JSON.stringify({ version: "0.2.0", configurations: [launch] }),
+  });
   const workbench = await sharedWorkbench();
   return { repo, workbench, window: await workbench.open(repo.root) };
 }
@@ -65,6 +83,7 @@ export function useDesk(suite) {
     repo.git("clean", "-fdx", "--exclude=.vscode");
     await window.statusItem.waitFor({ state: "hidden" });
     if (await window.notifications.count()) await window.command("Notifications: Clear All Notifications");
+    await window.focus();
   });
   return desk;
 }

@@ -32,11 +32,15 @@ export async function assertAccessible(window) {
 
 /** Runs axe on the review page if it is open. With LOCKSTEP_SCREENSHOTS set, does so in every theme and takes pictures. */
 export async function look(window, state) {
-  const check = async () => (await hasReview(window)) && assertAccessible(window);
-  if (!process.env.LOCKSTEP_SCREENSHOTS) return check();
-  await inEveryTheme(window, async (theme) => {
-    await window.page.screenshot({ path: join(OUTPUT, "states", `${state}-${theme}.png`) });
-    await check();
+  if (process.env.LOCKSTEP_SCREENSHOTS) await lookInEveryTheme(window, state);
+  else if (await hasReview(window)) await assertAccessible(window);
+}
+
+export function lookInEveryTheme(window, state) {
+  return inEveryTheme(window, async (theme) => {
+    if (process.env.LOCKSTEP_SCREENSHOTS)
+      await window.page.screenshot({ path: join(OUTPUT, "states", `${state}-${theme}.png`) });
+    if (await hasReview(window)) await assertAccessible(window);
   });
 }
 

@@ -1,10 +1,13 @@
-import type { ReviewedChange } from "../protocol/review";
+// Which changes an apply takes. The review's page, the notification and apply-by-itself all go by this.
+import type { ReviewedChange } from "./review";
 
 export interface Verdict {
   readonly state: "selected" | "unselected" | "dismissed";
   /** The change that this one followed, where the user did not pick it. */
   readonly because?: string;
 }
+
+type Identified = Pick<ReviewedChange, "id" | "digest">;
 
 /** By change id. */
 export type Picks = ReadonlyMap<string, Verdict>;
@@ -90,12 +93,8 @@ export function pick(graph: ChangeGraph, picks: Picks, ids: readonly string[], s
   return next;
 }
 
-/** The picks that still apply in a newer review. A dismissal does not cover a change that has itself changed. */
-export function carryOver(picks: Picks, from: ChangeGraph | null, to: ChangeGraph): Picks {
-  const stillApplies = ([id, { state }]: [string, Verdict]): boolean => {
-    const [earlier, now] = [from?.byId.get(id), to.byId.get(id)];
-    if (!now || !earlier || state !== "dismissed") return now !== undefined;
-    return earlier.before === now.before && earlier.after === now.after;
-  };
-  return new Map([...picks].filter(stillApplies));
+/** The picks that still apply among newer changes. None covers a change that has itself changed. */
+export function carryOver(picks: Picks, from: readonly Identified[], to: readonly Identified[]): Picks {
+  const [earlier, now] = [from, to].map((changes) => new Map(changes.map(({ id, digest }) => [id, digest])));
+  return new Map([...picks].filter(([id]) => now?.has(id) && now.get(id) === earlier?.get(id)));
 }
