@@ -1,6 +1,34 @@
-import { medianOf, ratioRow, row, RUNS } from "./bench.mjs";
+import { medianOf, ratioRow, row, RUNS, seconds } from "./bench.mjs";
 
 const people = (column) => `CREATE TABLE people (id bigint PRIMARY KEY, name text NOT NULL${column});`;
+
+/** The least that keeping the values in a large object takes: no escaping, no NULLs, and nothing checked. */
+const BARE_SHELVING = `SET default_toast_compression = lz4;
+  SELECT count(lo_from_bytea(0, bytes)) FROM generate_series(0, pg_relation_size('people') / 8192, 128) page, LATERAL (
+    SELECT convert_to(string_agg(id::text, ',') || string_agg(note, ','), 'UTF8') AS bytes FROM people
+    WHERE ctid >= format('(%s,0)', page)::tid AND ctid < format('(%s,0)', page + 128)::tid) chunk`;
+
+/** Times an apply to `after` beside psql's `statements`, on a table of a million rows. */
+function beside(bench, work, after, statements, most) {
+  const before = `${people(", size int, token text")} CREATE TABLE visits (person bigint REFERENCES people);`;
+  const fill = () =>
+    bench.load(
+      "people",
+      `${before} INSERT INTO people SELECT g, 'name ' || g, g, md5(g::text)::uuid FROM generate_series(1, 1000000) g;
+       INSERT INTO visits VALUES (1), (2); VACUUM ANALYZE; CHECKPOINT`,
+    );
+  const model = bench.write("after.sql", after(before));
+  const times = Array.from({ length: RUNS }, () => {
+    fill();
+    const bare = bench.psql("people", statements).ms;
+    fill();
+    bench.lockstep("check", "people", model);
+    const [own, idle] = [0, 1].map(() => bench.lockstep("apply --yes --conflicts shelve", "people", model).ms);
+    return [own, bare + idle];
+  });
+  const [own, other] = [0, 1].map((at) => medianOf(times.map((pair) => pair[at])));
+  ratioRow(work, own, "`psql`, and an `apply` with nothing to do", other, most);
+}
 
 function rounds(bench, rows) {
   const [full, bare] = [bench.write("full.sql", people(", note text")), bench.write("bare.sql", people(""))];
@@ -14,6 +42,7 @@ function rounds(bench, rows) {
     const copy = bench.psql("people", "COPY (SELECT id, note FROM people) TO STDOUT", {
       stdio: ["pipe", "ignore", "pipe"],
     }).ms;
+    const write = bench.psql("people", BARE_SHELVING).ms;
     bench.psql(
       "people",
       "CREATE TABLE kept AS SELECT id, note FROM people; ANALYZE kept; ALTER TABLE people DROP note, ADD note text; CHECKPOINT",
@@ -22,11 +51,16 @@ function rounds(bench, rows) {
     fill();
     for (const model of [full, bare]) bench.lockstep("check", "people", model);
     const shelve = bench.lockstep("apply --yes", "people", bare);
+    const idle = bench.lockstep("apply --yes", "people", bare).ms;
+    const show = bench.lockstep("shelf show people.note --csv", "people", bare);
     bench.psql("people", "CHECKPOINT");
     const restore = bench.lockstep("apply --yes", "people", full);
     return {
       copy,
       update,
+      floor: write + idle,
+      show: show.ms,
+      showMegabytes: show.megabytes,
       shelve: shelve.ms,
       restore: restore.ms,
       megabytes: Math.max(shelve.megabytes, restore.megabytes),
@@ -40,6 +74,12 @@ function rounds(bench, rows) {
 export function measure(bench) {
   const [small, large] = [rounds(bench, 100_000), rounds(bench, 1_000_000)];
   ratioRow("`apply` that shelves a column of a million rows", large.shelve, "`COPY` of key and column", large.copy, 3);
+  row(
+    "the same",
+    seconds(large.shelve),
+    `its floor: ${seconds(large.floor)}`,
+    `the floor is ${(large.floor / large.copy).toFixed(2)}× \`COPY\``,
+  );
   ratioRow("`apply` that restores it", large.restore, "`UPDATE` from a joined table", large.update, 2);
   ratioRow("shelving a million rows", large.shelve, "100,000 rows", small.shelve, 12);
   ratioRow("restoring a million rows", large.restore, "100,000 rows", small.restore, 12);
@@ -49,5 +89,24 @@ export function measure(bench) {
     `100,000 rows: ${small.megabytes} MB`,
     "flat, within 10%",
     large.megabytes <= small.megabytes * 1.1,
+  );
+  row(
+    "`shelf show --csv` of those values",
+    `${seconds(large.show)}, ${large.showMegabytes} MB`,
+    `100,000 rows: ${small.showMegabytes} MB`,
+  );
+  beside(
+    bench,
+    "`apply` of text to uuid, a million rows",
+    (sql) => sql.replace("token text", "token uuid"),
+    "ALTER TABLE people ALTER token TYPE uuid USING token::uuid",
+    2.5,
+  );
+  beside(
+    bench,
+    "`apply` that sets ten of a million rows aside",
+    (sql) => `${sql} ALTER TABLE people ADD CHECK (size > 10)`,
+    "DELETE FROM visits; DELETE FROM people WHERE size <= 10; ALTER TABLE people ADD CHECK (size > 10)",
+    2.5,
   );
 }

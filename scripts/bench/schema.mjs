@@ -58,6 +58,18 @@ export async function measure(bench) {
     `\`pg_dump --schema-only\`: ${seconds(dump)}`,
   );
   ratioRow("`check`, 1,000 tables, a model never seen", unseen, "`psql` load", load, 1.5);
+  // The floor: a model has to be loaded into a database of its own, and read there.
+  const scratch = await median(() => {
+    const made = bench.psql("postgres", "CREATE DATABASE floor TEMPLATE template0").ms;
+    const loaded = bench.psql("floor", application(1000)).ms + bench.dump("floor");
+    return made + loaded + bench.psql("postgres", "DROP DATABASE floor").ms;
+  });
+  row(
+    "the same",
+    seconds(unseen),
+    `CREATE DATABASE, \`psql\`, \`pg_dump\`, DROP DATABASE: ${seconds(scratch)}`,
+    `those are ${(scratch / load).toFixed(2)}× the load`,
+  );
 
   const models = [bench.write("without.sql", application(1000)), bench.write("with.sql", application(1000, "here"))];
   for (const file of models) bench.lockstep("apply --yes", "app", file);

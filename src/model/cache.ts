@@ -22,6 +22,8 @@ const MAX_BYTES = 256 * 1024 * 1024;
 const MAX_ENTRIES = 2000;
 const CHECKSUM_LENGTH = 40;
 
+let eviction: NodeJS.Immediate | undefined;
+
 export function cacheFolder(): string {
   const { LOCKSTEP_HOME, LOCALAPPDATA, XDG_CACHE_HOME } = process.env;
   const below = (...path: string[]): string => join(...path, `v${FORMAT}`);
@@ -52,7 +54,11 @@ export function readCacheBytes(key: string): Buffer | undefined {
 export function writeCache(key: string, value: unknown): void {
   const json = Buffer.from(JSON.stringify(value));
   writeCachedFile(key, [Buffer.from(checksum(key, json)), json]);
-  unlessDiskFails(() => evictLeastRecent(cacheFolder()));
+  // One model is several entries, and one look over the folder does for them all.
+  eviction ??= setImmediate(() => {
+    eviction = undefined;
+    unlessDiskFails(() => evictLeastRecent(cacheFolder()));
+  });
 }
 
 /** Lets `use` read parts of what `writeCachedFile` stored, which it has to check for damage itself. */

@@ -46,7 +46,9 @@ function catalogQuery(version: number, kinds: readonly AnyKind[], only?: readonl
 
 /** Changes whenever the reader does, so that a stored reading is not taken for a fresh one. */
 export const SCHEMA_READER: string = createHash("sha256")
-  .update([catalogQuery(0, KINDS), catalogQuery(Infinity, KINDS), link.toString()].join())
+  .update(
+    [catalogQuery(0, KINDS), catalogQuery(Infinity, KINDS), KINDS.map(({ sign }) => sign), link.toString()].join(),
+  )
   .digest("hex");
 
 interface Answer extends Omit<CatalogFacts, "rows"> {

@@ -50,7 +50,7 @@ function literalsOf(fields: readonly string[], range: string, encoding: string):
           FROM (SELECT ${each((at, field) => `(${field}) COLLATE "C" AS v${at}`)} FROM ${range} OFFSET 0) texts
           HAVING count(*) > 0 OFFSET 0) escaped,
       LATERAL (SELECT ${each((at) => `'{"' || replace(e${at}, chr(31), '","') || '"}' AS q${at}`)} OFFSET 0) quoted,
-      LATERAL (SELECT ${each((at) => `replace(q${at}, '"' || chr(30) || '"', 'NULL') AS n${at}`)} OFFSET 0) nulled
+      LATERAL (SELECT ${each((at) => `CASE present[${at + 1}] WHEN rows THEN q${at} ELSE replace(q${at}, '"' || chr(30) || '"', 'NULL') END AS n${at}`)} OFFSET 0) nulled
     OFFSET 0`;
 }
 

@@ -29,7 +29,7 @@ export async function installHook(
 ): Promise<HookChange> {
   const args = argumentsOf(options, folder);
   const { file, place, isShared } = await hookOf(folder);
-  const before = readText(file);
+  const before = readHook(file);
   if (before !== undefined) refuseForeignHook(file, before);
   const rest = withoutBlock(before ?? SHEBANG, place);
   // At the top, because the hook may end in `exit` or `exec`.
@@ -42,7 +42,7 @@ export async function installHook(
 
 export async function removeHook(folder: string): Promise<HookChange> {
   const { file, place } = await hookOf(folder);
-  const before = readText(file) ?? "";
+  const before = readHook(file) ?? "";
   const after = withoutBlock(before, place);
   if (after === before) return { file, changed: false };
   if (after === SHEBANG) rmSync(file);
@@ -133,8 +133,13 @@ function quoted(text: string): string {
   return `'${text.replaceAll("'", "'\\''")}'`;
 }
 
+/** Git may check a committed hook out with Windows line ends. It keeps those when it is written. */
+function readHook(file: string): string | undefined {
+  return readText(file)?.replaceAll("\r\n", "\n");
+}
+
 function writeHook(file: string, text: string): void {
   const mode = statSync(file, { throwIfNoEntry: false })?.mode ?? 0o755;
-  writeText(file, text);
+  writeText(file, readText(file)?.includes("\r\n") ? text.replaceAll("\n", "\r\n") : text);
   chmodSync(file, mode);
 }

@@ -66,7 +66,8 @@ export class PathWatcher {
     const interest = this.subscriptions.get(folder)?.interest;
     if (!interest) return;
     // A folder that was deleted or moved reports its own name, and then nothing more, even if it is made again.
-    const mayBeGone = name === null || name === basename(folder);
+    // Windows reports its whole path instead, without end, until nothing watches it.
+    const mayBeGone = name === null || name === basename(folder) || name.startsWith("\\\\?\\");
     if (mayBeGone) this.unsubscribe(folder);
     if (mayBeGone || interest === "all" || interest.has(name)) this.onEvent();
   }

@@ -117,6 +117,17 @@ describe("lockstep hook", () => {
     assert.equal(read(file), theirs);
   });
 
+  it("is known, and leaves the line ends alone, in a hook that git checked out for Windows", async () => {
+    const root = await repository();
+    const file = join(root, ".git/hooks/post-checkout");
+    executable(file, "#!/bin/sh\necho theirs\n");
+    await lockstep(root, ["hook", "install"]);
+    executable(file, read(file).replaceAll("\n", "\r\n"));
+    assert.match((await lockstep(root, ["hook", "install"])).stdout, /already/);
+    await lockstep(root, ["hook", "remove"]);
+    assert.equal(read(file), "#!/bin/sh\r\necho theirs\r\n");
+  });
+
   it("never fails a checkout, and is silent where there is no model", async () => {
     const root = await repository();
     await lockstep(root, ["hook", "install"]);

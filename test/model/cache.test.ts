@@ -2,9 +2,10 @@ import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { readdirSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { setImmediate } from "node:timers/promises";
 import { startPostgres } from "../../scripts/postgres.mjs";
-import { cacheFolder, digest, readCache, writeCache } from "../../src/model/cache";
 import { modelFiles } from "../../src/discovery/models";
+import { cacheFolder, digest, readCache, writeCache } from "../../src/model/cache";
 import { folderWith, writeFiles } from "../support/files";
 import { createDatabase, query, valueOf, VERSION } from "../support/postgres";
 import { build, buildSql, idsOf, objectOf, projectWith, until } from "./support";
@@ -105,10 +106,11 @@ describe("the model cache", () => {
     }
   });
 
-  it("drops what was used longest ago when it is full", () => {
+  it("drops what was used longest ago when it is full", async () => {
     for (let n = 0; n < 2000; n++) writeFiles(cacheFolder(), { [`old-${n}`]: "" });
     for (let n = 0; n < 2000; n++) utimesSync(join(cacheFolder(), `old-${n}`), n, n);
     writeCache(digest("new"), [1]);
+    await setImmediate();
     const names = readdirSync(cacheFolder());
     assert.deepEqual([names.length, names.includes("old-0"), readCache(digest("new"))], [2000, false, [1]]);
     rmSync(cacheFolder(), { recursive: true });

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { createHook } from "node:async_hooks";
-import { existsSync, readFileSync, renameSync, rmSync, symlinkSync } from "node:fs";
+import fs, { existsSync, readFileSync, renameSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { watchFolder } from "../../src/sync/watch";
@@ -55,6 +55,24 @@ describe("the watcher", () => {
     assert.deepEqual(await after(() => git(root, "switch", "a")), [true, "a"]);
     assert.deepEqual(await after(() => git(root, "switch", "--detach", "b")), [true, "b"]);
     assert.deepEqual(await after(() => git(root, "switch", "--detach", "a")), [true, "a"]);
+  });
+
+  it("notices a deleted folder that is then reported by its whole path without end, as on Windows", async () => {
+    const root = repositoryWith({ "db/one/up.sql": "" });
+    const { watch } = fs;
+    fs.watch = (folder, listener) => {
+      let timer;
+      const flood = () => (timer ??= setInterval(() => listener("rename", `\\\\?\\C:${folder}`), 1));
+      return watch(folder, (type, name) => (existsSync(folder) ? listener(type, name) : flood())).on("close", () =>
+        clearInterval(timer),
+      );
+    };
+    try {
+      const { after } = await watching(root, join(root, "db"), join(root, "db/one/up.sql"));
+      assert.deepEqual(await after(() => rmSync(join(root, "db/one"), { recursive: true })), [false, null]);
+    } finally {
+      fs.watch = watch;
+    }
   });
 
   it("notices a merge, a reset, a pull and a stash", async () => {
