@@ -44,7 +44,8 @@ export class ReviewSession implements vscode.Disposable {
     private readonly project: string,
     private readonly page: PageHandle,
   ) {
-    this.loader = new ReviewLoader(services.engine, project);
+    this.loader = new ReviewLoader(services.engine, project, () => statusOf(services.projects.get(project)));
+    if (statusOf(services.projects.get(project))) this.loader.startEarly();
     this.subscriptions = vscode.Disposable.from(
       services.projects.onState((state) => state.id === project && this.follow(state)),
       services.projects.onDismissal((id) => id === project && this.recount({ afresh: true })),

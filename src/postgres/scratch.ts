@@ -17,6 +17,9 @@ const LEFTOVERS = `
       SELECT FROM pg_catalog.pg_locks WHERE locktype = 'advisory' AND datname =
         '${PREFIX}' || lpad(to_hex(classid::bigint), 8, '0') || lpad(to_hex(objid::bigint), 8, '0'))`;
 
+/** Without the last, the server plans a parallel build for every index of an empty table. */
+const HASTE = { synchronous_commit: "off", statement_timeout: "0", jit: "off", max_parallel_maintenance_workers: "0" };
+
 export interface Scratch {
   readonly session: Session;
   readonly address: Required<Address>;
@@ -67,7 +70,7 @@ const lockFor = (key: string): string => `SELECT pg_catalog.pg_advisory_lock(x'$
 
 async function create(keeper: Session, { facts, address }: ScratchServer, key: string): Promise<void> {
   const name = PREFIX + key;
-  const settings = { ...facts.settings, synchronous_commit: "off", statement_timeout: "0", jit: "off" };
+  const settings = { ...facts.settings, ...HASTE };
   try {
     if (!keeper.isPooled)
       await keeper.run(`

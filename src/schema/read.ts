@@ -23,7 +23,7 @@ function dependenciesOf(relations: string): string {
 }
 
 /** One query, whatever the number of tables. It has a row for each kind, so that one is parsed while the next is made. */
-function catalogQuery(version: number, kinds: readonly AnyKind[], only?: readonly number[]): string {
+function catalogQuery(version: number, kinds: readonly AnyKind[], only?: readonly number[], withFacts = true): string {
   const relations = only && `'{${only.join()}}'::oid[]`;
   const narrowed = (query: string): string =>
     relations ? query.replaceAll(IS_USER_RELATION, `c.oid = ANY (${relations})`) : query;
@@ -31,6 +31,7 @@ function catalogQuery(version: number, kinds: readonly AnyKind[], only?: readonl
     (kind) =>
       `SELECT json_agg(q), NULL, NULL, NULL FROM (SELECT '${kind.kind}' AS kind, * FROM (${narrowed(kind.query(version))}) q) q`,
   );
+  if (!withFacts) return `SELECT objects FROM (${objects.join("\nUNION ALL ")}) q(objects, a, b, c)`;
   return `SELECT NULL::json AS objects,
     (SELECT string_agg(concat_ws(' ', ${addressIn("classid", "objid", "objsubid")}, deptype,
                                  ${addressIn("refclassid", "refobjid", "refobjsubid")}), E'\\n')
@@ -64,17 +65,25 @@ async function kindsInUse(session: Session): Promise<AnyKind[]> {
   return KINDS.filter(({ sign }) => sign === undefined || found[signs.indexOf(sign)]);
 }
 
-/** The function that this gives makes the schema, and no longer needs the session. */
-async function fetchCatalog(session: Session, only?: readonly number[]): Promise<() => Schema> {
+async function answersOf(session: Session, query: () => Promise<string>): Promise<Answer[]> {
   // A parallel plan could give the rows in another order.
   await session.run(`SAVEPOINT reading; ${CANONICAL_TEXT_SETTINGS}; SET LOCAL search_path = ''; SET LOCAL jit = off;
     SET LOCAL max_parallel_workers_per_gather = 0`);
-  const query = catalogQuery(session.version, await kindsInUse(session), only);
-  const [facts, ...ofKinds] = await session.rows<Answer>(query);
+  const answers = await session.rows<Answer>(await query());
   await session.run("ROLLBACK TO reading; RELEASE reading");
+  return answers;
+}
+
+function schemaOf(version: number, [facts, ...ofKinds]: readonly Answer[]): () => Schema {
   if (!facts) throw new Error("The catalog query gave no rows.");
   const rows = ofKinds.flatMap(({ objects }) => objects ?? []);
-  return () => ({ version: session.version, objects: link({ ...facts, rows }), notCompared: facts.notCompared });
+  return () => ({ version, objects: link({ ...facts, rows }), notCompared: facts.notCompared });
+}
+
+/** The function that this gives makes the schema, and no longer needs the session. */
+async function fetchCatalog(session: Session, only?: readonly number[]): Promise<() => Schema> {
+  const query = async (): Promise<string> => catalogQuery(session.version, await kindsInUse(session), only);
+  return schemaOf(session.version, await answersOf(session, query));
 }
 
 /**
@@ -91,10 +100,25 @@ export async function readSchema(session: Session): Promise<Schema> {
 }
 
 /** The server's part of `readSchema`. The function that it gives does the rest. */
-export async function fetchSchema(session: Session): Promise<() => Schema> {
+export function fetchSchema(session: Session): Promise<() => Schema> {
+  return inSnapshot(session, () => fetchCatalog(session));
+}
+
+/** The same in about half the time, for a database that nothing writes to. Columns alone are nearly half of the work. */
+export async function fetchSchemaTogether(session: Session, helper: Session): Promise<() => Schema> {
+  const { version } = session;
+  const kinds = await kindsInUse(session);
+  const split = kinds.findIndex(({ kind }) => kind === "column") + 1;
+  const half = (own: Session, query: string): Promise<Answer[]> =>
+    inSnapshot(own, () => answersOf(own, async () => query));
+  const halves = await Promise.all([
+    half(session, catalogQuery(version, kinds.slice(0, split))),
+    half(helper, catalogQuery(version, kinds.slice(split), undefined, false)),
+  ]);
+  return schemaOf(version, halves.flat());
+}
+
+async function inSnapshot<T>(session: Session, work: () => Promise<T>): Promise<T> {
   await session.run("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY");
-  return withCleanUp(
-    () => fetchCatalog(session),
-    () => session.run("ROLLBACK"),
-  );
+  return withCleanUp(work, () => session.run("ROLLBACK"));
 }

@@ -2,15 +2,17 @@ import { setImmediate, setTimeout as sleep } from "node:timers/promises";
 import { codeOf, messageOf, UserError, withCleanUp } from "../../errors";
 import { withScratch } from "../../postgres/scratch";
 import { scratchServerFor, type ScratchServer } from "../../postgres/scratch-server";
-import { isDatabaseError, type Session } from "../../postgres/session";
+import { isDatabaseError, Session } from "../../postgres/session";
 import { catalogFingerprint } from "../../schema/fingerprint";
-import { fetchSchema } from "../../schema/read";
+import { fetchSchema, fetchSchemaTogether } from "../../schema/read";
+import type { Schema } from "../../schema/schema";
 import { withLoadLimit } from "../limits";
 import { Loader } from "../loader";
 import { historyPatterns, readHistories } from "../migrations/history-tables";
 import type { BuildRequest, BuiltModel } from "../model";
 import { rememberDependencies } from "../model-cache";
 import type { Recipe } from "../source";
+import { loadParser } from "../sql/parse";
 import { isClash, likenessOf, needsAfter, NO_NEEDS, provide, type Needs } from "./likeness";
 
 interface Loaded {
@@ -21,12 +23,16 @@ interface Loaded {
 }
 
 const GETTING_STARTED_MS = 500;
+/** From here on, a second connection saves more than it costs. */
+const MANY_OBJECTS = 2000;
 const CONNECTION_LOST = /^(57P|08|ECONNRESET|EPIPE)|^Connection terminated|not queryable/;
 
 /** A model that fails for want of something that the live database has is loaded again, beside a likeness of that. */
 export async function loadRecipe(request: BuildRequest, recipe: Recipe, server: ScratchServer): Promise<Loaded> {
   let needs = recipe.needs ?? NO_NEEDS;
   let first: unknown;
+  // The parser is compiled while the server makes the scratch database. Whoever needs it reports a failure.
+  loadParser().catch(() => undefined);
   for (;;) {
     try {
       return await loadWith(request, recipe, server, needs);
@@ -52,7 +58,7 @@ async function loadWith(request: BuildRequest, plain: Recipe, server: ScratchSer
   };
   const { facts, makeSchema, dependencies } = await withLoaded(request, recipe, server, async (loader) => {
     for (const statement of afterLoad) await runAfterLoad(loader.session, statement);
-    const makeSchema = await fetchSchema(loader.session);
+    const makeSchema = await fetchLoaded(loader);
     const facts: Omit<BuiltModel, "schema"> = {
       label: recipe.label,
       roles: await loader.roles(),
@@ -75,6 +81,19 @@ async function loadWith(request: BuildRequest, plain: Recipe, server: ScratchSer
   const schema = makeSchema();
   const model = { ...facts, schema: { ...schema, objects: schema.objects.filter(({ id }) => !provided.has(id)) } };
   return { model, dependencies, usesEnvironment: needs !== NO_NEEDS };
+}
+
+async function fetchLoaded({ session, address, locations }: Loader): Promise<() => Schema> {
+  if (Object.keys(locations).length < MANY_OBJECTS) return fetchSchema(session);
+  const helper = await Session.open(address).catch((error: unknown) => {
+    // The server may have no connection to spare.
+    if (!(error instanceof UserError)) throw error;
+  });
+  if (!helper) return fetchSchema(session);
+  return withCleanUp(
+    () => fetchSchemaTogether(session, helper),
+    () => helper.close(),
+  );
 }
 
 async function runAfterLoad(scratch: Session, statement: string): Promise<void> {
