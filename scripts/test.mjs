@@ -52,7 +52,7 @@ const [first, second, third, ...rest] = [...areas]
   .map((area) => mocha(area, [testsOf(area)]));
 const oldest = mocha(
   `engine, shelf and migrations on PostgreSQL ${OLDEST}`,
-  ["test/engine/scenarios.test.ts", "test/shelf/shelf.test.ts", "test/migrations/stories.test.ts"],
+  ["test/engine/scenarios.test.ts", testsOf("shelf"), "test/cli/fork.test.ts", "test/migrations/stories.test.ts"],
   {
     LOCKSTEP_TEST_POSTGRES: OLDEST,
   },

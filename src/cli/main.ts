@@ -35,17 +35,17 @@ function reportBug(error: unknown): void {
 }
 
 // The first signal rolls back and cleans up. A second one finds no listener, and so ends the process at once.
-for (const signal of ["SIGINT", "SIGTERM"]) {
+for (const signal of ["SIGINT", "SIGTERM", "SIGHUP", ...(process.platform === "win32" ? ["SIGBREAK"] : [])]) {
   process.once(signal, () => {
     terminal.progress("Cancelling");
     cancellation.abort(new UserError("cancelled", "Cancelled. Nothing was changed."));
   });
 }
 
-// A reader that has seen enough, as `head` does, is no reason to stop half way.
+// A reader that has seen enough, as `head` does, or a terminal that was closed, is no reason to stop half way.
 for (const stream of [process.stdout, process.stderr]) {
   stream.on("error", (error) => {
-    if (codeOf(error) !== "EPIPE") throw error;
+    if (!["EPIPE", "EIO"].includes(codeOf(error) ?? "")) throw error;
   });
 }
 

@@ -95,6 +95,23 @@ export function createProgram(execute: (options: CommonOptions, work: Work) => P
     (await import("./commands/shelf")).discardCommand(context, { ...discard.opts(), ids: discard.args }),
   );
 
+  const fork = program.command("fork").description("give this worktree a database of its own");
+  const create = changing(
+    fork.command("create", { isDefault: true }).description("copy the database, and sync the copy"),
+  );
+  create.option("--name <database>", "what to call it (default: after the database and the worktree)");
+  define(addChoiceOptions(create), async (context) =>
+    (await import("./commands/fork")).forkCommand(context, create.opts()),
+  );
+  const forks = fork.command("list").description("list the forks on this server").option("--json", JSON_HELP);
+  define(forks, async (context) => (await import("./commands/fork")).listCommand(context));
+  const drop = changing(fork.command("drop").description("drop forks for good"))
+    .argument("[fork...]", 'names from "lockstep fork list"')
+    .option("--gone", "every fork whose worktree no longer exists");
+  define(drop, async (context) =>
+    (await import("./commands/fork")).dropCommand(context, { ...drop.opts(), names: drop.args }),
+  );
+
   const migration = program.command("migration").description("mend migrations that disagree with the model");
   const write = migration
     .command("write")

@@ -27,7 +27,8 @@ export function withoutPasswords(text: string): string {
 
 /** One argument of a command that the user may paste into a shell. */
 export function shellWord(text: string): string {
-  return /^[\w.:=/-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+  if (/^[\w.:=/-]+$/.test(text)) return text;
+  return process.platform === "win32" ? `"${text.replaceAll('"', '""')}"` : `'${text.replaceAll("'", "'\\''")}'`;
 }
 
 /** Aligns the cells in columns under a heading. */
@@ -49,4 +50,10 @@ export function table(heading: readonly string[], rows: readonly (readonly strin
 export function localTime(timestamp: string): string {
   const time = new Date(timestamp);
   return new Date(time.getTime() - time.getTimezoneOffset() * 60_000).toISOString().slice(0, 16).replace("T", " ");
+}
+
+export function sizeOf(bytes: number): string {
+  const units = ["B", "kB", "MB", "GB", "TB"];
+  const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), units.length - 1);
+  return `${Number((bytes / 1000 ** power).toFixed(1))} ${units[power]}`;
 }

@@ -5,6 +5,7 @@ import type { Place, ProjectState } from "../protocol/engine";
 import { inOneLine } from "../protocol/wording";
 import { appearanceOf } from "./appearance";
 import { failureOf } from "./engine";
+import { dropFork, forkDatabase } from "./forks";
 import { inform, plain } from "./messages";
 import { writeMissingMigration } from "./missing-migration";
 import { askPassword, offerRemedy } from "./remedies";
@@ -24,6 +25,8 @@ export function registerCommands(services: Services, panels: ReviewPanels): vsco
     "lockstep.sync": forProject((project) => sync(services, panels, project)),
     "lockstep.undo": forProject(({ id }) => undoLastSync(services, id)),
     "lockstep.writeMigration": forProject(({ id }) => writeMissingMigration(services, id)),
+    "lockstep.fork": forProject(({ id }) => forkDatabase(services, id)),
+    "lockstep.dropFork": forProject(({ id }) => dropFork(services, id)),
     "lockstep.setPassword": forProject((project) => askPassword(services, project)),
     "lockstep.revokeConsents": forProject(async ({ id, name }) => {
       await engine.call("lockstep/revokeConsents", { project: id });

@@ -18,7 +18,7 @@ const Verdict = v.strictObject({
 // Strict, so that nothing but these fields can ever reach the engine.
 const Message = v.variant("type", [
   v.strictObject({
-    type: v.picklist(["ready", "refresh", "cancel", "undo", "dismissAll", "showShelf", "writeMigration"]),
+    type: v.picklist(["ready", "refresh", "cancel", "undo", "dismissAll", "showShelf", "writeMigration", "fork"]),
   }),
   v.strictObject({ type: v.picklist(["choose", "copySql"]), choices: Choices }),
   v.strictObject({ type: v.literal("apply"), choices: Choices, digest: v.pipe(v.string(), v.nonEmpty()) }),

@@ -7,6 +7,7 @@ import { briefOf, selectedChanges } from "../protocol/summary";
 import { counted } from "../protocol/wording";
 import { buildDatabase } from "./build-database";
 import { failureOf, type CallOptions } from "./engine";
+import { forkDatabase } from "./forks";
 import { inform, withDataReport } from "./messages";
 import { statusOf } from "./projects";
 import { attempt, remediesFor } from "./remedies";
@@ -83,10 +84,12 @@ export class Prompts implements vscode.Disposable {
     const reason = review && reasonToReview(review);
     const what = changes.length > 0 ? `: ${briefOf(changes)}` : "";
     const message = `The database of ${name} differs from the branch${what}.${reason ? ` Review it, as ${reason}.` : ""}`;
-    const choice = await inform(message, "Review", ...(changes.length > 0 && !reason ? ["Apply"] : []), "Dismiss");
+    const shortcut = review?.worktrees ? ["Fork…"] : changes.length > 0 && !reason ? ["Apply"] : [];
+    const choice = await inform(message, "Review", ...shortcut, "Dismiss");
     // VS Code takes a notification away only when one with the same text follows.
     if (choice === undefined || !(await this.isCurrent(id, status))) return;
     if (choice === "Dismiss") return this.services.projects.dismissAll(id);
+    if (choice === "Fork…") return forkDatabase(this.services, id);
     const apply = (options: CallOptions): Promise<string> => this.applyUnlessUndecided(id, status, options);
     if (choice === "Review" || (await attempt(this.services, id, "Syncing the database", apply)) === "undecided")
       this.panels.show(id);

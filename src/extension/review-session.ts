@@ -4,6 +4,7 @@ import type { FromPage, ToPage, Trouble } from "../protocol/page";
 import type { Choices } from "../protocol/review";
 import { scriptOf } from "../protocol/wording";
 import { failureOf, type CallOptions } from "./engine";
+import { forkDatabase } from "./forks";
 import { inform, reveal } from "./messages";
 import { writeMissingMigration } from "./missing-migration";
 import { statusOf } from "./projects";
@@ -132,6 +133,8 @@ export class ReviewSession implements vscode.Disposable {
       }
       case "writeMigration":
         return writeMissingMigration(this.services, project);
+      case "fork":
+        return forkDatabase(this.services, project);
       case "showShelf":
         return vscode.commands.executeCommand("lockstep.shelf.focus");
     }
@@ -162,7 +165,9 @@ export class ReviewSession implements vscode.Disposable {
     }
     if (comparison.kind === "compared") this.page.post({ type: "disagreement", note: comparison.disagreement });
     const showing =
-      comparison.kind === "compared" ? `${comparison.status.branch} ${comparison.status.digest}` : undefined;
+      comparison.kind === "compared"
+        ? [comparison.status.database, comparison.status.branch, comparison.status.digest].join(" ")
+        : undefined;
     if (showing !== undefined && showing === this.shown) return;
     this.shown = showing;
     this.loader.invalidate();

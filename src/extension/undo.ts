@@ -14,7 +14,7 @@ export async function undoLastSync(services: Services, project: string): Promise
   if (!preview) return;
   const when = new Date(preview.appliedAt).toLocaleString();
   const detail = `Applied ${when}${preview.branch === null ? "" : ` on ${preview.branch}`}:\n${listed(preview.titles)}`;
-  if (!(await confirm("Undo the last sync?", detail, "Undo"))) return;
+  if (!(await confirm("Undo the last sync?", [detail, ...preview.warnings].join("\n\n"), "Undo"))) return;
   const result = await attempt(services, project, "Undoing the last sync", (options) =>
     undo(services, project, options),
   );

@@ -6,8 +6,9 @@ import { readsRows } from "../model/migrations/recorded";
 import { serverObjectsOf } from "../model/sql/screen";
 import type { Statement } from "../model/sql/statement";
 import type { Change } from "../plan/changes";
-import { counted, shortName } from "../plan/wording";
+import { shortName } from "../plan/wording";
 import type { DataEffect, Rename, DescribedChange } from "../protocol/review";
+import { counted, ONE_OF } from "../protocol/wording";
 import { objectOf, type TableEntry } from "../shelf/entry";
 import { fromBranch } from "../shelf/job";
 import type { AppliedMigration } from "./applied";
@@ -53,7 +54,7 @@ function restores(entry: TableEntry): DataEffect {
     kind: "restores",
     count,
     unit,
-    text: `restores ${counted(count, unit)} of ${shortName(objectOf(entry))}${fromBranch(entry)}`,
+    text: `restores ${counted(count, ONE_OF[unit])} of ${shortName(objectOf(entry))}${fromBranch(entry)}`,
   };
 }
 
@@ -148,7 +149,7 @@ async function revertChange(applied: AppliedMigration, plan: MigrationPlan): Pro
     ...(journal && outline?.data.length
       ? [runs("puts back what it overwrote or deleted, and takes out what it added")]
       : []),
-    ...(down ? [runs(`runs its down section, with ${counted(down.outline.data.length, "data statements")}`)] : []),
+    ...(down ? [runs(`runs its down section, with ${counted(down.outline.data.length, "data statement")}`)] : []),
   ];
   const isBack = [...plan.todo.succeeds.values()].includes(applied);
   return {
@@ -186,7 +187,7 @@ async function runChanges(
   const lasting = statements.filter((statement) => serverObjectsOf(statement).length > 0);
   const effects = [
     ...(data.length > 0
-      ? [runs(`runs ${counted(data.length, "data statements")}; what they overwrite or delete is shelved`)]
+      ? [runs(`runs ${counted(data.length, "data statement")}; what they overwrite or delete is shelved`)]
       : []),
     ...entries.map(restores).filter(({ count }) => count > 0),
   ];
@@ -233,7 +234,7 @@ async function rerunChange(
     needs,
     optional: true,
     sql: effectsOf(statements).flatMap(({ statement, effect }) => (effect ? shown(statement) : [])),
-    effects: [runs(`runs ${counted(data.length, "data statements")}; what they overwrite or delete is shelved`)],
+    effects: [runs(`runs ${counted(data.length, "data statement")}; what they overwrite or delete is shelved`)],
     location: { file, line: data[0]?.line ?? 1 },
   };
 }

@@ -1,6 +1,6 @@
 // What the programs of other branches do, for migrations that the project's tool ran and this branch lacks.
-import { existsSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
-import { mkdtemp, rm } from "node:fs/promises";
+import { copyFileSync, existsSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { mkdtemp } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { UserError, withCleanUp } from "../errors";
@@ -9,7 +9,7 @@ import type { MigrationFacts } from "../model/migrations/facts";
 import { keyOf } from "../model/migrations/history-tables";
 import type { Row } from "../model/migrations/tool";
 import type { Framework } from "../model/programs/program";
-import { portablePath } from "../paths";
+import { portablePath, removeFolder } from "../paths";
 import type { Project } from "../protocol/project";
 import { findRepository, type Repository } from "../workspace/git";
 import { gitLines, gitObjects } from "../workspace/git-objects";
@@ -112,8 +112,10 @@ async function inCopyOf(
       "-z",
     ])) {
       const link = join(top, path.replace(/\/$/, ""));
-      if (!NOT_SHARED.test(path) && existsSync(dirname(link)) && !existsSync(link))
-        symlinkSync(join(repository.top, path), link, "junction");
+      if (NOT_SHARED.test(path) || !existsSync(dirname(link)) || existsSync(link)) continue;
+      // The only link that Windows lets anyone make is one to a folder.
+      if (process.platform === "win32" && !path.endsWith("/")) copyFileSync(join(repository.top, path), link);
+      else symlinkSync(join(repository.top, path), link, "junction");
     }
     const { root, model } = project;
     const migrations = await build({
@@ -124,7 +126,7 @@ async function inCopyOf(
     return migrations.map((each) => ({ ...each, file: join(repository.top, portablePath(top, each.file)) }));
   }
   try {
-    return await withCleanUp(buildCopy, () => rm(top, { recursive: true, force: true }));
+    return await withCleanUp(buildCopy, () => removeFolder(top));
   } catch (error) {
     if (error instanceof UserError && ["model", "no-model"].includes(error.problem.code)) return [];
     throw error;

@@ -1,8 +1,9 @@
 // Runs pending migrations as written, and puts the developer's own work back after each.
 import type { Step } from "../model/load/steps";
 import { effectsOf, writesTable, type ReadStatement } from "../model/migrations/outline";
-import { counted, shortName } from "../plan/wording";
+import { shortName } from "../plan/wording";
 import type { Rename } from "../protocol/review";
+import { counted } from "../protocol/wording";
 import { objectOf, readEntries, type TableEntry } from "../shelf/entry";
 import { relabelShelf } from "../shelf/relabel";
 import type { Engine } from "./engine";
@@ -239,6 +240,6 @@ function deedsOf(migration: string, events: readonly Event[]): string[] {
   }
   return [...counts].map(([key, count]) => {
     const [verb, table] = [key.slice(0, key.indexOf(" ")), key.slice(key.indexOf(" ") + 1)];
-    return `${migration} ${verb} ${counted(count, "rows")} in ${shortName(table)}.`;
+    return `${migration} ${verb} ${counted(count, "row")} in ${shortName(table)}.`;
   });
 }

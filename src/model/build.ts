@@ -19,7 +19,7 @@ async function cachedOrLoaded(request: BuildRequest, recipe: Recipe): Promise<Bu
   if (recipe.command !== undefined) await request.requireApproval(recipe.command);
   const started = Date.now();
   const server = await scratchServerFor(live, project.database);
-  const meanwhile = Promise.allSettled([request.whileLookingUp?.()]);
+  const meanwhile = Promise.allSettled([request.meanwhile?.()]);
   const key = keyOf(request, server, recipe);
   const keyWithEnvironment = digest(key, server.liveExtensions, server.liveSchemas, project.ignore);
   const cached = recipe.volatile ? undefined : (cachedModel(key) ?? cachedModel(keyWithEnvironment));
@@ -35,7 +35,7 @@ async function cachedOrLoaded(request: BuildRequest, recipe: Recipe): Promise<Bu
   });
   const { model, dependencies, usesEnvironment } = derived
     ? { model: derived, dependencies: [], usesEnvironment: false }
-    : await (await import("./load/recipe")).loadRecipe(request, recipe, server);
+    : await (await import("./load/recipe")).loadRecipe(request, recipe, server).finally(() => meanwhile);
   // A checkout in the middle of a load leaves a model that belongs to neither content.
   const isSteady = !changedSince(started, [...recipe.inputs, ...dependencies]);
   const mayHoldPassword = model.schema.objects.some((object) => object.kind === "user-mapping" && object.options);

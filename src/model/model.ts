@@ -17,10 +17,11 @@ export interface BuildRequest {
   readonly afterLoad?: readonly string[];
   /** Throws unless the user has approved running this code of the workspace. */
   readonly requireApproval: (command: string) => Promise<void>;
-  /** Other work on `live`, for the server to do while the cache is read. Its failure is the caller's to report. */
-  readonly whileLookingUp?: () => Promise<unknown>;
-  /** Other work on `live`, done while a model that is not cached loads. It is not called on a cache hit. */
-  readonly whileLoading?: () => Promise<unknown>;
+  /**
+   * Starts other work on `live`, to overlap with the lookup and the load. Each call gives the same promise, which is awaited
+   * before `live` is used again. Its failure is the caller's to report.
+   */
+  readonly meanwhile?: () => Promise<unknown>;
   readonly signal?: AbortSignal;
 }
 

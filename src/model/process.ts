@@ -1,13 +1,15 @@
-import { spawn, spawnSync, type ChildProcess } from "node:child_process";
+import { spawnSync, type ChildProcess } from "node:child_process";
 import { readFileSync, statSync } from "node:fs";
 import { delimiter, join } from "node:path";
+import spawn from "cross-spawn";
 import { parse } from "dotenv";
 import { codeOf, messageOf, UserError } from "../errors";
 import { upwardsFrom } from "../paths";
 import type { Address } from "../postgres/session";
 import { MAX_MODEL_BYTES, tooLarge } from "./limits";
 
-const OF_INTERPRETERS = /^(NODE_(?!ENV$)|LD_|DYLD_|ELECTRON_|PYTHON|RUBY|PATH$)/;
+const OF_INTERPRETERS = /^(NODE_(?!ENV$)|LD_|DYLD_|ELECTRON_|PYTHON|RUBY|PATH$|PATHEXT$|COMSPEC$)/i;
+const LAST_OUTPUT_MS = 2000;
 const SHOWN_LINES = 12;
 const KEPT_ERROR_CHARACTERS = 20_000;
 
@@ -51,6 +53,7 @@ export function projectVariables(envFiles: readonly string[], address: Required<
 /** Runs the workspace's code with every usual database variable pointing at the scratch database. */
 export function runProcess({ command, args, cwd, env, scratch, signal }: Launch): Promise<Exit> {
   signal.throwIfAborted();
+  // On Windows a program may be a .cmd or .bat shim, which Node alone does not start.
   const child = spawn(command, args ?? [], {
     cwd,
     env: { ...process.env, ...withLocalTools(cwd), ...(scratch && scratchVariables(scratch)), NO_COLOR: "1", ...env },
@@ -72,13 +75,13 @@ export function runProcess({ command, args, cwd, env, scratch, signal }: Launch)
     const abort = (): void => fail(signal.reason);
     signal.addEventListener("abort", abort);
     process.on("exit", end);
-    child.stdout.on("data", (chunk: Buffer) => {
+    child.stdout?.on("data", (chunk: Buffer) => {
       size += chunk.length;
       if (size > MAX_MODEL_BYTES) fail(tooLarge("The command's output"));
       else chunks.push(chunk);
     });
     child.stderr
-      .setEncoding("utf8")
+      ?.setEncoding("utf8")
       .on("data", (text: string) => (stderr = (stderr + text).slice(-KEPT_ERROR_CHARACTERS)));
     child.on("error", (cause) => {
       const isMissing = args && codeOf(cause) === "ENOENT";
@@ -91,7 +94,12 @@ export function runProcess({ command, args, cwd, env, scratch, signal }: Launch)
       reject(new UserError("model", message, { cure, cause }));
     });
     // Something that it left running would keep the pipes open.
-    child.on("exit", end);
+    child.on("exit", () => {
+      end();
+      // A daemon has left the group, and on Windows an orphan cannot be found at all.
+      const stopReading = (): void => [child.stdout, child.stderr].forEach((pipe) => pipe?.destroy());
+      setTimeout(() => setImmediate(stopReading), LAST_OUTPUT_MS).unref();
+    });
     child.on("close", (code, killedBy) => {
       signal.removeEventListener("abort", abort);
       process.off("exit", end);

@@ -27,7 +27,7 @@ export function goalOf(live: ObjectIndex, model: ObjectIndex, scope: Scope): Goa
   const objects = new Map<ObjectId, SchemaObject>();
   for (const object of model.all) {
     const adapted = ignored.has(object.id) ? undefined : adapt(object, live, model, scope);
-    if (adapted && (adapted.kind !== "extension-privileges" || adapted.grants)) objects.set(object.id, adapted);
+    if (adapted && (adapted.grants || !kindOf(adapted).isOnlyGrants)) objects.set(object.id, adapted);
   }
   for (const object of live.all) {
     const remnant = objects.has(object.id) ? undefined : uncomparedGrantsOf(object, scope);

@@ -11,7 +11,7 @@ export interface Step extends PhasedStatement {
   readonly object: ObjectId;
 }
 
-const PHASES: readonly Phase[] = ["release", "main", "late"];
+const PHASES: readonly Phase[] = ["untie", "release", "main", "late"];
 
 /** The statements that bring the fates about, in order. */
 export function stepsOf(fates: Fates): Step[] {
@@ -20,11 +20,7 @@ export function stepsOf(fates: Fates): Step[] {
       statementsFor(object, node, fates).map((statement) => ({ ...statement, object: object.id })),
     ),
   );
-  // A partition that is detached first would keep its copy of a foreign key as one of its own.
-  const dropsKey = ({ phase, object }: Step): boolean =>
-    phase === "release" && fates.live.get(object)?.kind === "foreign-key";
-  const others = steps.filter((step) => !dropsKey(step));
-  return [...steps.filter(dropsKey), ...PHASES.flatMap((phase) => others.filter((step) => step.phase === phase))];
+  return PHASES.flatMap((phase) => steps.filter((step) => step.phase === phase));
 }
 
 function statementsFor(object: SchemaObject, node: Node, fates: Fates): PhasedStatement[] {
@@ -35,7 +31,7 @@ function statementsFor(object: SchemaObject, node: Node, fates: Fates): PhasedSt
   if (kindOf(node.host).dropRing && node.guests.length > 0) return phased(kind.dropRing?.(object) ?? []);
   const statements = phased(kind.drop?.(object, fates) ?? [`DROP ${kind.reference?.(object)}`]);
   const goesWithParent = object !== node.host && fates.isDropped(object.parent);
-  if (goesWithParent) return statements.filter((statement) => statement.phase === "release");
+  if (goesWithParent) return statements.filter(({ phase }) => phase === "untie" || phase === "release");
   const bare = { ...object, comment: undefined, grants: undefined };
   return kind.isSetting ? [...phased(annotations(object, bare, fates.live)), ...statements] : statements;
 }

@@ -16,11 +16,6 @@ export function nounOf(object: SchemaObject): string {
   return kindOf(object).noun ?? object.kind.replaceAll("-", " ");
 }
 
-/** "1,204 values", "1 row". */
-export function counted(count: number, plural: string): string {
-  return `${withCommas(count)} ${count === 1 ? plural.replace(/s$/, "") : plural}`;
-}
-
 const VERBS = { create: "Add", drop: "Remove", alter: "Change" } as const;
 
 export function titleOf(change: Change, { live }: Fates): string {

@@ -82,10 +82,15 @@ export function searchPathOf({ schema, laterSchemas = [] }: DatabaseSettings): s
   return schema === undefined ? undefined : [schema, ...laterSchemas].map(ident).join(", ");
 }
 
+/** The elements of a setting that is a list of names. */
+export function namesIn(list: string): string[] {
+  return [...list.matchAll(/"((?:[^"]|"")*)"|[^\s,]+/g)].map(
+    ([bare, quoted]) => quoted?.replaceAll('""', '"') ?? bare.toLowerCase(),
+  );
+}
+
 export function schemasIn(searchPath: string): string[] {
-  return [...searchPath.matchAll(/"((?:[^"]|"")*)"|[^\s,]+/g)]
-    .map(([bare, quoted]) => quoted?.replaceAll('""', '"') ?? bare.toLowerCase())
-    .filter((name) => name !== "$user");
+  return namesIn(searchPath).filter((name) => name !== "$user");
 }
 
 function otherServer(address: Address, live: Session): Promise<ServerFacts> {

@@ -61,6 +61,27 @@ export async function withScratch<T>(
   }
 }
 
+/**
+ * Creates a database with those clauses, and gives `work` its name and the statement that ends its time as a scratch
+ * database, for use beside a rename. Until then it is dropped as any other is, also after a crash.
+ */
+export async function withDraft<T>(
+  keeper: Session,
+  clauses: string,
+  work: (draft: { name: string; hold: string; unmark: string }) => Promise<T>,
+): Promise<T> {
+  const key = randomBytes(8).toString("hex");
+  const name = PREFIX + key;
+  if (!keeper.isPooled) await keeper.run(lockFor(key));
+  await keeper.run(`CREATE DATABASE ${name} ${clauses} CONNECTION LIMIT ${MARK}`);
+  try {
+    return await work({ name, hold: lockFor(key), unmark: `ALTER DATABASE ${name} CONNECTION LIMIT -1` });
+  } catch (error) {
+    await Promise.allSettled([keeper.run(`DROP DATABASE IF EXISTS ${name} WITH (FORCE)`)]);
+    throw error;
+  }
+}
+
 /** Resolves when this process has dropped the scratch databases that it is done with. */
 export async function scratchDropped(): Promise<void> {
   await Promise.all(cleanUps);

@@ -1,4 +1,4 @@
-import { Client, DatabaseError, type ClientConfig, type Connection } from "pg";
+import { Client, DatabaseError, type ClientConfig, type Connection, type Submittable } from "pg";
 import { parse, toClientConfig } from "pg-connection-string";
 import { codeOf, messageOf, UserError, withCleanUp } from "../errors";
 
@@ -69,6 +69,11 @@ export class Session {
   /** Runs one or more statements. Returns the number of rows that a single statement affected. */
   async run(sql: string): Promise<number> {
     return (await this.client.query(sql)).rowCount ?? 0;
+  }
+
+  /** Starts a query that speaks the protocol itself, such as a COPY stream. */
+  submit<Query extends Submittable>(query: Query): Query {
+    return this.client.query(query);
   }
 
   /**

@@ -26,6 +26,7 @@ export function reasonToReview(review: Review): string | undefined {
   const changes = selectedChanges(review);
   const isSelected = (id: string): boolean => review.selected.includes(id);
   if (changes.some(({ untracked }) => untracked)) return "it removes what no branch has made";
+  if (review.worktrees) return "another worktree uses what it changes";
   if (review.conflicts.length > 0) return "some rows do not fit";
   if (review.suggestedRenames.some(({ replaces }) => replaces.some(isSelected))) return "it may be a rename";
   if (review.warnings.length > 0 || changes.some(({ warnings }) => warnings.length > 0)) return "it has a warning";

@@ -1,3 +1,4 @@
+import type { Fork, Forked, ForkPlan } from "./fork";
 import type { Problem, ProblemCode } from "./problem";
 import type { Applied, ApplyResult, Choices, Rename, Review, Shelf, ShelfPage, Status, UndoPreview } from "./review";
 
@@ -64,6 +65,12 @@ export interface Requests {
   "lockstep/apply"(params: ForProject & { readonly choices: Choices; readonly digest: string }): ApplyResult;
   /** Creates the database if it does not exist, and applies the model if it is empty. */
   "lockstep/build"(params: ForProject): ApplyResult;
+  "lockstep/planFork"(params: ForProject): ForkPlan;
+  /** Syncs the fork too, unless its changes need a review. */
+  "lockstep/fork"(params: ForProject & { readonly name: string }): Forked;
+  "lockstep/forks"(params: ForProject): readonly Fork[];
+  /** Returns the files that name its original again. */
+  "lockstep/dropFork"(params: ForProject & { readonly name: string }): readonly string[];
   "lockstep/hasAppliedBefore"(params: ForProject): boolean;
   "lockstep/previewUndo"(params: ForProject): UndoPreview | null;
   "lockstep/undo"(params: ForProject & Pick<Choices, "conflicts">): ApplyResult;

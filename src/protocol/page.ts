@@ -39,7 +39,7 @@ export interface Trouble {
 /** What the review page asks of the extension. It names changes by id, and never sends their SQL. */
 export type FromPage =
   | {
-      readonly type: "ready" | "refresh" | "cancel" | "undo" | "dismissAll" | "showShelf" | "writeMigration";
+      readonly type: "ready" | "refresh" | "cancel" | "undo" | "dismissAll" | "showShelf" | "writeMigration" | "fork";
     }
   | { readonly type: "choose" | "copySql"; readonly choices: Choices }
   | { readonly type: "apply"; readonly choices: Choices; readonly digest: string }

@@ -113,6 +113,14 @@ export interface Status {
   readonly isEmpty?: true;
 }
 
+/** Another worktree of the clone, which uses the same database. */
+export interface OtherWorktree {
+  readonly path: string;
+  readonly branch: string | null;
+  /** The ids of the selected changes that remove or alter what its branch has there. */
+  readonly changes: readonly string[];
+}
+
 /** The full answer: the differences, their SQL and their effect on data. */
 export interface Review extends Status {
   readonly changes: readonly ReviewedChange[];
@@ -131,6 +139,8 @@ export interface Review extends Status {
   readonly conflicts: readonly Conflict[];
   /** The sync could not be tried on a copy of the rows, so the apply may come to other counts. A warning says why. */
   readonly isEstimate?: true;
+  /** Those that the selected changes would take something from. A warning names each. */
+  readonly worktrees?: readonly OtherWorktree[];
   readonly warnings: readonly string[];
 }
 
@@ -159,6 +169,7 @@ export interface UndoPreview {
   readonly appliedAt: string;
   readonly branch: string | null;
   readonly titles: readonly string[];
+  readonly warnings: readonly string[];
 }
 
 export interface ShelfItem {

@@ -1,10 +1,12 @@
 import type { Problem } from "./problem";
-import type { ShelfItem } from "./review";
+import type { OtherWorktree, ShelfItem } from "./review";
 
 /** "1 change", "1,204 changes". */
 export function counted(count: number, noun: string): string {
   return `${withCommas(count)} ${noun}${count === 1 ? "" : "s"}`;
 }
+
+export const ONE_OF = { rows: "row", values: "value" } as const;
 
 export function amountOf({ kind, rows }: ShelfItem): string {
   return kind === "sequence" ? "position" : counted(rows, kind === "rows" ? "row" : "value");
@@ -32,3 +34,9 @@ export function inOneLine({ message, cure = "" }: Pick<Problem, "message" | "cur
 
 /** How the note begins that says a migration is missing. */
 export const DISAGREEMENT = "The model and its migrations disagree";
+
+export function worktreeWarning({ path, branch }: OtherWorktree): string {
+  return `The worktree ${path}${branch === null ? "" : ` on ${branch}`} uses the same database, and would lose what its branch has put there.`;
+}
+
+export const FORK_HINT = '"lockstep fork" gives this worktree a database of its own.';

@@ -21,10 +21,10 @@ export interface BaseObject<K extends string = string> {
 }
 
 /**
- * `release` statements run before any table is emptied, and `late` ones after rows are back in.
+ * `untie` and then `release` statements run before any table is emptied, and `late` ones after rows are back in.
  * All others run in between.
  */
-export type Phase = "release" | "main" | "late";
+export type Phase = "untie" | "release" | "main" | "late";
 
 export interface PhasedStatement {
   readonly sql: string;
@@ -98,6 +98,8 @@ interface Behaviour<T extends BaseObject> {
   dropRing?(object: T): Statements;
   /** True for an object that only carries settings of something else. Nothing depends on it, and no DROP removes it. */
   readonly isSetting?: boolean;
+  /** True for an object that is nothing but its grants, and so does not exist without any. */
+  readonly isOnlyGrants?: boolean;
 }
 
 interface Definition<T extends BaseObject> extends Behaviour<T> {

@@ -7,6 +7,7 @@ export function words(...parts: readonly (string | false | null | undefined)[]):
 }
 
 export const late = (sql: string): PhasedStatement => ({ sql, phase: "late" });
+export const untie = (sql: string): PhasedStatement => ({ sql, phase: "untie" });
 export const release = (sql: string): PhasedStatement => ({ sql, phase: "release" });
 
 /** Options as the catalogs store them: `name=value` each. */

@@ -16,7 +16,9 @@ const documents = new TextDocuments(TextDocument);
 const workspace = new Workspace(new Editor(connection, documents));
 
 function pathsOf(resources: readonly Pick<WorkspaceFolder, "uri">[]): string[] {
-  return resources.filter(({ uri }) => uri.startsWith("file:")).map(({ uri }) => fileURLToPath(uri));
+  const paths = resources.filter(({ uri }) => uri.startsWith("file:")).map(({ uri }) => fileURLToPath(uri));
+  // VS Code writes a drive's letter small, and a terminal large. Both must find what the other has remembered.
+  return paths.map((path) => path.replace(/^[a-z]:/, (drive) => drive.toUpperCase()));
 }
 
 connection.onInitialize(({ workspaceFolders }) => {

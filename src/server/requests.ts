@@ -67,6 +67,20 @@ export function answerRequests(connection: Connection, workspace: Workspace): vo
   answer("lockstep/build", async ({ project }, run) =>
     logged("Built:", await workspace.monitor(project).write((it) => buildDatabase(it, run))),
   );
+  answer("lockstep/planFork", async ({ project }, run) =>
+    (await import("../sync/fork/fork")).planFork(workspace.monitor(project).settledProject, undefined, run),
+  );
+  answer("lockstep/fork", async ({ project, name }, run) => {
+    const { forkAndSync } = await import("./fork");
+    return workspace.monitor(project).write((it) => forkAndSync(it, name, run));
+  });
+  answer("lockstep/forks", async ({ project }, run) =>
+    (await import("../sync/fork/manage")).listForks(workspace.monitor(project).project, run),
+  );
+  answer("lockstep/dropFork", async ({ project, name }, run) => {
+    const { dropFork } = await import("../sync/fork/manage");
+    return workspace.monitor(project).write((it) => dropFork(it, name, run));
+  });
   answer("lockstep/hasAppliedBefore", ({ project }, run) => hasAppliedBefore(workspace.monitor(project).project, run));
   answer("lockstep/previewUndo", ({ project }, run) => previewUndo(workspace.monitor(project).project, run));
   answer("lockstep/undo", async ({ project, conflicts }, run) =>

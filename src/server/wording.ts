@@ -9,6 +9,7 @@ const REPHRASINGS: readonly (readonly [RegExp, string])[] = [
   [/`lockstep status` lists the ids/g, "Compare again"],
   [/`lockstep status`/g, "the status bar"],
   [/`lockstep shelf list`/g, "The Shelf view"],
+  [/"lockstep fork drop [^"]*"|"lockstep fork list"/g, "Drop a fork"],
   [/With --conflicts shelve,/g, "If you choose to set rows aside,"],
 ];
 

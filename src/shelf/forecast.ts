@@ -1,11 +1,10 @@
 // What a change would do to the data, found by reading alone.
 import type { Change } from "../plan/changes";
 import type { Fates } from "../plan/fates";
-import { counted } from "../plan/wording";
 import { attempt } from "../postgres/savepoint";
 import type { Session } from "../postgres/session";
 import type { DataEffect, Fill } from "../protocol/review";
-import { withCommas } from "../protocol/wording";
+import { counted, ONE_OF, withCommas } from "../protocol/wording";
 import { keepsText } from "./moves";
 import { defaultOf, neutralsOf } from "./neutral";
 import { canRead } from "./quiet";
@@ -77,7 +76,7 @@ export function effectOf({ kind, column }: Prospect, count: number | undefined, 
   }[kind];
   if (count === undefined)
     return { kind, count: 0, unit, isUncounted: true, text: `${unit} that this role cannot count will be ${fate}` };
-  return { kind, count, unit, text: `${isLimit ? "up to " : ""}${counted(count, unit)} will be ${fate}` };
+  return { kind, count, unit, text: `${isLimit ? "up to " : ""}${counted(count, ONE_OF[unit])} will be ${fate}` };
 }
 
 export function fillOf(column: Column, { target }: Fates, fills: Readonly<Record<string, string>>): Fill {

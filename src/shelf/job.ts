@@ -1,7 +1,8 @@
 import type { Fates } from "../plan/fates";
-import { counted, shortName } from "../plan/wording";
+import { shortName } from "../plan/wording";
 import type { Session } from "../postgres/session";
 import type { Applied, Conflict, Tally } from "../protocol/review";
+import { counted, ONE_OF } from "../protocol/wording";
 import type { Origin } from "./entry";
 import type { Moves, Wishes } from "./moves";
 
@@ -47,12 +48,12 @@ export class Report {
   say(verb: keyof typeof KINDS, count: number, unit: Tally["unit"], object: string, detail = ""): void {
     if (count === 0) return;
     const kind = KINDS[verb];
-    this.done.push(`${verb} ${counted(count, unit)} of ${shortName(object)}${detail}.`);
+    this.done.push(`${verb} ${counted(count, ONE_OF[unit])} of ${shortName(object)}${detail}.`);
     if (kind) this.tallies.push({ kind, count, unit, object, detail });
   }
 
   converted(values: number, originals: number, column: string): void {
-    const detail = originals > 0 ? `, with ${counted(originals, "originals")} kept on the shelf` : "";
+    const detail = originals > 0 ? `, with ${counted(originals, "original")} kept on the shelf` : "";
     this.say("Converted", values, "values", column, detail);
   }
 
@@ -68,9 +69,10 @@ export class Report {
     this.conflicts.push(...conflicts);
   }
 
-  stays(count: number, unit: string, object: string, why: string): void {
+  stays(count: number, unit: Tally["unit"], object: string, why: string): void {
     const verb = count === 1 ? "stays" : "stay";
-    if (count > 0) this.warnings.push(`${counted(count, unit)} of ${shortName(object)} ${verb} on the shelf: ${why}.`);
+    if (count > 0)
+      this.warnings.push(`${counted(count, ONE_OF[unit])} of ${shortName(object)} ${verb} on the shelf: ${why}.`);
   }
 }
 

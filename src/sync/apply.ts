@@ -3,6 +3,7 @@ import { schemaDelta } from "../migrate/delta";
 import { resolveRenames } from "../plan/renames";
 import type { Project } from "../protocol/project";
 import type { Applied, ApplyResult, Choices, Rename } from "../protocol/review";
+import { FORK_HINT, worktreeWarning } from "../protocol/wording";
 import { sameValue } from "../schema/kind";
 import { objectOf, readEntries, type Origin } from "../shelf/entry";
 import { largeShelvingWarning } from "../shelf/forecast";
@@ -21,6 +22,7 @@ import { shelfWarnings } from "./shelf-items";
 import { rememberTracked } from "./tracked";
 import { orUndecided, Transaction, whileSchemaMoves } from "./transaction";
 import { forgetUndo, UNDO, type UndoRecord } from "./undo-record";
+import { lossesOf, rememberLosses, rememberUse, worktreesLosing } from "./worktrees";
 
 export interface ApplyChoices extends Choices {
   /** From the review that the user saw. If the differences are no longer those, nothing is applied. */
@@ -69,8 +71,11 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
     fills: fillsOf(comparison, choices),
   };
   if (applied.length === 0) {
-    if (remaining === 0) await rememberMatch(context, { applied: false });
-    if (remaining === 0) rememberTracked(context, sides);
+    if (remaining === 0) {
+      await rememberMatch(context, { applied: false });
+      rememberTracked(context, sides);
+      await rememberUse(context, sides);
+    }
     return { ...result, ...new Report().account };
   }
 
@@ -80,6 +85,9 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
     schema.fates,
   );
   if (warning) run.onWarning?.(warning);
+  const losses = lossesOf(comparison, selected);
+  for (const other of run.onWarning ? await worktreesLosing(context, losses) : [])
+    run.onWarning?.(`${worktreeWarning(other)} ${FORK_HINT}`);
   const renames = naming.renames.filter(
     (rename) => selected.has(renameId(rename)) && !naming.migrated.includes(rename),
   );
@@ -119,6 +127,8 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
   });
   await rememberRenames(project.root, learned);
   rememberTracked(context, sides);
+  await rememberUse(context, sides);
+  rememberLosses(context, losses);
   await rememberMatch(context, { applied: true, leftovers: leftoversOf(context, comparison, selected, origin) });
   return { ...result, ...report.account };
 }

@@ -30,7 +30,7 @@ import { fatesBetween, SPELLINGS } from "./converge";
 import type { Context } from "./database";
 import { trackingOf, type Tracking } from "./environment";
 import { commandApproval, describeDatabase } from "./guard";
-import { StagedReading, type Reading } from "./live-schema";
+import { readLive, type Reading } from "./live-schema";
 import { withoutPasswords } from "./redact";
 import { renameChange, renameId } from "./rename-changes";
 import { restoresOf, type Restore } from "./restores";
@@ -113,15 +113,10 @@ export function requestOf({ project, run, session }: Pick<Context, "project" | "
 
 export function modelOf(
   context: Context,
-  { afterLoad, reading }: { afterLoad?: readonly string[]; reading?: StagedReading } = {},
+  more: Pick<BuildRequest, "afterLoad" | "meanwhile"> = {},
 ): Promise<BuiltModel> {
   context.run.onProgress?.("Reading the model");
-  return buildModel({
-    ...requestOf(context),
-    afterLoad,
-    whileLookingUp: reading?.begin,
-    whileLoading: reading?.finish,
-  });
+  return buildModel({ ...requestOf(context), ...more });
 }
 
 export function scopeOf({ project }: Context, model: BuiltModel, live?: ObjectIndex): Scope {
@@ -144,10 +139,11 @@ function historiesIn(live: ObjectIndex): string[] {
 }
 
 async function readSides(context: Context): Promise<Sides> {
-  const staged = new StagedReading(context.session);
-  const model = await modelOf(context, { reading: staged });
+  let started: Promise<Reading> | undefined;
+  const read = (): Promise<Reading> => (started ??= readLive(context.session));
+  const model = await modelOf(context, { meanwhile: read });
   context.run.onProgress?.("Reading the database");
-  const reading = await staged.finish();
+  const reading = await read();
   const live = new ObjectIndex(reading.schema.objects);
   const scope = scopeOf(context, model, live);
   if (!model.migrations && !model.recipe?.paired && model.histories.length === 0 && !context.project.model.migrations)
@@ -255,10 +251,20 @@ async function statusOf(
         digest: shortDigest([title, sql]),
       })),
     ],
-    notCompared: [...new Set([...reading.schema.notCompared, ...model.schema.notCompared])],
+    notCompared: [
+      ...new Set([...reading.schema.notCompared, ...model.schema.notCompared, ...otherVersions(live, target)]),
+    ],
     notes: [...model.notes, ...goal.notes, ...(migrations?.notes ?? []), ...(tracking?.notes ?? [])],
     ...(isEmpty && { isEmpty }),
   };
+}
+
+/** No sync changes an extension's version, as none can go back to an older one. */
+function otherVersions(live: ObjectIndex, target: ObjectIndex): string[] {
+  return live.ofKind("extension").flatMap(({ name, version }) => {
+    const wanted = target.find("extension", name)?.version ?? version;
+    return wanted === version ? [] : `the version of the extension ${name} (${version} here, ${wanted} in the model)`;
+  });
 }
 
 const shortDigest = (value: unknown): string => digest(value).slice(0, 16);

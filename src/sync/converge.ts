@@ -81,18 +81,9 @@ export async function converge(transaction: Transaction, model: ObjectIndex, opt
   const remedies = new Remedies();
   for (const id of options.rebuild ?? []) remedies.rebuild.add(id);
 
-  function gapTo(actual: ObjectIndex, done: Fates): Fates {
-    const { objects } = goalOf(actual, respelled(compared, actual, [...remedies.spellings]), scope);
-    return fatesBetween(session, actual, withGrantsKept(objects, done));
-  }
   // What is left pending may read differently once its neighbours have changed.
   const mismatchesIn = (gap: Fates): Difference[] =>
     [...gap.differences.values()].filter(({ id, action }) => action !== "alter" || !pending.has(id));
-  async function check(done: Fates, read: () => Promise<Reading>): Promise<{ reading: Reading; gap: Fates }> {
-    transaction.context.run.onProgress?.("Checking the result");
-    const reading = await read();
-    return { reading, gap: gapTo(new ObjectIndex(reading.schema.objects), done) };
-  }
 
   let firstFailure: Error | undefined;
   for (;;) {
@@ -109,6 +100,13 @@ export async function converge(transaction: Transaction, model: ObjectIndex, opt
     fates.rebuild([...remedies.rebuild, ...grown.map(({ id }) => id)]);
 
     const read = await transaction.readerAfter(fates);
+    async function check(): Promise<{ reading: Reading; gap: Fates }> {
+      transaction.context.run.onProgress?.("Checking the result");
+      const reading = await read();
+      const actual = new ObjectIndex(reading.schema.objects);
+      const { objects } = goalOf(actual, respelled(compared, actual, [...remedies.spellings]), scope);
+      return { reading, gap: fatesBetween(session, actual, withGrantsKept(objects, fates)) };
+    }
     await session.run("SAVEPOINT plan");
     try {
       const { reload, expectsMisfits } = remedies;
@@ -120,13 +118,13 @@ export async function converge(transaction: Transaction, model: ObjectIndex, opt
         reload,
         expectsMisfits,
       });
-      let { reading, gap } = await check(fates, read);
+      let { reading, gap } = await check();
       if (
         mismatchesIn(gap).length > 0 &&
         isTouchUp(gap) &&
         !(await attempt(session, () => runSteps(session, gap, stepsOf(gap)))).refusal
       ) {
-        ({ reading, gap } = await check(fates, read));
+        ({ reading, gap } = await check());
       }
       const mismatches = mismatchesIn(gap);
       if (mismatches.length === 0) {

@@ -1,7 +1,7 @@
 // A database that does not exist yet is created when the user takes the offer to build it.
 import { codeOf, UserError } from "../errors";
 import { ident } from "../postgres/quote";
-import { isDatabaseError, withSession } from "../postgres/session";
+import { isDatabaseError, withSession, type Session } from "../postgres/session";
 import type { Project } from "../protocol/project";
 import type { ApplyResult } from "../protocol/review";
 import { apply } from "./apply";
@@ -13,18 +13,18 @@ export function isDatabaseMissing(error: unknown): boolean {
   return error instanceof UserError && error.problem.offer === "build";
 }
 
+/** Works on the project's server from another database than its own, as createdb does. */
+export function besideDatabase<T>({ database: { url } }: Project, work: (session: Session) => Promise<T>): Promise<T> {
+  return withSession({ url, database: "postgres" }, work).catch((error: unknown) => {
+    if (!isDatabaseMissing(error)) throw error;
+    return withSession({ url, database: "template1" }, work);
+  });
+}
+
 export async function createDatabase(project: Project, run: Run): Promise<void> {
   await checkAccess(project, run, "write");
-  const createFrom = (database: string): Promise<unknown> =>
-    withSession({ url: project.database.url, database }, (session) =>
-      session.run(`CREATE DATABASE ${ident(nameOfDatabase(project))}`),
-    );
   try {
-    // As createdb does.
-    await createFrom("postgres").catch((error: unknown) => {
-      if (!isDatabaseMissing(error)) throw error;
-      return createFrom("template1");
-    });
+    await besideDatabase(project, (session) => session.run(`CREATE DATABASE ${ident(nameOfDatabase(project))}`));
   } catch (cause) {
     if (!isDatabaseError(cause)) throw cause;
     if (codeOf(cause) === "42P04") return;

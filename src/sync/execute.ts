@@ -2,9 +2,10 @@ import type { DatabaseError } from "pg";
 import type { Fates } from "../plan/fates";
 import { orderOf } from "../plan/order";
 import { stepsOf, type Step } from "../plan/steps";
-import { counted, shortName } from "../plan/wording";
+import { shortName } from "../plan/wording";
 import { attempt } from "../postgres/savepoint";
 import { isDatabaseError, type Session } from "../postgres/session";
+import { counted } from "../protocol/wording";
 import type { ObjectId, Phase } from "../schema/kind";
 import { placeOf, type ShelfState } from "../shelf/claims";
 import { passKeys, putPositions, takePositions } from "../shelf/counters";
@@ -109,7 +110,7 @@ export async function execute(
       fates,
       steps.filter((step) => step.phase === phase),
       (step, table) => {
-        const left = counted(steps.length - steps.indexOf(step), "statements");
+        const left = counted(steps.length - steps.indexOf(step), "statement");
         progress(`Changing ${table ? shortName(table) : "the schema"}: ${left} to go`);
       },
     );
@@ -132,6 +133,7 @@ export async function execute(
   }
   await reload?.takeOut(shelf.formerTypes);
   const positions = await takePositions(job);
+  await runPhase("untie");
   await runPhase("release");
   await reload?.empty();
   await runPhase("main");

@@ -108,6 +108,12 @@ export function nameOfDatabase({ database }: HasDatabase): string {
   return targetOf(database.url).database;
 }
 
+/** The project with another database of the same server. */
+export function withDatabaseNamed(project: Project, name: string): Project {
+  const { href } = Object.assign(new URL(project.database.url), { pathname: encodeURI(name) });
+  return { ...project, database: { ...project.database, url: href, protected: false } };
+}
+
 export function identityOfDatabase({ database }: HasDatabase): string {
   return identityOf(targetOf(database.url));
 }

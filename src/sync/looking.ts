@@ -11,9 +11,14 @@ const CANNOT_LIFT = ["42501", "25006", "55P03"];
  * Runs `work` in a read-only transaction, where values are written as the shelf has them. A query that row security would
  * filter fails. Forced row security binds the owner too, so on the tables in `forced` it is lifted until the rollback.
  */
-export async function looking<T>(context: Context, forced: readonly string[], work: () => Promise<T>): Promise<T> {
+export async function looking<T>(
+  context: Context,
+  forced: readonly string[],
+  work: () => Promise<T>,
+  { inOneSnapshot = false } = {},
+): Promise<T> {
   const { session, project } = context;
-  await session.run("BEGIN");
+  await session.run(inOneSnapshot ? "BEGIN ISOLATION LEVEL REPEATABLE READ" : "BEGIN");
   return withCleanUp(
     async () => {
       await session.run(

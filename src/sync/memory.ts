@@ -35,6 +35,11 @@ function checkoutsIn(root: string): string[] {
   return [...(log?.matchAll(/\tcheckout: moving from (\S+) to /g) ?? [])].map(([, branch = ""]) => branch);
 }
 
+export function copyMemory(original: Context, fork: Context): void {
+  const { text } = recall(original);
+  if (text !== undefined) writeText(fileOf(fork), text);
+}
+
 export function wasAppliedTo(context: Context): boolean {
   return recall(context).memory?.applied ?? false;
 }

@@ -1,9 +1,10 @@
 // What the changes would do to the data. It runs in a read-only transaction.
 import type { Change } from "../plan/changes";
 import type { Fates } from "../plan/fates";
-import { counted, shortName } from "../plan/wording";
+import { shortName } from "../plan/wording";
 import type { Conflict, DataEffect } from "../protocol/review";
 import { PARTICIPLES } from "../protocol/summary";
+import { counted, ONE_OF } from "../protocol/wording";
 import { claimOf, placeOf } from "../shelf/claims";
 import { isBlank, objectOf } from "../shelf/entry";
 import { doomedTables } from "../shelf/extension-rows";
@@ -184,7 +185,7 @@ function placed(
   const own = (kind === "restores" && restores.find((id) => id === `restore:${object}`)) || changeOf(place);
   const near = [...neighboursOf(place, fates), `table:${table}`, ...neighboursOf(`table:${table}`, fates)];
   const id = own ?? near.map(changeOf).find(Boolean) ?? restores[0] ?? chosen[0]?.id ?? "";
-  const amount = `${counted(count, unit)}${id === place || id === `restore:${object}` ? "" : ` of ${shortName(object)}`}`;
+  const amount = `${counted(count, ONE_OF[unit])}${id === place || id === `restore:${object}` ? "" : ` of ${shortName(object)}`}`;
   const text = kind === "restores" ? `restores ${amount}${detail}` : `${amount} will be ${PARTICIPLES[kind]}${detail}`;
   return { id, effect: { kind, count, unit, text, table, object } };
 }

@@ -1,6 +1,7 @@
 import type { Fates } from "../plan/fates";
-import { counted, shortName } from "../plan/wording";
+import { shortName } from "../plan/wording";
 import type { DataEffect, DescribedChange } from "../protocol/review";
+import { counted, ONE_OF } from "../protocol/wording";
 import { claimOf, placeOf, type Claim, type ShelfState } from "../shelf/claims";
 import { isBlank, objectOf, type TableEntry } from "../shelf/entry";
 import { fromBranch } from "../shelf/job";
@@ -27,7 +28,7 @@ export function restoreEffect(entry: TableEntry): DataEffect {
     kind: "restores",
     count,
     unit,
-    text: `restores ${counted(count, entry.kind === "originals" ? "original values" : unit)}${fromBranch(entry)}`,
+    text: `restores ${counted(count, entry.kind === "originals" ? "original value" : ONE_OF[unit])}${fromBranch(entry)}`,
   };
 }
 

@@ -8,6 +8,7 @@ import { definitionOf, groupOf } from "../plan/wording";
 import type { Project } from "../protocol/project";
 import type { Choices, DataEffect, Review, ReviewedChange, Risk } from "../protocol/review";
 import { clausesOf, sentenceOf } from "../protocol/summary";
+import { worktreeWarning } from "../protocol/wording";
 import { fillOf, largeShelvingWarning } from "../shelf/forecast";
 import { fillsOf, needsOf, selectionOf } from "./choices";
 import { compare, type Comparison } from "./compare";
@@ -20,6 +21,7 @@ import { withoutPasswords } from "./redact";
 import { renameId } from "./rename-changes";
 import type { Run } from "./run";
 import { shelfWarnings } from "./shelf-items";
+import { lossesOf, worktreesLosing } from "./worktrees";
 
 /** The differences with their SQL and their effect on data. It only reads. */
 export function review(project: Project, choices: Choices, run: Run): Promise<Review> {
@@ -103,6 +105,7 @@ async function reviewOf(context: Context, comparison: Comparison, choices: Choic
   }));
   const all = [...reviewed, ...others];
   const large = await largeShelvingWarning(session, chosen, fates);
+  const worktrees = await worktreesLosing(context, lossesOf(comparison, selected));
   const renaming = inWorkingOrder(
     renames.filter((rename) => selected.has(renameId(rename)) && !naming.migrated.includes(rename)),
   ).flatMap(renameStatements);
@@ -131,7 +134,9 @@ async function reviewOf(context: Context, comparison: Comparison, choices: Choic
     suggestedRenames: suggestRenames(fates.differences, live, target),
     conflicts,
     ...(obstacle !== undefined && { isEstimate: true }),
+    ...(worktrees.length > 0 && { worktrees }),
     warnings: [
+      ...worktrees.map(worktreeWarning),
       ...(obstacle === undefined
         ? []
         : [

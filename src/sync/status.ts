@@ -5,6 +5,7 @@ import { withDatabase } from "./database";
 import { rememberMatch } from "./memory";
 import type { Run } from "./run";
 import { rememberTracked } from "./tracked";
+import { rememberUse } from "./worktrees";
 
 /** What differs. It counts no rows. `onHistories` is told the history tables that the answer depends on. */
 export function status(project: Project, run: Run, onHistories?: (tables: string[]) => void): Promise<Status> {
@@ -14,6 +15,7 @@ export function status(project: Project, run: Run, onHistories?: (tables: string
     if (found.changes.some((change) => !change.optional)) return found;
     await rememberMatch(context, { applied: false });
     rememberTracked(context, sides);
+    await rememberUse(context, sides);
     return found;
   });
 }

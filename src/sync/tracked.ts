@@ -42,6 +42,11 @@ export function recallTracked(context: Context): ReadonlySet<string> | undefined
   return parsed.success ? new Set(parsed.output.ids) : undefined;
 }
 
+export function copyTracked(original: Context, fork: Context): void {
+  const text = readText(fileOf(original), { isLarge: true });
+  if (text !== undefined) writeText(fileOf(fork), text);
+}
+
 export function rememberTracked(
   context: Context,
   { live, target, model }: { live: ObjectIndex; target: ObjectIndex; model: BuiltModel },

@@ -4,6 +4,7 @@ import { reversed } from "../plan/renames";
 import { EVERYTHING } from "../plan/scope";
 import type { Project } from "../protocol/project";
 import type { ApplyResult, Choices, UndoPreview } from "../protocol/review";
+import { worktreeWarning } from "../protocol/wording";
 import { forgetRenames, rememberedRenames } from "../workspace/renames";
 import { converge } from "./converge";
 import { withDatabase } from "./database";
@@ -13,11 +14,17 @@ import { rememberMatch } from "./memory";
 import type { Run } from "./run";
 import { orUndecided, Transaction, whileSchemaMoves } from "./transaction";
 import { forgetUndo, UNDO, type UndoRecord } from "./undo-record";
+import { worktreesLosing } from "./worktrees";
 
 export function previewUndo(project: Project, run: Run): Promise<UndoPreview | null> {
-  return withDatabase(project, run, "read", async ({ session }) => {
-    const record = await UNDO.read(session);
-    return record ? { appliedAt: record.appliedAt, branch: record.branch, titles: record.titles } : null;
+  return withDatabase(project, run, "read", async (context) => {
+    const record = await UNDO.read(context.session);
+    if (!record) return null;
+    const { appliedAt, branch, titles, created, before } = record;
+    const others = await worktreesLosing(context, [
+      { change: "undo", ids: [...created, ...before.map(({ id }) => id)] },
+    ]);
+    return { appliedAt, branch, titles, warnings: others.map(worktreeWarning) };
   });
 }
 

@@ -1,5 +1,5 @@
 // What the frameworks whose migrations are programs have in common.
-import { delimiter } from "node:path";
+import { delimiter, normalize } from "node:path";
 import { bundledFile } from "../model/orm/bundled";
 import { excerpt, guardVariables, projectVariables, runProcess } from "../model/process";
 import type { Framework, Outcome, Program, Start } from "../model/programs/program";
@@ -79,7 +79,7 @@ export function recipeOfProgram(
 export async function filesMatching(folder: string, globs: readonly string[]): Promise<string[]> {
   const { glob } = await import("tinyglobby");
   const ignore = NOT_THE_PROJECTS.map((name) => `**/${name}`);
-  return (await glob([...globs], { cwd: folder, absolute: true, ignore })).sort();
+  return (await glob([...globs], { cwd: folder, absolute: true, ignore })).map(normalize).sort();
 }
 
-export const stemOf = (path: string): string => path.replace(/^.*\/|\.[^./]*$/g, "");
+export const stemOf = (path: string): string => path.replace(/^.*[\\/]|\.[^.\\/]*$/g, "");

@@ -1,7 +1,7 @@
 // Finds a project's own Python, and asks its settings for the database.
-import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
+import { sync as spawnSync } from "cross-spawn";
 import { parse } from "dotenv";
 import { UserError } from "../errors";
 import { withLoadLimit } from "../model/limits";
@@ -42,7 +42,7 @@ function* interpreters(cwd: string): Generator<string> {
     if (status === 0 && stdout) yield join(stdout.trim(), IN_ENVIRONMENT);
   }
   for (const folder of (process.env.PATH ?? "").split(delimiter))
-    for (const name of ["python3", "python", "python.exe"]) yield join(folder, name);
+    for (const name of ["python3", "python", "python.exe", "python.bat"]) yield join(folder, name);
 }
 
 /** Where the program's first connection would go. It is stopped before it makes that. */

@@ -76,7 +76,7 @@ export function App(): VNode {
       {review && (
         <div inert={working !== null}>
           {state.disagreement && <Disagreement note={state.disagreement} />}
-          <Warnings warnings={review.warnings} />
+          <Warnings review={review} />
           <Conflicts state={state} dispatch={dispatch} />
           <Renames review={review} accepted={state.renames} dispatch={dispatch} />
           <ChangeList page={page} shown={shown} onApply={apply} />

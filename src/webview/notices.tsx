@@ -39,11 +39,16 @@ export function OutcomeCard({ outcome: { action, result } }: { outcome: Outcome 
   );
 }
 
-export function Warnings({ warnings }: { warnings: readonly string[] }): VNode | null {
+export function Warnings({ review: { warnings, worktrees } }: { review: Review }): VNode | null {
   if (warnings.length === 0) return null;
   return (
     <Card tone="warning" icon="warning" title="Before you apply">
       <Sentences sentences={warnings} />
+      {worktrees && (
+        <div class="buttons">
+          <Button onClick={() => send({ type: "fork" })}>Fork the database…</Button>
+        </div>
+      )}
     </Card>
   );
 }

@@ -33,7 +33,7 @@ export interface DatabaseCandidate {
 
 /** Taken from the environment too. In a .env file, any variable that holds a PostgreSQL URL counts. */
 const WELL_KNOWN_VARIABLES = [MAIN_VARIABLE, "POSTGRES_URL", "POSTGRESQL_URL"];
-const NOT_FOR_DEVELOPMENT =
+export const NOT_FOR_DEVELOPMENT =
   /(?:^|[_-])(?:test(?:ing|s)?|e2e|shadow|scratch|prod(?:uction)?|staging|replica|root|admin|superuser)(?:[_-]|$)/i;
 
 /** The database that the settings name, or else the model's own configuration, or else the only one that can be found. */

@@ -1,8 +1,9 @@
 import { isUtf8 } from "node:buffer";
 import { randomUUID } from "node:crypto";
-import { mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { codeOf, messageOf, UserError } from "../errors";
+import { replaceFile } from "../paths";
 
 const MAX_BYTES = 1024 * 1024;
 
@@ -27,12 +28,12 @@ export function readText(file: string, { isLarge = false } = {}): string | undef
 }
 
 /** Replaces a file in one step, so that no reader sees half of it. */
-export function writeText(file: string, text: string): void {
+export function writeText(file: string, text: string | Buffer, mode?: number): void {
   const draft = `${file}.${randomUUID()}.tmp`;
   try {
     mkdirSync(dirname(file), { recursive: true });
-    writeFileSync(draft, text);
-    renameSync(draft, file);
+    writeFileSync(draft, text, { mode });
+    replaceFile(draft, file);
   } catch (cause) {
     throw fileProblem("write", file, cause);
   }

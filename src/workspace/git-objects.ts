@@ -1,20 +1,36 @@
 // Reads from git's object store, for which its text and bytes are needed as they are.
 import { execFile } from "node:child_process";
+import { dirname } from "node:path";
 
 interface Repository {
   readonly top: string;
 }
 
-/** Undefined where git fails, as before the first commit. Git is only ever a help here. */
-export function gitBytes({ top }: Repository, args: readonly string[], input = ""): Promise<Buffer | undefined> {
+/** `failure` is what git said, if it failed. */
+export function runGit(
+  { top }: Repository,
+  args: readonly string[],
+  input = "",
+): Promise<{ stdout: Buffer; failure?: string }> {
   // A partial clone would go to the network for what it lacks.
   const env = { ...process.env, GIT_NO_LAZY_FETCH: "1", GIT_OPTIONAL_LOCKS: "0" };
+  // Windows looks for a program in the working folder first, and a branch may hold a git.exe.
+  const cwd = dirname(process.execPath);
   return new Promise((resolve) => {
-    const options = { cwd: top, env, encoding: "buffer", maxBuffer: Infinity, windowsHide: true } as const;
-    const { stdin } = execFile("git", args, options, (error, stdout) => resolve(error ? undefined : stdout));
+    const options = { cwd, env, encoding: "buffer", maxBuffer: Infinity, windowsHide: true } as const;
+    const { stdin } = execFile("git", ["-C", top, ...args], options, (error, stdout, stderr) => {
+      const failure = typeof error?.code === "string" ? error.message : stderr.toString().trim();
+      resolve({ stdout, failure: error ? failure : undefined });
+    });
     // Git may exit without reading, and its exit code tells all.
     stdin?.on("error", () => undefined).end(input);
   });
+}
+
+/** Undefined where git fails, as before the first commit. Git is only ever a help here. */
+async function gitBytes(repository: Repository, args: readonly string[], input?: string): Promise<Buffer | undefined> {
+  const { stdout, failure } = await runGit(repository, args, input);
+  return failure === undefined ? stdout : undefined;
 }
 
 export async function gitLines(repository: Repository, args: readonly string[], input?: string): Promise<string[]> {

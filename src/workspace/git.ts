@@ -1,9 +1,9 @@
 import { existsSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { messageOf, UserError } from "../errors";
+import { UserError } from "../errors";
 import { isInside, portablePath, upwardsFrom } from "../paths";
 import { readText } from "./files";
-import { gitLines } from "./git-objects";
+import { gitLines, runGit } from "./git-objects";
 
 export interface Repository {
   /** The top of the work tree. */
@@ -81,13 +81,10 @@ export function signsOfActivity({ gitDir, commonDir }: Repository): string[] {
   return [...own.map((name) => join(gitDir, name)), ...shared.map((name) => join(commonDir, name))];
 }
 
+/** For an answer that is needed. `--quiet` makes "there is none" a failure with nothing to say, which gives no text. */
 export async function git(repository: Repository, ...args: string[]): Promise<string> {
-  const { simpleGit } = await import("simple-git");
-  try {
-    return (await simpleGit(repository.top).raw(args)).trim();
-  } catch (cause) {
-    const reason = messageOf(cause).trim().split("\n")[0];
-    const cure = `Make sure that "git status" works in ${repository.top}.`;
-    throw new UserError("settings", `git ${args.join(" ")} failed: ${reason}`, { cure, cause });
-  }
+  const { stdout, failure } = await runGit(repository, args);
+  if (!failure) return stdout.toString().trim();
+  const cure = `Make sure that "git status" works in ${repository.top}.`;
+  throw new UserError("settings", `git ${args.join(" ")} failed: ${failure.split("\n")[0]}`, { cure });
 }

@@ -7,7 +7,7 @@ describe("random pairs of schemas and random subsets of their changes", () => {
   afterEach(closeWorkspaces);
 
   // In 17 and 36, a table starts or stops inheriting while its parent's columns change.
-  for (const seed of new Set([...seeds(5), 17, 36])) {
+  for (const seed of new Set([...seeds(10), 17, 36])) {
     it(`seed ${seed}: the subset applies, the rest applies after it, and nothing is left`, async () => {
       const space = await workspace("");
       const [before, after] = [await randomSchema(space.url, seed, 0), await randomSchema(space.url, seed, 1)];

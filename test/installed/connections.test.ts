@@ -61,6 +61,9 @@ describe("connections, as psql makes them", () => {
         assert.deepEqual(await valueOf(url, left), before, args.join(" "));
       }
       assert.deepEqual(await query(url, "TABLE users"), []);
+      const forked = await run(url, "fork", "--yes", "--name", "pooled");
+      assert.equal(forked.code, 0, forked.stderr);
+      assert.deepEqual([await valueOf(url, left), await query(server.url("pooled"), "TABLE users")], [before, []]);
     } finally {
       pooler.kill();
       rmSync(folder, { recursive: true });

@@ -5,7 +5,7 @@ import { allRows, closeWorkspaces, workspace } from "../engine/support";
 describe("random rows on a random walk over schemas", () => {
   afterEach(closeWorkspaces);
 
-  for (const seed of seeds(4)) {
+  for (const seed of seeds(8)) {
     it(`seed ${seed}: back at the first schema, the rows are identical`, async () => {
       const space = await workspace("");
       const schemas = [];

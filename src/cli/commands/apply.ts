@@ -33,15 +33,19 @@ export async function applyCommand(context: Context, options: ChoiceOptions): Pr
 /** With no one to show it to, a review would only cost time. */
 async function applyAtOnce(context: Context, project: Project, choices: Choices): Promise<ExitCode> {
   const result = await context.approving(project, () => apply(project, choices, context.run));
-  return report(context, result, (done) => [
+  return report(context, result, (done) => appliedLines(project, done));
+}
+
+export function appliedLines(project: Project, done: Applied): Line[] {
+  return [
     ...done.applied.map(({ title }) => `  ${title}`),
     ...dependencyLines(done, done.applied),
     ...remarkLines(done),
     summary(project, done),
-  ]);
+  ];
 }
 
-async function askAndApply(context: Context, project: Project, choices: Choices): Promise<ExitCode> {
+export async function askAndApply(context: Context, project: Project, choices: Choices): Promise<ExitCode> {
   const { options, run, terminal } = context;
   const reviewed = await context.approving(project, () => review(project, choices, run));
   if (options.json) terminal.printJson({ outcome: "not-confirmed", ...reviewed });

@@ -7,7 +7,7 @@ import { listShelf } from "../../sync/shelf-items";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
 import { counted, withCommas } from "../../protocol/wording";
-import { localTime, styled, table, type Line } from "../text";
+import { localTime, sizeOf, styled, table, type Line } from "../text";
 import { report, warningLines } from "../views/outcome";
 
 export interface Selection {
@@ -101,10 +101,4 @@ function itemLines(items: readonly ShelfItem[]): Line[] {
     unclaimed ? `${reason}; no local branch has a place for it` : reason,
   ]);
   return table(["id", "object", "branch", "date", "rows", "size", "fits", "why"], rows, "");
-}
-
-function sizeOf(bytes: number): string {
-  const units = ["B", "kB", "MB", "GB", "TB"];
-  const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), units.length - 1);
-  return `${Number((bytes / 1000 ** power).toFixed(1))} ${units[power]}`;
 }

@@ -5,7 +5,7 @@ import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
 import type { ChoiceOptions } from "../options";
 import { localTime, styled } from "../text";
-import { report } from "../views/outcome";
+import { report, warningLines } from "../views/outcome";
 
 export async function undoCommand(context: Context, { conflicts }: ChoiceOptions): Promise<ExitCode> {
   const { options, run, terminal } = context;
@@ -20,6 +20,7 @@ export async function undoCommand(context: Context, { conflicts }: ChoiceOptions
   const heading = `The last apply, at ${localTime(last.appliedAt)}${last.branch ? ` on ${last.branch}` : ""}:`;
   if (!options.json) terminal.print([heading, ...last.titles.map((title) => `  ${title}`)]);
   else if (!options.yes) terminal.printJson({ outcome: "not-confirmed", ...last });
+  terminal.warn(warningLines(last.warnings));
   if (!(await context.agreed("Take it back"))) return EXIT.undecided;
   const result = await undo(project, { conflicts }, run);
   return report(context, result, () => [

@@ -1,5 +1,5 @@
 import type { Applied, RenameSuggestion, Review, ReviewedChange, Status } from "../../protocol/review";
-import { counted } from "../../protocol/wording";
+import { counted, FORK_HINT } from "../../protocol/wording";
 import { shellWord, styled, type Line, type Span } from "../text";
 import { conflictLines, warningLines } from "./outcome";
 
@@ -42,7 +42,12 @@ export function reviewLines(review: Review): Line[] {
     dependencyLines(review, review.changes),
     section("If these are renames, say so and the data stays in place:", suggestions.map(suggestionLine)),
     conflictLines(review.conflicts),
-    [...(chosen.length > 0 ? [review.summary] : []), ...warningLines(review.warnings), ...remarkLines(review)],
+    [
+      ...(chosen.length > 0 ? [review.summary] : []),
+      ...warningLines(review.warnings),
+      ...(review.worktrees ? [FORK_HINT] : []),
+      ...remarkLines(review),
+    ],
   ]);
 }
 

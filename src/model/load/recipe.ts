@@ -1,4 +1,4 @@
-import { setImmediate, setTimeout as sleep } from "node:timers/promises";
+import { setImmediate } from "node:timers/promises";
 import { codeOf, messageOf, UserError, withCleanUp } from "../../errors";
 import { withScratch } from "../../postgres/scratch";
 import { scratchServerFor, type ScratchServer } from "../../postgres/scratch-server";
@@ -22,7 +22,6 @@ interface Loaded {
   readonly usesEnvironment?: boolean;
 }
 
-const GETTING_STARTED_MS = 500;
 /** From here on, a second connection saves more than it costs. */
 const MANY_OBJECTS = 2000;
 const CONNECTION_LOST = /^(57P|08|ECONNRESET|EPIPE)|^Connection terminated|not queryable/;
@@ -47,6 +46,7 @@ export async function loadRecipe(request: BuildRequest, recipe: Recipe, server: 
 
 async function loadWith(request: BuildRequest, plain: Recipe, server: ScratchServer, needs: Needs): Promise<Loaded> {
   const { project, afterLoad = [] } = request;
+  if (needs !== NO_NEEDS) await Promise.allSettled([request.meanwhile?.()]);
   const likeness = await likenessOf(request.live, needs);
   let provided = new Set<string>();
   const recipe = {
@@ -113,19 +113,13 @@ export async function withLoaded<T>(
   server: ScratchServer,
   work: (loader: Loader) => Promise<T>,
 ): Promise<T> {
-  let onLoaded = (): void => undefined;
-  const loaded = new Promise<void>((resolve) => (onLoaded = resolve));
   const load = (): Promise<T> =>
     inScratch(request, server, async (loader) => {
       await recipe.load(loader);
-      onLoaded();
       return work(loader);
-    }).finally(onLoaded);
-  // Other work keeps this process busy. It waits until the server has some of its own.
-  const other = (): Promise<unknown> =>
-    Promise.race([loaded, sleep(GETTING_STARTED_MS, undefined, { ref: false })]).then(request.whileLoading);
+    });
   try {
-    return await (recipe.command === undefined ? alongside(load(), other()) : watchingLive(request.live, load));
+    return await (recipe.command === undefined ? load() : watchingLive(request.live, load));
   } catch (error) {
     // Mending an included file has to set off the next check.
     const file = error instanceof UserError ? error.problem.location?.file : undefined;
@@ -161,15 +155,6 @@ async function inScratch<T>(
     const message = `The connection was lost while the model loaded: ${messageOf(cause)}`;
     throw new UserError("unreachable", message, { cure: "Check that the server is running, and try again.", cause });
   }
-}
-
-/** Waits for both, so that the live session is idle again even if the load fails. */
-function alongside<T>(loading: Promise<T>, other: Promise<unknown> | undefined): Promise<T> {
-  const settled = Promise.allSettled([other]);
-  return withCleanUp(
-    () => loading,
-    () => settled.then(() => other),
-  );
 }
 
 /** The workspace's code is given the scratch URL, but nothing can make it use that. */

@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
-import { mkdtemp, readFile, rm } from "node:fs/promises";
+import { mkdtemp, readFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { UserError, withCleanUp } from "../../errors";
-import { upwardsFrom } from "../../paths";
+import { removeFolder, upwardsFrom } from "../../paths";
 import type { Project } from "../../protocol/project";
 import { isFolder, modelPath, shownPath } from "../files";
 import type { Loader } from "../loader";
@@ -63,5 +63,5 @@ async function reportOf(
       : { inputs: [], error: { message } };
     return { ...report, inputs: [...report.inputs, ...envFiles] };
   }
-  return withCleanUp(run, () => rm(folder, { recursive: true, force: true }));
+  return withCleanUp(run, () => removeFolder(folder));
 }

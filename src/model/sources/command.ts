@@ -1,3 +1,4 @@
+import { normalize } from "node:path";
 import { UserError } from "../../errors";
 import type { Project } from "../../protocol/project";
 import { ormRecipe } from "../orm/inexpressible";
@@ -38,5 +39,5 @@ async function inputsOf({ root, model: { inputs = [] } }: Project): Promise<stri
     dot: true,
     ignore: ["**/node_modules", "**/.git"],
   });
-  return files.sort();
+  return files.map(normalize).sort();
 }

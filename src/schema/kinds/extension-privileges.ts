@@ -33,6 +33,7 @@ export const extensionPrivileges: Kind<ExtensionPrivileges> = defineKind<Extensi
   kind: "extension-privileges",
   noun: "privileges on the extension's",
   isSetting: true,
+  isOnlyGrants: true,
   sign: usersRowsOf("pg_extension"),
   query: () => `
     SELECT * FROM (

@@ -1,6 +1,6 @@
 import { relationAddress } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
-import { late, release } from "../syntax";
+import { late, untie } from "../syntax";
 import {
   addConstraint,
   columnNames,
@@ -33,7 +33,8 @@ export const foreignKey: Kind<ForeignKey> = defineKind<ForeignKey>({
   reference: constraintReference,
   // Foreign keys go first and come last, so that rows can leave and enter tables in any order.
   create: (k) => [late(addConstraint(k) + (k.valid || k.definition.endsWith("NOT ENFORCED") ? "" : " NOT VALID"))],
-  drop: (k) => [release(dropConstraint(k))],
+  // A partition that was detached first would keep its copy of the key as one of its own.
+  drop: (k) => [untie(dropConstraint(k))],
   describe: (k) => `${k.definition}${k.valid ? "" : " NOT VALID"}`,
   attributes: {
     table: "uncompared",

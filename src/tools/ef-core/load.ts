@@ -42,7 +42,7 @@ export async function loadMigrations(
       bodiesOf(bodyOf(selectStmt, "SelectStmt")?.valuesLists, "List")[0]?.items?.map(constantOf) ?? [];
     const row = { [columns[0] ?? ""]: name, [columns[1] ?? ""]: version };
     const sql = pieces.map((piece) => `${piece}\n;\n`).join("");
-    const file = inputs.find((input) => stemOf(input.replaceAll("\\", "/")) === name) ?? project;
+    const file = inputs.find((input) => stemOf(input) === name) ?? project;
     migrations.push(await factsOfRecording({ name, file, digest: digestOfSql(sql), row }, { sql }, root));
     tables.add(qualified(relation.schemaname ?? loader.facts.homeSchema, relation.relname ?? ""));
     loader.ignore.push(...patternsOf(relation.relname ?? ""));

@@ -3,7 +3,7 @@ import { readdirSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { UserError } from "../../errors";
 import { captured, mentions } from "../../model/files";
-import { upwardsFrom } from "../../paths";
+import { realPath, upwardsFrom } from "../../paths";
 import { findRepository } from "../../workspace/git";
 import { filesMatching } from "../programs";
 
@@ -33,7 +33,9 @@ export async function startupOf(project: string, root: string): Promise<string> 
   const all = await filesMatching(findRepository(root)?.top ?? root, ["**/*.csproj"]);
   const users = all.filter(
     (other) =>
-      mentions(other, RUNS) && !/test|apphost/i.test(basename(other)) && withReferences(other).includes(project),
+      mentions(other, RUNS) &&
+      !/test|apphost/i.test(basename(other)) &&
+      withReferences(other).map(realPath).includes(realPath(project)),
   );
   const withDesign = users.filter((other) => mentions(other, /EntityFrameworkCore\.(Design|Tools)/));
   const [startup = project, rival] = withDesign.length > 0 ? withDesign : users;

@@ -1,6 +1,6 @@
 // What `dotnet ef` prints. None of these commands needs a database.
 import { existsSync } from "node:fs";
-import { mkdtemp, readFile, rm } from "node:fs/promises";
+import { mkdtemp, readFile } from "node:fs/promises";
 import { homedir, tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { UserError, withCleanUp } from "../../errors";
@@ -8,7 +8,7 @@ import { digest, readCache, writeCache } from "../../model/cache";
 import type { Loader } from "../../model/loader";
 import { digestOfInputs } from "../../model/model-cache";
 import { excerpt, guardVariables, runProcess } from "../../model/process";
-import { upwardsFrom } from "../../paths";
+import { removeFolder, upwardsFrom } from "../../paths";
 
 export interface Application {
   readonly project: string;
@@ -32,7 +32,7 @@ export async function scriptsOf(application: Application, loader: Loader): Promi
   const folder = await mkdtemp(join(tmpdir(), "lockstep-"));
   const scripts = await withCleanUp(
     () => print(application, loader, join(folder, "script.sql")),
-    () => rm(folder, { recursive: true, force: true }),
+    () => removeFolder(folder),
   );
   writeCache(key, scripts);
   return scripts;
