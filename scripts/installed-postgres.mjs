@@ -1,4 +1,4 @@
-// The embedded servers come without psql, pg_dump, PostGIS and a pooler. These come from the machine's own PostgreSQL.
+// The throw-away servers may lack psql and pg_dump, and have no PostGIS or pooler. These come from the machine's own PostgreSQL.
 import { execFileSync } from "node:child_process";
 import { existsSync, readdirSync, realpathSync } from "node:fs";
 import { dirname, join } from "node:path";
