@@ -210,7 +210,7 @@ function listOf(tool: SqlTool, folder: Folder, { project }: Texts): Committed[] 
   try {
     return tool.list(folder).map((file) => ({
       name: file.name,
-      ...tool.entry(file, folder),
+      ...tool.entry(file, folder, project),
       text: () => textIn(tool, folder, file, project),
     }));
   } catch (error) {

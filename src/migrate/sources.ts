@@ -61,7 +61,7 @@ export async function sourcesOf(request: BuildRequest, model: BuiltModel): Promi
   const folder = Folder.of(settings.path, project);
   const tool = toolFor(settings, folder);
   if (!isSqlTool(tool)) {
-    const entries = tool.list(folder).map((file) => ({ name: file.name, ...tool.entry(file, folder) }));
+    const entries = tool.list(folder).map((file) => ({ name: file.name, ...tool.entry(file, folder, project) }));
     // The files of old migrations may be gone, and those of another part of the project may be elsewhere.
     const rows = [
       ...model.histories.flatMap((history) => history.entries.map(({ row }) => row)),

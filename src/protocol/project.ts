@@ -39,6 +39,8 @@ export interface ToolSettings {
   readonly historyTable?: string;
   /** The values of `${name}` in migrations, by name in lower case. `false` turns them off. */
   readonly placeholders?: Readonly<Record<string, string>> | false;
+  /** What the tool does to a migration's text before it takes the checksum. */
+  readonly checksummed?: { readonly without?: readonly string[]; readonly newline?: string };
   /** The folders that count, where the migrations are spread over several. */
   readonly locations?: readonly string[];
   /** The files that say so, or would if they existed. */

@@ -131,6 +131,7 @@ export function defineKind<T extends BaseObject>({ attributes, ...behaviour }: D
   };
 }
 
+/** An attribute that an older release did not store counts as null. */
 export function sameValue(a: unknown, b: unknown): boolean {
-  return a === b || (typeof a === "object" && JSON.stringify(a) === JSON.stringify(b));
+  return (a ?? null) === (b ?? null) || (typeof a === "object" && JSON.stringify(a) === JSON.stringify(b));
 }

@@ -1,7 +1,13 @@
-import type { SqlTool } from "../model/migrations/tool";
+import type { Folder } from "../model/migrations/folder";
+import type { MigrationFile, SqlTool } from "../model/migrations/tool";
 import { nextVersion } from "../model/migrations/versions";
 
 const SUMS = "atlas.sum";
+const FILE = /^(?<name>(?<version>[^_/]+)(?:_[^/]*)?)\.sql$/;
+
+/** A checkpoint is the schema of all the files before it. Atlas runs one only on an empty database, in their place. */
+const repeatsOthers = (folder: Folder, { path }: MigrationFile, index: number): boolean =>
+  index > 0 && /^--\s*atlas:checkpoint\b/m.test(folder.text(path));
 
 export const atlas: SqlTool = {
   name: "atlas",
@@ -24,7 +30,8 @@ export const atlas: SqlTool = {
     folder.has(SUMS) &&
     !folder.files.some((file) => /\.up\.sql$|^V\d/.test(file)) &&
     !folder.isMarked(/^--\s*(\+goose|migrate:up)/m),
-  list: (folder) => folder.matching(/^(?<name>(?<version>[^_/]+)(?:_[^/]*)?)\.sql$/),
+  list: (folder) => folder.matching(FILE).filter((file, index) => !repeatsOthers(folder, file, index)),
+  spared: (folder) => folder.matching(FILE).filter((file, index) => repeatsOthers(folder, file, index)),
   entry({ name, version, path }, folder) {
     const line = folder
       .text(SUMS)

@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { sectionsOf } from "../model/migrations/sections";
 import type { SqlTool } from "../model/migrations/tool";
 import { nextVersion } from "../model/migrations/versions";
+import { portablePath } from "../paths";
 import { commandLineOf } from "./command-line";
 import { fromVariable, type Configurable } from "./configuration";
 
@@ -14,7 +15,7 @@ export const dbmate: SqlTool & Configurable = {
   recognises: (folder) => folder.isMarked(MARKERS.up),
   // dbmate sorts by file name, so 10_ comes before 9_.
   list: (folder) => folder.matching(/^(?<name>(?<version>\d+)[^/]*)\.sql$/),
-  seeds: (folder) => folder.seedFolders().filter(dbmate.recognises).flatMap(dbmate.list),
+  spared: (folder) => folder.seedFolders().filter(dbmate.recognises).flatMap(dbmate.list),
   entry: ({ version }) => ({ row: { version } }),
   sections: (text) => sectionsOf(text, MARKERS),
   refusesTransaction: (text) => /^--\s*migrate:up\b.*\btransaction:false\b/m.test(text),
@@ -23,9 +24,12 @@ export const dbmate: SqlTool & Configurable = {
   }),
 
   async configure(_path, project) {
-    const { option } = commandLineOf(project, "dbmate");
+    const { option, written, file = project.root } = commandLineOf(project, "dbmate");
+    const url = written("-u", "--url");
     return {
-      databases: [fromVariable(option("-e", "--env") ?? "DATABASE_URL")],
+      databases: [
+        url ? { url, origin: portablePath(project.root, file) } : fromVariable(option("-e", "--env") ?? "DATABASE_URL"),
+      ],
       historyTable: option("--migrations-table") ?? project.variables.get("DBMATE_MIGRATIONS_TABLE"),
     };
   },

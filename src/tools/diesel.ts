@@ -2,7 +2,7 @@ import { compareText } from "../model/migrations/folder";
 import type { SqlTool } from "../model/migrations/tool";
 import { nextVersion } from "../model/migrations/versions";
 
-const UP = /^(?<name>(?<version>\d[^_/]*)[^/]*)\/up\.sql$/;
+const UP = /^(?<name>(?<version>[^_/]*)[^/]*)\/up\.sql$/;
 
 export const diesel: SqlTool = {
   name: "diesel",
@@ -12,7 +12,7 @@ export const diesel: SqlTool = {
     columns: "version varchar(50) PRIMARY KEY NOT NULL, run_on timestamp NOT NULL DEFAULT CURRENT_TIMESTAMP",
     key: ["version"],
   },
-  recognises: (folder) => folder.files.some((file) => UP.test(file)),
+  recognises: (folder) => folder.files.some((file) => UP.test(file) && /^\d/.test(file)),
   list: (folder) =>
     folder
       .matching(UP)

@@ -3,7 +3,7 @@ import type { Tool } from "../model/migrations/tool";
 import { byVersion } from "../model/migrations/versions";
 import { verbatim, type Configurable } from "./configuration";
 
-const MIGRATION = /^(?<name>(?<version>\d+)_[^/]*)\.exs$/;
+const MIGRATION = /(?:^|\/)(?<name>(?<version>\d+)_[^/]*)\.exs$/;
 
 /** Its model is priv/repo/structure.sql. Its migrations are not run. */
 export const ecto: Tool & Configurable = {

@@ -5,7 +5,7 @@ import { ident } from "../postgres/quote";
 import { commandLineOf } from "./command-line";
 import type { Configurable } from "./configuration";
 
-const UP = /^(?<name>(?<version>\d+)_[^/]*)\.up\.\w*sql$/;
+const UP = /^(?<name>(?<version>\d+)_[^/]*)\.up\.\w+$/;
 
 export const golangMigrate: SqlTool & Configurable = {
   name: "golang-migrate",
@@ -19,10 +19,11 @@ export const golangMigrate: SqlTool & Configurable = {
     stateOf: (row) => (row.dirty === "true" ? "failed" : "applied"),
     covers: (row, migration) => compareVersions(migration.version ?? "", row.version ?? "") < 0,
   },
-  recognises: (folder) => folder.files.some((file) => UP.test(file)),
+  // It takes any ending, and serves databases that have no SQL too.
+  recognises: (folder) => folder.files.some((file) => UP.test(file) && file.endsWith("sql")),
   list: (folder) => byVersion(folder.matching(UP)),
   entry: ({ version }) => ({ row: { version: withoutPadding(version) } }),
-  downFile: ({ path }) => path.replace(/\.up(\.\w*sql)$/, ".down$1"),
+  downFile: ({ path }) => path.replace(/\.up(\.\w+)$/, ".down$1"),
   draft: (draft) => {
     const name = `${nextVersion(draft)}_${draft.title}`;
     return { [`${name}.up.sql`]: draft.up, [`${name}.down.sql`]: draft.down };
@@ -34,10 +35,14 @@ export const golangMigrate: SqlTool & Configurable = {
     const url = written("-database", "--database");
     // Its table is a parameter of the database's URL.
     const texts = [option("-database", "--database"), ...variables.names().map((name) => variables.raw(name))];
-    const [table] = texts.flatMap((text = "") => /[?&]x-migrations-table=(\w+)/.exec(text)?.[1] ?? []);
+    const parameters = texts
+      .map((text = "") => new URLSearchParams(text.split("?")[1]))
+      .find((each) => each.has("x-migrations-table"));
+    const table = parameters?.get("x-migrations-table") || undefined;
+    const isQuoted = /^(1|t|true)$/i.test(parameters?.get("x-migrations-table-quoted") ?? "");
     return {
       databases: url ? [{ url, origin: portablePath(root, file), isDefault: true }] : [],
-      historyTable: table && ident(table),
+      historyTable: isQuoted ? table : table && ident(table),
     };
   },
 

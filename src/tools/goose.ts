@@ -1,3 +1,4 @@
+import { UserError } from "../errors";
 import { resolve } from "node:path";
 import { sectionsOf } from "../model/migrations/sections";
 import type { SqlTool } from "../model/migrations/tool";
@@ -34,9 +35,12 @@ export const goose: SqlTool & Configurable = {
   recognises: (folder) => folder.isMarked(MARKERS.up),
   list: (folder) => byVersion(folder.matching(/^(?<name>(?<version>\d+)_[^/]*)\.sql$/)),
   programs: (folder) => folder.matching(/^(?<name>(?<version>\d+)_[^/]*)(?<!_test)\.go$/),
-  seeds: (folder) => folder.seedFolders().filter(goose.recognises).flatMap(goose.list),
+  spared: (folder) => folder.seedFolders().filter(goose.recognises).flatMap(goose.list),
   entry: ({ version }) => ({ row: { version_id: withoutPadding(version) } }),
-  sections: (text) => sectionsOf(text, MARKERS),
+  sections(text, file) {
+    refuseSubstitution(text, file);
+    return sectionsOf(text, MARKERS);
+  },
   refusesTransaction: (text) => /^--\s*\+goose\s+no transaction\b/im.test(text),
   draft: (draft) => ({
     [`${nextVersion(draft)}_${draft.title}.sql`]: `-- +goose Up\n${whole(draft.up)}\n-- +goose Down\n${whole(draft.down)}`,
@@ -53,3 +57,18 @@ export const goose: SqlTool & Configurable = {
   folders: async ({ root, variables }) =>
     [variables.get("GOOSE_MIGRATION_DIR") ?? []].flat().map((named) => resolve(root, named)),
 };
+
+/** Run as written, such a line would put the variable's name where goose puts its value. */
+function refuseSubstitution(text: string, file: string): void {
+  let isOn = false;
+  for (const [index, line] of text.split("\n").entries()) {
+    const setting = /^--\s*\+goose\s+ENVSUB (ON|OFF)\b/i.exec(line)?.[1];
+    if (setting) isOn = setting.toUpperCase() === "ON";
+    else if (isOn && /\$[{$a-z]/i.test(line) && !/^\s*--/.test(line)) {
+      throw new UserError("model", "This migration has goose fill in variables (ENVSUB), which Lockstep does not do.", {
+        cure: "Write the value into the migration, or name a dump of the schema as the model.",
+        location: { file, line: index + 1 },
+      });
+    }
+  }
+}

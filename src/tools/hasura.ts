@@ -14,7 +14,7 @@ export const hasura: SqlTool = {
   entry: ({ name }) => ({ row: { name } }),
   downFile: ({ name }) => `${name}/down.sql`,
   isOrdered: true,
-  note: "Hasura's own record of migrations is not mended. After a sync, bring it in step with `hasura migrate apply --skip-execution`.",
+  note: "Hasura's own record of migrations is not mended. After a sync, bring it in step with `hasura migrate apply --skip-execution --up all`.",
   draft: ({ title, up, down, now }) => ({
     [`${now.getTime()}_${title}/up.sql`]: up,
     [`${now.getTime()}_${title}/down.sql`]: down,

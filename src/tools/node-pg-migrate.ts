@@ -1,12 +1,21 @@
 import { sectionsOf } from "../model/migrations/sections";
-import type { SqlTool } from "../model/migrations/tool";
-import { byVersion, nextVersion } from "../model/migrations/versions";
+import type { MigrationFile, SqlTool } from "../model/migrations/tool";
+import { nextVersion } from "../model/migrations/versions";
 import { qualified } from "../postgres/quote";
 import { commandLineOf } from "./command-line";
 import { fromVariable, type Configurable } from "./configuration";
 
 const MARKERS = { up: /^\s*--[\s-]*up\s+migration/im, down: /^\s*--[\s-]*down\s+migration/im };
-const SQL = /^(?<name>(?<version>\d+)[_-][^/]*)\.sql$/;
+const SQL = /^(?<name>(?<version>\d+)(?!\d)[^/]*?)(?:\.up|(?<!\.down))\.sql$/;
+
+/** Seventeen digits are a date, which the tool sorts among the milliseconds of its other names. */
+function timeOf({ version }: MigrationFile): number {
+  const date = version.replace(/^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(\d{3})$/, "$1-$2-$3T$4:$5:$6.$7Z");
+  return date === version ? Number(version) : Date.parse(date);
+}
+
+const inOrder = (a: MigrationFile, b: MigrationFile): number =>
+  timeOf(a) - timeOf(b) || a.path.localeCompare(b.path, undefined, { numeric: true, ignorePunctuation: true });
 
 export const nodePgMigrate: SqlTool & Configurable = {
   name: "node-pg-migrate",
@@ -22,10 +31,16 @@ export const nodePgMigrate: SqlTool & Configurable = {
     folder.matching(SQL).length > 0 &&
     (folder.isInPackage("package.json", /"(node-pg-migrate)"/g) ||
       (folder.isMarked(MARKERS.up) && folder.files.every((file) => /^\d{13}/.test(file)))),
-  list: (folder) => byVersion(folder.matching(SQL)),
-  programs: (folder) => folder.matching(/^(?<name>(?<version>\d+)[_-][^/]*(?<!\.d))\.[cm]?[jt]s$/),
+  list: (folder) => folder.matching(SQL).sort(inOrder),
+  programs: (folder) => folder.matching(/^(?<name>(?<version>\d+)[^/]*(?<!\.d))\.[cm]?[jt]s$/),
   entry: ({ name }) => ({ row: { name } }),
-  sections: (text) => sectionsOf(text, MARKERS),
+  sections(text) {
+    // What comes before the first marker does not run.
+    const [up, down] = [text.search(MARKERS.up), text.search(MARKERS.down)];
+    const start = Math.max(0, down < 0 ? up : Math.min(up, down));
+    return sectionsOf(text.slice(0, start).replace(/.+/g, "") + text.slice(start), MARKERS);
+  },
+  downFile: ({ name }) => `${name}.down.sql`,
   draft(draft) {
     const isByClock = draft.existing.every(
       ({ version }) => version.length === 13 && Number(version) < draft.now.getTime(),

@@ -6,6 +6,7 @@ import { databasesIn } from "./databases";
 import { valuesOf } from "./formats";
 
 const DO = /^(?<name>(?<version>\d+)\.do(?:\.[^/]*)?)\.sql$/;
+const NEWLINES: Readonly<Record<string, string>> = { LF: "\n", CR: "\r", CRLF: "\r\n" };
 
 export const postgrator: SqlTool & Configurable = {
   name: "postgrator",
@@ -21,13 +22,11 @@ export const postgrator: SqlTool & Configurable = {
   recognises: (folder) => folder.files.some((file) => DO.test(file)),
   list: (folder) => byVersion(folder.matching(DO)),
   programs: (folder) => folder.matching(/^(?<name>(?<version>\d+)\.do(?:\.[^/]*)?)\.[cm]?js$/),
-  entry: ({ name, version, path }, folder) => ({
-    row: {
-      version: withoutPadding(version),
-      name: name.split(".").slice(2).join("."),
-      md5: createHash("md5").update(folder.text(path)).digest("hex"),
-    },
-  }),
+  entry({ name, version, path }, folder, { configured }) {
+    const text = folder.text(path).replace(/\r\n?|\n/g, (written) => configured?.checksummed?.newline ?? written);
+    const md5 = createHash("md5").update(text).digest("hex");
+    return { row: { version: withoutPadding(version), name: name.split(".")[2] ?? "", md5 } };
+  },
   downFile: ({ path }) => path.replace(".do.", ".undo."),
   draft: (draft) => ({
     [`${nextVersion(draft)}.do.${draft.title}.sql`]: draft.up,
@@ -39,6 +38,10 @@ export const postgrator: SqlTool & Configurable = {
     if (!found) return {};
     const values = await valuesOf(found);
     const asWritten = Object.fromEntries(Object.entries(values).map(([key, value = ""]) => [key, verbatim(value)]));
-    return { databases: databasesIn(project, found.file, asWritten, { urls: [] }), historyTable: values.schemaTable };
+    return {
+      databases: databasesIn(project, found.file, asWritten, { urls: [] }),
+      historyTable: values.schemaTable,
+      checksummed: { newline: NEWLINES[values.newline ?? ""] },
+    };
   },
 };

@@ -1,4 +1,5 @@
 import { basename, dirname, join, posix, resolve } from "node:path";
+import { UserError } from "../errors";
 import { captured, mentions, modelPath, shownPath } from "../model/files";
 import type { Framework, Program } from "../model/programs/program";
 import type { ModelSource } from "../model/source";
@@ -60,6 +61,16 @@ const source: ModelSource & Configurable & Commanded = {
     const [file, environment] = [configOf(path), project.variables.get("NODE_ENV") ?? "development"];
     const values = (await import("./script-config")).valuesOfScript({ file, text: project.text(file) ?? "" });
     const prefix = Object.keys(values).some((key) => key.startsWith(`${environment}.`)) ? `${environment}.` : "";
+    const storage = values[`${prefix}migrationStorage`] ?? "sequelize";
+    if (storage !== "sequelize") {
+      throw new UserError(
+        "settings",
+        `Sequelize keeps its history outside the database (migrationStorage: ${storage}).`,
+        {
+          cure: `Remove migrationStorage from ${shownPath(project.root, file)}, or name a dump of the schema as the model.`,
+        },
+      );
+    }
     const variable = values[`${prefix}use_env_variable`];
     return {
       databases: variable ? [fromVariable(variable)] : databasesIn(project, file, values, { prefix, urls: ["url"] }),

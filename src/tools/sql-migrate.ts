@@ -2,6 +2,7 @@ import { sectionsOf } from "../model/migrations/sections";
 import type { SqlTool } from "../model/migrations/tool";
 import { byVersion, nextVersion } from "../model/migrations/versions";
 import { ident, qualified } from "../postgres/quote";
+import { commandLineOf } from "./command-line";
 import type { Configurable } from "./configuration";
 import { databasesIn } from "./databases";
 import { valuesOf } from "./formats";
@@ -36,9 +37,10 @@ export const sqlMigrate: SqlTool & Configurable = {
     const found = project.nearest(["dbconfig.yml"], path);
     if (!found) return {};
     const values = await valuesOf(found);
-    const [schema, table = "gorp_migrations"] = [values["development.schema"], values["development.table"]];
+    const prefix = `${commandLineOf(project, "sql-migrate").option("-env", "--env") ?? "development"}.`;
+    const [schema, table = "gorp_migrations"] = [values[`${prefix}schema`], values[`${prefix}table`]];
     return {
-      databases: databasesIn(project, found.file, values, { prefix: "development.", urls: ["datasource"] }),
+      databases: databasesIn(project, found.file, values, { prefix, urls: ["datasource"] }),
       historyTable: schema ? qualified(schema, table) : ident(table),
     };
   },

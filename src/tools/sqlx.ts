@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import * as v from "valibot";
 import type { SqlTool } from "../model/migrations/tool";
 import { byVersion, nextVersion, withoutPadding } from "../model/migrations/versions";
 import { fromVariable, type Configurable } from "./configuration";
@@ -21,11 +22,11 @@ export const sqlx: SqlTool & Configurable = {
   recognises: (folder) =>
     folder.matching(UP).length > 0 && folder.isInPackage("Cargo.toml", /^\s*(?:\[[\w.-]*dependencies\.)?(sqlx)\b/gm),
   list: (folder) => byVersion(folder.matching(UP)),
-  entry: ({ name, version, path }, folder) => ({
+  entry: ({ name, version, path }, folder, { configured }) => ({
     row: {
       version: withoutPadding(version),
       description: name.slice(version.length + 1).replaceAll("_", " "),
-      checksum: `\\x${createHash("sha384").update(folder.bytes(path)).digest("hex")}`,
+      checksum: checksumOf(folder.text(path), configured?.checksummed?.without ?? []),
     },
   }),
   downFile: ({ name }) => `${name}.down.sql`,
@@ -44,6 +45,20 @@ export const sqlx: SqlTool & Configurable = {
     return {
       databases: [fromVariable(values["common.database-url-var"] ?? "DATABASE_URL")],
       historyTable: values["migrate.table-name"],
+      checksummed: { without: found ? await ignoredCharacters(found.text) : [] },
     };
   },
 };
+
+function checksumOf(text: string, ignored: readonly string[]): string {
+  const kept = ignored.reduce((rest, character) => rest.replaceAll(character, ""), text);
+  return `\\x${createHash("sha384").update(kept).digest("hex")}`;
+}
+
+const IgnoredCharacters = v.object({ migrate: v.object({ "ignored-chars": v.array(v.string()) }) });
+
+/** They are white space as a rule, which a list of plain values would lose. */
+async function ignoredCharacters(toml: string): Promise<string[]> {
+  const { success, output } = v.safeParse(IgnoredCharacters, (await import("smol-toml")).parse(toml));
+  return success ? output.migrate["ignored-chars"] : [];
+}

@@ -5,6 +5,9 @@ import { portablePath } from "../paths";
 import type { Configurable } from "./configuration";
 import { valuesOf } from "./formats";
 
+/** Before this, the command line wrote the platform's own schema as a first migration. It now skips that file. */
+const FIRST_OWN_INIT = "20211209000000";
+
 const PLATFORM: Platform = {
   // Migrations may change these, so the live database does not show what they were at first.
   sql: `CREATE PUBLICATION supabase_realtime;
@@ -42,7 +45,10 @@ export const supabase: SqlTool & Configurable = {
   },
   platform: PLATFORM,
   recognises: ({ path }) => basename(path) === "migrations" && basename(dirname(path)) === "supabase",
-  list: (folder) => folder.matching(/^(?<name>(?<version>\d+)_[^/]*)\.sql$/),
+  list: (folder) =>
+    folder
+      .matching(/^(?<name>(?<version>\d+)_[^/]*)\.sql$/)
+      .filter(({ name, version }, index) => index > 0 || !/^\d{14}_init$/.test(name) || version >= FIRST_OWN_INIT),
   entry: ({ name, version, path }, folder) => {
     // `supabase migration fetch` writes the elements of this array back to a file, so the whole text can be one.
     const statements = `{"${folder.text(path).replace(/["\\]/g, "\\$&")}"}`;

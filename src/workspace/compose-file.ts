@@ -1,6 +1,7 @@
 // Reads the services of one Compose file, with what it includes and what they extend.
 import { dirname, resolve } from "node:path";
 import * as v from "valibot";
+import type { Document } from "yaml";
 import { UserError } from "../errors";
 import { readText } from "./files";
 
@@ -27,6 +28,7 @@ const Written = v.object({
   extends: v.nullish(v.union([v.string(), v.object({ service: v.string(), file: v.optional(v.string()) })])),
   volumes: v.fallback(v.nullish(v.array(Mount)), null),
   secrets: v.fallback(v.nullish(v.array(Mount)), null),
+  replaces: v.optional(v.array(v.string())),
 });
 type Written = v.InferOutput<typeof Written>;
 const Paths = v.union([v.string(), v.array(v.string())]);
@@ -38,7 +40,11 @@ const ComposeFile = v.object({
 type ComposeFile = v.InferOutput<typeof ComposeFile>;
 
 /** One definition of a service. Its paths are absolute, as each counts from the file that has it. */
-export interface Service extends Pick<Written, "image" | "container_name" | "network_mode" | "ports" | "environment"> {
+export interface Service extends Pick<Written, "image" | "container_name" | "network_mode" | "ports"> {
+  /** A null value is passed through from outside. */
+  readonly environment: Readonly<Record<string, string | null>>;
+  /** What `!reset` and `!override` take out of the weaker definitions: `ports`, `environment.NAME`, or "" for all. */
+  readonly replaces?: readonly string[];
   readonly env_file?: readonly string[];
   readonly dockerfile?: string;
   readonly initScripts?: readonly string[];
@@ -86,6 +92,7 @@ function serviceOf(written: Written, folder: string, secrets: ComposeFile["secre
   });
   return {
     ...plain,
+    environment: environmentOf(written),
     ...(build && { dockerfile: resolve(folder, context, dockerfile) }),
     env_file: [env_file ?? []].flat().map((entry) => resolve(folder, typeof entry === "string" ? entry : entry.path)),
     initScripts: (volumes ?? [])
@@ -95,13 +102,54 @@ function serviceOf(written: Written, folder: string, secrets: ComposeFile["secre
   };
 }
 
+function environmentOf({ environment }: Written): Service["environment"] {
+  if (!Array.isArray(environment)) return environment ?? {};
+  const entries = environment.map((entry) => entry.split("="));
+  return Object.fromEntries(entries.map(([key, ...value]) => [key, value.length > 0 ? value.join("=") : null]));
+}
+
+const WRITTEN_AS: Readonly<Record<string, string>> = { dockerfile: "build", initScripts: "volumes" };
+
+/** One service's definitions, each without what a stronger one replaces. */
+export function withoutReplaced(definitions: readonly Service[]): Service[] {
+  return definitions.map((service, index) => {
+    const gone = new Set(definitions.slice(index + 1).flatMap(({ replaces = [] }) => replaces));
+    const stays = (key: string): boolean => !gone.has("") && !gone.has(WRITTEN_AS[key] ?? key);
+    const variables = Object.entries(service.environment).filter(
+      ([name]) => stays("environment") && stays(`environment.${name}`),
+    );
+    return {
+      ...Object.fromEntries(Object.entries(service).filter(([key]) => stays(key))),
+      environment: Object.fromEntries(variables),
+    };
+  });
+}
+
+/** Turns Compose's own tags into each service's `replaces`. */
+function noteReplacements(document: Document, { visit, isNode, isPair }: typeof import("yaml")): void {
+  const found = new Map<string, string[]>();
+  visit(document, {
+    Pair(_, pair, above) {
+      const tag = isNode(pair.value) ? pair.value.tag : undefined;
+      const [top, service, ...keys] = [...above.filter(isPair), pair].map(({ key }) => String(key));
+      if (top !== "services" || !service || (tag !== "!reset" && tag !== "!override")) return undefined;
+      found.set(service, [...(found.get(service) ?? []), keys.join(".")]);
+      return tag === "!reset" ? visit.REMOVE : undefined;
+    },
+  });
+  for (const [service, keys] of found) document.setIn(["services", service, "replaces"], keys);
+}
+
 async function readFile(file: string): Promise<ComposeFile | undefined> {
   const text = readText(file);
   if (text === undefined) return undefined;
-  const { parse, YAMLError } = await import("yaml");
+  const yaml = await import("yaml");
+  const { parseDocument, YAMLError } = yaml;
   try {
-    // Compose's own tags, such as !override, would each print a warning.
-    const parsed = v.safeParse(ComposeFile, parse(text, { merge: true, logLevel: "error", maxAliasCount: 10_000 }));
+    const document = parseDocument(text, { merge: true, logLevel: "error" });
+    if (document.errors[0]) throw document.errors[0];
+    noteReplacements(document, yaml);
+    const parsed = v.safeParse(ComposeFile, document.toJS({ maxAliasCount: 10_000 }));
     return parsed.success ? parsed.output : undefined;
   } catch (error) {
     // An alias without its anchor is a ReferenceError.

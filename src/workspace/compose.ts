@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { basename, delimiter, dirname, join, resolve } from "node:path";
 import { portablePath } from "../paths";
-import { readServices, type Port, type Service } from "./compose-file";
+import { readServices, withoutReplaced, type Port, type Service } from "./compose-file";
 import type { Parameters } from "./connection-string";
 import { devContainerIn, isInContainer } from "./dev-container";
 import { readText } from "./files";
@@ -19,7 +19,7 @@ const STEMS = [
   ".devcontainer/docker-compose",
 ];
 /** Each adds to those before it. */
-const ENDINGS = ["", ".dev", ".override"].flatMap((variant) => [`${variant}.yaml`, `${variant}.yml`]);
+const VARIANTS = ["", ".dev", ".override"];
 const POSTGRES_IMAGE =
   /(?:^|\/)(?:postgres(?:ql)?|postgis|pgvector|timescaledb(?:-ha)?|paradedb|pgautoupgrade)(?:[:@]|$)/;
 
@@ -35,17 +35,19 @@ export interface ComposeService {
 
 /** Every Compose file that counts for `root` if it exists. */
 export function composeFilesOf(root: string): string[] {
-  return fileSetsOf(root).flat();
+  return fileSetsOf(root).flat(2);
 }
 
 /** The PostgreSQL services of the nearest Compose file that has any. */
 export async function composeServices(root: string): Promise<ComposeService[]> {
-  for (const files of fileSetsOf(root)) {
-    const file = files.find(existsSync);
-    if (!file) continue;
+  for (const set of fileSetsOf(root)) {
+    const files = set.flatMap((spellings) => spellings.find(existsSync) ?? []);
+    const [file] = files;
+    // An override alone belongs to the set of its other name.
+    if (!file || (set.length > 1 && /\.override\./.test(file) && !set.at(-1)?.slice(0, 2).includes(file))) continue;
     const parts = (await Promise.all(files.map((each) => readServices(each)))).flat();
     const services = [...new Set(parts.map(([name]) => name))].flatMap((name) => {
-      const definitions = parts.filter(([other]) => other === name).map(([, service]) => service);
+      const definitions = withoutReplaced(parts.filter(([other]) => other === name).map(([, service]) => service));
       const isBeside = parts.some(([, { network_mode }]) => network_mode === `service:${name}`);
       return postgresService(name, definitions, { root, file, isBeside }) ?? [];
     });
@@ -54,15 +56,25 @@ export async function composeServices(root: string): Promise<ComposeService[]> {
   return [];
 }
 
-function fileSetsOf(root: string): string[][] {
+/** Compose takes one file of each variant, and an override under either of its two names. */
+function spellingsOf(stem: string, variant: string): string[] {
+  const other = stem.replace(/(docker-)?compose$/, (_, prefix) => (prefix ? "compose" : "docker-compose"));
+  const stems = variant === ".override" ? [stem, other] : [stem];
+  return stems.flatMap((each) => [`${each}${variant}.yaml`, `${each}${variant}.yml`]);
+}
+
+/** Sets of files that are read together. Each file is a list of spellings, of which the first that exists counts. */
+function fileSetsOf(root: string): string[][][] {
   return foldersUpToTop(root).flatMap((folder) => {
-    const usual = STEMS.map((stem) => ENDINGS.map((end) => join(folder, stem + end)));
+    const usual = STEMS.map((stem) =>
+      VARIANTS.map((variant) => spellingsOf(stem, variant).map((name) => join(folder, name))),
+    );
     const named =
       Variables.ofCompose(root, [join(folder, ".env")])
         .raw("COMPOSE_FILE")
         ?.split(delimiter) ?? [];
-    const ofContainer = [...(devContainerIn(folder)?.composeFiles ?? [])];
-    const own = [named.map((path) => resolve(folder, path)), ...usual];
+    const ofContainer = (devContainerIn(folder)?.composeFiles ?? []).map((file) => [file]);
+    const own = [named.map((path) => [resolve(folder, path)]), ...usual];
     return isInContainer() ? [ofContainer, ...own] : [...own, ofContainer];
   });
 }
@@ -79,12 +91,12 @@ function postgresService(
   // Compose writes a literal dollar as $$, and takes an unset variable for an empty one.
   const expand = (text: string): string =>
     variables.expand(
-      text.replace(/\$\$|\$\{(\w+)\}/g, (_, key) => (key ? `\${${key}:-}` : "\\$")),
+      text.replace(/\$\$|\$\{(\w+)\}|\$([A-Za-z_]\w*)/g, (_, braced, key = braced) => (key ? `\${${key}:-}` : "\\$")),
       origin,
     );
 
   const merged: Service = Object.assign({}, ...definitions);
-  const environment = new Map(definitions.flatMap(environmentOf));
+  const environment = new Map(definitions.flatMap((each) => Object.entries(each.environment)));
   const image = baseImageOf(merged) ?? merged.image;
   const isPostgres = image
     ? POSTGRES_IMAGE.test(image.replace(/\$\{\w+:?-([^}]*)\}/g, "$1"))
@@ -151,24 +163,20 @@ function databasesOfScripts(definitions: readonly Service[], setting: (name: str
     .filter((name) => !/test|shadow/i.test(name));
 }
 
-/** A null value is passed through from outside. */
-function environmentOf({ environment }: Service): [string, string | null][] {
-  if (!Array.isArray(environment)) return Object.entries(environment ?? {});
-  return environment.map((entry) => {
-    const [key = "", ...value] = entry.split("=");
-    return [key, value.length > 0 ? value.join("=") : null];
-  });
-}
-
 function shortSyntax(port: Port): string {
   return typeof port === "string" ? port : [port.host_ip, port.published, port.target].filter(Boolean).join(":");
 }
 
 function publishedAt(mappings: readonly string[], inner: string): Parameters | undefined {
+  // Two ranges are of one length, and a range for one port is left to chance.
+  const PORTS = /^(?:\[?(?<ip>.*?)\]?:)?(?<outer>\d+)(?:-\d+(?=:\d+-))?:(?<first>\d+)(?:-(?<last>\d+))?(?:\/tcp)?$/;
   const mapping = mappings
-    .map((text) => /^(?:\[?(?<ip>.*?)\]?:)?(?<outer>\d+):(?<inner>\d+)(?:\/tcp)?$/.exec(text)?.groups)
-    .findLast((parts) => parts?.inner === inner);
+    .map((text) => PORTS.exec(text)?.groups ?? {})
+    .findLast(({ first, last = first }) => Number(first) <= Number(inner) && Number(inner) <= Number(last));
   if (!mapping) return undefined;
   const everywhere = ["", "0.0.0.0", "::"].includes(mapping.ip ?? "");
-  return { host: everywhere ? "localhost" : mapping.ip, port: mapping.outer };
+  return {
+    host: everywhere ? "localhost" : mapping.ip,
+    port: String(Number(mapping.outer) + Number(inner) - Number(mapping.first)),
+  };
 }

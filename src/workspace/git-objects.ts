@@ -6,6 +6,14 @@ interface Repository {
   readonly top: string;
 }
 
+/** Git gives these to a hook. They outrank `-C`, and would answer for the hook's worktree whichever is asked about. */
+const NOT_A_HOOKS = {
+  GIT_DIR: undefined,
+  GIT_WORK_TREE: undefined,
+  GIT_INDEX_FILE: undefined,
+  GIT_COMMON_DIR: undefined,
+};
+
 /** `failure` is what git said, if it failed. */
 export function runGit(
   { top }: Repository,
@@ -13,7 +21,7 @@ export function runGit(
   input = "",
 ): Promise<{ stdout: Buffer; failure?: string }> {
   // A partial clone would go to the network for what it lacks.
-  const env = { ...process.env, GIT_NO_LAZY_FETCH: "1", GIT_OPTIONAL_LOCKS: "0" };
+  const env = { ...process.env, ...NOT_A_HOOKS, GIT_NO_LAZY_FETCH: "1", GIT_OPTIONAL_LOCKS: "0" };
   // Windows looks for a program in the working folder first, and a branch may hold a git.exe.
   const cwd = dirname(process.execPath);
   return new Promise((resolve) => {

@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { lockstep } from "../cli/support";
+import { folderWith, writeFiles } from "../support/files";
 import { useDesk } from "./support/desk";
 import { look } from "./support/look";
 import { eventually } from "./support/vscode";
@@ -133,6 +135,25 @@ describe("what a checkout does", function () {
         await look(desk.window, "notification-warning");
       });
     }
+
+    it("takes nothing from another worktree by itself", async () => {
+      await choose("Apply by itself");
+      const all = { main: users(), notes: users() + notes, later: users(", phone text") };
+      await desk.start({ branches: all, sql: all.main });
+      await applyOnce();
+      const other = join(folderWith(), "notes");
+      desk.repo.git("worktree", "add", other, "notes");
+      try {
+        writeFiles(other, { ".env": `DATABASE_URL=${desk.url}` });
+        assert.equal((await lockstep(other, ["apply", "--yes"])).code, 0);
+        desk.repo.git("switch", "later");
+        await prompt("another worktree uses what it changes").waitFor();
+        await desk.window.status("2 changes");
+        assert.deepEqual([await desk.columnsOf("users"), await desk.columnsOf("notes")], ["id", "body"]);
+      } finally {
+        desk.repo.git("worktree", "remove", "--force", other);
+      }
+    });
 
     it("leaves a table that was dismissed, at the next checkout too", async () => {
       await choose("Apply by itself");

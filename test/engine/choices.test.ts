@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { query, sharedServer } from "../support/postgres";
+import { query, sharedServer, VERSION } from "../support/postgres";
 import { schemaOf } from "./referee";
 import { allRows, closeWorkspaces, problem, schemaFrom, Workspace, workspace } from "./support";
 
@@ -61,6 +61,22 @@ describe("choosing changes", () => {
       "CREATE TABLE t (); INSERT INTO pg_seclabel VALUES ('t'::regclass, 'pg_class'::regclass, 0, 'provider', 'label')",
     );
     assert.deepEqual((await space.model("CREATE TABLE t ()").status()).notCompared, ["security labels"]);
+  });
+
+  it("names an extension whose version is not the model's", async () => {
+    const space = await workspace("CREATE EXTENSION hstore VERSION '1.7'");
+    assert.deepEqual((await space.model("CREATE EXTENSION hstore VERSION '1.7'").status()).notCompared, []);
+    assert.deepEqual((await space.model("CREATE EXTENSION hstore VERSION '1.8'").status()).notCompared, [
+      "the version of the extension hstore (1.7 here, 1.8 in the model)",
+    ]);
+  });
+
+  it("compares a wrapper's connection function, where the server has those", async () => {
+    const model = "CREATE EXTENSION postgres_fdw; CREATE FOREIGN DATA WRAPPER w";
+    const space = await workspace(VERSION >= 19 ? `${model} CONNECTION postgres_fdw_connection` : model);
+    assert.deepEqual(await space.model(model).pending(), VERSION >= 19 ? ["foreign-data-wrapper:w"] : []);
+    await space.apply();
+    assert.deepEqual(await space.pending(), []);
   });
 
   it("warns of a function body that names what a change removes", async () => {

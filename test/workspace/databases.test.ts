@@ -104,6 +104,20 @@ describe("finding the database", () => {
         "x: &pg {image: postgres, environment: {POSTGRES_USER: app, POSTGRES_PASSWORD: secret, POSTGRES_DB: shop}}\n" +
         compose("<<: *pg\nports: !override [6001:5432]"),
     },
+    "a range of ports, an unset $NAME, and only the first of two spellings": {
+      "compose.yaml": compose(
+        'image: postgres\nports: ["6000-6001:5431-5432"]\nenvironment: [POSTGRES_USER=app, POSTGRES_PASSWORD=secret$UNSET, POSTGRES_DB=shop]',
+      ),
+      "compose.yml": compose("environment: [POSTGRES_DB=other]"),
+    },
+    "!reset and !override, in an override of the other name": {
+      "compose.yaml": compose(
+        'image: postgres\nports: ["6001:5432"]\nenv_file: old.env\nenvironment: {PGPORT: 1, POSTGRES_USER: app, POSTGRES_DB: shop}',
+      ),
+      "old.env": "PGPORT=2",
+      "new.env": "POSTGRES_PASSWORD=secret",
+      "docker-compose.override.yml": compose("env_file: !override [new.env]\nenvironment: {PGPORT: !reset null}"),
+    },
     "a URL that names the Compose service": {
       ".env": "DATABASE_URL=postgres://app:secret@db:5432/shop",
       "compose.yaml": compose('image: postgres\nports: ["0.0.0.0:6001:5432/tcp"]'),
@@ -191,6 +205,13 @@ describe("finding the database", () => {
     "a missing certificate": [{ ".env": `DATABASE_URL=${URL}?sslrootcert=ca.pem` }, /ca\.pem, and there is no such/],
     "MySQL's parts": [{ ".env": "DB_CONNECTION=mysql\nDB_HOST=localhost\nDB_DATABASE=shop" }, /No database was found/],
     "a service with no port": [{ "compose.yaml": compose("image: postgres") }, /publishes no fixed port/],
+    "a port that an override resets": [
+      {
+        "compose.yaml": compose("image: postgres\nports: [6001:5432]"),
+        "compose.override.yaml": compose("ports: !reset []"),
+      },
+      /publishes no fixed port/,
+    ],
     "a broken Compose file": [{ "compose.yaml": "services: [\n  POSTGRES_PASSWORD: secret: x" }, /not valid YAML/],
     "an alias without an anchor": [{ "compose.yaml": "services: *none" }, /not valid YAML/],
     "variables that double forty times": [

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { currentBranch } from "../../src/workspace/git";
+import { currentBranch, currentCommit, findRepository } from "../../src/workspace/git";
 import { forgetRenames, rememberedRenames, rememberRenames } from "../../src/workspace/renames";
 import { folderWith } from "../support/files";
 import { git, isolateEnvironment, problemOf, repositoryWith, SCHEMA } from "./support";
@@ -18,6 +18,19 @@ describe("the current branch", () => {
     git(root, "switch", "--detach");
     assert.equal(await currentBranch(root), null);
     assert.equal(await currentBranch(folderWith()), null);
+  });
+});
+
+describe("git, asked from inside another worktree's hook", () => {
+  isolateEnvironment();
+
+  it("answers for the worktree that it is asked about", async () => {
+    const [root, linked] = [repositoryWith(SCHEMA, { other: { "more.txt": "" } }), folderWith()];
+    git(root, "worktree", "add", linked, "other");
+    const own = await currentCommit(findRepository(root));
+    assert.notEqual(await currentCommit(findRepository(linked)), own);
+    process.env.GIT_DIR = findRepository(linked).gitDir;
+    assert.equal(await currentCommit(findRepository(root)), own);
   });
 });
 

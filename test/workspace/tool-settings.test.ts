@@ -108,6 +108,25 @@ const PROJECTS = {
     },
     { url: at("shop"), table: "steps" },
   ],
+  "golang-migrate's quoted table": [
+    {
+      "db/1_a.up.sql": TABLE,
+      ".env": `DATABASE_URL=${at("shop")}?x-migrations-table=%22ops%22.%22Steps%22&x-migrations-table-quoted=1`,
+    },
+    { table: '"ops"."Steps"' },
+  ],
+  "dbmate's --url": [
+    { "db/migrations/1_a.sql": DBMATE, ".env": OTHER, ...scripts({ migrate: `dbmate --url ${at("shop")} up` }) },
+    { url: at("shop") },
+  ],
+  "sql-migrate's -env": [
+    {
+      "migrations/1-a.sql": `-- +migrate Up\n${TABLE}`,
+      "dbconfig.yml": `development:\n  datasource: ${at("other")}\nlocal:\n  datasource: ${at("shop")}`,
+      Makefile: "up:\n\tsql-migrate up -env=local\n",
+    },
+    { url: at("shop") },
+  ],
   "a Makefile's URL, where nothing else names a database": [
     { ...SCHEMA, Makefile: `DB_URL = ${at("shop")}\nTEST_URL = ${at("tests")}\nOTHER = ${at("$(shell date)")}\n` },
     { url: at("shop") },

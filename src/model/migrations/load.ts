@@ -32,12 +32,12 @@ export async function loadFolder(loader: Loader, source: Source): Promise<void> 
   const standIns = tool.platform && (await standInsOf(loader));
   const order = isOrdered(tool, folder) ? "written" : "any";
   await loader.run([...before, ...migrations.map(({ script }) => script), ...after], { order });
-  const programs = [...(tool.programs?.(folder) ?? []), ...(tool.seeds?.(folder) ?? [])];
+  const programs = [...(tool.programs?.(folder) ?? []), ...(tool.spared?.(folder) ?? [])];
   if (tool.note) loader.note(tool.note);
   const facts: FolderFacts = {
     tool: tool.name,
     migrations: migrations.map((migration) => migration.facts),
-    programs: programs.map((program) => tool.entry(program, folder).row),
+    programs: programs.map((program) => tool.entry(program, folder, source.project).row),
     standIns,
   };
   loader.attach(facts);
@@ -93,10 +93,10 @@ async function standInsOf({ session }: Loader): Promise<string[]> {
 }
 
 /** Two branches that each took the next number leave this behind when they are merged. */
-function refuseSharedVersions(files: readonly MigrationFile[], { tool, folder }: Source): void {
+function refuseSharedVersions(files: readonly MigrationFile[], { tool, folder, project }: Source): void {
   const seen = new Map<string, MigrationFile>();
   for (const file of files) {
-    const { row } = tool.entry(file, folder);
+    const { row } = tool.entry(file, folder, project);
     const key = row[tool.history?.key[0] ?? ""];
     const twin = key && seen.get(key);
     if (twin) {

@@ -1,3 +1,4 @@
+import { filledIn } from "./placeholders";
 import { UserError } from "../../errors";
 import { literal } from "../../postgres/quote";
 import type { Project } from "../../protocol/project";
@@ -27,7 +28,7 @@ export async function readMigration(
   const { root } = project;
   const file = folder.absolute(migration.path);
   const whole = decodeSql(folder.bytes(migration.path), file);
-  const text = filledIn(tool.sections?.(whole).up ?? whole, tool.placeholders?.(project), file);
+  const text = filledIn(tool.sections?.(whole, file).up ?? whole, tool.placeholders?.(project), file);
   const written = await parseScript({ text, file }, root);
   const script = tool.platform ? onPlatform(written, tool.platform, file, () => []) : written;
   const statements = stepsOf(script.statements).map(({ statement }) => statement);
@@ -35,7 +36,13 @@ export async function readMigration(
   const refusesTransaction =
     tool.refusesTransaction?.([whole, ...settings].join("\n")) || statements.some(needsOwnTransaction);
   const outline = outlineOf(digestOfSql(text), statements, tool.history?.table);
-  const facts = { name: migration.name, ...tool.entry(migration, folder), file, ...outline, refusesTransaction };
+  const facts = {
+    name: migration.name,
+    ...tool.entry(migration, folder, project),
+    file,
+    ...outline,
+    refusesTransaction,
+  };
   return { script, facts };
 }
 
@@ -44,21 +51,9 @@ export function readSections(tool: SqlTool, folder: Folder, migration: Migration
   const read = (path: string): string =>
     filledIn(decodeSql(folder.bytes(path), folder.absolute(path)), placeholders, folder.absolute(path));
   const whole = read(migration.path);
-  const { up, down } = tool.sections?.(whole) ?? { up: whole };
+  const { up, down } = tool.sections?.(whole, folder.absolute(migration.path)) ?? { up: whole };
   const apart = tool.downFile?.(migration);
   return { up, down: apart !== undefined && folder.has(apart) ? read(apart) : down?.trim() ? down : undefined };
-}
-
-function filledIn(text: string, values: Readonly<Record<string, string>> | undefined, file: string): string {
-  if (!values) return text;
-  return text.replace(/\$\{([\w:.-]+)\}/g, (placeholder, name: string, at: number) => {
-    const value = values[name.toLowerCase()];
-    if (value !== undefined) return value;
-    throw new UserError("model", `The placeholder ${placeholder} has no value.`, {
-      cure: `Set flyway.placeholders.${name} in flyway.conf, or FLYWAY_PLACEHOLDERS_${name.toUpperCase()} in the environment.`,
-      location: { file, line: text.slice(0, at).split("\n").length },
-    });
-  });
 }
 
 /** A file that the tool runs and does not record. */

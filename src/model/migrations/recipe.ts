@@ -24,7 +24,15 @@ export function recipeOf(tool: SqlTool, folder: Folder, project: Project, only?:
     return {
       label: `${shownPath(project.root, folder.path)} (${tool.label} migrations)`,
       inputs: [...paths, ...callbacks].map((path) => folder.absolute(path)),
-      key: [tool.name, table, first, programs, tool.seeds?.(folder), tool.placeholders?.(project)],
+      key: [
+        tool.name,
+        table,
+        first,
+        programs,
+        tool.spared?.(folder),
+        tool.placeholders?.(project),
+        project.configured?.checksummed,
+      ],
       ignore: table && [...patternsOf(table.name), ...(ownSchema ? [`schema:${ident(ownSchema)}`] : [])],
       inexpressible: tool.platform?.others,
       unread: [...programs.map(({ path }) => path), ...(tool.unread?.(folder) ?? [])],

@@ -66,7 +66,7 @@ export interface Tool {
   recognises(folder: Folder): boolean;
   /** The migrations, in the order in which the tool runs them. */
   list(folder: Folder): MigrationFile[];
-  entry(migration: MigrationFile, folder: Folder): Omit<HistoryEntry, "name">;
+  entry(migration: MigrationFile, folder: Folder, project: Project): Omit<HistoryEntry, "name">;
   /** The rows that the project's other migrations write to the same table. */
   othersIn?(root: string): Promise<Row[]>;
 }
@@ -74,7 +74,7 @@ export interface Tool {
 /** A tool whose migrations are SQL, so that a folder of them is a model. */
 export interface SqlTool extends Tool {
   /** The parts of a file that migrate up and down, each line in its place. Absent: all of it migrates up. */
-  sections?(text: string): Sections;
+  sections?(text: string, file: string): Sections;
   /** The file that migrates down, for a tool that keeps it apart. It need not exist. */
   downFile?(migration: MigrationFile): string;
   /** Whether the migration asks to be run outside a transaction. */
@@ -83,8 +83,8 @@ export interface SqlTool extends Tool {
   settingsFiles?(migration: MigrationFile, folder: Folder): string[];
   /** Migrations that are programs: Lockstep can neither read nor run them, and leaves their history alone. */
   programs?(folder: Folder): MigrationFile[];
-  /** Seeds that the tool runs from another folder, and records in the same table. Their rows are left alone. */
-  seeds?(folder: Folder): MigrationFile[];
+  /** Files that the tool records in the same table, and that are no step of the model: seeds and checkpoints. */
+  spared?(folder: Folder): MigrationFile[];
   /** The files that the tool runs before and after its migrations, and does not record. */
   callbacks?(folder: Folder): { readonly before: readonly string[]; readonly after: readonly string[] };
   /** Other files that the tool runs, and that Lockstep cannot or does not. */

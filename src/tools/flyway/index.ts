@@ -1,15 +1,21 @@
+import { filledIn } from "../../model/migrations/placeholders";
 import { basename, dirname } from "node:path";
 import { crc32 } from "node:zlib";
 import { filesBelow, isFolder } from "../../model/files";
 import { compareText, type Folder } from "../../model/migrations/folder";
-import type { Row, RowState, SqlTool } from "../../model/migrations/tool";
+import type { MigrationFile, Row, RowState, SqlTool } from "../../model/migrations/tool";
 import { byVersion, compareVersions, nextVersion } from "../../model/migrations/versions";
 import type { Project } from "../../protocol/project";
 import type { Configurable } from "../configuration";
 import { configure, folders } from "./settings";
 
-const VERSIONED = /(?:^|\/)(?<name>V(?<version>\d+(?:[._]\d+)*)(?:__[^/]*)?)\.sql$/;
-const REPEATABLE = /(?:^|\/)(?<name>R__[^/]*)\.sql$/;
+// Flyway minds the letter case of the prefix, and not of the suffix.
+const SQL = String.raw`\.[sS][qQ][lL]$`;
+const numbered = (prefix: string): RegExp =>
+  new RegExp(String.raw`(?:^|/)(?<name>${prefix}(?<version>\d+(?:[._]\d+)*)(?:__[^/]*)?)${SQL}`);
+const [VERSIONED, BASELINE] = [numbered("V"), numbered("B")];
+const REPEATABLE = new RegExp(`(?:^|/)(?<name>R__[^/]*)${SQL}`);
+const SCRIPT = /(^|\/)(V[\d._]+|R)__[^/]*\.(\w+sql|ddl|sh|bash|py|ps1|bat|cmd)$/;
 const callbacksAt = (events: string, { files }: Folder): string[] =>
   files.filter((file) => new RegExp(`(^|/)(${events})(__[^/]*)?\\.sql$`).test(file));
 const DESCRIPTION_LENGTH = 200;
@@ -27,7 +33,6 @@ export const flyway: SqlTool & Configurable = {
     checksum: ["checksum"],
     filler: (table, index) => ({
       installed_rank: `(SELECT coalesce(max(installed_rank), 0) + ${index + 1} FROM ${table})`,
-      type: "'SQL'",
       installed_by: "current_user",
       execution_time: "0",
       success: "true",
@@ -36,20 +41,28 @@ export const flyway: SqlTool & Configurable = {
     covers: (row, { version }) =>
       Boolean(row.type?.endsWith("BASELINE") && version && compareVersions(version, row.version ?? "") <= 0),
   },
-  recognises: (folder) => folder.files.some((file) => VERSIONED.test(file) || REPEATABLE.test(file)),
+  recognises: (folder) =>
+    folder.files.some((file) => [VERSIONED, REPEATABLE, BASELINE].some((pattern) => pattern.test(file))),
   list: (folder) => [
+    ...baselines(folder).needed,
     ...byVersion(folder.matching(VERSIONED)),
     ...folder.matching(REPEATABLE).sort((a, b) => compareText(descriptionOf(a.name), descriptionOf(b.name))),
   ],
-  entry: ({ name, version, path }, folder) => ({
-    row: {
-      version: version.replaceAll("_", ".") || null,
-      description: descriptionOf(name),
-      script: path,
-      // A signed CRC-32 of the lines, without their endings.
-      checksum: String(crc32(folder.text(path).replace(/^\uFEFF|[\r\n]/g, "")) | 0),
-    },
-  }),
+  entry({ name, version, path }, folder, project) {
+    const text = folder.text(path);
+    // A repeatable migration runs again when a placeholder's value changes. Older releases summed it as written.
+    const summed = version ? text : filledIn(text, placeholders(project), folder.absolute(path));
+    return {
+      row: {
+        version: version.replaceAll("_", ".") || null,
+        description: descriptionOf(name),
+        type: name.startsWith("B") ? "SQL_BASELINE" : "SQL",
+        script: path,
+        checksum: checksumOf(summed),
+      },
+      alsoMatches: [checksumOf(text)],
+    };
+  },
   placeholders,
   configure,
   folders,
@@ -57,12 +70,29 @@ export const flyway: SqlTool & Configurable = {
     before: callbacksAt("beforeMigrate", folder),
     after: [...callbacksAt("afterMigrateApplied", folder), ...callbacksAt("afterMigrate", folder)],
   }),
-  unread: (folder) => [...callbacksAt("beforeEachMigrate|afterEachMigrate", folder), ...javaMigrations(folder)],
-  downFile: ({ path }) => path.replace(/(^|\/)[VR]([^/]*)$/, "$1U$2"),
+  unread: (folder) => [
+    ...callbacksAt("beforeEachMigrate|afterEachMigrate", folder),
+    ...folder.files.filter((file) => SCRIPT.test(file)),
+    ...baselines(folder).passedOver.map(({ path }) => path),
+    ...javaMigrations(folder),
+  ],
+  downFile: ({ path }) => path.replace(/(^|\/)[BVR]([^/]*)$/, "$1U$2"),
   settingsFiles: ({ path }, folder) => [`${path}.conf`].filter((file) => folder.has(file)),
   refusesTransaction: (text) => /^\s*executeInTransaction\s*=\s*false/m.test(text),
   draft: (draft) => ({ [`V${nextVersion(draft)}__${draft.title}.sql`]: draft.up }),
 };
+
+/** A signed CRC-32 of the lines, without their endings. */
+const checksumOf = (text: string): string => String(crc32(text.replace(/^\uFEFF|[\r\n]/g, "")) | 0);
+
+/** The newest baseline stands for the migrations up to its version. Where any of those are left, they are the steps. */
+function baselines(folder: Folder): Record<"needed" | "passedOver", MigrationFile[]> {
+  const newest = byVersion(folder.matching(BASELINE)).slice(-1);
+  const hasSteps = newest.some(({ version }) =>
+    folder.matching(VERSIONED).some((step) => compareVersions(step.version, version) <= 0),
+  );
+  return hasSteps ? { needed: [], passedOver: newest } : { needed: newest, passedOver: [] };
+}
 
 function descriptionOf(name: string): string {
   const description = name.replace(/^.*?(__|$)/, "").replaceAll("_", " ");

@@ -12,9 +12,14 @@ module Lockstep
     end
   end
 
-  # A sync leaves schema.rb and structure.sql as they are.
+  # A sync leaves schema.rb and structure.sql as they are, and loads one only when it asks for that.
   module NoDump
     def dump_schema(*, **); end
+
+    private
+
+    # From Rails 8, db:migrate on an empty database loads the dump and runs no migration.
+    def initialize_database(*); end
   end
 
   # structure.sql is loaded by psql, which Rails points at database.yml's server. The second is Rails 6's way.

@@ -18,7 +18,9 @@ const framework: Framework = {
     key: ["name"],
     kept: ["timestamp"],
   },
-  isFileOf: ({ name }, _path, text) => new RegExp(`\\bclass\\s+${name?.replace(/\W/g, "\\$&")}\\b`).test(text()),
+  // A migration goes by its `name`, or else by its class's.
+  isFileOf: ({ name }, _path, text) =>
+    new RegExp(`\\b(class\\s+|name(: *string)?\\s*=\\s*["'])${name?.replace(/\W/g, "\\$&")}\\b`).test(text()),
 };
 
 /** A file that exports a TypeORM DataSource or its options, or a file or folder of entities. */
