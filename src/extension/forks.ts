@@ -15,7 +15,11 @@ export async function forkDatabase(services: Services, project: string): Promise
   const { name, from, edits, instruction } = plan;
   const detail = [
     `${name} will be a copy of ${from}, with its rows and its shelf, synced to this branch. The original stays as it is.`,
-    ...edits.map((edit) => editLines(edit).join("\n")),
+    ...edits.map((edit) =>
+      editLines(edit)
+        .join("\n")
+        .replace(/^([+-]) /gm, "$1\u00a0"),
+    ),
     ...(instruction ? [`${instruction.text}\n${instruction.line}`] : []),
   ];
   if (!(await confirm("Give this worktree a database of its own?", detail.join("\n\n"), "Fork"))) return;

@@ -1,4 +1,4 @@
-import { shortName, withCommas } from "../protocol/wording";
+import { shortName } from "../protocol/wording";
 import type { PlanView } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
 import { kindOf, type SchemaObject } from "../schema/schema";

@@ -6,14 +6,21 @@ import { folderWith, writeFiles } from "../support/files";
 import { query } from "../support/postgres";
 import { useDesk } from "./support/desk";
 import { look, lookInEveryTheme } from "./support/look";
+import { chooseOnCheckout } from "./support/settings";
 
 const main = "CREATE TABLE boards (id int PRIMARY KEY);";
 
 describe("a database that another worktree uses", function () {
   const desk = useDesk(this);
+  after(() => chooseOnCheckout(desk, "Status bar only"));
 
   it("is not synced by itself, and the warning's button forks it", async () => {
-    const branches = { main, tags: `${main} CREATE TABLE tags (id int);`, pins: `${main} CREATE TABLE pins (id int);` };
+    await chooseOnCheckout(desk, "Notify");
+    const branches = {
+      main,
+      tags: `${main} CREATE TABLE tags (name text);`,
+      pins: `${main} CREATE TABLE pins (id int);`,
+    };
     await desk.start({ branches, sql: `${main} INSERT INTO boards VALUES (1)` });
     const other = join(folderWith(), "pins");
     desk.repo.git("worktree", "add", other, "pins");

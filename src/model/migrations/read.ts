@@ -1,5 +1,4 @@
 import { filledIn } from "./placeholders";
-import { UserError } from "../../errors";
 import { literal } from "../../postgres/quote";
 import type { Project } from "../../protocol/project";
 import { stepsOf } from "../load/steps";
