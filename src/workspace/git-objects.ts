@@ -41,16 +41,15 @@ async function gitBytes(repository: Repository, args: readonly string[], input?:
   return failure === undefined ? stdout : undefined;
 }
 
+/** The user's own settings would change what git prints. */
+const PLAIN_OUTPUT = ["core.quotePath=false", "log.showSignature=false", "status.showUntrackedFiles=normal"].flatMap(
+  (setting) => ["-c", setting],
+);
+
 export async function gitLines(repository: Repository, args: readonly string[], input?: string): Promise<string[]> {
-  const text =
-    (
-      await gitBytes(
-        repository,
-        ["-c", "core.quotePath=false", ...(args[0] === "check-ignore" ? [] : ["--literal-pathspecs"]), ...args],
-        input,
-      )
-    )?.toString() ?? "";
-  return text.split(/[\n\0]/).filter(Boolean);
+  const literally = args[0] === "check-ignore" ? [] : ["--literal-pathspecs"];
+  const bytes = await gitBytes(repository, [...PLAIN_OUTPUT, ...literally, ...args], input);
+  return (bytes?.toString() ?? "").split(/[\n\0]/).filter(Boolean);
 }
 
 /** The contents of those of the objects that git has, by the names that they were asked for. */

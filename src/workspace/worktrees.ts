@@ -11,16 +11,26 @@ export function worktreeOf(root: string): string {
   return realPath(findRepository(root)?.top ?? root);
 }
 
+/** Where git has a linked worktree now. */
+function topOf(gitDir: string): string | undefined {
+  const link = readText(join(gitDir, "gitdir"))?.trim();
+  return link && dirname(resolve(gitDir, link));
+}
+
+/** A worktree may have been moved, and a locked one may be on a drive that is not mounted. */
+export function isWorktreeGone(top: string, gitDir?: string): boolean {
+  const signs = gitDir ? [top, join(gitDir, "locked"), topOf(gitDir) ?? top] : [top];
+  return !signs.some(existsSync);
+}
+
 /** The same folder as `root` in each other worktree that has it. */
 export function counterpartsOf(root: string): string[] {
   const repository = findRepository(root);
   if (!repository) return [];
   const { top, commonDir } = repository;
-  const linked = entriesOf(join(commonDir, "worktrees")).flatMap(({ name }) => {
-    const gitDir = join(commonDir, "worktrees", name);
-    const link = readText(join(gitDir, "gitdir"))?.trim();
-    return link ? dirname(resolve(gitDir, link)) : [];
-  });
+  const linked = entriesOf(join(commonDir, "worktrees")).flatMap(
+    ({ name }) => topOf(join(commonDir, "worktrees", name)) ?? [],
+  );
   // A bare repository has no work tree of its own.
   const main = basename(commonDir) === ".git" ? [dirname(commonDir)] : [];
   return [...main, ...linked]

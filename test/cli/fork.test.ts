@@ -234,6 +234,22 @@ describe("a fork", () => {
     assert.equal(readFileSync(join(first.root, ".env"), "utf8"), `DATABASE_URL=${first.url}`);
   });
 
+  it("is not taken for abandoned when its worktree has been moved, or is locked and out of reach", async () => {
+    const first = await project(BOARDS, schema(BOARDS), { away: {} });
+    const away = worktree(first, "away");
+    await away.run(0, "fork", "--yes", "--name", "away_fork");
+    const isGone = async () =>
+      JSON.parse(await first.run(0, "fork", "list", "--json")).forks.find(({ name }) => name === "away_fork").isGone;
+    const moved = join(folderWith(), "moved");
+    git(first.root, "worktree", "move", away.root, moved);
+    assert.equal(await isGone(), false);
+    git(first.root, "worktree", "lock", moved);
+    rmSync(moved, { recursive: true });
+    assert.equal(await isGone(), false);
+    git(first.root, "worktree", "unlock", moved);
+    assert.equal(await isGone(), true);
+  });
+
   it("is listed, pointed out when its worktree is gone, and the only kind of database that is dropped", async () => {
     const first = await project(BOARDS, schema(BOARDS), { kept: {}, left: {} });
     const [kept, left] = [worktree(first, "kept"), worktree(first, "left")];

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { currentBranch, currentCommit, findRepository } from "../../src/workspace/git";
+import { gitLines } from "../../src/workspace/git-objects";
 import { forgetRenames, rememberedRenames, rememberRenames } from "../../src/workspace/renames";
 import { folderWith } from "../support/files";
 import { git, isolateEnvironment, problemOf, repositoryWith, SCHEMA } from "./support";
@@ -21,10 +22,17 @@ describe("the current branch", () => {
   });
 });
 
-describe("git, asked from inside another worktree's hook", () => {
+describe("git", () => {
   isolateEnvironment();
 
-  it("answers for the worktree that it is asked about", async () => {
+  it("lists new files, whatever the user has told it to hide", async () => {
+    const root = repositoryWith(SCHEMA);
+    git(root, "config", "status.showUntrackedFiles", "no");
+    writeFileSync(join(root, "new.sql"), "");
+    assert.deepEqual(await gitLines(findRepository(root), ["status", "--porcelain"]), ["?? new.sql"]);
+  });
+
+  it("answers for the worktree that it is asked about, also inside another's hook", async () => {
     const [root, linked] = [repositoryWith(SCHEMA, { other: { "more.txt": "" } }), folderWith()];
     git(root, "worktree", "add", linked, "other");
     const own = await currentCommit(findRepository(root));

@@ -1,10 +1,11 @@
 // A fork is known by the comment on its database. That names its own OID, so no copy of the comment makes a fork of another.
-import { existsSync } from "node:fs";
 import { hostname } from "node:os";
 import * as v from "valibot";
 import { ident, literal } from "../../postgres/quote";
 import type { Session } from "../../postgres/session";
 import type { Fork } from "../../protocol/fork";
+import { findRepository } from "../../workspace/git";
+import { isWorktreeGone } from "../../workspace/worktrees";
 
 const PREFIX = "lockstep:fork:";
 
@@ -14,6 +15,7 @@ const Mark = v.object({
   of: v.string(),
   machine: v.string(),
   worktree: v.string(),
+  gitDir: v.optional(v.string()),
   createdAt: v.string(),
   /** Those that were pointed at it. */
   files: v.array(v.string()),
@@ -27,7 +29,8 @@ export interface MarkedFork extends Fork {
 }
 
 export function marking(name: string, facts: Pick<Mark, "oid" | "of" | "worktree" | "files">): string {
-  const mark: Mark = { version: 1, machine: hostname(), createdAt: new Date().toISOString(), ...facts };
+  const gitDir = findRepository(facts.worktree)?.gitDir;
+  const mark: Mark = { version: 1, machine: hostname(), gitDir, createdAt: new Date().toISOString(), ...facts };
   return `COMMENT ON DATABASE ${ident(name)} IS ${literal(PREFIX + JSON.stringify(mark))}`;
 }
 
@@ -43,9 +46,9 @@ export async function readForks(session: Session, { withSizes = false } = {}): P
   return rows.flatMap(({ oid, name, label, bytes }) => {
     const parsed = v.safeParse(v.pipe(v.string(), v.parseJson(), Mark), label);
     if (!parsed.success || parsed.output.oid !== oid) return [];
-    const { of, machine, worktree, createdAt, files } = parsed.output;
+    const { of, machine, worktree, gitDir, createdAt, files } = parsed.output;
     const isHere = machine === hostname();
-    const isGone = isHere && !existsSync(worktree);
+    const isGone = isHere && isWorktreeGone(worktree, gitDir);
     return { name, of, worktree, createdAt, bytes, isGone, isHere, files: isHere ? files : [] };
   });
 }
