@@ -69,7 +69,7 @@ describe("setting up in VS Code", function () {
     await desk.window.command("Welcome: Open Walkthrough...");
     await desk.window.pick("Get started with Lockstep");
     await desk.window.review.getByText("What Lockstep looks for").waitFor({ state: "attached" });
-    assert.equal(await desk.window.page.locator(".getting-started-step").count(), 4);
+    assert.equal(await desk.window.page.locator(".getting-started-step").count(), 5);
   });
 });
 

@@ -99,7 +99,7 @@ describe("the shelf and undo in VS Code", function () {
   it("opens the manual that comes with the extension", async () => {
     await desk.window.command("Lockstep: Open the manual");
     await desk.window.review.getByRole("link", { name: "The shelf" }).click();
-    await desk.window.review.getByRole("heading", { name: "How it comes back" }).waitFor();
+    await desk.window.review.getByRole("heading", { name: "Rows that do not fit" }).waitFor();
   });
 
   it("undoes from the summary", async () => {

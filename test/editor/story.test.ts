@@ -51,7 +51,10 @@ describe("switching branch in VS Code", function () {
     await desk.window.reload();
     await desk.window.status("Dismissed");
     assert.equal(await desk.columnsOf("users"), "age id name");
-    await desk.checkOut("main", "1 change");
+    // Main's one difference is among those that were dismissed.
+    await desk.checkOut("main", "Dismissed");
+    await desk.sql("ALTER TABLE users ALTER age TYPE bigint");
+    await desk.window.status("1 change");
   });
 
   it("shows only the last of ten quick checkouts", async () => {
