@@ -1,5 +1,6 @@
 // A table that was emptied and filled again has other rows under the old keys. PostgreSQL keeps no log of that, so each
 // sync notes how the tables stand, and the next one looks for a row that has lasted since.
+import { setTimeout as sleep } from "node:timers/promises";
 import * as v from "valibot";
 import { attempt } from "../postgres/savepoint";
 import type { Session } from "../postgres/session";
@@ -43,6 +44,7 @@ const TABLES = `
 export async function emptiedTables(session: Session, now: string): Promise<Emptied[]> {
   const notes = await NOTES.read(session);
   if (!notes) return [];
+  if (session.version < 15) await awaitCollector(session);
   const tables = await session.rows<Current>(TABLES);
   const byOid = new Map(notes.tables.map((table) => [table.oid, table]));
   const names = new Set(notes.tables.map(({ name }) => name));
@@ -54,6 +56,21 @@ export async function emptiedTables(session: Session, now: string): Promise<Empt
   }
   const fresh = tables.flatMap(({ oid, name }) => (found.has(oid) ? { oid, name, at: now } : []));
   return followed([...fresh, ...notes.emptied], tables);
+}
+
+/** Before version 15 the counts come from a collector, whose answer may be half a second old. */
+async function awaitCollector(session: Session): Promise<void> {
+  const { began } = await session.row<{ began: string }>("SELECT extract(epoch FROM clock_timestamp()) AS began");
+  for (let tries = 0; tries < 10; tries++) {
+    await session.run("SELECT pg_stat_clear_snapshot()");
+    // Asking for a count is what fetches the answer.
+    const { isFresh } = await session.row<{ isFresh: boolean }>(
+      `SELECT pg_stat_get_tuples_deleted(0), pg_stat_get_snapshot_timestamp() >= to_timestamp($1) AS "isFresh"`,
+      [began],
+    );
+    if (isFresh) return;
+    await sleep(100);
+  }
 }
 
 async function hasLostItsRows(session: Session, before: Noted, now: Current): Promise<boolean> {

@@ -8,16 +8,20 @@ import { rememberedRenames } from "../../src/workspace/renames";
 import { allRows, closeWorkspaces, workspace } from "../engine/support";
 import { dbmateFiles, repository } from "../migrations/support";
 import { folderWith } from "../support/files";
-import { query } from "../support/postgres";
+import { query, VERSION } from "../support/postgres";
 
 const read = (file) => JSON.parse(readFileSync(join(__dirname, "stored", file), "utf8"));
 const STORED = read("version-1.json");
+
+/** The samples are from a server that names NOT NULL constraints. On one that does not, version 1 stored nulls there. */
+const onThisServer = (text) =>
+  VERSION >= 18 ? text : text.replace(/("notNull(?:Name|Constraint)":)(?:"\w+"|\{[^}]*\})/g, "$1null");
 
 async function plant(space, objects) {
   for (const { oid, label, text, base64 } of objects) {
     await query(space.url, "SELECT lo_from_bytea($1, $2)", [
       oid,
-      text === undefined ? Buffer.from(base64, "base64") : Buffer.from(text),
+      text === undefined ? Buffer.from(base64, "base64") : Buffer.from(onThisServer(text)),
     ]);
     // The table is the same one in all but its OID.
     const table = /"table":"([^"]+)"/.exec(label)?.[1];

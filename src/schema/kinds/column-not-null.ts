@@ -40,7 +40,8 @@ export function alterNotNull(after: Column, before: Column, plan: PlanView): Sta
   if (!before.notNull) return addNotNull(after, plan);
   const isPlain = ({ notNullConstraint: k }: Column): boolean => !k || (k.valid && !k.noInherit);
   if (after.notNull && isPlain(after) && isPlain(before)) {
-    const renames = before.notNullName !== after.notNullName;
+    // Before version 18 they have no name, and an undo record may be from the other side of an upgrade.
+    const renames = before.notNullName && after.notNullName && before.notNullName !== after.notNullName;
     return [renames && `ALTER TABLE ${after.table} RENAME CONSTRAINT ${before.notNullName} TO ${after.notNullName}`];
   }
   return [`${alterColumn(after)} DROP NOT NULL`, ...stillRequired(after, plan)];
