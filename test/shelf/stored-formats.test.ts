@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { gunzipSync, gzipSync } from "node:zlib";
 import { shelfPage } from "../../src/sync/shelf-items";
 import { undo } from "../../src/sync/undo";
 import { rememberedRenames } from "../../src/workspace/renames";
@@ -17,11 +18,14 @@ const STORED = read("version-1.json");
 const onThisServer = (text) =>
   VERSION >= 18 ? text : text.replace(/("notNull(?:Name|Constraint)":)(?:"\w+"|\{[^}]*\})/g, "$1null");
 
+const packedOnThisServer = (bytes) =>
+  VERSION < 18 && bytes.toString("hex", 0, 2) === "1f8b" ? gzipSync(onThisServer(gunzipSync(bytes).toString())) : bytes;
+
 async function plant(space, objects) {
   for (const { oid, label, text, base64 } of objects) {
     await query(space.url, "SELECT lo_from_bytea($1, $2)", [
       oid,
-      text === undefined ? Buffer.from(base64, "base64") : Buffer.from(onThisServer(text)),
+      text === undefined ? packedOnThisServer(Buffer.from(base64, "base64")) : Buffer.from(onThisServer(text)),
     ]);
     // The table is the same one in all but its OID.
     const table = /"table":"([^"]+)"/.exec(label)?.[1];
