@@ -1,7 +1,7 @@
 import * as vscode from "vscode";
 import type { Failure, ProjectState } from "../protocol/engine";
 import type { FromPage, ToPage, Trouble } from "../protocol/page";
-import type { Choices } from "../protocol/review";
+import type { Choices, Status } from "../protocol/review";
 import { scriptOf } from "../protocol/wording";
 import { failureOf, type CallOptions } from "./engine";
 import { forkDatabase } from "./forks";
@@ -25,6 +25,9 @@ const GONE: Failure = {
   cure: "The page comes back with a branch that has them.",
 };
 
+const subjectOf = ({ database, branch, digest }: Pick<Status, "database" | "branch" | "digest">): string =>
+  [database, branch, digest].join(" ");
+
 /** The extension's half of one review page. */
 export class ReviewSession implements vscode.Disposable {
   private readonly loader: ReviewLoader;
@@ -34,6 +37,8 @@ export class ReviewSession implements vscode.Disposable {
   private isBehind = false;
   /** The branch and the differences that the page shows. */
   private shown: string | undefined;
+  /** The same, where the page has found them before the status bar. */
+  private ahead: string | undefined;
   /** What a report of an apply is about. It is taken down when the branch or the differences move on. */
   private reported: string | undefined;
   private writing: vscode.CancellationTokenSource | undefined;
@@ -143,7 +148,7 @@ export class ReviewSession implements vscode.Disposable {
   private open(): void {
     const { project, services } = this;
     this.isOpen = true;
-    this.shown = undefined;
+    this.shown = this.ahead = undefined;
     this.page.post({ type: "opened", project });
     const state = services.projects.get(project);
     if (state) this.follow(state);
@@ -164,18 +169,20 @@ export class ReviewSession implements vscode.Disposable {
       return this.showFailure({ code: "stale", message, cure: "The page goes on when it is over." });
     }
     if (comparison.kind === "compared") this.page.post({ type: "disagreement", note: comparison.disagreement });
-    const showing =
-      comparison.kind === "compared"
-        ? [comparison.status.database, comparison.status.branch, comparison.status.digest].join(" ")
-        : undefined;
+    const showing = comparison.kind === "compared" ? subjectOf(comparison.status) : undefined;
     if (showing !== undefined && showing === this.shown) return;
     this.shown = showing;
-    this.loader.invalidate();
-    this.page.post({ type: "loading" });
+    // Loading the same review again would swallow a click that is made meanwhile.
+    const hasCaughtUp = showing !== undefined && showing === this.ahead;
+    this.ahead = undefined;
+    if (!hasCaughtUp) {
+      this.loader.invalidate();
+      this.page.post({ type: "loading" });
+    }
     if (showing === undefined) return;
     if (showing !== (this.reported ?? showing) && !this.writing) this.page.post({ type: "finished", outcome: null });
     this.reported = showing;
-    void this.load();
+    if (!hasCaughtUp) void this.load();
   }
 
   private async load(choices?: Choices): Promise<void> {
@@ -189,6 +196,7 @@ export class ReviewSession implements vscode.Disposable {
       // The database was changed from outside, and the status bar does not know yet.
       const isAhead =
         answer.keptRenames?.length === 0 && answer.review.digest !== statusOf(projects.get(this.project))?.digest;
+      this.ahead = isAhead ? subjectOf(answer.review) : undefined;
       if (isAhead) await engine.refresh({ project: this.project, quietly: true });
     } catch (error) {
       this.showTrouble("review", failureOf(error), () => this.load());
@@ -218,7 +226,7 @@ export class ReviewSession implements vscode.Disposable {
   }
 
   private showFailure(failure: Failure): void {
-    this.shown = undefined;
+    this.shown = this.ahead = undefined;
     this.loader.invalidate();
     this.showTrouble("review", failure, () => this.services.engine.refresh({ project: this.project, quietly: false }));
   }
