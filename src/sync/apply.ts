@@ -72,9 +72,9 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
   };
   if (applied.length === 0) {
     if (remaining === 0) {
-      await rememberMatch(context, { applied: false });
+      rememberMatch(context, { applied: false });
       rememberTracked(context, sides);
-      await rememberUse(context, sides);
+      rememberUse(context, sides);
     }
     return { ...result, ...new Report().account };
   }
@@ -127,9 +127,9 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
   });
   await rememberRenames(project.root, learned);
   rememberTracked(context, sides);
-  await rememberUse(context, sides);
+  rememberUse(context, sides);
   rememberLosses(context, losses);
-  await rememberMatch(context, { applied: true, leftovers: leftoversOf(context, comparison, selected, origin) });
+  rememberMatch(context, { applied: true, leftovers: leftoversOf(context, comparison, selected, origin) });
   return { ...result, ...report.account };
 }
 

@@ -1,6 +1,7 @@
 import { codeOf, messageOf, UserError, withCleanUp } from "../errors";
 import { describeAddress, isDatabaseError, withSession, type Session } from "../postgres/session";
 import type { Project } from "../protocol/project";
+import { checkoutsIn, currentBranch } from "../workspace/git";
 import { checkAccess } from "./guard";
 import type { Run } from "./run";
 import { Watchdog } from "./watchdog";
@@ -29,6 +30,8 @@ export interface Context {
   readonly watchdog: Watchdog;
   /** Tells this database from one that is made later under the same name. */
   readonly databaseOid: number;
+  /** As it was before the model was read: git may move on meanwhile. `count` is that of the checkouts so far. */
+  readonly checkout: { readonly branch: string | null; readonly count: number };
 }
 
 /** Connects, if the user allows it, and turns what goes wrong with the server or with other sessions into a problem. */
@@ -40,6 +43,7 @@ export async function withDatabase<T>(
 ): Promise<T> {
   await checkAccess(project, run, access);
   run.signal?.throwIfAborted();
+  const checkout = { branch: await currentBranch(project.root), count: checkoutsIn(project.root).length };
   return withSession({ url: project.database.url }, async (session) => {
     const watchdog = new Watchdog(session, run.signal);
     try {
@@ -56,7 +60,7 @@ export async function withDatabase<T>(
         );
       }
       return await withCleanUp(
-        () => work({ project, run, session, watchdog, databaseOid }),
+        () => work({ project, run, session, watchdog, databaseOid, checkout }),
         () => watchdog.stop(),
       );
     } catch (error) {

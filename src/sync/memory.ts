@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import * as v from "valibot";
 import { readText, writeText } from "../workspace/files";
-import { currentBranch, findRepository } from "../workspace/git";
+import { checkoutsIn, currentBranch } from "../workspace/git";
 import { fileNameFor, userFolder } from "../workspace/home";
 import type { Context } from "./database";
 import { identityOfDatabase } from "./guard";
@@ -28,13 +28,6 @@ function recall(context: Context): { text?: string; memory?: Memory } {
   return { text, memory: parsed.success ? parsed.output : undefined };
 }
 
-/** The branch that each checkout of this work tree left, oldest first. */
-function checkoutsIn(root: string): string[] {
-  const repository = findRepository(root);
-  const log = repository && readText(join(repository.gitDir, "logs", "HEAD"), { isLarge: true });
-  return [...(log?.matchAll(/\tcheckout: moving from (\S+) to /g) ?? [])].map(([, branch = ""]) => branch);
-}
-
 export function copyMemory(original: Context, fork: Context): void {
   const { text } = recall(original);
   if (text !== undefined) writeText(fileOf(fork), text);
@@ -48,20 +41,19 @@ export function ownersOfLeftovers(context: Context): NonNullable<Memory["leftove
   return recall(context).memory?.leftovers ?? {};
 }
 
-/** Notes that the database matches a branch now: by default, the one that is checked out. */
-export async function rememberMatch(
+/** Notes that the database matches a branch now: by default, the one whose model was read. */
+export function rememberMatch(
   context: Context,
   { applied, branch, leftovers }: Pick<Memory, "applied" | "leftovers"> & { branch?: string | null },
-): Promise<void> {
-  const { root } = context.project;
+): void {
   const { text, memory } = recall(context);
   // A newer Lockstep's file is left as it is.
   if (!memory && /"version": ?\d/.test(text ?? "")) return;
   const now = {
     version: VERSION,
     applied: applied || !!memory?.applied,
-    branch: branch ?? (await currentBranch(root)),
-    checkouts: checkoutsIn(root).length,
+    branch: branch ?? context.checkout.branch,
+    checkouts: context.checkout.count,
     leftovers,
   };
   if (JSON.stringify(now) !== text) writeText(fileOf(context), JSON.stringify(now));

@@ -13,9 +13,9 @@ export function status(project: Project, run: Run, onHistories?: (tables: string
     const { status: found, sides } = await compare(context);
     onHistories?.(sides.migrations?.histories.map(({ table }) => table) ?? []);
     if (found.changes.some((change) => !change.optional)) return found;
-    await rememberMatch(context, { applied: false });
+    rememberMatch(context, { applied: false });
     rememberTracked(context, sides);
-    await rememberUse(context, sides);
+    rememberUse(context, sides);
     return found;
   });
 }

@@ -46,7 +46,7 @@ export function undo(
           return { record, report: transaction.report };
         });
         await forgetRenames(project.root, record.learned);
-        await rememberMatch(context, { applied: true, branch: record.previousBranch });
+        rememberMatch(context, { applied: true, branch: record.previousBranch });
         const applied = record.titles.map((title, at) => ({ id: `undo:${at}`, title }));
         return { outcome: "applied", applied, remaining: applied.length, ...report.account };
       }),

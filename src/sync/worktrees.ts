@@ -51,13 +51,13 @@ function useIn(file: string): Use | undefined {
   return parsed.success ? parsed.output : undefined;
 }
 
-export async function rememberUse(context: Context, { target, migrations }: Sides): Promise<void> {
+export function rememberUse(context: Context, { target, migrations }: Sides): void {
   const { project } = context;
   if (!findRepository(project.root)) return;
   const { applied = [], todo } = migrations ?? {};
   const names = [...applied.filter((each) => !todo?.takeBack.includes(each)), ...(todo?.run ?? [])];
   const ids = [...target.all.map(({ id }) => id), ...names.map(({ name }) => revertId(name)).sort()];
-  const use: Use = { version: 1, database: keyOf(context), branch: await currentBranch(project.root), ids };
+  const use: Use = { version: 1, database: keyOf(context), branch: context.checkout.branch, ids };
   const [before, now] = [readText(fileOf(project), { isLarge: true }), JSON.stringify(use)];
   // A newer Lockstep's file is left as it is.
   if (now !== before && (before?.startsWith('{"version":1,') ?? true)) writeText(fileOf(project), now);

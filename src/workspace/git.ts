@@ -54,6 +54,13 @@ export async function currentBranch(root: string): Promise<string | null> {
   return /^ref: refs\/heads\/(.+)/.exec(readText(join(repository.gitDir, "HEAD")) ?? "")?.[1] ?? null;
 }
 
+/** The branch that each checkout of this work tree left, oldest first. */
+export function checkoutsIn(root: string): string[] {
+  const repository = findRepository(root);
+  const log = repository && readText(join(repository.gitDir, "logs", "HEAD"), { isLarge: true });
+  return [...(log?.matchAll(/\tcheckout: moving from (\S+) to /g) ?? [])].map(([, branch = ""]) => branch);
+}
+
 /** Empty before the first commit. */
 export function currentCommit(repository: Repository): Promise<string> {
   return git(repository, "rev-parse", "--quiet", "--verify", "HEAD");

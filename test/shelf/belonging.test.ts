@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { status } from "../../src/sync/status";
 import { closeWorkspaces, workspace } from "../engine/support";
 import { dbmateFiles, repository } from "../migrations/support";
 
@@ -9,6 +10,19 @@ const offers = async (space) => (await space.review()).changes.map(({ id, option
 
 describe("shelved data", () => {
   afterEach(closeWorkspaces);
+
+  it("is of the branch whose model matched, though git moved on during that comparison", async () => {
+    const first = { "1_people": people() };
+    const repo = (await repository({})).branch("main", dbmateFiles(first));
+    await repo.branch("feature", dbmateFiles({ ...first, "2_pets": pets() })).visit("feature");
+    await repo.query("INSERT INTO pets VALUES (1, NULL)");
+    await status(repo.project, {}, () => repo.git("switch", "main"));
+    await repo.visit("main");
+    assert.deepEqual(
+      (await repo.shelf()).map(({ branch }) => branch),
+      ["feature"],
+    );
+  });
 
   const RESEEDS = {
     "a truncate and the same seed": [`TRUNCATE people RESTART IDENTITY; ${TWO}`],
