@@ -1,11 +1,11 @@
 import { CommanderError } from "commander";
 import { version } from "../../package.json";
 import { codeOf, UserError } from "../errors";
+import { withLoginsMasked } from "../workspace/logins";
 import { EXIT } from "./exit-codes";
 import type { CommonOptions } from "./options";
 import { createProgram, type Work } from "./program";
 import { Terminal } from "./terminal";
-import { withoutPasswords } from "./text";
 import { bugLines, problemLines } from "./views/problem";
 
 // Node 20 has no `navigator`. Without one, `pg` loads the whole of `fetch` just to learn where it is running.
@@ -16,14 +16,14 @@ const terminal = new Terminal(cancellation.signal);
 
 async function execute(options: CommonOptions, work: Work): Promise<void> {
   // The title replaces the arguments in the list of processes.
-  if (options.url && withoutPasswords(options.url) !== options.url) process.title = "lockstep";
+  if (options.url && withLoginsMasked(options.url) !== options.url) process.title = "lockstep";
   try {
     const { Context } = await import("./context");
     process.exitCode = await work(new Context(options, terminal, cancellation.signal));
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
     const { problem } = error;
-    if (options.json) terminal.printJson({ problem: { ...problem, message: withoutPasswords(problem.message) } });
+    if (options.json) terminal.printJson({ problem: { ...problem, message: withLoginsMasked(problem.message) } });
     terminal.warn(problemLines(problem));
     process.exitCode = EXIT.problem;
   }

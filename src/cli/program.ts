@@ -1,9 +1,10 @@
 import { Command, Option } from "commander";
 import { description, version } from "../../package.json";
+import { withLoginsMasked } from "../workspace/logins";
 import type { Context } from "./context";
 import type { ExitCode } from "./exit-codes";
 import { addChoiceOptions, addCommonOptions, conflictsOption, wholeNumber, type CommonOptions } from "./options";
-import { harmless, withoutPasswords } from "./text";
+import { harmless } from "./text";
 
 export type Work = (context: Context) => Promise<ExitCode>;
 
@@ -37,7 +38,7 @@ export function createProgram(execute: (options: CommonOptions, work: Work) => P
     .version(version)
     .exitOverride()
     .showHelpAfterError("Run it with --help to see what it takes.")
-    .configureOutput({ outputError: (text, write) => write(harmless(withoutPasswords(text), "\n")) })
+    .configureOutput({ outputError: (text, write) => write(harmless(withLoginsMasked(text), "\n")) })
     .addHelpText("after", PROGRAM_HELP);
 
   function define(command: Command, work: Work): void {

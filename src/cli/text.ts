@@ -20,11 +20,6 @@ export function harmless(text: string, kept = ""): string {
   });
 }
 
-/** For text that may quote the arguments, or come from another program. */
-export function withoutPasswords(text: string): string {
-  return text.replace(/(:\/\/[^\s:/@]*:)\S+@/g, "$1***@").replace(/\b(password=)[^\s&;]+/gi, "$1***");
-}
-
 /** One argument of a command that the user may paste into a shell. */
 export function shellWord(text: string): string {
   if (/^[\w.:=/-]+$/.test(text)) return text;

@@ -5,7 +5,7 @@ import { Layout } from "./chunks";
 import { findLabelled, parseStored, setLabel, unlink } from "./records";
 import { ValueType } from "./value-type";
 
-const PREFIX = "lockstep:shelf:";
+export const ENTRY_LABEL = "lockstep:shelf:";
 /** Version 2 adds `owner`. An entry without one is still written as version 1, which every release reads. */
 const VERSION = 2;
 
@@ -92,19 +92,20 @@ export const UNANCHORED = { state: "waiting", tableOid: null, obstacles: null } 
 
 /** Newest first. */
 export async function readEntries(session: Session): Promise<Entry[]> {
-  return (await findLabelled(session, PREFIX))
+  return (await findLabelled(session, ENTRY_LABEL))
     .map(({ oid, label }) => ({ ...parseStored(label, Stored, VERSION, "The shelf"), oid }))
     .sort((a, b) => Date.parse(b.shelvedAt) - Date.parse(a.shelvedAt));
 }
 
 export async function saveEntry(session: Session, entry: Entry): Promise<void> {
   const version = isOwned(entry) ? VERSION : 1;
-  await setLabel(session, entry.oid, PREFIX + JSON.stringify({ version, ...v.parse(Stored, entry) }));
+  await setLabel(session, entry.oid, ENTRY_LABEL + JSON.stringify({ version, ...v.parse(Stored, entry) }));
 }
 
 /** For the comment of any large object. */
 export function isLabelledDoubtful(label: string | null): boolean {
-  const entry = label?.startsWith(PREFIX) && parseStored(label.slice(PREFIX.length), Stored, VERSION, "The shelf");
+  const entry =
+    label?.startsWith(ENTRY_LABEL) && parseStored(label.slice(ENTRY_LABEL.length), Stored, VERSION, "The shelf");
   return !!entry && entry.kind !== "sequence" && entry.state === "doubtful";
 }
 

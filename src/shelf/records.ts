@@ -5,6 +5,8 @@ import { UserError } from "../errors";
 import { literal } from "../postgres/quote";
 import type { Session } from "../postgres/session";
 
+export const RECORD_LABEL = "lockstep:record:";
+
 export interface Labelled {
   readonly oid: number;
   /** The comment, after the prefix that was asked for. */
@@ -51,7 +53,7 @@ export class StoredRecord<T extends { readonly version: number }> {
     private readonly version: T["version"],
     private readonly shape: v.GenericSchema<unknown, T>,
   ) {
-    this.label = `lockstep:record:${name}:`;
+    this.label = `${RECORD_LABEL}${name}:`;
   }
 
   /** A FROM item for the catalog row that labels the record. */

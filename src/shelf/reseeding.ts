@@ -102,6 +102,7 @@ function followed(emptied: readonly Emptied[], tables: readonly Noted[]): Emptie
 /** The last thing that a sync does. Only what is on the shelf has a use for it. */
 export async function noteTables(session: Session, emptied: readonly Emptied[], isNeeded: boolean): Promise<void> {
   if (!isNeeded) return NOTES.remove(session);
+  if (session.version < 15) await awaitCollector(session);
   const tables = v.parse(v.array(Noted), await session.rows<Current>(TABLES));
   // In a savepoint the record gets a transaction id of its own, newer than that of any row which this sync wrote.
   const { refusal } = await attempt(session, () =>

@@ -24,7 +24,6 @@ import { emptiedTables } from "../shelf/reseeding";
 import { amongStrangers } from "../shelf/strangers";
 import { columnsOf } from "../shelf/tables";
 import { HISTORY_FORMATS } from "../tools";
-import { currentBranch } from "../workspace/git";
 import { rememberedRenames } from "../workspace/renames";
 import { fatesBetween, SPELLINGS } from "./converge";
 import type { Context } from "./database";
@@ -98,7 +97,7 @@ async function compareSides(context: Context, sides: Sides, askedRenames: readon
   const { changes: ofMigrations, causes } = await migrationChangesOf(sides, naming, schema, shelved);
   const renames = naming.renames.map((rename) => renameChange(rename, schema.changes, causes.get(renameId(rename))));
   const others = [...renames, ...shelved.restores, ...ofMigrations];
-  return { sides, naming, schema, shelved, others, causes, status: await statusOf(context, sides, schema, others) };
+  return { sides, naming, schema, shelved, others, causes, status: statusOf(context, sides, schema, others) };
 }
 
 export function requestOf({ project, run, session }: Pick<Context, "project" | "run" | "session">): BuildRequest {
@@ -210,12 +209,12 @@ async function migrationChangesOf(
   return { ...found, changes: found.changes.map(hidden) };
 }
 
-async function statusOf(
-  { project }: Context,
+function statusOf(
+  { project, checkout }: Context,
   { reading, live, model, target, migrations, tracking }: Sides,
   { goal, fates, changes }: Differences,
   others: readonly DescribedChange[],
-): Promise<Status> {
+): Status {
   const locationOf = ({ action, object }: Change): DescribedChange["location"] =>
     model.locations[object.name.replace(/\(.*\)$/s, "")] ??
     (object.parent && action !== "create" ? undefined : model.locations[goal.objects.wholeOf(object).name]);
@@ -228,7 +227,7 @@ async function statusOf(
     members.map(({ id, object }) => [essenceOf(live.get(id)), goal.objects.has(id) && essenceOf(object)]),
   );
   return {
-    branch: await currentBranch(project.root),
+    branch: checkout.branch,
     database: describeDatabase(project),
     model: model.label,
     digest: digest(

@@ -22,28 +22,40 @@ export function limitsFor(span: "session" | "transaction"): string {
     .join(", ");
 }
 
-/** What every use case works with. */
-export interface Context {
+interface Connected {
   readonly project: Project;
   readonly run: Run;
   readonly session: Session;
   readonly watchdog: Watchdog;
   /** Tells this database from one that is made later under the same name. */
   readonly databaseOid: number;
+}
+
+/** What every use case works with. */
+export interface Context extends Connected {
   /** As it was before the model was read: git may move on meanwhile. `count` is that of the checkouts so far. */
   readonly checkout: { readonly branch: string | null; readonly count: number };
 }
 
-/** Connects, if the user allows it, and turns what goes wrong with the server or with other sessions into a problem. */
 export async function withDatabase<T>(
   project: Project,
   run: Run,
   access: "read" | "write",
   work: (context: Context) => Promise<T>,
 ): Promise<T> {
+  const checkout = { branch: await currentBranch(project.root), count: checkoutsIn(project.root).length };
+  return withConnection(project, run, access, (connected) => work({ ...connected, checkout }));
+}
+
+/** Connects, if the user allows it, and turns what goes wrong with the server or with other sessions into a problem. */
+export async function withConnection<T>(
+  project: Project,
+  run: Run,
+  access: "read" | "write",
+  work: (connected: Connected) => Promise<T>,
+): Promise<T> {
   await checkAccess(project, run, access);
   run.signal?.throwIfAborted();
-  const checkout = { branch: await currentBranch(project.root), count: checkoutsIn(project.root).length };
   return withSession({ url: project.database.url }, async (session) => {
     const watchdog = new Watchdog(session, run.signal);
     try {
@@ -60,7 +72,7 @@ export async function withDatabase<T>(
         );
       }
       return await withCleanUp(
-        () => work({ project, run, session, watchdog, databaseOid, checkout }),
+        () => work({ project, run, session, watchdog, databaseOid }),
         () => watchdog.stop(),
       );
     } catch (error) {

@@ -1,11 +1,11 @@
 import type { Project } from "../protocol/project";
 import { catalogFingerprint } from "../schema/fingerprint";
-import { withDatabase } from "./database";
+import { withConnection } from "./database";
 import type { Run } from "./run";
 
 /** A text that changes with the schema, the shelf or one of the history tables, for far less than a comparison costs. */
 export function pulseOf(project: Project, histories: readonly string[], run: Run): Promise<string> {
-  return withDatabase(project, run, "read", async ({ session }) => {
+  return withConnection(project, run, "read", async ({ session }) => {
     const readable = await session.rows<{ name: string }>(
       "SELECT name FROM unnest($1::text[]) name WHERE has_table_privilege(to_regclass(name), 'SELECT')",
       [histories],

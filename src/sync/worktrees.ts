@@ -39,6 +39,8 @@ export interface Loss {
   readonly trace?: { readonly in: "text" | "path"; readonly name: string };
 }
 
+type Traces = Record<"text" | "path", Set<string>>;
+
 const keyOf = ({ project, databaseOid }: Context): string => `${identityOfDatabase(project)} ${databaseOid}`;
 
 function fileOf({ root, model }: Project, inRoot = root): string {
@@ -98,11 +100,13 @@ export function lossesOf({ schema, others, causes, naming }: Comparison, selecte
 /** The other worktrees that would lose something of their branch's. */
 export async function worktreesLosing(context: Context, losses: readonly Loss[]): Promise<OtherWorktree[]> {
   const found: OtherWorktree[] = [];
+  let ownTraces: Promise<Traces> | undefined;
+  const ours = (): Promise<Traces> => (ownTraces ??= tracesOf(context.project));
   for (const root of losses.length > 0 ? counterpartsOf(context.project.root) : []) {
     const [use, branch] = [useIn(fileOf(context.project, root)), await currentBranch(root)];
     const ids = new Set(use?.database === keyOf(context) && use.branch === branch ? use.ids : []);
     const rest = losses.filter((loss) => !loss.ids.some((id) => ids.has(id)));
-    const traced = rest.some(({ trace }) => trace) ? await tracedIn(root, context.project, rest) : [];
+    const traced = rest.some(({ trace }) => trace) ? await tracedIn(root, context.project, rest, ours) : [];
     const lost = losses.filter((loss) => !rest.includes(loss) || traced.includes(loss));
     if (lost.length > 0) found.push({ path: worktreeOf(root), branch, changes: lost.map(({ change }) => change) });
   }
@@ -110,18 +114,23 @@ export async function worktreesLosing(context: Context, losses: readonly Loss[])
 }
 
 /** A worktree may never have run Lockstep, so its files are searched too. Its model is not built: that may run its code. */
-async function tracedIn(root: string, own: Project, losses: readonly Loss[]): Promise<Loss[]> {
+async function tracedIn(
+  root: string,
+  own: Project,
+  losses: readonly Loss[],
+  ownTraces: () => Promise<Traces>,
+): Promise<Loss[]> {
   const other = (await surveyFolder(root)).find(
     ({ project }) => project?.root === root && identityOfDatabase(project) === identityOfDatabase(own),
   )?.project;
   if (!other) return [];
-  const [theirs, ours] = [await tracesOf(other), await tracesOf(own)];
+  const [theirs, ours] = [await tracesOf(other), await ownTraces()];
   return losses.filter(
     ({ trace }) => trace && mentions(theirs[trace.in], trace.name) && !mentions(ours[trace.in], trace.name),
   );
 }
 
-async function tracesOf(project: Project): Promise<Record<"text" | "path", Set<string>>> {
+async function tracesOf(project: Project): Promise<Traces> {
   const files = (await modelFiles(project))
     .filter((path) => existsSync(path))
     .flatMap((path) => (isFolder(path) ? filesBelow(path, /\.(p?sql|prisma|[cm]?[jt]s|cs)$/) : path));

@@ -1,5 +1,5 @@
-import { UserError } from "../errors";
 import { resolve } from "node:path";
+import { UserError } from "../errors";
 import { sectionsOf } from "../model/migrations/sections";
 import type { SqlTool } from "../model/migrations/tool";
 import { byVersion, nextVersion, withoutPadding } from "../model/migrations/versions";

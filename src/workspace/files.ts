@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { randomUUID } from "node:crypto";
-import { mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { chmodSync, mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { codeOf, messageOf, UserError } from "../errors";
 import { replaceFile } from "../paths";
@@ -33,6 +33,8 @@ export function writeText(file: string, text: string | Buffer, mode?: number): v
   try {
     mkdirSync(dirname(file), { recursive: true });
     writeFileSync(draft, text, { mode });
+    // A new file's mode is narrowed by the umask.
+    if (mode !== undefined) chmodSync(draft, mode);
     replaceFile(draft, file);
   } catch (cause) {
     throw fileProblem("write", file, cause);

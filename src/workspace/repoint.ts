@@ -11,6 +11,7 @@ import { connectionFromSetting, NOT_FOR_DEVELOPMENT } from "./databases";
 import { readText, writeText } from "./files";
 import { ignoredAmong } from "./git";
 import { identityOf, type Target } from "./hosts";
+import { withLoginsMasked } from "./logins";
 import { MAIN_VARIABLE } from "./named-databases";
 import { Variables } from "./variables";
 
@@ -39,8 +40,6 @@ interface Rewrite {
 }
 
 const bytesIn = (file: string): string => (existsSync(file) ? readFileSync(file, "latin1") : "");
-const hidden = (text: string): string =>
-  text.replace(/(:\/\/[^\s:/@]*:)(?!\$)\S+@/g, "$1***@").replace(/\b((?:password|pwd)\s*=\s*)[^\s;&"']+/gi, "$1***");
 
 export async function repointing(project: Project, name: string): Promise<Repointing> {
   const { root, envFiles = [], database } = project;
@@ -62,7 +61,7 @@ export async function repointing(project: Project, name: string): Promise<Repoin
     : `No git-ignored file sets the database (it comes from ${database.origin}). Where this worktree's application reads it, set:`;
   return {
     edits: rewrites.map(editOf),
-    ...(rewrites.length === 0 && { instruction: { text: where, line: hidden(`${variable}=${value}`) } }),
+    ...(rewrites.length === 0 && { instruction: { text: where, line: withLoginsMasked(`${variable}=${value}`) } }),
     write: () => rewrites.forEach(write),
   };
 }
@@ -174,7 +173,7 @@ const spellingsOf = (name: string): string => `(?:${escaped(name)}|${escaped(enc
 function editOf({ file, before, after }: Rewrite): FileEdit {
   const [old = [], now = []] = [before, after].map((text) => Buffer.from(text, "latin1").toString().split(/\r?\n/));
   const only = (own: string[], other: string[]): string[] =>
-    own.filter((line) => line && !other.includes(line)).map(hidden);
+    own.filter((line) => line && !other.includes(line)).map(withLoginsMasked);
   const isLink = lstatSync(file, { throwIfNoEntry: false })?.isSymbolicLink();
   return { file, removed: only(old, now), added: only(now, old), ...(isLink && { replacesLink: true }) };
 }

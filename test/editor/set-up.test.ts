@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { folderWith } from "../support/files";
 import { createDatabase, valueOf } from "../support/postgres";
 import { useDesk } from "./support/desk";
-import { look } from "./support/look";
+import { look, picture } from "./support/look";
 import { drivesVsCode, sharedWorkbench } from "./support/vscode";
 
 const schema = "CREATE TABLE users (id int);";
@@ -63,6 +63,17 @@ describe("setting up in VS Code", function () {
     await desk.window.answer("Name the migration", "Add phone");
     await desk.window.status("In sync");
     assert.match(readFileSync(join(desk.repo.root, "migrations/002_add_phone.sql"), "utf8"), /ADD COLUMN phone text/);
+  });
+
+  it("has a page of its own in the Extensions view", async () => {
+    const { page, review } = desk.window;
+    await desk.window.command("Extensions: Show Installed Extensions");
+    await page.locator(".extension-list-item", { hasText: "Lockstep" }).first().click();
+    await review.getByRole("heading", { name: "No data is lost" }).waitFor();
+    assert.equal(await review.locator("img, a[href]").count(), 0);
+    await picture(desk.window, "extension-page");
+    await desk.window.command("File: Focus on Files Explorer");
+    await desk.window.command("View: Close All Editors");
   });
 
   it("has a walkthrough", async () => {

@@ -98,6 +98,8 @@ describe("the shelf and undo in VS Code", function () {
 
   it("opens the manual that comes with the extension", async () => {
     await desk.window.command("Lockstep: Open the manual");
+    await desk.window.review.getByRole("link", { name: "The shelf" }).waitFor();
+    await picture(desk.window, "manual");
     await desk.window.review.getByRole("link", { name: "The shelf" }).click();
     await desk.window.review.getByRole("heading", { name: "Rows that do not fit" }).waitFor();
   });

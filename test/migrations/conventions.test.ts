@@ -5,6 +5,7 @@ import { crc32 } from "node:zlib";
 import { Folder } from "../../src/model/migrations/folder";
 import { findProjects } from "../../src/sync/projects";
 import { HISTORY_FORMATS, toolNamed } from "../../src/tools";
+import { sequelize } from "../../src/tools/sequelize";
 import { typeorm } from "../../src/tools/typeorm";
 import { closeWorkspaces } from "../engine/support";
 import { folderWith, writeFiles } from "../support/files";
@@ -124,9 +125,11 @@ describe("the conventions of", () => {
     );
   });
 
-  it("Sequelize may keep its history in a file, which is refused", async () => {
+  it("Sequelize may keep its history in a file, which is refused as a model and still names the database", async () => {
     const development = { dialect: "postgres", database: "shop", host: "localhost", migrationStorage: "json" };
     const root = folderWith({ "config/config.json": JSON.stringify({ development }), "migrations/1-a.js": "" });
-    assert.match((await problemOf(findProjects(root))).message, /history outside the database/);
+    const [project] = await findProjects(root);
+    assert.match(project.database.url, /\/shop$/);
+    assert.match((await problemOf(sequelize[0].recipe(project))).message, /history outside the database/);
   });
 });

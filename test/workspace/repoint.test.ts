@@ -92,11 +92,11 @@ describe("pointing a worktree at a fork", () => {
   it("prints the line where the environment outranks the file, and keeps a file's mode", async () => {
     const root = repositoryWith({ ...SCHEMA, ".gitignore": ".env" });
     writeFiles(root, { ".env": `DATABASE_URL=${URL}` });
-    chmodSync(join(root, ".env"), 0o600);
+    chmodSync(join(root, ".env"), 0o660);
     process.env.DATABASE_URL = URL;
     assert.match((await pointing(root)).instruction.text, /In the environment/);
     delete process.env.DATABASE_URL;
     (await pointing(root)).write();
-    assert.equal(statSync(join(root, ".env")).mode & 0o777, 0o600);
+    assert.equal(statSync(join(root, ".env")).mode & 0o777, 0o660);
   });
 });

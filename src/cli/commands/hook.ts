@@ -7,7 +7,8 @@ import { gitOperation } from "../../sync/watch";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
 import { counted } from "../../protocol/wording";
-import { styled, withoutPasswords } from "../text";
+import { withLoginsMasked } from "../../workspace/logins";
+import { styled } from "../text";
 import { pendingOf } from "../views/changes";
 
 export async function installCommand({ folder, options, terminal }: Context): Promise<ExitCode> {
@@ -31,7 +32,7 @@ export async function runCommand({ folder, options, run, terminal }: Context): P
   const say = (text: string): void => terminal.warn([[styled("yellow", "lockstep: "), text]]);
   const sayProblem = (error: unknown): Finding[] => {
     if (!(error instanceof UserError)) throw error;
-    say(`could not check: ${withoutPasswords(error.message).split("\n")[0]}`);
+    say(`could not check: ${withLoginsMasked(error.message).split("\n")[0]}`);
     return [];
   };
   // A hook may serve other repositories, and branches from before there was a model.

@@ -1,7 +1,8 @@
 import { relative } from "node:path";
 import { inspect } from "node:util";
 import type { Problem, SourceLocation } from "../../protocol/problem";
-import { styled, withoutPasswords, type Line } from "../text";
+import { withLoginsMasked } from "../../workspace/logins";
+import { styled, type Line } from "../text";
 
 export function problemLines({ message, cure, location }: Problem): Line[] {
   const [first = "", ...rest] = linesOf(message);
@@ -32,5 +33,5 @@ function placeOf({ file, line, column }: SourceLocation): string {
 }
 
 function linesOf(text: string): string[] {
-  return withoutPasswords(text).replaceAll("\t", "  ").split(/\r?\n/);
+  return withLoginsMasked(text).replaceAll("\t", "  ").split(/\r?\n/);
 }

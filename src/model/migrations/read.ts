@@ -1,4 +1,3 @@
-import { filledIn } from "./placeholders";
 import { literal } from "../../postgres/quote";
 import type { Project } from "../../protocol/project";
 import { stepsOf } from "../load/steps";
@@ -10,6 +9,7 @@ import { bodyOf, stringsOf } from "../sql/tree";
 import type { MigrationFacts } from "./facts";
 import type { Folder } from "./folder";
 import { digestOfSql, needsOwnTransaction, outlineOf } from "./outline";
+import { filledIn } from "./placeholders";
 import type { Sections } from "./sections";
 import type { MigrationFile, Platform, SqlTool } from "./tool";
 

@@ -6,7 +6,7 @@ import type { Forked, ForkPlan } from "../../protocol/fork";
 import type { Project } from "../../protocol/project";
 import { repointing } from "../../workspace/repoint";
 import { worktreeOf } from "../../workspace/worktrees";
-import { withDatabase } from "../database";
+import { withConnection, withDatabase } from "../database";
 import {
   describeDatabase,
   grantConsent,
@@ -29,7 +29,7 @@ const PLAIN_NAME = /^[a-z_][a-z0-9_]{0,62}$/;
 
 /** What `fork` would do. It only reads. */
 export function planFork(project: Project, asked: string | undefined, run: Run): Promise<ForkPlan> {
-  return withDatabase(project, run, "write", async ({ session }) =>
+  return withConnection(project, run, "write", async ({ session }) =>
     planOf(project, await nameFor(session, project, asked)),
   );
 }

@@ -12,11 +12,7 @@ import { readForks } from "./marks";
 /** The forks on the project's server. The project's own database need not exist. */
 export async function listForks(project: Project, run: Run): Promise<Fork[]> {
   await checkAccess(project, run, "read");
-  const read = (session: Session): ReturnType<typeof readForks> => readForks(session, { withSizes: true });
-  const forks = await withSession({ url: project.database.url }, read).catch((error: unknown) => {
-    if (!isDatabaseMissing(error)) throw error;
-    return besideDatabase(project, read);
-  });
+  const forks = await onServer(project, (session) => readForks(session, { withSizes: true }));
   return forks.map(({ name, of, worktree, createdAt, bytes, isGone }) => ({
     name,
     of,
@@ -54,9 +50,13 @@ export async function dropFork(project: Project, name: string, run: Run): Promis
     });
     return pointBack(fork.files, name, fork.of);
   }
-  if (name === nameOfDatabase(project)) return besideDatabase(project, drop);
-  return withSession({ url: project.database.url }, drop).catch((error: unknown) => {
+  return name === nameOfDatabase(project) ? besideDatabase(project, drop) : onServer(project, drop);
+}
+
+/** In the project's database, or beside it where it does not exist. */
+function onServer<T>(project: Project, work: (session: Session) => Promise<T>): Promise<T> {
+  return withSession({ url: project.database.url }, work).catch((error: unknown) => {
     if (!isDatabaseMissing(error)) throw error;
-    return besideDatabase(project, drop);
+    return besideDatabase(project, work);
   });
 }

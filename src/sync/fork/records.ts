@@ -3,9 +3,9 @@ import { APPLIED, isCurrent } from "../../migrate/record";
 import { literal } from "../../postgres/quote";
 import type { Session } from "../../postgres/session";
 import type { ObjectIndex } from "../../schema/object-index";
-import { readEntries } from "../../shelf/entry";
+import { ENTRY_LABEL, readEntries } from "../../shelf/entry";
 import { noteFormerType, readFormerTypes } from "../../shelf/former-types";
-import { findLabelled, setLabel, unlink } from "../../shelf/records";
+import { findLabelled, RECORD_LABEL, setLabel, unlink } from "../../shelf/records";
 import { emptiedTables, noteTables } from "../../shelf/reseeding";
 import { SPELLINGS } from "../converge";
 
@@ -55,9 +55,8 @@ export async function reanchor(
       if (key === "tableOid" && typeof value === "number") return oids.get(value) ?? value;
       return key === "xid" && typeof value === "string" ? (transactions.get(value) ?? value) : value;
     });
-  for (const { oid, label } of await findLabelled(to, "lockstep:shelf:"))
-    await setLabel(to, oid, `lockstep:shelf:${moved(label)}`);
-  for (const { oid } of await findLabelled(to, "lockstep:record:")) {
+  for (const { oid, label } of await findLabelled(to, ENTRY_LABEL)) await setLabel(to, oid, ENTRY_LABEL + moved(label));
+  for (const { oid } of await findLabelled(to, RECORD_LABEL)) {
     const { bytes } = await to.row<{ bytes: Buffer }>("SELECT lo_get($1) AS bytes", [oid]);
     await to.rows("SELECT lo_truncate(lo_open($1, 131072), 0), lo_put($1, 0, $2)", [
       oid,

@@ -1,8 +1,8 @@
-import { filledIn } from "../../model/migrations/placeholders";
 import { basename, dirname } from "node:path";
 import { crc32 } from "node:zlib";
 import { filesBelow, isFolder } from "../../model/files";
 import { compareText, type Folder } from "../../model/migrations/folder";
+import { filledIn } from "../../model/migrations/placeholders";
 import type { MigrationFile, Row, RowState, SqlTool } from "../../model/migrations/tool";
 import { byVersion, compareVersions, nextVersion } from "../../model/migrations/versions";
 import type { Project } from "../../protocol/project";
@@ -60,7 +60,7 @@ export const flyway: SqlTool & Configurable = {
         script: path,
         checksum: checksumOf(summed),
       },
-      alsoMatches: [checksumOf(text)],
+      alsoMatches: summed === text ? [] : [checksumOf(text)],
     };
   },
   placeholders,

@@ -38,10 +38,13 @@ export async function look(window, state) {
 
 export function lookInEveryTheme(window, state) {
   return inEveryTheme(window, async (theme) => {
-    if (process.env.LOCKSTEP_SCREENSHOTS)
-      await window.page.screenshot({ path: join(OUTPUT, "states", `${state}-${theme}.png`) });
+    await picture(window, `${state}-${theme}`);
     if (await hasReview(window)) await assertAccessible(window);
   });
+}
+
+export async function picture({ page }, name) {
+  if (process.env.LOCKSTEP_SCREENSHOTS) await page.screenshot({ path: join(OUTPUT, "states", `${name}.png`) });
 }
 
 function hasReview({ page }) {
