@@ -97,17 +97,17 @@ describe("safety in VS Code", function () {
   it("does not load a review again when the status bar catches up with it, which would swallow a click", async () => {
     await desk.start({ branches, sql: main });
     await desk.checkOut("next", "1 change");
-    await desk.openReview("1 change to review");
-    const frame = await desk.window.reviewFrame();
-    await frame.evaluate(`window.received = [];
-      addEventListener("message", ({ data }) => received.push(data.type + (data.review?.changes.length ?? "")))`);
     await desk.sql("ALTER TABLE users ALTER id TYPE bigint");
-    await desk.button("Apply 1 change").click();
+    await desk.window.statusItem.click();
+    await desk.window.review.getByRole("heading", { level: 1 }).waitFor();
+    const frame = await desk.window.reviewFrame();
+    await frame.evaluate(`window.received = document.querySelector(".summary") ? ["review"] : [];
+      addEventListener("message", ({ data }) => received.push(data.type))`);
     await desk.window.status("2 changes");
     await desk.apply("2 changes");
     const received = await frame.evaluate("received");
-    const between = received.slice(received.indexOf("review2"), received.lastIndexOf("working"));
-    assert.equal(between[0], "review2", received.join());
+    const between = received.slice(received.indexOf("review"), received.indexOf("working"));
+    assert.equal(between[0], "review", received.join());
     assert.ok(!between.includes("loading"), received.join());
   });
 

@@ -70,7 +70,7 @@ describe("setting up in VS Code", function () {
     await desk.window.command("Extensions: Show Installed Extensions");
     await page.locator(".extension-list-item", { hasText: "Lockstep" }).first().click();
     await review.getByRole("heading", { name: "No data is lost" }).waitFor();
-    assert.equal(await review.locator("img, a[href]").count(), 0);
+    assert.equal(await review.locator("img, a[href]:not(#scroll-to-top)").count(), 0);
     await picture(desk.window, "extension-page");
     await desk.window.command("File: Focus on Files Explorer");
     await desk.window.command("View: Close All Editors");

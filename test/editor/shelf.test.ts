@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { useDesk } from "./support/desk";
-import { look, lookInEveryTheme } from "./support/look";
+import { look, lookInEveryTheme, picture } from "./support/look";
 import { eventually } from "./support/vscode";
 
 const main = "CREATE TABLE users (id int PRIMARY KEY);\n";
