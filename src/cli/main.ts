@@ -1,7 +1,7 @@
 import { CommanderError } from "commander";
 import { version } from "../../package.json";
 import { codeOf, UserError } from "../errors";
-import { withLoginsMasked } from "../workspace/logins";
+import { withLoginsMasked } from "../protocol/logins";
 import { EXIT } from "./exit-codes";
 import type { CommonOptions } from "./options";
 import { createProgram, type Work } from "./program";

@@ -1,6 +1,6 @@
 import { Command, Option } from "commander";
 import { description, version } from "../../package.json";
-import { withLoginsMasked } from "../workspace/logins";
+import { withLoginsMasked } from "../protocol/logins";
 import type { Context } from "./context";
 import type { ExitCode } from "./exit-codes";
 import { addChoiceOptions, addCommonOptions, conflictsOption, wholeNumber, type CommonOptions } from "./options";

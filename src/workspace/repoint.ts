@@ -4,6 +4,7 @@ import { basename, dirname, join, resolve } from "node:path";
 import { parse } from "dotenv";
 import { UserError } from "../errors";
 import type { FileEdit, Pointing } from "../protocol/fork";
+import { withLoginsMasked } from "../protocol/logins";
 import type { Project } from "../protocol/project";
 import { connectionFromText } from "./connection";
 import { parseConnectionString } from "./connection-string";
@@ -11,7 +12,6 @@ import { connectionFromSetting, NOT_FOR_DEVELOPMENT } from "./databases";
 import { readText, writeText } from "./files";
 import { ignoredAmong } from "./git";
 import { identityOf, type Target } from "./hosts";
-import { withLoginsMasked } from "./logins";
 import { MAIN_VARIABLE } from "./named-databases";
 import { Variables } from "./variables";
 

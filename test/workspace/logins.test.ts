@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { withLoginsMasked } from "../../src/workspace/logins";
+import { withLoginsMasked } from "../../src/protocol/logins";
 
 describe("a login that is shown", () => {
   for (const [text, shown] of [

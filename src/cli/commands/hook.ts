@@ -1,5 +1,6 @@
 import { realpathSync } from "node:fs";
 import { UserError } from "../../errors";
+import { withLoginsMasked } from "../../protocol/logins";
 import { findSites, projectOrThrow, settle, type Finding, type Site } from "../../sync/projects";
 import { installHook, removeHook } from "../../sync/setup";
 import { status } from "../../sync/status";
@@ -7,7 +8,6 @@ import { gitOperation } from "../../sync/watch";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
 import { counted } from "../../protocol/wording";
-import { withLoginsMasked } from "../../workspace/logins";
 import { styled } from "../text";
 import { pendingOf } from "../views/changes";
 

@@ -1,7 +1,7 @@
 import { relative } from "node:path";
 import { inspect } from "node:util";
+import { withLoginsMasked } from "../../protocol/logins";
 import type { Problem, SourceLocation } from "../../protocol/problem";
-import { withLoginsMasked } from "../../workspace/logins";
 import { styled, type Line } from "../text";
 
 export function problemLines({ message, cure, location }: Problem): Line[] {
