@@ -14,6 +14,7 @@ import { fillsOf, selectionOf } from "./choices";
 import { compare, type Comparison } from "./compare";
 import { converge, type ConvergeOptions } from "./converge";
 import { withDatabase, type Context } from "./database";
+import { mistakable } from "./environment";
 import { ownersOfLeftovers, rememberMatch, wasAppliedTo } from "./memory";
 import { prepareMigrating, type Chosen } from "./migrating";
 import { renameId } from "./rename-changes";
@@ -126,7 +127,9 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
     return transaction;
   });
   await rememberRenames(project.root, learned);
-  rememberTracked(context, sides);
+  // Where the model spoke for the whole database, what was left out of this first sync stays pending.
+  const skipped = sides.tracking ? [] : changes.filter(({ id }) => !selected.has(id));
+  rememberTracked(context, sides, mistakable(skipped, sides.live));
   rememberUse(context, sides);
   rememberLosses(context, losses);
   rememberMatch(context, { applied: true, leftovers: leftoversOf(context, comparison, selected, origin) });

@@ -3,6 +3,7 @@ import { isMadeBy } from "../migrate/collisions";
 import type { MigrationPlan } from "../migrate/plan";
 import { listed } from "../migrate/wording";
 import type { BuiltModel } from "../model/model";
+import type { Change } from "../plan/changes";
 import { withBelongings, type Environment, type Scope } from "../plan/scope";
 import { OWNER, PUBLIC, type Grant } from "../schema/grants";
 import type { ObjectIndex } from "../schema/object-index";
@@ -24,6 +25,19 @@ const SURROUNDING = [
   "server",
   "foreign-data-wrapper",
 ];
+
+const isSurrounding = ({ kind, name }: SchemaObject, schema: ObjectIndex): boolean =>
+  SURROUNDING.includes(kind) || (kind === "table" && schema.find("partition", name) !== undefined);
+
+/** What these changes would remove or alter, and a later comparison would take for the environment if it were not tracked. */
+export function mistakable(changes: readonly Change[], live: ObjectIndex): SchemaObject[] {
+  return changes
+    .flatMap(({ members }) => members)
+    .flatMap(({ id, action }) => {
+      const object = live.get(id);
+      return object && (action === "alter" || isSurrounding(object, live)) ? object : [];
+    });
+}
 
 export interface Tracking {
   readonly environment: Environment;
@@ -71,14 +85,11 @@ export async function trackingOf(
     // A file that Lockstep cannot read is in git too, and what it has made must stay.
     (unread.length === 0 && !!branches?.make(object));
   const kept = new Set(extras.length > 0 ? keptIds(context.project.root) : []);
-  const isSurrounding = ({ id, kind, name }: SchemaObject, schema: ObjectIndex): boolean =>
-    unread.length > 0 ||
-    kept.has(id) ||
-    SURROUNDING.includes(kind) ||
-    (kind === "table" && schema.find("partition", name) !== undefined);
+  const isLeftAlone = (object: SchemaObject, schema: ObjectIndex): boolean =>
+    unread.length > 0 || kept.has(object.id) || isSurrounding(object, schema);
   const untracked = new Set(extras.filter((object) => !isTracked(object)).map(({ id }) => id));
   const environment: Environment = {
-    has: (object, schema) => untracked.has(object.id) && !asked.includes(object.id) && isSurrounding(object, schema),
+    has: (object, schema) => untracked.has(object.id) && !asked.includes(object.id) && isLeftAlone(object, schema),
     hasOfPublic: (aspect) => !remembered?.has(`${aspect}:schema:public`),
     hasGrant(object: SchemaObject, grant: Grant): boolean {
       const isNamed = grant.role !== OWNER && (grant.role !== PUBLIC || object.id === "schema:public");

@@ -47,12 +47,14 @@ export function copyTracked(original: Context, fork: Context): void {
   if (text !== undefined) writeText(fileOf(fork), text);
 }
 
+/** `pending` are objects of the database that are to count as tracked, although no model may have had them. */
 export function rememberTracked(
   context: Context,
   { live, target, model }: { live: ObjectIndex; target: ObjectIndex; model: BuiltModel },
+  pending: readonly SchemaObject[] = [],
 ): void {
-  const idsIn = (schema: ObjectIndex): string[] =>
-    schema.all.flatMap((object) => [
+  const idsIn = (objects: readonly SchemaObject[]): string[] =>
+    objects.flatMap((object) => [
       ...(!object.parent || model.unread?.length ? [object.id] : []),
       ...(object.grants?.map((grant) => grantId(object, grant)) ?? []),
       ...(object.kind === "schema" && object.publicOwner === "by name" ? [`owner:${object.id}`] : []),
@@ -62,7 +64,9 @@ export function rememberTracked(
   // A newer Lockstep's file is left as it is.
   if (text !== undefined && !text.startsWith('{"version":1,')) return;
   const earlier = recallTracked(context);
-  const ids = [...new Set([...idsIn(target), ...idsIn(live).filter((id) => earlier?.has(id))])].sort();
+  const ids = [
+    ...new Set([...idsIn([...target.all, ...pending]), ...idsIn(live.all).filter((id) => earlier?.has(id))]),
+  ].sort();
   const now = JSON.stringify({ version: 1, ids });
   if (now !== text) writeText(fileOf(context), now);
 }
