@@ -15,13 +15,17 @@ async function largeReview(bench, workbench) {
   bench.write("wide/db/schema.sql", tables(Array.from({ length: 30 }, (_, n) => `, c${n} int`).join("")));
   const window = await workbench.open(join(bench.folder, "wide"));
   await window.status("3,000 changes");
-  const opens = await median(async (run) => {
-    if (run > 0) await window.command("View: Close All Editors");
+  await window.page.evaluate(`addEventListener("mousedown", () => (globalThis.clickedAt = Date.now()), true)`);
+  await window.page.addInitScript(noteFirstRow);
+  async function open() {
+    await window.command("View: Close All Editors");
     await sleep(5000);
-    const start = Date.now();
     await window.statusItem.click();
-    return (await firstRow(await window.reviewFrame())) - start;
-  });
+    const frame = await window.reviewFrame();
+    const shownAt = await frame.evaluate("firstRow");
+    return shownAt - (await window.page.evaluate("clickedAt"));
+  }
+  const opens = await median(open);
   const frame = await (
     await window.reviewFrame()
   ).evaluate(async () => {
@@ -34,14 +38,19 @@ async function largeReview(bench, workbench) {
     }
     return gaps.sort((a, b) => a - b)[285];
   });
-  return { opens, frame };
+  bench.write("wide/db/schema.sql", tables("").replace("KEY", "KEY, c int"));
+  await window.status("1 change");
+  return { opens, frame, smallest: await median(open) };
 }
 
-/** Playwright looks for an element ever more rarely, so the page itself tells when its first row has come. */
-function firstRow(frame) {
-  return frame.evaluate(async () => {
-    while (!globalThis.document.querySelector(".change")) await new Promise(globalThis.requestAnimationFrame);
-    return Date.now();
+/** Playwright comes to look for a frame only twice a second, so each frame notes for itself when its first row is drawn. */
+function noteFirstRow() {
+  globalThis.firstRow = new Promise((resolve) => {
+    const timer = setInterval(() => {
+      if (!globalThis.document.querySelector(".change")) return;
+      clearInterval(timer);
+      globalThis.requestAnimationFrame(() => setTimeout(() => resolve(Date.now())));
+    }, 10);
   });
 }
 
@@ -81,7 +90,7 @@ export async function measure(bench) {
   row(
     "editor, click to first rows of a review of 3,000 changes",
     seconds(page.opens),
-    "",
+    `one change: ${seconds(page.smallest)}`,
     "at most 1 s",
     page.opens <= 1000,
   );

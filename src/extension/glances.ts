@@ -7,11 +7,14 @@ const IN_USE_MS = 3000;
 const IDLE_MS = 15_000;
 /** A large schema takes longer to look at, and is looked at less often. */
 const PAUSE_PER_MS = 20;
+/** The click that brings the focus back may open the review, which a whole comparison would hold up. */
+const AFTER_RETURN_MS = 1500;
 
 export class Glances implements vscode.Disposable {
   private readonly endings = new vscode.EventEmitter<void>();
   private readonly subscriptions: vscode.Disposable;
   private timer: NodeJS.Timeout | undefined;
+  private thorough: NodeJS.Timeout | undefined;
   private hadFocus = vscode.window.state.focused;
   /** Rows may have changed, which no look tells. */
   readonly onActivity = this.endings.event;
@@ -36,17 +39,19 @@ export class Glances implements vscode.Disposable {
   dispose(): void {
     this.hadFocus = false;
     clearTimeout(this.timer);
+    clearTimeout(this.thorough);
     this.subscriptions.dispose();
   }
 
   private follow({ focused, active }: vscode.WindowState): void {
     const isBack = focused && !this.hadFocus;
     this.hadFocus = focused;
+    if (!focused) clearTimeout(this.thorough);
     if (isBack && this.engine.isRunning) {
-      void this.engine.refresh({ quietly: true });
+      this.thorough = setTimeout(() => void this.engine.refresh({ quietly: true }), AFTER_RETURN_MS);
       this.endings.fire();
     }
-    if (focused && active && !isBack) void this.look(false);
+    if (isBack || (focused && active)) void this.look(isBack);
     else this.schedule(0);
   }
 

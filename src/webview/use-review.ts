@@ -20,7 +20,8 @@ export function useReview(): Page {
   const verdicts = useMemo(() => resolve(graph, picks), [graph, picks]);
   const selected = useMemo(() => idsIn(verdicts, "selected"), [verdicts]);
 
-  useEffect(() => {
+  // Not after the first paint: the review can travel meanwhile.
+  useLayoutEffect(() => {
     const stop = listen(dispatch);
     send({ type: "ready" });
     return stop;
