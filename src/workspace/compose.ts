@@ -43,7 +43,8 @@ export async function composeServices(root: string): Promise<ComposeService[]> {
   for (const set of fileSetsOf(root)) {
     const files = set.flatMap((spellings) => spellings.find(existsSync) ?? []);
     const [file] = files;
-    if (!file) continue;
+    // An override alone belongs to the set of its other name.
+    if (!file || (set.length > 1 && /\.override\./.test(file) && !set.at(-1)?.slice(0, 2).includes(file))) continue;
     const parts = (await Promise.all(files.map((each) => readServices(each)))).flat();
     const services = [...new Set(parts.map(([name]) => name))].flatMap((name) => {
       const definitions = withoutReplaced(parts.filter(([other]) => other === name).map(([, service]) => service));
@@ -62,14 +63,10 @@ function spellingsOf(stem: string, variant: string): string[] {
   return stems.flatMap((each) => [`${each}${variant}.yaml`, `${each}${variant}.yml`]);
 }
 
-/** An override alone belongs to the set of the name that it has. */
-const hasFileOf = (stem: string, folder: string): boolean =>
-  VARIANTS.some((variant) => ["yaml", "yml"].some((ending) => existsSync(join(folder, `${stem}${variant}.${ending}`))));
-
 /** Sets of files that are read together. Each file is a list of spellings, of which the first that exists counts. */
 function fileSetsOf(root: string): string[][][] {
   return foldersUpToTop(root).flatMap((folder) => {
-    const usual = STEMS.filter((stem) => hasFileOf(stem, folder)).map((stem) =>
+    const usual = STEMS.map((stem) =>
       VARIANTS.map((variant) => spellingsOf(stem, variant).map((name) => join(folder, name))),
     );
     const named =
