@@ -1,3 +1,5 @@
+import type { Problem } from "./problem";
+
 /** Where a database is. The `url` may hold a password: it never goes into a message, a log or the webview. */
 export interface DatabaseSettings {
   readonly url: string;
@@ -43,6 +45,8 @@ export interface ToolSettings {
   readonly checksummed?: { readonly without?: readonly string[]; readonly newline?: string };
   /** The folders that count, where the migrations are spread over several. */
   readonly locations?: readonly string[];
+  /** Why the model cannot be used with these settings. The shelf and undo need no model, and still work. */
+  readonly refusal?: Problem;
   /** The files that say so, or would if they existed. */
   readonly files: readonly string[];
 }

@@ -156,10 +156,10 @@ async function projectOf(site: Site, overrides: Overrides, modelPath: string | u
 async function assemble(site: Site, overrides: Overrides, model: ModelSettings): Promise<Project> {
   const { name, root, settings } = site;
   const configuration = await configurationOf(model, root, Variables.of(root, settings.envFile));
-  const { historyTable, placeholders, checksummed, locations, files, ignore = [] } = configuration;
+  const { historyTable, placeholders, checksummed, locations, refusal, files, ignore = [] } = configuration;
   return {
     ...{ name, root, model, database: await databaseOf(site, overrides, configuration) },
-    ...(files.length > 0 && { configured: { historyTable, placeholders, checksummed, locations, files } }),
+    ...(files.length > 0 && { configured: { historyTable, placeholders, checksummed, locations, refusal, files } }),
     envFiles: settings.envFile ? [resolve(root, settings.envFile)] : envFilesOf(root),
     ignore: [...(settings.ignore ?? []), ...ignore],
     queries: settings.queries ?? USUAL_QUERIES,

@@ -19,12 +19,7 @@ async function parsed(file: string, text: string): Promise<unknown> {
       throw error instanceof TomlError ? unreadable(file, "TOML", error.line) : error;
     }
   }
-  if (ending === ".json") {
-    const errors: ParseError[] = [];
-    const value: unknown = parseJson(text, errors, { allowTrailingComma: true });
-    if (errors[0]) throw unreadable(file, "JSON", text.slice(0, errors[0].offset).split("\n").length);
-    return value;
-  }
+  if (ending === ".json") return parsedJson(file, text);
   if (![".yml", ".yaml"].includes(ending)) return (await import("dot-properties")).parse(text);
   const { parseAllDocuments } = await import("yaml");
   // Maven fills in @name@ before Spring reads the file. Later documents belong to other profiles.
@@ -39,6 +34,13 @@ async function parsed(file: string, text: string): Promise<unknown> {
   const [error] = first?.errors ?? [];
   if (error) throw unreadable(file, "YAML", error.linePos?.[0].line);
   return first?.toJS();
+}
+
+export function parsedJson(file: string, text: string): unknown {
+  const errors: ParseError[] = [];
+  const value: unknown = parseJson(text, errors, { allowTrailingComma: true });
+  if (errors[0]) throw unreadable(file, "JSON", text.slice(0, errors[0].offset).split("\n").length);
+  return value;
 }
 
 /** A parser's own message quotes the line, which may hold a password. */

@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import { parse } from "@babel/parser";
 import type { CallExpression, NewExpression, Node, Statement } from "@babel/types";
 import { verbatim } from "./configuration";
-import { unreadable, type Values } from "./formats";
+import { parsedJson, unreadable, type Values } from "./formats";
 
 /** In text, a variable of the environment is written as lockstep.json writes it: `${NAME}` or `${NAME:-default}`. */
 type Value = string | { readonly [key: string]: Value | undefined };
@@ -20,6 +20,9 @@ export function valuesOfScript({ file, text }: { file: string; text: string }): 
       case "StringLiteral":
       case "NumericLiteral":
         return verbatim(String(node.value));
+      // It leaves no key behind, as a setting that is left out does.
+      case "NullLiteral":
+        return {};
       case "TemplateLiteral":
         return joined(
           node.quasis.flatMap(({ value, tail }, at) => [
@@ -96,7 +99,7 @@ export function valuesOfScript({ file, text }: { file: string; text: string }): 
 }
 
 function statementsOf(file: string, text: string): Statement[] {
-  const script = file.endsWith(".json") ? `export default ${text}` : text;
+  const script = file.endsWith(".json") ? `export default ${JSON.stringify(parsedJson(file, text))}` : text;
   try {
     return parse(script, { sourceType: "module", errorRecovery: true, plugins: ["typescript", "decorators"] }).program
       .body;

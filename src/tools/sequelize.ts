@@ -3,12 +3,10 @@ import { UserError } from "../errors";
 import { captured, mentions, modelPath, shownPath } from "../model/files";
 import type { Framework, Program } from "../model/programs/program";
 import type { ModelSource } from "../model/source";
+import type { Problem } from "../protocol/problem";
 import type { Project } from "../protocol/project";
-import { readText } from "../workspace/files";
-import { Variables } from "../workspace/variables";
 import { fromVariable, type Configurable, type ProjectFiles } from "./configuration";
 import { databasesIn } from "./databases";
-import type { Values } from "./formats";
 import { filesMatching, programFor, recipeOfProgram, REDIRECT, type Commanded } from "./programs";
 
 const RC = ".sequelizerc";
@@ -42,27 +40,12 @@ function pathIn(path: string, key: string, usual: string): string {
 const configOf = (path: string): string =>
   pathIn(path, "config", basename(path) === RC ? join(homeOf(path), "config", "config.json") : path);
 
-/** The config's values, and the prefix of those that are in force. */
-async function settingsOf(
-  path: string,
-  project: Pick<ProjectFiles, "variables" | "text">,
-): Promise<{ file: string; values: Values; prefix: string }> {
-  const [file, environment] = [configOf(path), project.variables.get("NODE_ENV") ?? "development"];
-  const values = (await import("./script-config")).valuesOfScript({ file, text: project.text(file) ?? "" });
-  const prefix = Object.keys(values).some((key) => key.startsWith(`${environment}.`)) ? `${environment}.` : "";
-  return { file, values, prefix };
-}
-
-async function refuseOutsideHistory(path: string, { root, envFiles = [] }: Project): Promise<void> {
-  const { file, values, prefix } = await settingsOf(path, {
-    variables: Variables.inFiles(root, envFiles),
-    text: readText,
-  });
-  const storage = values[`${prefix}migrationStorage`] ?? "sequelize";
-  if (storage === "sequelize") return;
-  throw new UserError("settings", `Sequelize keeps its history outside the database (migrationStorage: ${storage}).`, {
-    cure: `Remove migrationStorage from ${shownPath(root, file)}, or name a dump of the schema as the model.`,
-  });
+function outsideHistory(storage: string, file: string): Problem {
+  return {
+    code: "settings",
+    message: `Sequelize keeps its history outside the database (migrationStorage: ${storage}).`,
+    cure: `Remove migrationStorage from ${file}, or name a dump of the schema as the model.`,
+  };
 }
 
 const source: ModelSource & Configurable & Commanded = {
@@ -84,10 +67,14 @@ const source: ModelSource & Configurable & Commanded = {
   pairsWith: () => false,
 
   async configure(path: string, project: ProjectFiles) {
-    const { file, values, prefix } = await settingsOf(path, project);
+    const [file, environment] = [configOf(path), project.variables.get("NODE_ENV") ?? "development"];
+    const values = (await import("./script-config")).valuesOfScript({ file, text: project.text(file) ?? "" });
+    const prefix = Object.keys(values).some((key) => key.startsWith(`${environment}.`)) ? `${environment}.` : "";
     const variable = values[`${prefix}use_env_variable`];
+    const storage = values[`${prefix}migrationStorage`] ?? "sequelize";
     return {
       databases: variable ? [fromVariable(variable)] : databasesIn(project, file, values, { prefix, urls: ["url"] }),
+      ...(storage !== "sequelize" && { refusal: outsideHistory(storage, shownPath(project.root, file)) }),
     };
   },
 
@@ -96,7 +83,8 @@ const source: ModelSource & Configurable & Commanded = {
 
   async recipe(project) {
     const path = modelPath(project);
-    await refuseOutsideHistory(path, project);
+    const refusal = project.configured?.refusal;
+    if (refusal) throw new UserError(refusal.code, refusal.message, refusal);
     const folder = pathIn(path, "migrations-path", join(homeOf(path), "migrations"));
     return recipeOfProgram(programWith(project, COMMAND, homeOf(path)), project, {
       label: `${shownPath(project.root, folder)} (Sequelize migrations)`,

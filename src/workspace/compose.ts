@@ -109,7 +109,8 @@ function postgresService(
     const secrets: Record<string, string | undefined> = Object.assign({}, ...definitions.map((each) => each.secrets));
     const setting = (...keys: string[]): string | undefined => {
       const secret = secrets[basename(direct(keys.map((key) => `${key}_FILE`)) ?? "")];
-      return direct(keys) ?? (secret && readText(secret)?.replace(/\r?\n$/, ""));
+      // initdb takes only the first line of a password.
+      return direct(keys) ?? (secret && readText(secret)?.split(/[\r\n]/, 1)[0]);
     };
     const direct = (keys: readonly string[]): string | undefined =>
       keys
@@ -157,9 +158,9 @@ function databasesOfScripts(definitions: readonly Service[], setting: (name: str
   const texts = files.flatMap((file) => (/\.(sql|sh)$/.test(file) ? (readText(file) ?? []) : []));
   const names = texts
     .map((text) => text.replace(/\$\{?(\w+)\}?/g, (written, name: string) => setting(name) ?? written))
-    .flatMap((text) => [...text.matchAll(/^[^#\n-]*\bCREATE\s+DATABASE\s+(?:"([^"$]+)"|(\w+))/gim)]);
+    .flatMap((text) => [...text.matchAll(/^[^#\n-]*\bCREATE\s+DATABASE\s+(?:"([^"$]+)"|([\p{L}\p{M}\p{N}_]+))/gimu)]);
   return names
-    .map(([, quoted, bare = ""]) => quoted ?? bare.toLowerCase())
+    .map(([, quoted, bare = ""]) => quoted ?? bare.replace(/[A-Z]/g, (letter) => letter.toLowerCase()))
     .filter((name) => !/test|shadow/i.test(name));
 }
 

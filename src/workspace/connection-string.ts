@@ -53,6 +53,8 @@ export function isPostgresUrl(text: string): boolean {
 /** Reads a URL, libpq's `host=... dbname=...` or Npgsql's `Host=...;Database=...`. Undefined if it is none of them. */
 export function parseConnectionString(text: string): Parameters | undefined {
   if (isPostgresUrl(text)) return parseUrl(text.replace(SCHEME, ""));
+  // JDBC's short form names only the database.
+  if (/^jdbc:postgresql:\w/i.test(text)) return parseUrl(text.replace(/^jdbc:postgresql:/i, "localhost/"));
   if (!/^[\w ]+=/.test(text)) return undefined;
   const parameters = isNpgsql(text) ? parseNpgsql(text) : parseKeywords(text);
   return (parameters.host ?? parameters.dbname) ? parameters : undefined;

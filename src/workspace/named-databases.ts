@@ -5,6 +5,9 @@ import { parseConnectionString, type Parameters } from "./connection-string";
 
 export const MAIN_VARIABLE = "DATABASE_URL";
 
+/** Such a URL outranks DATABASE_URL, so one that does not parse is refused, and not passed over. */
+const ON_THIS_MACHINE = /^["']?(?:jdbc:)?postgres(?:ql)?:\/\/(?:.*@)?(?:localhost|127\.0\.0\.1)(?![\w.-])/i;
+
 /** The variable that is the whole of `url`, if one is. */
 export const variableOf = (url: string): string | undefined => /^\$\{(\w+)\}$/.exec(url)?.[1];
 
@@ -35,7 +38,13 @@ export function connectionOfNamed(
     return value ? [[name, value]] : [];
   });
   const [text, variable] = [variables.expand(url, origin), variableOf(url)];
-  if (!variable && !parseConnectionString(text)) return undefined;
+  // A name with a dollar is itself computed, and so unknown.
+  if (!variable && url === `\${${origin}}` && !origin.includes("$")) {
+    throw new UserError("no-database", `The model's configuration takes its database from "${origin}".`, {
+      cure: "Lockstep reads only variables whose names are letters, digits and _. Rename it, or pass --url.",
+    });
+  }
+  if (!variable && !parseConnectionString(text) && !ON_THIS_MACHINE.test(text)) return undefined;
   const source = variable ? variables.originOf(variable) : origin;
   return connectionFromText(text, source, surroundings, { ...login, ...Object.fromEntries(given) });
 }

@@ -287,6 +287,48 @@ development:
     },
     { kind: "sequelize", url: at("shop") },
   ],
+  "Sequelize's database, whose password is null as its generator writes it": [
+    {
+      "config/config.json": JSON.stringify({
+        development: {
+          username: "app",
+          password: null,
+          database: "shop",
+          host: "localhost",
+          port: 6001,
+          dialect: "postgres",
+        },
+      }),
+      "migrations/1-a.js": "",
+      ".env": OTHER,
+    },
+    { url: "postgres://app@localhost:6001/shop" },
+  ],
+  "a JDBC URL that names only its database": [
+    { "sql/V1__a.sql": TABLE, "flyway.conf": "flyway.url=jdbc:postgresql:shop\nflyway.user=app", ".env": OTHER },
+    { url: "postgres://app@localhost:5432/shop" },
+  ],
+  "DATABASE_URL, before a list of servers elsewhere": [
+    {
+      "sql/V1__a.sql": TABLE,
+      "flyway.conf": "flyway.url=jdbc:postgresql://a.invalid:1,b.invalid:2/shop",
+      ".env": OTHER,
+    },
+    { url: at("other") },
+  ],
+  "the first line of a Compose secret, and a script's database whose name is not ASCII": [
+    {
+      ...SCHEMA,
+      "compose.yaml": `services:
+  db:
+    { image: postgres, ports: ["6001:5432"], secrets: [pass], volumes: ["./init:/docker-entrypoint-initdb.d"],
+      environment: { POSTGRES_PASSWORD_FILE: /run/secrets/pass } }
+secrets: { pass: { file: pass.txt } }`,
+      "pass.txt": "secret\r\n\r\n  \n",
+      "init/1.sql": "CREATE DATABASE CafÉ;",
+    },
+    { url: `postgres://postgres:secret@localhost:6001/${encodeURI("cafÉ")}` },
+  ],
   "the migrations, and not a dump of them that nobody edits": [
     { "db/migrations/1_a.sql": DBMATE, "db/schema.sql": "-- Generated. DO NOT EDIT.\nnot even SQL", ".env": OTHER },
     { kind: "dbmate" },
@@ -328,6 +370,22 @@ describe("a project's own settings", () => {
     const problem = await problemOf(found({ "schema.prisma": prisma('url = env("SHOP")'), ".env": OTHER }));
     assert.match(`${problem.message} ${problem.cure}`, /from SHOP, which is not set\. Set SHOP in \.env/);
   });
+
+  const flyway = (url) => ({ "sql/V1__a.sql": TABLE, "flyway.conf": `flyway.url=${url}` });
+  for (const [what, files, message] of [
+    ["a comment after a local URL", flyway("jdbc:postgresql://localhost/shop # mine"), /flyway.conf is not a valid/],
+    ["quotes around a local URL", flyway('"jdbc:postgresql://localhost/shop"'), /flyway.conf is not a valid/],
+    ["a variable with a dot in its name", { "schema.prisma": prisma('url = env("shop.url")') }, /from "shop.url"/],
+    [
+      "JSON that only JavaScript would read",
+      { "config/config.json": '`{"development": {"dialect": "postgres"}}`', "migrations/1-a.js": "" },
+      /config.json is not valid JSON/,
+    ],
+  ]) {
+    it(`are refused for ${what}, and DATABASE_URL does not stand in`, async () => {
+      assert.match((await problemOf(found({ ...files, ".env": OTHER }))).message, message);
+    });
+  }
 
   it("are refused where Npgsql would not take them to the database that Lockstep would", async () => {
     const refusal = async (url) => (await problemOf(findProjects(folderWith(SCHEMA), { url }))).message;

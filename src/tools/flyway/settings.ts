@@ -80,7 +80,7 @@ function locationsIn(settings: Settings, project: ProjectFiles): string[] {
 }
 
 function databaseIn(settings: Settings, { root, variables }: ProjectFiles): NamedDatabase[] {
-  const group = DATABASES.find((name) => /^(jdbc:postgres|\$\{)/.test(settings.get(`${name}.url`)?.value ?? ""));
+  const group = DATABASES.find((name) => /^(["']?jdbc:postgres|\$\{)/.test(settings.get(`${name}.url`)?.value ?? ""));
   const url = settings.get(`${group}.url`);
   if (!url) return [];
   const login = (...ends: string[]): string | undefined =>

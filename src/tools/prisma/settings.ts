@@ -54,7 +54,8 @@ function ofDatasource(path: string, project: ProjectFiles): NamedDatabase[] {
   return (isFolder(path) ? filesBelow(path, /\.prisma$/) : [path]).flatMap((file) => {
     const block = /^\s*datasource\s+\w+\s*\{[^]*?^\s*\}/m.exec(project.text(file, { isLarge: true }) ?? "")?.[0] ?? "";
     return URLS.flatMap((key) => {
-      const [, variable, url] = new RegExp(`^\\s*${key}\\s*=\\s*(?:env\\(\\s*"(\\w+)"|"(.+?)")`, "m").exec(block) ?? [];
+      const [, variable, url] =
+        new RegExp(`^\\s*${key}\\s*=\\s*(?:env\\(\\s*"([^"]+)"|"(.+?)")`, "m").exec(block) ?? [];
       if (variable) return fromVariable(variable);
       return url ? { url: verbatim(url), origin: portablePath(project.root, file) } : [];
     });
