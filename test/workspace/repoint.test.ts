@@ -89,14 +89,21 @@ describe("pointing a worktree at a fork", () => {
     });
   }
 
-  it("prints the line where the environment outranks the file, and keeps a file's mode", async () => {
+  it("prints the line where the environment outranks the file", async () => {
     const root = repositoryWith({ ...SCHEMA, ".gitignore": ".env" });
     writeFiles(root, { ".env": `DATABASE_URL=${URL}` });
-    chmodSync(join(root, ".env"), 0o660);
     process.env.DATABASE_URL = URL;
     assert.match((await pointing(root)).instruction.text, /In the environment/);
-    delete process.env.DATABASE_URL;
-    (await pointing(root)).write();
-    assert.equal(statSync(join(root, ".env")).mode & 0o777, 0o660);
   });
+
+  // The first is narrower than a new file's mode, and the second is one that the umask would narrow.
+  for (const mode of [0o600, 0o660]) {
+    it(`keeps a file's mode of ${mode.toString(8)}`, async () => {
+      const root = repositoryWith({ ...SCHEMA, ".gitignore": ".env" });
+      writeFiles(root, { ".env": `DATABASE_URL=${URL}` });
+      chmodSync(join(root, ".env"), mode);
+      (await pointing(root)).write();
+      assert.equal(statSync(join(root, ".env")).mode & 0o777, mode);
+    });
+  }
 });
