@@ -41,7 +41,7 @@ export class ReviewLoader {
       this.hasMoved = false;
       this.review = answer.review;
       if ("keptRenames" in answer) this.choices = { renames: answer.keptRenames };
-      return { type: "review", ...answer };
+      return { type: "review", ...answer, review: { ...answer.review, sql: undefined } };
     } catch (error) {
       if (token.isCancellationRequested) return undefined;
       throw error;

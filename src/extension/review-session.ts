@@ -190,9 +190,8 @@ export class ReviewSession implements vscode.Disposable {
     try {
       const answer = await this.loader.load(choices);
       if (!answer) return;
-      // The page shows each change's own SQL, and a large review spends much of its time on the way there.
-      const review = { ...answer.review, sql: [] };
-      this.page.post({ ...answer, review, picks: [...projects.picksOf(this.project, review)] });
+      const { review } = answer;
+      this.page.post({ ...answer, picks: [...projects.picksOf(this.project, review)] });
       if (this.wantedChange !== undefined) this.focus(this.wantedChange);
       this.wantedChange = undefined;
       // The database was changed from outside, and the status bar does not know yet.

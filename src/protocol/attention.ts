@@ -6,7 +6,10 @@ import { selectedChanges } from "./summary";
 export const CONCERNS = ["decision", "warning", "data"] as const;
 export type Concern = (typeof CONCERNS)[number];
 
-export function concernsIn({ conflicts, suggestedRenames }: Review): (change: ReviewedChange) => Concern[] {
+export function concernsIn({
+  conflicts,
+  suggestedRenames,
+}: Omit<Review, "sql">): (change: ReviewedChange) => Concern[] {
   const open = new Set([
     ...conflicts.map(({ changeId }) => changeId),
     ...suggestedRenames.flatMap(({ replaces }) => replaces),

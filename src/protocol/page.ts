@@ -5,13 +5,16 @@ import type { Verdict } from "./selection";
 export type PickList = readonly (readonly [id: string, Verdict])[];
 export type Decisions = Required<Pick<Choices, "renames" | "fills">>;
 
+/** The page shows each change's own SQL, and a large review spends much of its time on the way there. */
+export type PageReview = Omit<Review, "sql"> & { readonly sql?: undefined };
+
 /** What the extension tells the review page. */
 export type ToPage =
   | { readonly type: "opened"; readonly project: string }
   /** With `keptRenames`, the branch or the database has moved, and these accepted renames still apply. */
   | {
       readonly type: "review";
-      readonly review: Review;
+      readonly review: PageReview;
       readonly keptRenames?: readonly string[];
       readonly picks?: PickList;
     }

@@ -1,6 +1,5 @@
 import type { VNode } from "preact";
-import type { Outcome, Trouble } from "../protocol/page";
-import type { Review } from "../protocol/review";
+import type { Outcome, PageReview, Trouble } from "../protocol/page";
 import { counted } from "../protocol/wording";
 import { Button, Card, Icon, Sentences } from "./controls";
 import { send } from "./host";
@@ -39,7 +38,7 @@ export function OutcomeCard({ outcome: { action, result } }: { outcome: Outcome 
   );
 }
 
-export function Warnings({ review: { warnings, worktrees } }: { review: Review }): VNode | null {
+export function Warnings({ review: { warnings, worktrees } }: { review: PageReview }): VNode | null {
   if (warnings.length === 0) return null;
   return (
     <Card tone="warning" icon="warning" title="Before you apply">
@@ -64,7 +63,7 @@ export function Disagreement({ note }: { note: string }): VNode {
   );
 }
 
-export function Footnotes({ review, notes }: { review: Review; notes: readonly string[] }): VNode {
+export function Footnotes({ review, notes }: { review: PageReview; notes: readonly string[] }): VNode {
   const { notCompared, changes } = review;
   return (
     <div class="footnotes">

@@ -1,12 +1,13 @@
 import type { VNode } from "preact";
-import type { Rename, Review } from "../protocol/review";
+import type { PageReview } from "../protocol/page";
+import type { Rename } from "../protocol/review";
 import { shortName } from "../protocol/wording";
 import { Button, Card } from "./controls";
 import { send } from "./host";
 import type { Dispatch } from "./state";
 
 interface RenamesProps {
-  readonly review: Review;
+  readonly review: PageReview;
   readonly accepted: readonly string[];
   readonly dispatch: Dispatch;
 }

@@ -1,9 +1,9 @@
-import type { Outcome, ToPage, Trouble } from "../protocol/page";
-import type { Choices, Conflict, Review } from "../protocol/review";
+import type { Outcome, PageReview, ToPage, Trouble } from "../protocol/page";
+import type { Choices, Conflict } from "../protocol/review";
 import { carryOver, ChangeGraph, pick, type Picks, type Verdict } from "../protocol/selection";
 
 export interface PageState {
-  readonly review: Review | null;
+  readonly review: PageReview | null;
   readonly graph: ChangeGraph;
   readonly picks: Picks;
   /** The accepted renames, each as `OLD=NEW`. */

@@ -1,13 +1,14 @@
 import type { VNode } from "preact";
 import { concernsIn } from "../protocol/attention";
-import type { Review, ReviewedChange } from "../protocol/review";
+import type { PageReview } from "../protocol/page";
+import type { ReviewedChange } from "../protocol/review";
 import { clausesOf, selectedChanges, sentenceOf, type Clause } from "../protocol/summary";
 import { counted } from "../protocol/wording";
 
 /** A count of the summary, by which the list is filtered. */
 export type Topic = Clause["kind"] | "decision" | "warning";
 
-export function isAbout(topic: Topic, review: Review): (change: ReviewedChange) => boolean {
+export function isAbout(topic: Topic, review: PageReview): (change: ReviewedChange) => boolean {
   const concernsOf = concernsIn(review);
   if (topic === "decision" || topic === "warning") return (change) => concernsOf(change).includes(topic);
   if (topic !== "conflicts") return ({ effects }) => effects.some(({ kind }) => kind === topic);
@@ -15,7 +16,7 @@ export function isAbout(topic: Topic, review: Review): (change: ReviewedChange) 
 }
 
 interface SummaryProps {
-  readonly review: Review;
+  readonly review: PageReview;
   readonly topic: Topic | null;
   readonly onTopic: (topic: Topic | null) => void;
 }
