@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import * as vscode from "vscode";
+import { packed } from "../protocol/packing";
 import { parsePageMessage } from "./page-messages";
 import { ReviewSession } from "./review-session";
 import type { Services } from "./services";
@@ -50,7 +51,7 @@ export class ReviewPanels implements vscode.Disposable {
     const { context, log } = this.services;
     const { webview } = panel;
     const session = new ReviewSession(this.services, project, {
-      post: (message) => void webview.postMessage(message),
+      post: (message) => void webview.postMessage(packed(message)),
       close: () => void panel.dispose(),
       isVisible: () => panel.visible,
     });

@@ -1,3 +1,4 @@
+import { unpacked, type Packed } from "../protocol/packing";
 import type { FromPage, FromShelfPage, ToPage } from "../protocol/page";
 
 declare function acquireVsCodeApi(): {
@@ -13,10 +14,10 @@ export function send(message: FromPage | FromShelfPage): void {
 
 /** Returns the function that stops listening. */
 export function listen(receive: (message: ToPage) => void): () => void {
-  const listener = ({ data }: MessageEvent<ToPage>): void => {
+  const listener = ({ data }: MessageEvent<Packed>): void => {
     // VS Code hands this state back after a window reload, which is how the extension knows what the page showed.
     if (data.type === "opened") host.setState({ project: data.project });
-    receive(data);
+    receive(unpacked(data));
   };
   window.addEventListener("message", listener);
   return () => window.removeEventListener("message", listener);

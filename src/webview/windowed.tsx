@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 
-const BLOCK_SIZE = 40;
+const BLOCK_SIZE = 16;
 
 interface WindowedProps<Item> {
   readonly items: readonly Item[];
