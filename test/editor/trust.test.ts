@@ -18,12 +18,15 @@ describe("an untrusted workspace", function () {
     const url = await createDatabase();
     window = await workbench.open(folderWith({ ".env": `DATABASE_URL=${url}`, "db/schema.sql": "CREATE TABLE t ();" }));
 
+    // The list draws only the rows that fit.
+    await window.page.setViewportSize({ width: 1280, height: 2000 });
     await window.command("Developer: Show Running Extensions");
     await window.page.locator(".runtime-extensions-editor .extension", { hasText: /Lockstep[^]*Activation/ }).waitFor();
     assert.deepEqual(serversOf(workbench), []);
     assert.equal(await window.statusItem.count(), 0);
 
-    await window.command("Workspaces: Manage Workspace Trust");
+    // An open palette never gains the command for this, which VS Code enables late. The item comes when it is ready.
+    await window.page.locator('[id="status.workspaceTrust"]').click();
     await window.page.getByRole("button", { name: /^Trust(,|$)/ }).click();
     await window.status("1 change");
     assert.equal(serversOf(workbench).length, 1);
