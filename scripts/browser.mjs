@@ -4,6 +4,7 @@ import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { brotliDecompressSync } from "node:zlib";
 import { chromium } from "playwright-core";
+import { aptInstall, canInstall } from "./installed-postgres.mjs";
 import { onPath } from "./programs.mjs";
 import { ROOT } from "./root.mjs";
 import { ensureTools } from "./toolbox.mjs";
@@ -29,7 +30,12 @@ export function launchBrowser() {
   return chromium.launch({ args: ARGUMENTS, ...(executablePath ? { executablePath } : install()) });
 }
 
+/** Debian's build comes first, as the one on npm is not from Chromium's makers. Ubuntu has it only as a snap. */
 function install() {
+  if (canInstall() && /^ID=debian$/m.test(readFileSync("/etc/os-release", "utf8"))) {
+    aptInstall("chromium", "fonts-liberation");
+    return { executablePath: onPath("chromium") };
+  }
   if (process.platform === "linux" && process.arch === "x64") return installFromNpm();
   const cli = join(ROOT, "node_modules", "playwright-core", "cli.js");
   execFileSync(process.execPath, [cli, "install", "chromium"], { stdio: "inherit" });
