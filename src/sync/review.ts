@@ -72,15 +72,17 @@ async function reviewOf(context: Context, comparison: Comparison, choices: Choic
     const isUntracked = action === "drop" && !causes.has(id) && comparison.sides.tracking?.isStray(object);
     const filled = target.find("column", foreseen.get(id)?.find(({ kind }) => kind === "fills")?.object ?? "");
     return {
-      ...{ id, action, kind: object.kind, object: object.name, group: groupOf(change, fates) },
-      ...{
-        title: status.changes[at]?.title ?? id,
-        location: status.changes[at]?.location,
-        needs: needsOf(change, causes),
-        optional: false,
-        digest: digests.get(id) ?? "",
-        cause: causes.get(id),
-      },
+      id,
+      action,
+      kind: object.kind,
+      object: object.name,
+      group: groupOf(change, fates),
+      title: status.changes[at]?.title ?? id,
+      location: status.changes[at]?.location,
+      needs: needsOf(change, causes),
+      optional: false,
+      digest: digests.get(id) ?? "",
+      cause: causes.get(id),
       ...(isUntracked && { untracked: true }),
       risk: riskOf(effects),
       before: hidden(definitionOf(change, live, session.version)),
