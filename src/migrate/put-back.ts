@@ -133,6 +133,8 @@ export class PutBack {
     const { session } = this.work;
     const fitting: number[] = [];
     for (const entry of this.waiting.filter(isPicked)) {
+      // What no migration owns, the engine may have restored already, on its way to the model.
+      if (!(await exists(session, entry))) continue;
       const table = await readTable(session, entry.table);
       const hasPlace = table && (entry.kind === "rows" || fieldOf(table, entry.column));
       // The engine lets held values replace those that are there.

@@ -139,6 +139,35 @@ describe("migrations that Lockstep runs", () => {
   before(installTools);
   afterEach(closeWorkspaces);
 
+  describe("where the database has no history, and a column under its later name", () => {
+    async function withPins() {
+      const pins = (column) => `CREATE TABLE pins (id int PRIMARY KEY, ${column} text NOT NULL);`;
+      const repo = (await repository()).branch("main", withMain(pins("code")));
+      repo.branch("feature", withMain(pins("code"), "ALTER TABLE pins RENAME code TO secret;"));
+      await repo.query(`${START} ${pins("secret")} INSERT INTO pins VALUES (1, 'mine');`);
+      await repo.pending();
+      return repo;
+    }
+
+    it("keep the rows, and shelve that column", async () => {
+      const repo = await withPins();
+      await repo.visit("main");
+      assert.deepEqual(await repo.column("SELECT id FROM pins"), [1]);
+      assert.deepEqual(
+        (await repo.shelf()).map(({ object, rows }) => [object, rows]),
+        [["public.pins.secret", 1]],
+      );
+    });
+
+    it("keep its values there and back, once the rename is accepted", async () => {
+      const repo = await withPins();
+      await repo.visit("main", { renames: ["public.pins.secret=public.pins.code"] });
+      assert.deepEqual(await repo.column("SELECT code FROM pins"), ["mine"]);
+      await repo.visit("feature");
+      assert.deepEqual([await repo.column("SELECT secret FROM pins"), await repo.shelf()], [["mine"], []]);
+    });
+  });
+
   it("keep random ids, also in the rows that copied them, and compute the rest afresh", async () => {
     const repo = await withFeature(
       `ALTER TABLE bands ADD uid uuid NOT NULL UNIQUE DEFAULT gen_random_uuid(), ADD code text;
