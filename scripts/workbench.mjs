@@ -75,6 +75,16 @@ export class Window {
     await this.page.locator(".part.titlebar:not(.inactive)").waitFor();
   }
 
+  /** A browser without a screen always has the focus, so the page is told that it has lost it while `work` runs. */
+  async withoutFocus(work) {
+    await this.page.evaluate(`document.hasFocus = () => false; dispatchEvent(new Event("blur"))`);
+    try {
+      await work();
+    } finally {
+      await this.page.evaluate(`delete document.hasFocus; dispatchEvent(new Event("focus"))`);
+    }
+  }
+
   /** Runs a command from the palette, by its full title. */
   async command(title) {
     await this.search(`>${title}`, this.quickInput.locator(".label-name").getByText(title, { exact: true }).first());

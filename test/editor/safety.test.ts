@@ -84,31 +84,36 @@ describe("safety in VS Code", function () {
 
   it("applies nothing when the database has moved since the review", async () => {
     await desk.start({ branches, sql: main });
-    await desk.checkOut("next", "1 change");
-    await desk.openReview("1 change to review");
-    await desk.sql("CREATE TABLE unseen ()");
-    await desk.button("Apply 1 change").click();
-    await desk.sees("2 changes to review");
-    await desk.window.review.getByRole("alert").getByRole("heading").waitFor();
+    // With the focus, a look could bring the review up to date before the click.
+    await desk.window.withoutFocus(async () => {
+      await desk.checkOut("next", "1 change");
+      await desk.openReview("1 change to review");
+      await desk.sql("CREATE TABLE unseen ()");
+      await desk.button("Apply 1 change").click();
+      await desk.sees("2 changes to review");
+      await desk.window.review.getByRole("alert").getByRole("heading").waitFor();
+    });
     assert.equal(await desk.columnsOf("users"), "id");
     await look(desk.window, "stale");
   });
 
   it("does not load a review again when the status bar catches up with it, which would swallow a click", async () => {
     await desk.start({ branches, sql: main });
-    await desk.checkOut("next", "1 change");
-    await desk.sql("ALTER TABLE users ALTER id TYPE bigint");
-    await desk.window.statusItem.click();
-    await desk.window.review.getByRole("heading", { level: 1 }).waitFor();
-    const frame = await desk.window.reviewFrame();
-    await frame.evaluate(`window.received = document.querySelector(".summary") ? ["review"] : [];
+    await desk.window.withoutFocus(async () => {
+      await desk.checkOut("next", "1 change");
+      await desk.sql("ALTER TABLE users ALTER id TYPE bigint");
+      await desk.window.statusItem.click();
+      await desk.window.review.getByRole("heading", { level: 1 }).waitFor();
+      const frame = await desk.window.reviewFrame();
+      await frame.evaluate(`window.received = document.querySelector(".summary") ? ["review"] : [];
       addEventListener("message", ({ data }) => received.push(data.type))`);
-    await desk.window.status("2 changes");
-    await desk.apply("2 changes");
-    const received = await frame.evaluate("received");
-    const between = received.slice(received.indexOf("review"), received.indexOf("working"));
-    assert.equal(between[0], "review", received.join());
-    assert.ok(!between.includes("loading"), received.join());
+      await desk.window.status("2 changes");
+      await desk.apply("2 changes");
+      const received = await frame.evaluate("received");
+      const between = received.slice(received.indexOf("review"), received.indexOf("working"));
+      assert.equal(between[0], "review", received.join());
+      assert.ok(!between.includes("loading"), received.join());
+    });
   });
 
   it("restarts a language server that crashes", async () => {

@@ -48,7 +48,9 @@ describe("the shelf and undo in VS Code", function () {
   it("restores and discards from the Shelf view, and discards only after asking", async () => {
     await syncToMain();
     await desk.sql("CREATE TABLE notes (body text)");
-    await desk.button("Show shelf").click();
+    // The new difference takes down the apply's report, and its "Show shelf" with it.
+    await desk.sees("1 change to review");
+    await desk.window.command("Source Control: Focus on Shelf View");
     await clickOn("notes", "Restore");
     await eventually(async () => assert.equal(await desk.value("SELECT count(*)::int FROM notes"), 3));
     await shelved("notes").waitFor({ state: "detached" });

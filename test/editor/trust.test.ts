@@ -1,8 +1,6 @@
 import assert from "node:assert/strict";
-import { writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { startWorkbench } from "../../scripts/workbench.mjs";
-import { folderWith } from "../support/files";
+import { folderWith, writeFiles } from "../support/files";
 import { createDatabase } from "../support/postgres";
 import { drivesVsCode, serversOf } from "./support/vscode";
 
@@ -19,7 +17,7 @@ describe("an untrusted workspace", function () {
     workbench = await startWorkbench({ askForTrust: true, settings });
     // The palette and the status bar offer this only once VS Code has had idle time, which a busy machine withholds.
     const keys = [{ key: "f7", command: "workbench.trust.manage" }];
-    writeFileSync(join(workbench.profile, "data", "User", "keybindings.json"), JSON.stringify(keys));
+    writeFiles(workbench.profile, { "data/User/keybindings.json": JSON.stringify(keys) });
     const url = await createDatabase();
     window = await workbench.open(folderWith({ ".env": `DATABASE_URL=${url}`, "db/schema.sql": "CREATE TABLE t ();" }));
 

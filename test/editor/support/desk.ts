@@ -1,3 +1,5 @@
+import { rmSync } from "node:fs";
+import { join } from "node:path";
 import { createDatabase, query, valueOf } from "../../support/postgres";
 import { repository } from "./repository";
 import { drivesVsCode, sharedWorkbench } from "./vscode";
@@ -74,13 +76,16 @@ export function useDesk(suite) {
   };
 
   drivesVsCode(suite, () => desk.window);
+  before(async () => Object.assign(desk, await (shared ??= open())));
   beforeEach(async () => {
-    const { repo, window } = Object.assign(desk, await (shared ??= open()));
+    const { repo, window } = desk;
     await window.page.keyboard.press("Escape");
     if (await window.page.locator(".tabs-container .tab").count()) await window.command("View: Close All Editors");
     repo.git("reset", "--hard");
     repo.git("switch", "empty");
     repo.git("clean", "-fdx", "--exclude=.vscode");
+    // Keep and Rename are remembered for the clone.
+    rmSync(join(repo.root, ".git", "lockstep"), { recursive: true, force: true });
     await window.statusItem.waitFor({ state: "hidden" });
     if (await window.notifications.count()) await window.command("Notifications: Clear All Notifications");
     await window.focus();
