@@ -81,7 +81,7 @@ function schemaOf(version: number, [facts, ...ofKinds]: readonly Answer[]): () =
 }
 
 /** The function that this gives makes the schema, and no longer needs the session. */
-async function fetchCatalog(session: Session, only?: readonly number[]): Promise<() => Schema> {
+export async function fetchCatalog(session: Session, only?: readonly number[]): Promise<() => Schema> {
   const query = async (): Promise<string> => catalogQuery(session.version, await kindsInUse(session), only);
   return schemaOf(session.version, await answersOf(session, query));
 }
@@ -118,7 +118,7 @@ export async function fetchSchemaTogether(session: Session, helper: Session): Pr
   return schemaOf(version, halves.flat());
 }
 
-async function inSnapshot<T>(session: Session, work: () => Promise<T>): Promise<T> {
+export async function inSnapshot<T>(session: Session, work: () => Promise<T>): Promise<T> {
   await session.run("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY");
   return withCleanUp(work, () => session.run("ROLLBACK"));
 }

@@ -19,9 +19,10 @@ import { ownersOfLeftovers, rememberMatch, wasAppliedTo } from "./memory";
 import { prepareMigrating, type Chosen } from "./migrating";
 import { renameId } from "./rename-changes";
 import type { Run } from "./run";
+import { whileSchemaMoves } from "./schema-moved";
 import { shelfWarnings } from "./shelf-items";
 import { rememberTracked } from "./tracked";
-import { orUndecided, Transaction, whileSchemaMoves } from "./transaction";
+import { orUndecided, Transaction } from "./transaction";
 import { forgetUndo, UNDO, type UndoRecord } from "./undo-record";
 import { lossesOf, rememberLosses, rememberUse, worktreesLosing } from "./worktrees";
 

@@ -5,6 +5,7 @@ import { inWorkingOrder, renameStatements, suggestRenames } from "../plan/rename
 import { without } from "../plan/selection";
 import { stepsOf, type Step } from "../plan/steps";
 import { definitionOf, groupOf } from "../plan/wording";
+import { givingWay } from "../postgres/giving-way";
 import type { Project } from "../protocol/project";
 import type { Choices, DataEffect, Review, ReviewedChange, Risk } from "../protocol/review";
 import { clausesOf, sentenceOf } from "../protocol/summary";
@@ -27,7 +28,9 @@ import { lossesOf, worktreesLosing } from "./worktrees";
 export function review(project: Project, choices: Choices, run: Run): Promise<Review> {
   return withDatabase(project, run, "read", async (context) => {
     const comparison = await compare(context, choices);
-    return looking(context, forcedTables(comparison), () => reviewOf(context, comparison, choices));
+    return looking(context, forcedTables(comparison), () =>
+      givingWay(context.session, () => reviewOf(context, comparison, choices)),
+    );
   });
 }
 

@@ -10,8 +10,9 @@ import { converge } from "./converge";
 import { withDatabase } from "./database";
 import { readLive } from "./live-schema";
 import type { Run } from "./run";
+import { whileSchemaMoves } from "./schema-moved";
 import { entriesNamed } from "./shelf-items";
-import { Transaction, whileSchemaMoves } from "./transaction";
+import { Transaction } from "./transaction";
 
 /** Restores items into the schema as it is. A value that was in the way goes on the shelf; a row that does not fit stays there. */
 export function restoreFromShelf(project: Project, ids: readonly string[], run: Run): Promise<Applied> {

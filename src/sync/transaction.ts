@@ -22,6 +22,7 @@ import { handOver } from "./hand-over";
 import { keepReading, type Reading } from "./live-schema";
 import { branchOfData, ownersOfLeftovers } from "./memory";
 import { prepareRereading } from "./reread";
+import { SchemaMoved } from "./schema-moved";
 
 /** "lockstep" in ASCII. Advisory locks are per database. */
 const SYNC_LOCK = "7813573191660758384";
@@ -36,9 +37,6 @@ export class Undecided extends Error {
     super("A decision is needed.");
   }
 }
-
-/** The schema changed between reading it and taking the lock. */
-export class SchemaMoved extends Error {}
 
 /** The one transaction of an apply, an undo or a restore. */
 export class Transaction {
@@ -193,20 +191,6 @@ async function wasCommitted({ address }: Session, id: string): Promise<boolean> 
       cure: "When the server is back, `lockstep status` shows which.",
     },
   );
-}
-
-/** Runs `work` again if another session changed the schema just before its transaction began. */
-export async function whileSchemaMoves<T>(work: () => Promise<T>): Promise<T> {
-  for (let tries = 0; tries < 3; tries++) {
-    try {
-      return await work();
-    } catch (error) {
-      if (!(error instanceof SchemaMoved)) throw error;
-    }
-  }
-  throw new UserError("stale", "Another session keeps changing the schema. Nothing was changed.", {
-    cure: "Wait until it has finished.",
-  });
 }
 
 export async function orUndecided(work: () => Promise<Applied>): Promise<ApplyResult> {

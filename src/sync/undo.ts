@@ -12,7 +12,8 @@ import { engineOf } from "./engine";
 import { readLive } from "./live-schema";
 import { rememberMatch } from "./memory";
 import type { Run } from "./run";
-import { orUndecided, Transaction, whileSchemaMoves } from "./transaction";
+import { whileSchemaMoves } from "./schema-moved";
+import { orUndecided, Transaction } from "./transaction";
 import { forgetUndo, UNDO, type UndoRecord } from "./undo-record";
 import { worktreesLosing } from "./worktrees";
 

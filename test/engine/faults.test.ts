@@ -180,6 +180,39 @@ describe("faults leave the database wholly before or wholly after", () => {
   });
 });
 
+describe("a migration that runs during a look", () => {
+  afterEach(closeWorkspaces);
+  const tables = (columns) => `CREATE TABLE a (${columns}); CREATE TABLE b (${columns});`;
+  const views = `${tables("id int")} CREATE VIEW v AS TABLE a; CREATE VIEW w AS TABLE b;`;
+  const LOOKS = {
+    "prints views": async () => (await workspace(views)).model(views),
+    "counts rows": async () => (await workspace(tables("id int, nick text"))).model(tables("id int")),
+  };
+
+  for (const [what, prepare] of Object.entries(LOOKS)) {
+    it(`is no deadlock's victim while that ${what}`, async () => {
+      const space = await prepare();
+      const migration = await application(space.url, "BEGIN; LOCK b");
+      const look = Promise.allSettled([space.review()]);
+      try {
+        await untilWaiting(space);
+        // A session checks for a deadlock once, after a second. Past the look's check, the next to wait is the victim.
+        await sleep(1200);
+        await assert.doesNotReject(migration.query("LOCK a; COMMIT"));
+      } finally {
+        await migration.end();
+        await look;
+      }
+    });
+
+    it(`is named if it holds up one that ${what}`, async () => {
+      const space = await prepare();
+      const migration = await application(space.url, "BEGIN; LOCK b");
+      await assert.rejects(space.review(), problem("locked", /shop \(pid/)).finally(() => migration.end());
+    });
+  }
+});
+
 describe("servers that cannot take a sync", () => {
   let server;
   afterEach(() => server.destroy());

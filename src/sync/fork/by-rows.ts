@@ -17,7 +17,8 @@ import { converge } from "../converge";
 import type { Context } from "../database";
 import { readLive } from "../live-schema";
 import { looking } from "../looking";
-import { SchemaMoved, Transaction } from "../transaction";
+import { SchemaMoved } from "../schema-moved";
+import { Transaction } from "../transaction";
 import { copyLargeObjects, reanchor } from "./records";
 
 interface Table {

@@ -10,7 +10,8 @@ import { emptiedTables, noteTables } from "../../shelf/reseeding";
 import { Unproven } from "../converge";
 import type { Context } from "../database";
 import { describeDatabase, nameOfDatabase } from "../guard";
-import { Undecided, whileSchemaMoves } from "../transaction";
+import { whileSchemaMoves } from "../schema-moved";
+import { Undecided } from "../transaction";
 
 type Copied = Pick<Forked, "method" | "warnings"> & { readonly oid: number };
 
