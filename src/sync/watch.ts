@@ -29,7 +29,8 @@ export async function watchFolder(folder: string, listener: WatchListener): Prom
     async follow(findings) {
       const models = await Promise.all(findings.map(({ project }) => (project ? modelFiles(project) : [])));
       const settings = [folder, ...findings.map(({ root }) => root)].flatMap(settingsFilesOf);
-      watcher.follow([...new Set([...settings, ...models.flat()])]);
+      const ofTools = findings.flatMap(({ project }) => project?.configured?.files ?? []);
+      watcher.follow([...new Set([...settings, ...ofTools, ...models.flat()])]);
     },
     close: () => watcher.close(),
   };

@@ -3,6 +3,7 @@ import { createHook } from "node:async_hooks";
 import fs, { existsSync, readFileSync, renameSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { surveyFolder } from "../../src/sync/projects";
 import { watchFolder } from "../../src/sync/watch";
 import { currentBranch } from "../../src/workspace/git";
 import { folderWith, writeFiles } from "../support/files";
@@ -55,6 +56,18 @@ describe("the watcher", () => {
     assert.deepEqual(await after(() => git(root, "switch", "a")), [true, "a"]);
     assert.deepEqual(await after(() => git(root, "switch", "--detach", "b")), [true, "b"]);
     assert.deepEqual(await after(() => git(root, "switch", "--detach", "a")), [true, "a"]);
+  });
+
+  it("notices a tool's settings file that did not exist", async () => {
+    const root = repositoryWith({
+      "sql/V1__a.sql": "CREATE TABLE a ();",
+      ".env": "DATABASE_URL=postgres://localhost/a",
+    });
+    const { after } = await watching(root);
+    await watcher.follow(await surveyFolder(root));
+    await pause();
+    const [headMoved] = await after(() => writeFiles(root, { "flyway.conf": "flyway.url=jdbc:postgresql:b" }));
+    assert.equal(headMoved, false);
   });
 
   it("notices a deleted folder that is then reported by its whole path without end, as on Windows", async () => {
