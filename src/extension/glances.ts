@@ -51,7 +51,7 @@ export class Glances implements vscode.Disposable {
       this.thorough = setTimeout(() => void this.engine.refresh({ quietly: true }), AFTER_RETURN_MS);
       this.endings.fire();
     }
-    if (isBack || (focused && active)) void this.look(isBack);
+    if (isBack || (focused && active)) void this.look(false);
     else this.schedule(0);
   }
 

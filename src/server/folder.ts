@@ -30,9 +30,26 @@ export class Folder {
 
   /** Resolves when every project has its result, or a later survey takes over.
    * It never rejects: a failure becomes the projects' state. */
-  async survey(cause: Cause): Promise<void> {
+  survey(cause: Cause): Promise<void> {
     for (const monitor of this.monitors) monitor.expect(cause);
-    const moves = cause === "glance" ? this.moves : ++this.moves;
+    if (cause !== "glance") this.moves++;
+    return this.findAndVisit((monitor) => monitor.check(cause));
+  }
+
+  /** A command may also have changed settings that are not watched, such as those of a project that is not set up. */
+  async glance(afterActivity: boolean): Promise<void> {
+    const visit = (monitor: Monitor): Promise<void> => monitor.glance(afterActivity);
+    await (afterActivity ? this.findAndVisit(visit) : Promise.all(this.monitors.map(visit)));
+  }
+
+  close(): void {
+    this.closed = true;
+    this.adopt([]);
+    void this.watcher.then((watcher) => watcher.close());
+  }
+
+  private async findAndVisit(visit: (monitor: Monitor) => Promise<void>): Promise<void> {
+    const { moves } = this;
     const surveyed = this.surveyed.then(() => this.findProjects());
     this.surveyed = Promise.allSettled([surveyed]);
     try {
@@ -40,9 +57,7 @@ export class Folder {
       // What was found may be of a branch that has already been left.
       if (moves !== this.moves) return;
       const operation = gitOperation(this.path);
-      await Promise.all(
-        this.monitors.map((monitor) => (operation ? monitor.waitFor(operation) : monitor.check(cause))),
-      );
+      await Promise.all(this.monitors.map((monitor) => (operation ? monitor.waitFor(operation) : visit(monitor))));
       // Building a model can show more of the files that it depends on.
       await (await this.watcher).follow(this.monitors.map(({ place }) => place));
     } catch (error) {
@@ -52,12 +67,6 @@ export class Folder {
       }
       for (const monitor of this.monitors) monitor.fail(failure);
     }
-  }
-
-  close(): void {
-    this.closed = true;
-    this.adopt([]);
-    void this.watcher.then((watcher) => watcher.close());
   }
 
   private async findProjects(): Promise<void> {

@@ -1,13 +1,11 @@
+import { isDeepStrictEqual } from "node:util";
 import { DiagnosticSeverity } from "vscode-languageserver/node";
 import { UserError } from "../errors";
 import type { Comparison, Failure } from "../protocol/engine";
 import type { Project } from "../protocol/project";
-import type { Status } from "../protocol/review";
-import { counted } from "../protocol/wording";
-import { DISAGREEMENT } from "../protocol/wording";
+import { counted, DISAGREEMENT } from "../protocol/wording";
 import { withPassword, type Finding } from "../sync/projects";
-import { pulseOf } from "../sync/pulse";
-import { status } from "../sync/status";
+import { hasMovedSince, statusWithPulse, type Pulse, type StatusWithPulse } from "../sync/pulse";
 import type { Editor, Findings } from "./editor";
 import { loginOf } from "./login";
 import { QueryChecker } from "./query-checker";
@@ -17,21 +15,22 @@ import { forEditor } from "./wording";
 export type Cause = "checkout" | "change" | "request" | "glance";
 
 /** What passes by itself, and so is tried again at every look. */
-const PASSING: readonly Failure["code"][] = ["unreachable", "locked"];
-/** What a command may have cured. A refused login is not among them, as servers count those. */
-const CURABLE: readonly Failure["code"][] = [...PASSING, "permission", "model", "shelf", "unsupported-server"];
+const PASSING: readonly Failure["code"][] = ["unreachable", "locked", "stale"];
 const END_OF_LINE = 2 ** 31 - 1;
 
 /** Keeps the editor told how one database compares with its model. */
 export class Monitor {
   readonly id: string;
   readonly queries: QueryChecker;
+  /** How many ms the last look at the database took. */
+  lookTook = 0;
   private comparison: Comparison = { kind: "checking" };
   private running: { readonly abort: AbortController; readonly done: Promise<void> } | undefined;
   private afterCheckout = false;
   private writes = 0;
-  private pulse: string | undefined;
-  private histories: readonly string[] = [];
+  /** What the last comparison went by. */
+  private comparedPlace: Finding | undefined;
+  private pulse: Pulse | undefined;
   private readonly passwords = new Map<string, string | null>();
   private closed = false;
 
@@ -78,19 +77,13 @@ export class Monitor {
     while (this.running) await this.running.done;
   }
 
-  /** Compares again if the database has moved. Returns how many ms it took to find that out. */
-  async glance(afterActivity: boolean): Promise<number> {
+  /** Compares again if the result on show may no longer hold. */
+  async glance(afterActivity: boolean): Promise<void> {
     while (this.running) await this.running.done;
     const { comparison } = this;
-    const started = performance.now();
-    const hasMoved =
-      comparison.kind === "failed"
-        ? (afterActivity ? CURABLE : PASSING).includes(comparison.failure.code)
-        : comparison.kind === "compared" && (await this.hasMoved());
-    const took = performance.now() - started;
+    const isOutOfDate = await this.isOutOfDate(afterActivity);
     // Whatever has happened meanwhile is followed by a check of its own.
-    if (hasMoved && this.comparison.kind === comparison.kind) await this.check("glance");
-    return took;
+    if (isOutOfDate && this.comparison === comparison) await this.check("glance");
   }
 
   /** Runs work that changes the database. */
@@ -121,6 +114,7 @@ export class Monitor {
     if (comparison.kind !== "failed" || comparison.failure.message !== failure.message) {
       this.editor.log("warn", `${this.place.name}: ${failure.message}`);
     }
+    this.pulse = undefined;
     this.queries.follow(undefined);
     this.settle({ kind: "failed", failure }, findingsOf(failure));
   }
@@ -133,23 +127,40 @@ export class Monitor {
     this.closed = true;
   }
 
-  private async hasMoved(): Promise<boolean> {
-    const earlier = this.pulse;
-    this.pulse = await pulseOf(this.project, this.histories, {}).catch((error: unknown) => {
+  private get hasNewSettings(): boolean {
+    return !isDeepStrictEqual(this.place, this.comparedPlace);
+  }
+
+  private async isOutOfDate(afterActivity: boolean): Promise<boolean> {
+    const { comparison, pulse } = this;
+    if (afterActivity && this.hasNewSettings) return true;
+    if (comparison.kind === "failed") {
+      const { code } = comparison.failure;
+      // A command may have cured anything, but servers count refused logins.
+      return afterActivity ? code !== "password" : PASSING.includes(code);
+    }
+    if (comparison.kind !== "compared" || !pulse) return false;
+    const started = performance.now();
+    try {
+      return await hasMovedSince(pulse, this.project);
+    } catch (error) {
       // The comparison says what is wrong.
-      if (error instanceof UserError) return undefined;
+      if (error instanceof UserError) return true;
       throw error;
-    });
-    return this.pulse === undefined || this.pulse !== earlier;
+    } finally {
+      this.lookTook = performance.now() - started;
+    }
   }
 
   private async compare(signal: AbortSignal): Promise<void> {
     const started = performance.now();
-    const wasGlance = this.comparison.kind === "compared";
+    const wasGlance = this.comparison.kind === "compared" && !this.hasNewSettings;
+    this.comparedPlace = this.place;
     try {
-      const result = await this.status(signal);
+      const { status: result, pulse } = await this.status(signal);
       if (signal.aborted) return;
       this.running = undefined;
+      this.pulse = pulse;
       const disagreement = result.notes.map(forEditor).find((note) => note.startsWith(DISAGREEMENT));
       this.settle({ kind: "compared", status: result, afterCheckout: this.afterCheckout, disagreement }, new Map());
       if (wasGlance) return;
@@ -162,8 +173,8 @@ export class Monitor {
   }
 
   /** The editor is asked for a stored password only after a refusal, as that can make the system ask for its keyring. */
-  private async status(signal: AbortSignal): Promise<Status> {
-    const read = (): Promise<Status> => status(this.project, { signal }, (tables) => (this.histories = tables));
+  private async status(signal: AbortSignal): Promise<StatusWithPulse> {
+    const read = (): Promise<StatusWithPulse> => statusWithPulse(this.project, { signal }, this.pulse);
     try {
       return await read();
     } catch (error) {

@@ -33,7 +33,8 @@ export class Workspace {
   }
 
   async glance(afterActivity: boolean): Promise<number> {
-    return Math.max(0, ...(await Promise.all(this.monitors.map((monitor) => monitor.glance(afterActivity)))));
+    await Promise.all([...this.folders.values()].map((folder) => folder.glance(afterActivity)));
+    return Math.max(0, ...this.monitors.map(({ lookTook }) => lookTook));
   }
 
   monitor(project: string): Monitor {

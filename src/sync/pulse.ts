@@ -1,21 +1,58 @@
+// Tells whether a status still holds, for far less than a comparison costs. A pulse is always that of one comparison:
+// a table that is made and dropped again leaves the catalog as it was, so two looks cannot tell what was seen between them.
+import type { Session } from "../postgres/session";
 import type { Project } from "../protocol/project";
+import type { Status } from "../protocol/review";
 import { catalogFingerprint } from "../schema/fingerprint";
-import { withConnection } from "./database";
+import { withConnection, withDatabase } from "./database";
 import type { Run } from "./run";
+import { compareAndRemember } from "./status";
 
-/** A text that changes with the schema, the shelf or one of the history tables, for far less than a comparison costs. */
-export function pulseOf(project: Project, histories: readonly string[], run: Run): Promise<string> {
-  return withConnection(project, run, "read", async ({ session }) => {
-    const readable = await session.rows<{ name: string }>(
-      "SELECT name FROM unnest($1::text[]) name WHERE has_table_privilege(to_regclass(name), 'SELECT')",
-      [histories],
-    );
-    const sources = [
-      "pg_catalog.pg_description WHERE classoid = 'pg_catalog.pg_largeobject'::regclass",
-      ...readable.map(({ name }) => name),
-    ];
-    const sums = sources.map((from) => `(SELECT sum(hashtidextended(ctid, xmin::text::bigint)) FROM ${from})`);
-    const { rows } = await session.row<{ rows: string }>(`SELECT concat_ws(' ', ${sums.join(", ")}) AS rows`);
-    return `${await catalogFingerprint(session)} ${rows}`;
+export interface Pulse {
+  readonly catalog: string;
+  readonly histories: readonly string[];
+  /** Of the shelf and those history tables. Absent if they may have changed during the comparison. */
+  readonly records?: string;
+}
+
+export interface StatusWithPulse {
+  readonly status: Status;
+  readonly pulse: Pulse;
+}
+
+/** Only a comparison finds the history tables, so those of the `earlier` one are the guess. A wrong one costs a comparison. */
+export function statusWithPulse(project: Project, run: Run, earlier: Pulse | undefined): Promise<StatusWithPulse> {
+  return withDatabase(project, run, "read", async (context) => {
+    const before = await recordsFingerprint(context.session, earlier?.histories ?? []);
+    const { status, sides } = await compareAndRemember(context);
+    const histories = sides.migrations?.histories.map(({ table }) => table) ?? [];
+    const records = await recordsFingerprint(context.session, histories);
+    return { status, pulse: { catalog: sides.reading.fingerprint, histories, ...(records === before && { records }) } };
   });
+}
+
+export function hasMovedSince({ catalog, histories, records }: Pulse, project: Project): Promise<boolean> {
+  return withConnection(
+    project,
+    {},
+    "read",
+    async ({ session }) =>
+      (await recordsFingerprint(session, histories)) !== records || (await catalogFingerprint(session)) !== catalog,
+  );
+}
+
+async function recordsFingerprint(session: Session, histories: readonly string[]): Promise<string> {
+  // A view's rows have no versions.
+  const readable = await session.rows<{ name: string }>(
+    `SELECT name FROM unnest($1::text[]) WITH ORDINALITY given(name, place)
+     JOIN pg_catalog.pg_class c ON c.oid = to_regclass(name)
+     WHERE relkind IN ('r', 'p') AND has_table_privilege(c.oid, 'SELECT') ORDER BY place`,
+    [histories],
+  );
+  const sources = [
+    "pg_catalog.pg_description WHERE classoid = 'pg_catalog.pg_largeobject'::regclass",
+    ...readable.map(({ name }) => name),
+  ];
+  const sums = sources.map((from) => `(SELECT sum(hashtidextended(ctid, xmin::text::bigint)) FROM ${from})`);
+  return (await session.row<{ sums: string }>(`SELECT ARRAY[${sums.join(", ")}]::text AS sums`)).sums;
 }

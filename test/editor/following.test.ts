@@ -57,6 +57,35 @@ describe("a database that is changed from outside", function () {
     await desk.window.command("File: Focus on Files Explorer");
   });
 
+  it("shows when a table that only a checkout's comparison has seen is dropped again", async () => {
+    const notes = "CREATE TABLE notes (body text);";
+    await desk.start({ branches: { main: users(), both: branches.nick + notes }, sql: users() });
+    // A look finds this. The rest is over before the next one, which finds the catalog as this one did.
+    await desk.sql("ALTER TABLE users ADD nick text");
+    await desk.window.status("1 change");
+    await desk.sql(notes);
+    await desk.checkOut("both", "In sync");
+    await desk.sql("DROP TABLE notes");
+    await desk.window.status("1 change");
+  });
+
+  it("is compared once its host is confirmed in the terminal", async () => {
+    // The system reads this spelling as loopback, and the guard does not.
+    const url = (await createDatabase(sql)).replace("127.0.0.1", "127.1");
+    await desk.start({ branches, url, status: "Confirm database" });
+    await inTerminal(`'${process.execPath}' '${CLI}' allow-host --yes`);
+    await desk.window.status("In sync");
+  });
+
+  it("is found once a command in the terminal has written its tool's settings", async () => {
+    const { host, pathname } = new URL(await createDatabase());
+    const settings = `flyway.url=jdbc:postgresql://${host}${pathname}\nflyway.user=postgres\n`;
+    desk.repo.branch("main", { "sql/V1__users.sql": users(), "settings.txt": settings });
+    await desk.checkOut("main", "Not set up");
+    await inTerminal("cp settings.txt flyway.conf");
+    await desk.window.status("2 changes");
+  });
+
   // No look at the catalog sees a new row, so only the ending itself can bring the count up to date.
   const ENDINGS = {
     "a command in the terminal": () => inTerminal(`'${process.execPath}' .vscode/run.js`),
@@ -89,8 +118,19 @@ describe("a database that is changed from outside", function () {
     await desk.window.status("In sync");
   });
 
+  it("shows once a server that kept changing the schema has come to rest", async () => {
+    const passing = "CREATE TABLE passing (id serial, n int CHECK (n > 0)); CREATE VIEW glimpse AS TABLE passing;";
+    await desk.start({ branches, sql });
+    await desk.sql(passing);
+    // Long enough for two looks.
+    await desk.sql(`DO $$ DECLARE until timestamptz := now() + '7 s'; BEGIN
+      WHILE clock_timestamp() < until LOOP DROP TABLE passing CASCADE; ${passing} COMMIT; PERFORM pg_sleep(0.002); END LOOP;
+    END $$`);
+    await desk.sql("DROP TABLE passing CASCADE; ALTER TABLE users ADD age int");
+    await desk.window.status("1 change");
+  });
+
   it("gets no connection while the window lacks the focus, and shows when that is back", async () => {
-    const { page } = desk.window;
     const [url, other] = [await createDatabase(sql), await createDatabase()];
     const sessions = async () =>
       (
@@ -98,13 +138,8 @@ describe("a database that is changed from outside", function () {
           new URL(url).pathname.slice(1),
         ])
       )[0].sessions;
-    const focus = (has) =>
-      page.evaluate(
-        `document.hasFocus = ${has ? "Document.prototype.hasFocus" : "() => false"}; window.dispatchEvent(new Event("${has ? "focus" : "blur"}"))`,
-      );
     await desk.start({ branches, url });
-    await focus(false);
-    try {
+    await desk.window.withoutFocus(async () => {
       await sleep(5000);
       await desk.sql("ALTER TABLE users ADD age int");
       await sleep(1000);
@@ -112,9 +147,7 @@ describe("a database that is changed from outside", function () {
       await sleep(8000);
       assert.equal(await sessions(), before);
       await desk.window.status("In sync");
-    } finally {
-      await focus(true);
-    }
+    });
     await desk.window.status("1 change");
   });
 });
