@@ -45,6 +45,10 @@ export interface MigrationChanges {
 }
 
 const runs = (text: string): DataEffect => ({ kind: "runs", text, count: 0, unit: "rows" });
+const runsData = (count: number): DataEffect =>
+  runs(
+    `runs ${counted(count, "data statement")}; what ${count === 1 ? "it overwrites or deletes" : "they overwrite or delete"} is shelved`,
+  );
 const shown = ({ text }: Statement): string =>
   text.length > SHOWN_LENGTH ? `${text.slice(0, SHOWN_LENGTH)} /* and so on */` : text;
 
@@ -186,9 +190,7 @@ async function runChanges(
   const hasRun = data.length > 0 && (predecessor ? !predecessor.journal : stash?.unjournaled?.undone.length === 0);
   const lasting = statements.filter((statement) => serverObjectsOf(statement).length > 0);
   const effects = [
-    ...(data.length > 0
-      ? [runs(`runs ${counted(data.length, "data statement")}; what they overwrite or delete is shelved`)]
-      : []),
+    ...(data.length > 0 ? [runsData(data.length)] : []),
     ...entries.map(restores).filter(({ count }) => count > 0),
   ];
   const change = {
@@ -234,7 +236,7 @@ async function rerunChange(
     needs,
     optional: true,
     sql: effectsOf(statements).flatMap(({ statement, effect }) => (effect ? shown(statement) : [])),
-    effects: [runs(`runs ${counted(data.length, "data statement")}; what they overwrite or delete is shelved`)],
+    effects: [runsData(data.length)],
     location: { file, line: data[0]?.line ?? 1 },
   };
 }

@@ -62,6 +62,7 @@ describe("what matters in a review", function () {
         "Add column users.slug",
       ],
     );
+    await desk.sees("runs 1 data statement; what it overwrites or deletes is shelved");
     await lookInEveryTheme(desk.window, "migrations");
   });
 
