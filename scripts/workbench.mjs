@@ -105,7 +105,10 @@ export class Window {
     await this.search(name, this.quickInput.locator(".monaco-list-row", { hasText: name.split("/").at(-1) }).first());
   }
 
-  /** The palette closes when anything else takes the focus, such as an editor after a dialog, and is then opened again. */
+  /**
+   * Waits for `result`, opening the palette anew each time. It closes when anything else takes the focus, such as an editor
+   * after a dialog. And it lists the commands of the moment when it opened, while VS Code adds some only after idle time.
+   */
   async search(text, result) {
     const timeout = 5000;
     for (const deadline = Date.now() + PATIENCE_MS; ;) {
@@ -117,6 +120,7 @@ export class Window {
         return;
       } catch (error) {
         if (error.name !== "TimeoutError" || Date.now() > deadline) throw error;
+        if (await this.quickInput.isVisible()) await this.page.keyboard.press("Escape");
       }
     }
   }
