@@ -1,4 +1,4 @@
-// Measures Lockstep beside pg_dump, psql and pg-delta in one run. Arguments choose groups: schema, editor, migrations, rebase, rows, fork.
+// Measures Lockstep beside pg_dump, psql and pg-delta in one run. Arguments choose groups: schema, editor, migrations, rebase, return, rows, tables, fork.
 import { execFileSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { cpus, totalmem } from "node:os";
@@ -14,7 +14,9 @@ execFileSync(process.execPath, [join(ROOT, "scripts", "package.mjs")], { stdio: 
 const { openBench, RUNS } = await import("./bench/bench.mjs");
 const bench = await openBench();
 const groups =
-  process.argv.length > 2 ? process.argv.slice(2) : ["schema", "editor", "migrations", "rebase", "rows", "fork"];
+  process.argv.length > 2
+    ? process.argv.slice(2)
+    : ["schema", "editor", "migrations", "rebase", "return", "rows", "tables", "fork"];
 console.log(
   `${cpus().length} cores (${cpus()[0].model}), ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}, ${bench.version}; medians of ${RUNS}\n`,
 );

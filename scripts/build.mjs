@@ -1,7 +1,7 @@
 // Bundles the product into dist/, or into the folder given as the first argument. Further arguments choose bundles.
 import { build } from "esbuild";
 import { copyFileSync, cpSync, mkdirSync, writeFileSync } from "node:fs";
-import { basename, join, resolve } from "node:path";
+import { basename, join, relative, resolve } from "node:path";
 import { noticesFor } from "./notices.mjs";
 import { ROOT } from "./root.mjs";
 
@@ -21,10 +21,36 @@ const browser = { platform: "browser", target: "es2022", minify: true, loader: {
 // Less text is parsed sooner. Names stay, for stack traces.
 const compact = { minifyWhitespace: true, lineLimit: 200 };
 
+/** Puts a module before each one that `import()` loads, which adds its path to `importedModules`. */
+const notingImports = {
+  name: "noting-imports",
+  setup({ onResolve, onLoad, resolve: find }) {
+    onResolve({ filter: /^\./ }, async ({ kind, path, importer, resolveDir }) => {
+      if (kind !== "dynamic-import" || importer.includes("node_modules")) return undefined;
+      const found = await find(path, { kind: "import-statement", resolveDir });
+      return found.errors.length > 0 ? undefined : { namespace: "noted", path: relative(ROOT, found.path) };
+    });
+    onLoad({ filter: /./, namespace: "noted" }, ({ path }) => ({
+      contents: `export * from ${JSON.stringify(join(ROOT, path))}; importedModules.add(${JSON.stringify(path)});`,
+      resolveDir: ROOT,
+    }));
+  },
+};
+
+/** The bundle is a function, which src/start/main.ts compiles and calls. */
+const started = {
+  banner: { js: "(function (require, __filename, __dirname, importedModules) {" },
+  footer: { js: "})" },
+  plugins: [notingImports],
+};
+
 const BUNDLES = [
-  { ...node, ...compact, entryPoints: { cli: "src/cli/main.ts" }, banner: { js: "#!/usr/bin/env node" } },
+  { ...node, ...compact, entryPoints: { cli: "src/start/main.ts" }, banner: { js: "#!/usr/bin/env node" } },
+  { ...node, ...compact, ...started, entryPoints: { "bundled-cli": "src/cli/main.ts" } },
   { ...node, entryPoints: { server: "src/server/main.ts" } },
   { ...node, entryPoints: { "orm-worker": "src/tools/worker.ts" } },
+  { ...node, entryPoints: { "config-worker": "src/tools/script/worker.ts" } },
+  { ...node, entryPoints: { "report-reads": "src/tools/report-reads.ts" } },
   { ...node, entryPoints: { extension: "src/extension/main.ts" } },
   { ...browser, entryPoints: { "webview/review": "src/webview/main.tsx", "webview/shelf": "src/webview/shelf.tsx" } },
   { ...browser, entryPoints: { "webview/review": "src/webview/styles/review.css" }, assetNames: "webview/[name]" },
@@ -44,6 +70,8 @@ const shared = { absWorkingDir: ROOT, bundle: true, metafile: true, outdir, logL
 const results = await Promise.all(wanted.map((bundle) => build({ ...shared, ...bundle })));
 for (const asset of ASSETS) copyFileSync(join(ROOT, asset), join(outdir, basename(asset)));
 cpSync(join(ROOT, "src/tools/redirect"), join(outdir, "redirect"), { recursive: true });
+for (const name of ["laravel.php", "rails.rb"])
+  cpSync(join(ROOT, "src/tools/probes", name), join(outdir, "probes", name));
 
 const bundled = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
 writeFileSync(join(outdir, "THIRD-PARTY-NOTICES.txt"), noticesFor([...bundled, ...ASSETS]));

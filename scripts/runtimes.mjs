@@ -5,7 +5,7 @@ import { onPath } from "./programs.mjs";
 import { ensureWine } from "./wine.mjs";
 
 const DEBIAN = `python3-django python3-alembic python3-psycopg2 ruby-railties ruby-activerecord ruby-pg rake
-  php-cli php-pgsql php-laravel-framework postgresql-client`.split(/\s+/);
+  php-cli php-pgsql php-laravel-framework postgresql-client default-jdk-headless libpostgresql-jdbc-java`.split(/\s+/);
 
 /** Throws, naming what is missing. */
 export function ensureRuntimes() {

@@ -18,6 +18,8 @@ const SYNCING = `SELECT FROM pg_locks JOIN pg_database d ON d.oid = database WHE
 /** No such column or table on this branch, a row that has not come back yet, and a deadlock. */
 const NOT_COMMITTED = ["42703", "42P01", "23503", "40P01"];
 const SHARE_AFTER_COMMIT = 0.3;
+/** So often the marker is deleted after a kill, as vacuumlo would. The store then has to tell whether COMMIT came. */
+const SHARE_WITHOUT_MARKER = 0.2;
 
 const kills = Number(process.argv[2] ?? 1000);
 const server = await startPostgres();
@@ -105,10 +107,11 @@ async function soak({ name, share, branches, historyTable, tools }, number) {
     const next = (at + 1) % branches.length;
     const isLate = Math.random() < SHARE_AFTER_COMMIT;
     const kill = isLate
-      ? { after: "commit", ms: Math.random() * 4 }
+      ? { after: "commit", ms: Math.random() ** 3 * 40 }
       : { after: "begin", ms: Math.random() * usual[next] };
     const { code, wasKilled, hasCommitted, took } = await apply(next, kill);
     const now = await branchNow();
+    if (Math.random() < SHARE_WITHOUT_MARKER) await referee.query("SELECT lo_unlink(oid) FROM pg_largeobject_metadata");
     if (hasCommitted) usual[next] = took;
     if (wasKilled && hasCommitted) tally.afterCommit++;
     const [stayed, moved] = wasKilled
@@ -138,5 +141,7 @@ async function soak({ name, share, branches, historyTable, tools }, number) {
   return lost + tally.neither;
 }
 
+// An install blocks this process, and with it the tap that a running story connects through.
+for (const { tools } of STORIES) tools?.();
 const faults = await Promise.all(STORIES.map(soak));
 process.exit(faults.some(Boolean) ? 1 : 0);

@@ -67,6 +67,7 @@ const withNode = [
     ? [mocha("PostGIS, pg_dump, TLS and PgBouncer", [testsOf("installed")], { LOCKSTEP_TEST_POSTGRES_BIN: bin })]
     : []),
   { name: "lint", args: ["node_modules/eslint/bin/eslint.js", "."] },
+  { name: "import circles", args: ["node_modules/oxlint/bin/oxlint", "src"] },
   { name: "types", args: ["node_modules/typescript/bin/tsc", "--noEmit"] },
 ];
 
@@ -78,7 +79,7 @@ const withRuntimes = readdirSync(join(ROOT, "test", "runtimes")).map((file) =>
 const jobs = onlyRuntimes
   ? withRuntimes
   : all
-    ? [...withNode.slice(0, 3), ...withRuntimes, ...withNode.slice(3)]
+    ? [...withNode.slice(0, 4), ...withRuntimes, ...withNode.slice(4)]
     : withNode;
 
 if (await run({ name: "build and package", args: ["scripts/package.mjs"] })) {

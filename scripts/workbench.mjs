@@ -116,7 +116,7 @@ export class Window {
         if (!(await this.quickInput.isVisible())) await this.page.locator(".command-center-center").click();
         await this.quickInput.locator("input[type=text]").fill(text, { timeout });
         await result.waitFor({ timeout });
-        await result.click();
+        await result.click({ timeout });
         return;
       } catch (error) {
         if (error.name !== "TimeoutError" || Date.now() > deadline) throw error;

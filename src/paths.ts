@@ -1,7 +1,6 @@
-import { existsSync, readFileSync, realpathSync, renameSync, rmSync, statSync } from "node:fs";
+import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { dirname, isAbsolute, join, relative, sep } from "node:path";
-import { codeOf } from "./errors";
 
 /** Whether `path` is `folder` or lies below it. */
 export function isInside(folder: string, path: string): boolean {
@@ -32,25 +31,6 @@ export function portablePath(from: string, path: string): string {
 export function upwardsFrom(folder: string): string[] {
   const parent = dirname(folder);
   return parent === folder ? [folder] : [folder, ...upwardsFrom(parent)];
-}
-
-const REPLACE_TRIES = 20;
-const REPLACE_PAUSE_MS = 50;
-
-/** Puts `draft` in the place of `file`, or deletes it. Windows refuses while a reader or a virus scanner has either open. */
-export function replaceFile(draft: string, file: string): void {
-  for (let tries = 1; ; tries++) {
-    try {
-      return renameSync(draft, file);
-    } catch (error) {
-      const isPassing = process.platform === "win32" && ["EPERM", "EACCES", "EBUSY"].includes(codeOf(error) ?? "");
-      if (!isPassing || tries === REPLACE_TRIES) {
-        rmSync(draft, { force: true });
-        throw error;
-      }
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, REPLACE_PAUSE_MS);
-    }
-  }
 }
 
 /** Windows may hold on to a file for a moment after the process that had it open has ended. */

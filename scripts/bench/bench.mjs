@@ -7,6 +7,8 @@ import { installedPostgres } from "../installed-postgres.mjs";
 import { startPostgres } from "../postgres.mjs";
 import { ROOT } from "../root.mjs";
 
+const MARKER = "SELECT description FROM pg_description WHERE starts_with(description, 'lockstep:store:')";
+
 export const RUNS = Number(process.env.LOCKSTEP_BENCH_RUNS ?? 5);
 export const seconds = (ms) => `${(ms / 1000).toFixed(2)} s`;
 export const medianOf = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
@@ -69,6 +71,10 @@ export async function openBench() {
     version: `PostgreSQL ${psql("postgres", "SHOW server_version").output.split(" ")[0].trim()}`,
     /** Makes a database afresh, and returns how long psql took to load `sql` into it. */
     load(database, sql) {
+      // It would inherit the shelf of the last one of its name.
+      const marker = psql(database, MARKER, { codes: [0, 2] }).output;
+      const log = /"log":"(\w+)"/.exec(marker)?.[1];
+      if (log) rmSync(join(process.env.LOCKSTEP_HOME, "store", "logs", log), { recursive: true, force: true });
       psql("postgres", `DROP DATABASE IF EXISTS ${database} WITH (FORCE); CREATE DATABASE ${database}`);
       return psql(database, sql).ms;
     },

@@ -71,6 +71,6 @@ export async function measure(bench) {
     return { replay, back, forward };
   });
   const [replay, back, forward] = ["replay", "back", "forward"].map((name) => medianOf(runs.map((run) => run[name])));
-  ratioRow("`apply` back past 30 of 250 migrations that the tool ran", back, "`psql` replaying them all", replay, 4);
-  ratioRow("`apply` forward again", forward, "`psql` replaying them all", replay, 2);
+  ratioRow("`apply` back past 30 of 250 migrations that the tool ran", back, "`psql` replaying them all", replay, 2);
+  ratioRow("`apply` forward again", forward, "`psql` replaying them all", replay, 1.5);
 }

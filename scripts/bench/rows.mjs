@@ -2,12 +2,6 @@ import { medianOf, ratioRow, row, RUNS, seconds } from "./bench.mjs";
 
 const people = (column) => `CREATE TABLE people (id bigint PRIMARY KEY, name text NOT NULL${column});`;
 
-/** The least that keeping the values in a large object takes: no escaping, no NULLs, and nothing checked. */
-const BARE_SHELVING = `SET default_toast_compression = lz4;
-  SELECT count(lo_from_bytea(0, bytes)) FROM generate_series(0, pg_relation_size('people') / 8192, 128) page, LATERAL (
-    SELECT convert_to(string_agg(id::text, ',') || string_agg(note, ','), 'UTF8') AS bytes FROM people
-    WHERE ctid >= format('(%s,0)', page)::tid AND ctid < format('(%s,0)', page + 128)::tid) chunk`;
-
 /** Times an apply to `after` beside psql's `statements`, on a table of a million rows. */
 function beside(bench, work, after, statements, most) {
   const before = `${people(", size int, token text")} CREATE TABLE visits (person bigint REFERENCES people);`;
@@ -39,10 +33,7 @@ function rounds(bench, rows) {
     );
   const results = Array.from({ length: RUNS }, () => {
     fill();
-    const copy = bench.psql("people", "COPY (SELECT id, note FROM people) TO STDOUT", {
-      stdio: ["pipe", "ignore", "pipe"],
-    }).ms;
-    const write = bench.psql("people", BARE_SHELVING).ms;
+    const copy = bench.psql("people", `\\copy (SELECT id, note FROM people) TO '${bench.write("copy.txt", "")}'`).ms;
     bench.psql(
       "people",
       "CREATE TABLE kept AS SELECT id, note FROM people; ANALYZE kept; ALTER TABLE people DROP note, ADD note text; CHECKPOINT",
@@ -56,9 +47,8 @@ function rounds(bench, rows) {
     bench.psql("people", "CHECKPOINT");
     const restore = bench.lockstep("apply --yes", "people", full);
     return {
-      copy,
       update,
-      floor: write + idle,
+      floor: copy + idle,
       show: show.ms,
       showMegabytes: show.megabytes,
       shelve: shelve.ms,
@@ -71,15 +61,19 @@ function rounds(bench, rows) {
   );
 }
 
+/** The peak memory of `shelf show --csv`, for 150 MB in values of one size. */
+function showMegabytes(bench, bytes) {
+  const values = `SELECT g, '', repeat(md5(g::text), ${bytes / 32}) FROM generate_series(1, ${Math.ceil(150e6 / bytes)}) g`;
+  bench.load("notes", `${people(", note text")} INSERT INTO people ${values}`);
+  const bare = bench.write("bare.sql", people(""));
+  bench.lockstep("apply --yes", "notes", bare);
+  return bench.lockstep("shelf show people.note --csv", "notes", bare).megabytes;
+}
+
 export function measure(bench) {
   const [small, large] = [rounds(bench, 100_000), rounds(bench, 1_000_000)];
-  ratioRow("`apply` that shelves a column of a million rows", large.shelve, "`COPY` of key and column", large.copy, 3);
-  row(
-    "the same",
-    seconds(large.shelve),
-    `its floor: ${seconds(large.floor)}`,
-    `the floor is ${(large.floor / large.copy).toFixed(2)}× \`COPY\``,
-  );
+  const floor = "`COPY` of key and column to a file, and an `apply` with nothing to do";
+  ratioRow("`apply` that shelves a column of a million rows", large.shelve, floor, large.floor, 1.5);
   ratioRow("`apply` that restores it", large.restore, "`UPDATE` from a joined table", large.update, 2);
   ratioRow("shelving a million rows", large.shelve, "100,000 rows", small.shelve, 12);
   ratioRow("restoring a million rows", large.restore, "100,000 rows", small.restore, 12);
@@ -95,6 +89,9 @@ export function measure(bench) {
     `${seconds(large.show)}, ${large.showMegabytes} MB`,
     `100,000 rows: ${small.showMegabytes} MB`,
   );
+  const [short, long] = [160, 1024 * 1024].map((bytes) => showMegabytes(bench, bytes));
+  const isSmall = Math.max(short, long) <= 250;
+  row("peak memory, `shelf show --csv` of 150 MB", `${short} MB`, `in values of 1 MB: ${long} MB`, "250 MB", isSmall);
   beside(
     bench,
     "`apply` of text to uuid, a million rows",

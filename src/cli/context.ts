@@ -1,15 +1,23 @@
 import { statSync } from "node:fs";
 import { codeOf, UserError } from "../errors";
 import type { Project } from "../protocol/project";
-import { ConsentNeeded, grantConsent, type Consent } from "../sync/guard";
-import { findSites, projectOrThrow, projectWithoutModel, settle, type Finding, type Site } from "../sync/projects";
-import type { Run } from "../sync/run";
-import { pickDatabase, pickModel, writeSetup, type Picker } from "../sync/setup";
+import { ConsentNeeded, grantConsent, type Consent } from "../project/guard";
+import {
+  findSites,
+  projectOrThrow,
+  projectWithoutModel,
+  settle,
+  type Finding,
+  type Overrides,
+  type Site,
+} from "../project/projects";
+import type { Run } from "../project/run";
+import { pickDatabase, pickModel, writeSetup, type Picker } from "../project/setup";
 import { EXIT, type ExitCode } from "./exit-codes";
 import type { CommonOptions } from "./options";
 import type { Terminal } from "./terminal";
 import { styled } from "./text";
-import { warningLines } from "./views/outcome";
+import { warningLines } from "./views/warnings";
 import { problemLines } from "./views/problem";
 
 const CODE_FILE = /\.[cm]?[jt]s$/;
@@ -18,6 +26,8 @@ const CODE_FILE = /\.[cm]?[jt]s$/;
 export class Context {
   readonly folder = workingFolder();
   readonly run: Run;
+  /** The options, as they bear on finding projects. */
+  private readonly overrides: Overrides & Pick<Run, "trusts">;
 
   constructor(
     readonly options: CommonOptions,
@@ -29,7 +39,9 @@ export class Context {
     const namesCode = CODE_FILE.test(model) && statSync(model, { throwIfNoEntry: false })?.isFile();
     const onProgress = (message: string): void => terminal.progress(message);
     const onWarning = (message: string): void => terminal.warn(warningLines([message]));
-    this.run = { signal, onProgress, onWarning, allowHost, allowCommand: allowCommand ?? namesCode };
+    const trusts = allowCommand ? "anyone" : this.canAsk ? "team" : "checkout";
+    this.run = { signal, onProgress, onWarning, allowHost, allowCommand: allowCommand ?? namesCode, trusts };
+    this.overrides = { ...options, trusts };
   }
 
   /** Output for programs is never held up by a question. */
@@ -45,7 +57,7 @@ export class Context {
   async project(): Promise<Project> {
     const sites = await findSites(this.folder, this.options);
     // With --url every site would have the same database, so one is chosen first.
-    const findings = await settle(this.options.url ? [await this.oneOf(sites)] : sites, this.options, this.folder);
+    const findings = await settle(this.options.url ? [await this.oneOf(sites)] : sites, this.overrides, this.folder);
     return this.completed(await this.oneOf(findings));
   }
 
@@ -54,12 +66,12 @@ export class Context {
     const { url, project } = this.options;
     const sites = await findSites(this.folder, this.options);
     const [first] = sites;
-    if (url && first && !project) return projectWithoutModel(first, this.options);
+    if (url && first && !project) return projectWithoutModel(first, this.overrides);
     // Of several packages with one database, the one that was chosen as its owner.
-    const owners = sites.length > 1 ? await settle(sites, this.options, this.folder) : sites;
+    const owners = sites.length > 1 ? await settle(sites, this.overrides, this.folder) : sites;
     return projectWithoutModel(
       await this.oneOf(sites.filter(({ name }) => owners.some((owner) => owner.name === name))),
-      this.options,
+      this.overrides,
     );
   }
 
@@ -67,7 +79,7 @@ export class Context {
   async eachProject(work: (project: Project) => Promise<ExitCode>): Promise<ExitCode> {
     const { url, model, json } = this.options;
     if (url ?? model ?? json) return work(await this.project());
-    const findings = await settle(await findSites(this.folder, this.options), this.options, this.folder);
+    const findings = await settle(await findSites(this.folder, this.options), this.overrides, this.folder);
     if (findings.length === 1) return work(await this.completed(await this.oneOf(findings)));
 
     const codes: ExitCode[] = [];
@@ -108,7 +120,11 @@ export class Context {
     const chosen = this.canAsk ? await this.terminal.choose(`Which ${what} is it?`, candidates) : undefined;
     if (chosen) return chosen.value;
     const list = candidates.map(({ label }) => label).join(", ");
-    throw new UserError("ambiguous", `There are several ${what}s to choose from: ${list}.`, {
+    const message =
+      candidates.length === 1
+        ? `Lockstep cannot tell whether ${list} is the project's ${what}.`
+        : `There are several ${what}s to choose from: ${list}.`;
+    throw new UserError("ambiguous", message, {
       cure: `Name one with ${what === "model" ? "--model" : "--url"}, or run this in a terminal.`,
     });
   };
@@ -128,12 +144,18 @@ export class Context {
 
   private async again({ name }: Finding): Promise<Finding> {
     const own = (await findSites(this.folder, this.options)).filter((site) => site.name === name);
-    return this.oneOf(await settle(own, this.options, this.folder));
+    return this.oneOf(await settle(own, this.overrides, this.folder));
   }
 
   private async approves(project: Pick<Project, "root">, consent: Consent): Promise<boolean> {
-    this.terminal.warn(["Reading the model runs code from this workspace:", ["  ", styled("cyan", consent.subject)]]);
-    if (!(await this.terminal.confirm("Run it, now and from now on?"))) return false;
+    const { subject, outsideCode } = consent;
+    this.terminal.warn(["Reading the model runs code from this workspace:", ["  ", styled("cyan", subject)]]);
+    if (outsideCode) {
+      const source = "is neither yours nor on a branch of origin. Its code would run with your rights.";
+      this.terminal.warn([[styled("yellow", `Commit ${outsideCode.commit}`), ` ${source}`]]);
+    }
+    const question = outsideCode ? "Run it, with that commit's code?" : "Run it, now and from now on?";
+    if (!(await this.terminal.confirm(question))) return false;
     grantConsent(project, consent);
     return true;
   }

@@ -17,6 +17,7 @@ export interface ChoiceOptions {
   readonly rename?: readonly string[];
   readonly fill?: Readonly<Record<string, string>>;
   readonly conflicts?: "stop" | "shelve";
+  readonly takeOver?: boolean;
 }
 
 export function addCommonOptions(command: Command): Command {
@@ -25,7 +26,7 @@ export function addCommonOptions(command: Command): Command {
     .option("--url <url>", "the database (default: from lockstep.json, DATABASE_URL, .env or Compose)", notEmpty)
     .option("--model <path>", "the model, a file or a folder (default: from lockstep.json, or found)", notEmpty)
     .option("--project <name>", "one project, where there are several", notEmpty)
-    .option("--allow-host", "for this run, connect to a database that is not on this machine")
+    .option("--allow-host", "for this run, use a database that is hosted or not on this machine")
     .option("--allow-command", "for this run, run the model's command or ORM code");
 }
 
@@ -45,6 +46,10 @@ export function addChoiceOptions(command: Command): Command {
 export function conflictsOption(): Option {
   const description = "what to do about rows that cannot fit the new schema";
   return new Option("--conflicts <what>", description).choices(["stop", "shelve"]).default("stop");
+}
+
+export function takeOverOption(): Option {
+  return new Option("--take-over", "also remove or alter what another worktree or repository has put in the database");
 }
 
 export function choicesOf({ only, skip, rename, fill, conflicts }: ChoiceOptions): Choices {

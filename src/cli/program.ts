@@ -3,7 +3,14 @@ import { description, version } from "../../package.json";
 import { withLoginsMasked } from "../protocol/logins";
 import type { Context } from "./context";
 import type { ExitCode } from "./exit-codes";
-import { addChoiceOptions, addCommonOptions, conflictsOption, wholeNumber, type CommonOptions } from "./options";
+import {
+  addChoiceOptions,
+  addCommonOptions,
+  conflictsOption,
+  takeOverOption,
+  wholeNumber,
+  type CommonOptions,
+} from "./options";
 import { harmless } from "./text";
 
 export type Work = (context: Context) => Promise<ExitCode>;
@@ -64,14 +71,22 @@ export function createProgram(execute: (options: CommonOptions, work: Work) => P
     "after",
     APPLY_HELP,
   );
-  define(addChoiceOptions(apply), async (context) =>
+  define(addChoiceOptions(apply).addOption(takeOverOption()), async (context) =>
     (await import("./commands/apply")).applyCommand(context, apply.opts()),
   );
 
-  const undo = changing(program.command("undo").description("take back the last apply, schema and data"));
-  define(undo.addOption(conflictsOption()), async (context) =>
-    (await import("./commands/undo")).undoCommand(context, undo.opts()),
+  const undo = changing(program.command("undo").description("take back the last sync, and each time one more"));
+  define(undo.addOption(conflictsOption()).addOption(takeOverOption()), async (context) =>
+    (await import("./commands/undo")).revertCommand(context, "undo", undo.opts()),
   );
+
+  const redo = changing(program.command("redo").description("take back the last undo"));
+  define(redo.addOption(conflictsOption()).addOption(takeOverOption()), async (context) =>
+    (await import("./commands/undo")).revertCommand(context, "redo", redo.opts()),
+  );
+
+  const log = program.command("log").description("list what Lockstep has done here").option("--json", JSON_HELP);
+  define(log, async (context) => (await import("./commands/log")).logCommand(context));
 
   const shelf = program.command("shelf").description("show and manage shelved data");
   const list = shelf.command("list").description("list what is on the shelf").option("--json", JSON_HELP);
@@ -135,7 +150,7 @@ export function createProgram(execute: (options: CommonOptions, work: Work) => P
   program.commandsGroup("Safety:");
   const allowHost = program
     .command("allow-host")
-    .description("confirm that a database on another machine is for development")
+    .description("confirm that a hosted database, or one on another machine, is for development")
     .option("-y, --yes", YES_HELP);
   define(allowHost, async (context) => (await import("./commands/consent")).allowHostCommand(context));
   const revoke = program.command("revoke").description("forget this project's confirmed hosts and approved commands");

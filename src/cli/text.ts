@@ -1,3 +1,5 @@
+import { quote } from "shell-quote";
+
 export type Style = "bold" | "dim" | "red" | "green" | "yellow" | "cyan";
 
 /** Colour travels beside the text and never in it, so that all text can be made harmless when it is written. */
@@ -23,7 +25,7 @@ export function harmless(text: string, kept = ""): string {
 /** One argument of a command that the user may paste into a shell. */
 export function shellWord(text: string): string {
   if (/^[\w.:=/-]+$/.test(text)) return text;
-  return process.platform === "win32" ? `"${text.replaceAll('"', '""')}"` : `'${text.replaceAll("'", "'\\''")}'`;
+  return process.platform === "win32" ? `"${text.replaceAll('"', '""')}"` : quote([text]);
 }
 
 /** Aligns the cells in columns under a heading. */

@@ -1,6 +1,7 @@
 import { join, posix } from "node:path";
 import { Folder } from "../model/migrations/folder";
 import type { SqlTool } from "../model/migrations/tool";
+import { isUndoWord } from "../model/migrations/undo-files";
 import { SQL_TOOLS } from "../tools";
 import { numbered } from "../tools/numbered";
 
@@ -15,6 +16,7 @@ export function discoverFolders(tool: SqlTool, root: string, files: readonly str
   return (
     [...new Set(homes)]
       .filter((home) => home !== "." && !OTHER_DATABASE.test(home) && !NOT_THE_SCHEMA.test(home))
+      .filter((home) => !isUndoWord(posix.basename(home)))
       // Numbers alone are too little to go by: seeds and reports are numbered too.
       .filter((home) => tool !== numbered || /(^|\/)migrat\w*(\/|$)/i.test(home))
       .map((home) => {

@@ -3,7 +3,7 @@ import { dirname, join, relative, resolve, sep } from "node:path";
 import { codeOf, UserError } from "../errors";
 import { isFolder, mentions } from "../model/files";
 import { Folder } from "../model/migrations/folder";
-import { rememberedDependencies } from "../model/model-cache";
+import { rememberedDependencies } from "../model/inputs/watched";
 import type { ModelSource } from "../model/source";
 import { isInside, isLinkedWorktree } from "../paths";
 import type { ModelSettings, Project } from "../protocol/project";

@@ -2,6 +2,7 @@ import { UserError } from "../errors";
 import { buildRecipe } from "../model/build";
 import { isFolder, modelPath } from "../model/files";
 import { Folder } from "../model/migrations/folder";
+import { liveFolderOf } from "../model/migrations/live-history";
 import { recipeOf } from "../model/migrations/recipe";
 import type { BuildRequest, BuiltModel } from "../model/model";
 import type { ModelSource } from "../model/source";
@@ -10,6 +11,7 @@ import { sql } from "../model/sources/sql";
 import type { Project } from "../protocol/project";
 import { SCHEMA_SOURCES, SQL_TOOLS } from "../tools";
 import type { Configurable } from "../tools/configuration";
+import { isPlainCall } from "../tools/model-call";
 import { recipeOfProgram } from "../tools/programs";
 import { discoverFolders } from "./folders";
 
@@ -21,22 +23,15 @@ const folderSources = SQL_TOOLS.map((tool): ModelSource & Configurable => ({
   recipe: async (project) => recipeOf(tool, Folder.of(modelPath(project), project), project),
 }));
 
-/** A line that does more than migrate, such as seeding, must never run on the live database. */
-const DOES_MORE = /[;&|`\n]|\$\(|\bdb:.*\bdb:|--seed/;
-const ESCAPES_REDIRECTION = /\b(docker|podman|ssh)\b|\b(PYTHONPATH|RUBY(OPT|LIB)|NODE_OPTIONS)=/;
-
 /** A command that is just a known framework's migrate is run as that framework's own would be. */
 const anyCommand: ModelSource = {
   ...command,
   async recipe(project) {
     const [plain, line = ""] = [await command.recipe(project), project.model.command];
-    if (DOES_MORE.test(line.replace(/^cd \S+ &&/, "")) || ESCAPES_REDIRECTION.test(line)) return plain;
-    for (const source of SCHEMA_SOURCES) {
-      const program = source.programOf?.(line, project);
-      const inputs = program && [...new Set([...plain.inputs, ...((await source.inputsOf?.(project)) ?? [])])];
-      if (program && inputs) return recipeOfProgram(program, project, { ...plain, inputs });
-    }
-    return plain;
+    const source = SCHEMA_SOURCES.find(({ migrates }) => migrates?.test(line));
+    if (!source?.programOf || !isPlainCall(line)) return plain;
+    const inputs = [...new Set([...plain.inputs, ...((await source.inputsOf?.(project)) ?? [])])];
+    return recipeOfProgram(source.programOf(line, project), project, { ...plain, inputs });
   },
 };
 
@@ -45,11 +40,17 @@ export const SOURCES: readonly (ModelSource & Configurable)[] = [...SCHEMA_SOURC
 
 /** The project's model as PostgreSQL reads it. */
 export async function buildModel(request: BuildRequest): Promise<BuiltModel> {
-  const source = await sourceOf(request.project);
-  return buildRecipe(request, await source.recipe(request.project));
+  const { project } = request;
+  const source = await sourceOf(project);
+  const tool = SQL_TOOLS.find(({ name }) => name === source.kind);
+  if (!tool?.listsByHistory) return buildRecipe(request, await source.recipe(project));
+  const folder = await liveFolderOf(request, tool, Folder.of(modelPath(project), project));
+  return buildRecipe(request, recipeOf(tool, folder, project));
 }
 
 export async function sourceOf(project: Project): Promise<ModelSource> {
+  const refusal = project.configured?.refusal;
+  if (refusal) throw new UserError(refusal.code, refusal.message, refusal);
   const kind = project.model.kind ?? (project.model.command === undefined ? undefined : "command");
   for (const source of SOURCES) {
     if (kind === undefined ? await source.recognises(modelPath(project)) : source.kind === kind) return source;

@@ -43,32 +43,36 @@ export function appearanceOf(project: ProjectState, projects: Projects): Appeara
       return { icon: "watch", text: `Waiting for ${comparison.operation}`, detail, tone: "dismissed" };
     }
     case "failed": {
-      const { code, message, cure = "", offer } = comparison.failure;
+      const { code, message, cure = "", offer, consent } = comparison.failure;
       if (offer) return { icon: "database", text: "Database does not exist", detail: message, tone: "question" };
+      if (consent?.outsideCode)
+        return { icon: "shield", text: "Approve outside code", detail: message, tone: "question" };
       const isModelMissing = code === "no-model" && project.login !== undefined;
       const look = isModelMissing ? MODEL_ERROR : FAILURES[code];
       return { icon: "error", text: "Cannot compare", tone: "error", ...look, detail: `${message}\n${cure}`.trim() };
     }
     case "compared": {
-      const { database, model, branch, changes, notCompared } = comparison.status;
+      const { database, model, branch, changes, unsynced, notCompared } = comparison.status;
       const titles = projects.pending(project).map(({ title }) => `• ${title}`);
       const differences = changes.filter(({ optional }) => !optional).length;
-      const verb = differences > 0 ? "differs from" : "matches";
+      const verb = differences + unsynced.length > 0 ? "differs from" : "matches";
       const detail = [
         `${database} ${verb} ${model}${branch === null ? "" : ` on ${branch}`}.`,
         ...titles.slice(0, MOST_TITLES),
         titles.length > MOST_TITLES && `and ${counted(titles.length - MOST_TITLES, "other change")}`,
         differences > titles.length && `${counted(differences - titles.length, "change")} dismissed.`,
         changes.length > differences && `${counted(changes.length - differences, "optional change")} on offer.`,
-        comparison.disagreement,
+        ...unsynced.slice(0, MOST_TITLES).map(({ reason, cure }) => `${reason} ${cure}`),
+        comparison.status.disagreement,
         notCompared.length > 0 && `Not compared: ${notCompared.join(", ")}.`,
       ]
         .filter(Boolean)
         .join("\n");
       if (titles.length > 0)
         return { icon: "database", text: counted(titles.length, "change"), detail, tone: "changes" };
+      if (unsynced.length > 0) return { icon: "warning", text: "Not in sync", detail, tone: "question" };
       if (differences > 0) return { icon: "database", text: "Dismissed", detail, tone: "dismissed" };
-      if (comparison.disagreement)
+      if (comparison.status.disagreement)
         return { icon: "warning", text: "In sync, migration missing", detail, tone: "question" };
       const text = notCompared.length > 0 ? `In sync, ${notCompared.length} not compared` : "In sync";
       return { icon: "database", text, detail, tone: "calm" };

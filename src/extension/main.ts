@@ -1,7 +1,7 @@
 import * as vscode from "vscode";
 import { registerCommands } from "./commands";
 import { Engine } from "./engine";
-import { Glances } from "./glances";
+import { Polling } from "./polling";
 import { ModelLenses } from "./lenses";
 import { Projects } from "./projects";
 import { Prompts } from "./prompts";
@@ -30,7 +30,7 @@ function start(context: vscode.ExtensionContext): void {
     log,
     engine,
     projects: new Projects(engine, context.workspaceState),
-    glances: new Glances(engine),
+    polling: new Polling(engine),
   };
   const panels = new ReviewPanels(services);
   context.subscriptions.push(
@@ -42,7 +42,7 @@ function start(context: vscode.ExtensionContext): void {
     new ShelfView(services),
     new ModelLenses(services.projects),
     registerCommands(services, panels),
-    services.glances,
+    services.polling,
   );
   void engine.start();
 }

@@ -43,12 +43,18 @@ export class Prompts implements vscode.Disposable {
     this.digests.set(id, status.digest);
     if (status.isEmpty && (await this.offerToBuild(project, status))) return;
     // An open review follows the branch by itself.
-    if (!isNew || this.services.projects.pending(project).length === 0 || this.panels.isVisible(id)) return;
+    if (!isNew || this.panels.isVisible(id)) return;
 
     const setting = vscode.workspace.getConfiguration("lockstep").get<OnCheckout>("onCheckout");
     if (setting === "statusBar") return;
+    if (this.services.projects.pending(project).length === 0) return this.tellUnsynced(project, status);
     if (setting === "apply" && (await this.applyByItself(id, status))) return;
     await this.notify(project, status);
+  }
+
+  private async tellUnsynced({ id, name }: ProjectState, { unsynced: [first] }: Status): Promise<void> {
+    if (first && (await inform(`The database of ${name} is not in sync. ${first.reason}`, "Review")))
+      this.panels.show(id);
   }
 
   /** Once for each database. Resolves to whether that was now. */
@@ -84,7 +90,8 @@ export class Prompts implements vscode.Disposable {
     const reason = review && reasonToReview(review);
     const what = changes.length > 0 ? `: ${briefOf(changes)}` : "";
     const message = `The database of ${name} differs from the branch${what}.${reason ? ` Review it, as ${reason}.` : ""}`;
-    const shortcut = review?.worktrees ? ["Fork…"] : changes.length > 0 && !reason ? ["Apply"] : [];
+    const isShared = review?.changes.some(({ shared }) => shared);
+    const shortcut = isShared ? ["Fork…"] : changes.length > 0 && !reason ? ["Apply"] : [];
     const choice = await inform(message, "Review", ...shortcut, "Dismiss");
     // VS Code takes a notification away only when one with the same text follows.
     if (choice === undefined || !(await this.isCurrent(id, status))) return;

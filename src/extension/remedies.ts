@@ -1,5 +1,6 @@
 import * as vscode from "vscode";
 import type { Failure, ProjectState } from "../protocol/engine";
+import type { Consent } from "../protocol/problem";
 import { inOneLine } from "../protocol/wording";
 import { buildDatabase } from "./build-database";
 import { failureOf, type CallOptions } from "./engine";
@@ -72,6 +73,7 @@ export function remediesFor(services: Services, id: string, failure: Failure): [
         step("Look for updates", () => vscode.commands.executeCommand("workbench.extensions.action.checkForUpdates")),
         RETRY,
       ];
+    case "git":
     case "usage":
       return [step("Close", () => undefined)];
     case "bug":
@@ -98,7 +100,8 @@ export async function offerRemedy(services: Services, id: string, failure: Failu
 }
 
 async function liftProtection({ engine }: Services, project: string): Promise<boolean> {
-  const detail = 'Lockstep can then change this database. It stays protected while lockstep.json says "protected".';
+  const detail =
+    'Lockstep can then change this database, at any address. It stays protected while lockstep.json says "protected".';
   if (await confirm("Lift the protection of this database?", detail, "Lift protection"))
     await engine.call("lockstep/unprotect", { project });
   return false;
@@ -123,26 +126,37 @@ export async function attempt<Result>(
   }
 }
 
-async function askConsent(
-  { engine }: Services,
-  project: string,
-  consent: Required<Failure>["consent"],
-): Promise<boolean> {
-  const agreed =
-    consent.kind === "host"
-      ? await confirm(
-          `Is ${consent.subject} a development database?`,
-          "It is not on this machine. If you confirm, Lockstep connects to it after every checkout, makes scratch " +
-            "databases on its server, and changes it when you apply. Never confirm production or a shared database.",
-          "It is for development",
-        )
-      : await confirm(
-          "Run this workspace's code to read its model?",
-          `${consent.subject}\n\nIt runs with your rights, now and whenever the model changes, on every branch. ` +
-            "Lockstep asks again if the command changes, but not if the code that it runs does.",
-          "Approve",
-        );
-  if (!agreed) return false;
+function confirmConsent({ kind, subject, provider, outsideCode }: Consent): Promise<boolean> {
+  if (kind === "host") {
+    const where = provider
+      ? `It looks local, but leads to a hosted server (${provider}).`
+      : "It is not on this machine.";
+    return confirm(
+      `Is ${subject} a development database?`,
+      `${where} If you confirm, Lockstep connects to it after every checkout, makes scratch ` +
+        "databases on its server, and changes it when you apply. Never confirm production or a shared database.",
+      "It is for development",
+    );
+  }
+  if (outsideCode) {
+    return confirm(
+      "Run code from outside your team?",
+      `Commit ${outsideCode.commit} is neither yours nor on a branch of origin. To read the model, Lockstep runs:\n\n` +
+        `${subject}\n\nThat can run any file of the commit, with your rights, so read its changes first. ` +
+        "Lockstep asks again for each further commit from outside.",
+      "Run this code",
+    );
+  }
+  return confirm(
+    "Run this workspace's code to read its model?",
+    `${subject}\n\nIt runs with your rights, now and whenever the model changes. Lockstep asks again if the command ` +
+      "changes, and for a commit that is neither yours nor on a branch of origin.",
+    "Approve",
+  );
+}
+
+async function askConsent({ engine }: Services, project: string, consent: Consent): Promise<boolean> {
+  if (!(await confirmConsent(consent))) return false;
   await engine.call("lockstep/consent", { project, consent });
   await engine.refresh({ project, quietly: false });
   return true;

@@ -55,7 +55,7 @@ export class ReviewSession implements vscode.Disposable {
     this.subscriptions = vscode.Disposable.from(
       services.projects.onState((state) => state.id === project && this.follow(state)),
       services.projects.onDismissal((id) => id === project && this.recount({ afresh: true })),
-      services.glances.onActivity(() => (this.page.isVisible() ? this.recount() : (this.isBehind = true))),
+      services.polling.onActivity(() => (this.page.isVisible() ? this.recount() : (this.isBehind = true))),
       services.engine.onProjectGone((id) => id === project && this.showFailure(GONE)),
     );
   }
@@ -168,7 +168,7 @@ export class ReviewSession implements vscode.Disposable {
       const message = `A ${comparison.operation} is under way, so the files are no branch's model.`;
       return this.showFailure({ code: "stale", message, cure: "The page goes on when it is over." });
     }
-    if (comparison.kind === "compared") this.page.post({ type: "disagreement", note: comparison.disagreement });
+    if (comparison.kind === "compared") this.page.post({ type: "disagreement", note: comparison.status.disagreement });
     const showing = comparison.kind === "compared" ? subjectOf(comparison.status) : undefined;
     if (showing !== undefined && showing === this.shown) return;
     this.shown = showing;

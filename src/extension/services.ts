@@ -1,6 +1,6 @@
 import type * as vscode from "vscode";
 import type { Engine } from "./engine";
-import type { Glances } from "./glances";
+import type { Polling } from "./polling";
 import type { Projects } from "./projects";
 
 /** What every part of the extension works with. */
@@ -9,5 +9,5 @@ export interface Services {
   readonly log: vscode.LogOutputChannel;
   readonly engine: Engine;
   readonly projects: Projects;
-  readonly glances: Glances;
+  readonly polling: Polling;
 }

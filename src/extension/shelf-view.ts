@@ -73,7 +73,7 @@ export class ShelfView implements vscode.TreeDataProvider<vscode.TreeItem>, vsco
   readonly onDidChangeTreeData = this.changes.event;
 
   constructor(private readonly services: Services) {
-    const { projects, engine, glances } = services;
+    const { projects, engine, polling } = services;
     this.panel = new ShelfPanel(services);
     this.view = vscode.window.createTreeView("lockstep.shelf", { treeDataProvider: this, canSelectMany: true });
     this.subscriptions = vscode.Disposable.from(
@@ -81,7 +81,7 @@ export class ShelfView implements vscode.TreeDataProvider<vscode.TreeItem>, vsco
       this.view,
       this.panel,
       this.view.onDidChangeVisibility(() => this.update()),
-      glances.onActivity(() => this.update()),
+      polling.onActivity(() => this.update()),
       projects.onState(({ comparison: { kind } }) => kind !== "checking" && kind !== "writing" && this.update()),
       engine.onProjectGone(() => this.update()),
       vscode.commands.registerCommand("lockstep.shelf.refresh", () => this.update()),

@@ -26,8 +26,16 @@ export async function undo({ engine }: Services, project: string, options: CallO
   let result = await engine.call("lockstep/undo", { project, conflicts: "stop" }, options);
   if (result.outcome === "undecided") {
     const rows = result.conflicts.map(({ rows, table, reason }) => `${counted(rows, "row")} of ${table}: ${reason}`);
-    const detail = `${listed(rows)}\n\nRows that are set aside on the shelf come back when they fit again.`;
-    if (!(await confirm("Some rows do not fit the earlier schema.", detail, "Set them aside and undo")))
+    const hasLost = result.conflicts.some(({ lostColumn }) => lostColumn);
+    const ofLost = hasLost ? " Rows whose values cannot be found get the default or a neutral value." : "";
+    const detail = `${listed(rows)}\n\nRows that are set aside on the shelf come back when they fit again.${ofLost}`;
+    if (
+      !(await confirm(
+        "Some rows do not fit the earlier schema.",
+        detail,
+        hasLost ? "Undo anyway" : "Set them aside and undo",
+      ))
+    )
       return undefined;
     result = await engine.call("lockstep/undo", { project, conflicts: "shelve" }, options);
   }

@@ -1,7 +1,7 @@
 // What the review shows of migrations, and which changes of the schema are their doing.
-import type { MigrationFacts, Outline } from "../model/migrations/facts";
+import type { MigrationFacts, Summary } from "../model/migrations/facts";
 import { keyOf } from "../model/migrations/history-tables";
-import { effectsOf } from "../model/migrations/outline";
+import { rowEffectsOf } from "../model/migrations/summary";
 import { readsRows } from "../model/migrations/recorded";
 import { serverObjectsOf } from "../model/sql/screen";
 import type { Statement } from "../model/sql/statement";
@@ -12,11 +12,12 @@ import { counted, ONE_OF } from "../protocol/wording";
 import { objectOf, type TableEntry } from "../shelf/entry";
 import { fromBranch } from "../shelf/job";
 import type { AppliedMigration } from "./applied";
-import { isMadeBy, type Named } from "./collisions";
-import { mendingSql } from "./history/mend";
+import { isListedAsMadeBy, isMadeBy, type Named } from "./collisions";
+import { settingsWrittenIn } from "./database-settings/statements";
+import { repairSql } from "./history/repair";
 import type { History } from "./history/read";
 import { historyId, migrationId, rerunId, revertId } from "./ids";
-import { stashFor } from "./kept";
+import { stashFor } from "./stashes";
 import type { MigrationPlan } from "./plan";
 import { returningOf } from "./returning";
 import { unknownWarnings, unreadWarnings, warningsOnRun, warningsOnTakeBack } from "./warnings";
@@ -121,39 +122,42 @@ export async function migrationChanges(
 
 /** All that Lockstep can do about a migration that it knows nothing of is to remove its row. */
 export function takeBackId(
-  { name, outline, journal }: AppliedMigration,
+  { name, summary, journal }: AppliedMigration,
   { histories: [history] }: MigrationPlan,
 ): string {
-  return outline || journal || !history ? revertId(name) : historyId(history.table);
+  return summary || journal || !history ? revertId(name) : historyId(history.table);
 }
 
-/** Going by the names in each text. */
 function causesOf(
   { todo }: MigrationPlan,
   changes: readonly { id: string; action: string; object: Named }[],
 ): Map<string, string> {
-  const running = todo.run.map((outline) => ({ id: migrationId(outline.name), outline }));
-  const leaving = todo.takeBack.flatMap(({ name, outline }) => (outline ? { id: revertId(name), outline } : []));
+  const running = todo.run.map((summary) => ({ id: migrationId(summary.name), summary }));
+  const leaving = todo.takeBack.flatMap(({ name, summary }) => (summary ? { id: revertId(name), summary } : []));
   const causes = new Map<string, string>();
   for (const { id, action, object } of running.length + leaving.length > 0 ? changes : []) {
-    const candidates: { id: string; outline: Outline }[] =
+    const candidates: { id: string; summary: Summary }[] =
       action === "drop" ? [...leaving, ...running] : [...running, ...leaving];
-    const cause = candidates.find(({ outline }) => isMadeBy(object, outline));
+    // A migration that made an object is the cause of its coming and going, whichever other names it too.
+    const makers: typeof candidates = action === "drop" ? leaving : action === "create" ? running : [];
+    const cause =
+      makers.find(({ summary }) => isListedAsMadeBy(object, summary)) ??
+      candidates.find(({ summary }) => isMadeBy(object, summary));
     if (cause) causes.set(id, cause.id);
   }
   return causes;
 }
 
 async function revertChange(applied: AppliedMigration, plan: MigrationPlan): Promise<DescribedChange> {
-  const { name, outline, journal } = applied;
+  const { name, summary, journal } = applied;
   const down = journal
     ? undefined
-    : await plan.texts.downOf(applied.text ?? (await plan.kept.journals()).texts[outline?.digest ?? ""]);
+    : await plan.texts.downOf(applied.text ?? (await plan.kept.journals()).texts[summary?.digest ?? ""]);
   const effects = [
-    ...(journal && outline?.data.length
+    ...(journal && summary?.data.length
       ? [runs("puts back what it overwrote or deleted, and takes out what it added")]
       : []),
-    ...(down ? [runs(`runs its down section, with ${counted(down.outline.data.length, "data statement")}`)] : []),
+    ...(down ? [runs(`runs its down section, with ${counted(down.summary.data.length, "data statement")}`)] : []),
   ];
   const isBack = [...plan.todo.succeeds.values()].includes(applied);
   return {
@@ -188,7 +192,9 @@ async function runChanges(
   const entries = [...(stash?.rows ?? []), ...(stash?.values ?? [])].filter(({ oid }) => shelved.has(oid));
   const predecessor = todo.succeeds.get(migration);
   const hasRun = data.length > 0 && (predecessor ? !predecessor.journal : stash?.unjournaled?.undone.length === 0);
-  const lasting = statements.filter((statement) => serverObjectsOf(statement).length > 0);
+  const lasting = statements.filter(
+    (statement) => serverObjectsOf(statement).length > settingsWrittenIn(statement, plan.database).length,
+  );
   const effects = [
     ...(data.length > 0 ? [runsData(data.length)] : []),
     ...entries.map(restores).filter(({ count }) => count > 0),
@@ -235,19 +241,20 @@ async function rerunChange(
     risk: "rewrites",
     needs,
     optional: true,
-    sql: effectsOf(statements).flatMap(({ statement, effect }) => (effect ? shown(statement) : [])),
+    sql: rowEffectsOf(statements).flatMap(({ statement, effect }) => (effect ? shown(statement) : [])),
     effects: [runsData(data.length)],
     location: { file, line: data[0]?.line ?? 1 },
   };
 }
 
-function presentIn({ standings }: History, { sources, todo }: MigrationPlan): Set<string> {
-  return new Set(sources.facts ? [...todo.keep.keys(), ...todo.found].map(({ name }) => name) : standings.keys());
+function presentIn({ standings }: History, { sources, todo, returningPrograms }: MigrationPlan): Set<string> {
+  const staying = [...todo.keep.keys(), ...todo.found].map(({ name }) => name);
+  return new Set(sources.facts ? [...staying, ...returningPrograms] : standings.keys());
 }
 
 /** What the history table needs besides the rows of the migrations that run. */
-export function mendingOf(history: History, plan: MigrationPlan): string[] {
-  return mendingSql(history, { present: presentIn(history, plan), withdrawn: new Set(), removesStale: true });
+export function repairOf(history: History, plan: MigrationPlan): string[] {
+  return repairSql(history, { present: presentIn(history, plan), withdrawn: new Set(), removesStale: true });
 }
 
 function historyChange(
@@ -258,7 +265,7 @@ function historyChange(
 ): DescribedChange[] {
   const { table, standings, stale, format } = history;
   const { todo, sources } = plan;
-  const [present, sql] = [presentIn(history, plan), mendingOf(history, plan)];
+  const [present, sql] = [presentIn(history, plan), repairOf(history, plan)];
   if (sql.length === 0) return [];
   const those = (...wanted: string[]): string[] =>
     [...present].filter((name) => wanted.includes(standings.get(name) ?? ""));
@@ -267,7 +274,7 @@ function historyChange(
   const deeds = Object.entries({ record: added, remove: removed, "correct the checksum of": those("edited") });
   const doubts = todo.doubted.filter(({ name }) => !plan.isIgnored(name));
   // Without the migrations' texts, any change of the schema may be one of theirs.
-  const isBlind = !sources.facts || todo.takeBack.some(({ outline }) => !outline);
+  const isBlind = !sources.facts || todo.takeBack.some(({ summary }) => !summary);
   return [
     {
       ...PLAIN,

@@ -1,56 +1,74 @@
-// What migrations have to do with each other and with objects, going by the names in their texts.
-import type { Outline } from "../model/migrations/facts";
-import { partsOfMark, partsOfName, type Mark } from "../model/migrations/marks";
+// What migrations have to do with each other and with objects. Where the catalog has not told, the names in their texts do.
+import type { Summary } from "../model/migrations/facts";
+import { partsOfObjectName, partsOfName, type ObjectName } from "../model/migrations/object-names";
 import { mentions } from "../model/migrations/words";
 
-const wordSets = new WeakMap<Outline, ReadonlySet<string>>();
+const wordSets = new WeakMap<Summary, ReadonlySet<string>>();
 
-function wordSetOf(outline: Outline): ReadonlySet<string> {
-  const words = wordSets.get(outline) ?? new Set(outline.words);
-  wordSets.set(outline, words);
+function wordSetOf(summary: Summary): ReadonlySet<string> {
+  const words = wordSets.get(summary) ?? new Set(summary.words);
+  wordSets.set(summary, words);
   return words;
 }
 
 /** Whether the migration may well use the object, or with `depth` 1 the table that a column is in. */
-function names(outline: Outline, mark: Mark, depth = 2): boolean {
-  const words = wordSetOf(outline);
-  const isPart = /^(column|label|constraint|trigger|policy):/.test(mark);
-  const parts = partsOfMark(mark).slice(isPart ? -2 : -1);
+function names(summary: Summary, objectName: ObjectName, depth = 2): boolean {
+  const words = wordSetOf(summary);
+  const isPart = /^(column|label|constraint|trigger|policy):/.test(objectName);
+  const parts = partsOfObjectName(objectName).slice(isPart ? -2 : -1);
   return parts.slice(0, depth).every((part) => mentions(words, part));
 }
 
-function reshapes(one: Outline, other: Outline, depth: number): boolean {
-  return one.traces.some((trace) => {
-    const marks = trace.does === "rename" ? [trace.mark, trace.to] : [trace.mark];
-    const movesData = trace.does !== "create" && trace.does !== "alter" && trace.mark.startsWith("column:");
-    return marks.some((mark) => names(other, mark, movesData ? depth : 2));
+function reshapes(one: Summary, other: Summary, depth: number): boolean {
+  return one.effects.some((effect) => {
+    const objectNames = effect.does === "rename" ? [effect.objectName, effect.to] : [effect.objectName];
+    const movesData = effect.does !== "create" && effect.does !== "alter" && effect.objectName.startsWith("column:");
+    return objectNames.some((objectName) => names(other, objectName, movesData ? depth : 2));
   });
 }
 
-function rewrites(one: Outline, other: Outline): boolean {
-  if (other.data.length === 0 && !other.traces.some(({ does }) => does === "drop" || does === "retype")) return false;
+function rewrites(one: Summary, other: Summary): boolean {
+  if (other.data.length === 0 && !other.effects.some(({ does }) => does === "drop" || does === "retype")) return false;
   const written = other.data.flatMap(({ writes = [] }) => writes);
   return one.data.some(({ writes }) =>
     writes
-      ? writes.some((mark) => names(other, mark))
-      : other.data.some((each) => !each.writes) || written.some((mark) => names(one, mark, 1)),
+      ? writes.some((objectName) => names(other, objectName))
+      : other.data.some((each) => !each.writes) || written.some((objectName) => names(one, objectName, 1)),
   );
 }
 
+/** Whether it drops or retypes something. Without a journal, those values do not come back. */
+export function losesValues({ effects }: Summary): boolean {
+  return effects.some(
+    ({ does, objectName }) => does === "retype" || (does === "drop" && /^(relation|column|label):/.test(objectName)),
+  );
+}
+
+export function namesAny(summary: Summary, objectNames: readonly ObjectName[]): boolean {
+  return objectNames.some((objectName) => names(summary, objectName));
+}
+
+/** Whether one writes rows that the other reads or writes. */
+export function shareRows(a: Summary, b: Summary): boolean {
+  return rewrites(a, b) || rewrites(b, a);
+}
+
 /** Whether one makes, renames or drops what the other names. */
-export function shareObjects(a: Outline, b: Outline): boolean {
+export function shareObjects(a: Summary, b: Summary): boolean {
   return reshapes(a, b, 2) || reshapes(b, a, 2);
 }
 
 /** Whether they share objects or rows. A journal also depends on the key of each table that it has rows of. */
-export function shareAnything(a: Outline, b: Outline): boolean {
-  return reshapes(a, b, 1) || reshapes(b, a, 1) || rewrites(a, b) || rewrites(b, a);
+export function shareAnything(a: Summary, b: Summary): boolean {
+  return reshapes(a, b, 1) || reshapes(b, a, 1) || shareRows(a, b);
 }
 
 /** Whether `one` may add rows to a table whose rows `other` changes. */
-export function addsRowsFor(one: Outline, other: Outline): boolean {
-  const tables = one.data.flatMap(({ writes = [] }) => writes.filter((mark) => mark.startsWith("relation:")));
-  return other.data.length > 0 && tables.some((mark) => names(other, mark));
+export function addsRowsFor(one: Summary, other: Summary): boolean {
+  const tables = one.data.flatMap(({ writes = [] }) =>
+    writes.filter((objectName) => objectName.startsWith("relation:")),
+  );
+  return other.data.length > 0 && tables.some((objectName) => names(other, objectName));
 }
 
 export interface Named {
@@ -59,9 +77,18 @@ export interface Named {
   readonly parent?: string;
 }
 
-/** Whether the object may be the migration's doing. PostgreSQL names the constraints and indexes that a migration does not after their table. */
-export function isMadeBy({ kind, name, parent }: Named, outline: Outline): boolean {
-  const words = wordSetOf(outline);
+export function isListedAsMadeBy({ kind, name }: Named, { made }: Summary): boolean {
+  return made?.ids.includes(`${kind}:${name}`) ?? false;
+}
+
+/** Whether the object may be the migration's doing. The catalog does not show what a migration has changed or dropped. */
+export function isMadeBy(object: Named, summary: Summary): boolean {
+  return isListedAsMadeBy(object, summary) || (!summary.made?.isAll && isNamedBy(object, summary));
+}
+
+/** PostgreSQL names the constraints and indexes that a migration does not after their table. */
+function isNamedBy({ kind, name, parent }: Named, summary: Summary): boolean {
+  const words = wordSetOf(summary);
   const [own = "", whole] = [partsOfName(name).at(-1), parent && partsOfName(parent.replace(/^[^:]*:/, "")).at(-1)];
   if (kind === "column") return mentions(words, own) && mentions(words, whole ?? "");
   if (mentions(words, own)) return true;

@@ -11,7 +11,7 @@ import { sameValue } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
 import { columnsOf } from "../shelf/tables";
 import { nameOfRelation } from "./journal/reach";
-import { fieldsNamed, readTable, readTables, type Table } from "./journal/tables";
+import { fieldsNamed, readTable, readTables, type Table } from "../rows/tables";
 
 export class ColumnOrder {
   /** For each table that is out of order, by OID: the numbers of its columns as the base has them. */
@@ -33,6 +33,10 @@ export class ColumnOrder {
         table.oid,
         fieldsNamed(table, namesIn(base, table.name, live)).map(({ number }) => number),
       );
+  }
+
+  learnFrom(other: ColumnOrder): void {
+    for (const [oid, order] of other.orders) this.orders.set(oid, order);
   }
 
   /** The session must have the migration's search path. */

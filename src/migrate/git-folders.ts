@@ -1,34 +1,23 @@
-// The folder of migrations as other commits have it: other branches, the reflog, and the past.
-import { Folder } from "../model/migrations/folder";
-import { portablePath } from "../paths";
-import { findRepository, type Repository } from "../workspace/git";
-import { gitLines, gitObjects } from "../workspace/git-objects";
+// The folder of migrations as other commits have it: the reflog, the stash, other branches, and the past.
+import { CommitReader, type Tree } from "../git/commit-reader";
+import { branchesIn, checkedOutCommits, commitsChanging, pathsEverAt, stashes } from "../git/refs";
+import { tipsOfOtherLines, type Revision } from "../git/refs";
+import { currentCommit, findRepository, type Repository } from "../git/repository";
+import { CommittedFolder, isReadByTools } from "../model/migrations/committed-folder";
 
-const MOST_CHECKOUTS = 500;
+/** A migration that is in none of so many versions is not known. */
 const MOST_VERSIONS = 100;
 
-class CommittedFolder extends Folder {
-  constructor(
-    path: string,
-    private readonly committed: ReadonlyMap<string, Buffer | undefined>,
-  ) {
-    super(path, [...committed.keys()]);
-  }
-
-  override bytes(file: string): Buffer {
-    return this.committed.get(file) ?? Buffer.alloc(0);
-  }
-}
+const eachAlone = (commits: readonly string[]): Revision[] => commits.map((commit) => [commit]);
 
 export class GitFolders {
-  private readonly blobs = new Map<string, Buffer>();
-  private readonly inRepository: string;
+  private readonly reader: CommitReader;
 
   private constructor(
     private readonly repository: Repository,
     private readonly path: string,
   ) {
-    this.inRepository = portablePath(repository.top, path);
+    this.reader = new CommitReader(repository, path);
   }
 
   static of(path: string): GitFolders | undefined {
@@ -37,58 +26,54 @@ export class GitFolders {
   }
 
   /** Each version once, those that were checked out lately first. `isDeep` goes on into the past of every branch. */
-  async *versions({ isDeep }: { isDeep: boolean }): AsyncGenerator<Folder> {
-    const { repository, inRepository } = this;
-    const seen = new Set<string>();
+  async *versions({ isDeep }: { isDeep: boolean }): AsyncGenerator<CommittedFolder> {
+    const { repository, path } = this;
     const searches = [
-      ["log", "--walk-reflogs", `--max-count=${MOST_CHECKOUTS}`, "--format=%H", "HEAD"],
-      ["for-each-ref", "--sort=-committerdate", "--format=%(objectname)", "refs/heads", "refs/remotes", "refs/stash"],
-      ...(isDeep
-        ? [["log", "--all", "--reflog", `--max-count=${MOST_VERSIONS}`, "--format=%H", "--", inRepository || "."]]
-        : []),
+      async () => eachAlone(await checkedOutCommits(repository)),
+      () => stashes(repository),
+      () => this.tips(),
+      ...(isDeep ? [async () => eachAlone(await commitsChanging(repository, [path], "all"))] : []),
     ];
+    const seen = new Set<string>();
     for (const search of searches) {
-      const trees = (await this.treesOf(await gitLines(repository, search))).filter((tree) => !seen.has(tree));
-      for (const tree of trees.slice(0, MOST_VERSIONS)) {
-        seen.add(tree);
+      const unseen = (await this.treesAt(await search())).filter(({ id }) => !seen.has(id));
+      for (const tree of unseen.slice(0, MOST_VERSIONS)) {
+        seen.add(tree.id);
         yield await this.read(tree);
       }
     }
   }
 
-  /** The paths that the current commit's past has had in the folder, and those that any branch has there now. */
-  async paths(): Promise<{ past: string[]; onBranches: string[] } | undefined> {
-    const { repository, inRepository } = this;
-    const [past, tips] = await Promise.all([
-      gitLines(repository, ["log", "--format=", "--name-only", "--no-renames", "HEAD", "--", inRepository || "."]),
-      gitLines(repository, ["for-each-ref", "--format=%(objectname)", "refs/heads", "refs/remotes"]),
+  async *versionsOf(commits: readonly string[]): AsyncGenerator<CommittedFolder> {
+    for (const tree of await this.treesAt(eachAlone(commits))) yield await this.read(tree);
+  }
+
+  /** The paths that the current commit's past has had in the folder, and those that other branches have there now. */
+  async paths(): Promise<{ past: string[]; onOtherLines: string[] } | undefined> {
+    const { repository } = this;
+    const [head, past, tips] = await Promise.all([
+      currentCommit(repository),
+      pathsEverAt(repository, this.path),
+      tipsOfOtherLines(repository),
     ]);
-    const [trees, onBranches]: [string[], string[]] = [await this.treesOf(tips), []];
-    if (tips.length === 0 || trees.length > MOST_VERSIONS) return undefined;
-    for (const tree of trees)
-      onBranches.push(...(await gitLines(repository, ["ls-tree", "-r", "-z", "--name-only", tree])));
-    return { past, onBranches };
+    const trees = await this.treesAt(tips);
+    if ((!head && tips.length === 0) || trees.length > MOST_VERSIONS) return undefined;
+    const onOtherLines: string[] = [];
+    for (const tree of trees) onOtherLines.push(...(await this.reader.filesIn(tree)).map(({ path }) => path));
+    return { past, onOtherLines };
   }
 
-  private async treesOf(commits: readonly string[]): Promise<string[]> {
-    const input = [...new Set(commits)].map((commit) => `${commit}:${this.inRepository}\n`).join("");
-    const lines = input ? await gitLines(this.repository, ["cat-file", "--batch-check"], input) : [];
-    return [...new Set(lines.flatMap((line) => /^(\w+) tree /.exec(line)?.[1] ?? []))];
+  private async tips(): Promise<Revision[]> {
+    const branches = await Promise.all(["refs/heads", "refs/remotes"].map((each) => branchesIn(this.repository, each)));
+    return branches.flat().map(({ commit }) => [commit]);
   }
 
-  private async read(tree: string): Promise<Folder> {
-    const entries = (await gitLines(this.repository, ["ls-tree", "-r", "-z", tree])).flatMap((line) => {
-      const [, blob, file] = /^\d+ blob (\w+)\t(.*)$/s.exec(line) ?? [];
-      return blob && file ? { blob, file } : [];
-    });
-    // Drizzle's snapshots are large, and only their names matter.
-    const wanted = entries.filter(({ blob, file }) => !this.blobs.has(blob) && !file.endsWith("snapshot.json"));
-    for (const [blob, bytes] of await gitObjects(
-      this.repository,
-      wanted.map(({ blob }) => blob),
-    ))
-      this.blobs.set(blob, bytes);
-    const present = entries.filter(({ blob, file }) => this.blobs.has(blob) || file.endsWith("snapshot.json"));
-    return new CommittedFolder(this.path, new Map(present.map(({ blob, file }) => [file, this.blobs.get(blob)])));
+  private async treesAt(revisions: readonly Revision[]): Promise<Tree[]> {
+    return (await this.reader.treesAt(revisions)).filter(({ parts }) => parts.length > 0);
+  }
+
+  /** A file that this clone never fetched was never checked out here, and so has not run from here. */
+  private async read(tree: Tree): Promise<CommittedFolder> {
+    return (await CommittedFolder.read(this.reader, tree, isReadByTools)).folder;
   }
 }

@@ -4,5 +4,5 @@ export const migrationId = (name: string): string => `migration:${name}`;
 export const rerunId = (name: string): string => `rerun:${name}`;
 /** Takes back an applied migration. */
 export const revertId = (name: string): string => `revert:${name}`;
-/** Mends the rest of a history table. */
+/** Repairs the rest of a history table. */
 export const historyId = (table: string): string => `history:${table}`;

@@ -1,12 +1,12 @@
 // What a database holds of Lockstep's record, whichever version wrote it.
 import type { MigrationFacts } from "../model/migrations/facts";
-import type { Mark } from "../model/migrations/marks";
+import type { ObjectName } from "../model/migrations/object-names";
 import type { Session } from "../postgres/session";
+import { journalIdOf, leftIn, notedIn, type Ledger } from "../upgrades/version-1";
 import { creationsOf } from "./creations";
-import type { History } from "./history/read";
+import { asRecorded, type History } from "./history/read";
 import { APPLIED, emptyStash, isCurrent, JOURNALS, NO_JOURNALS } from "./record";
-import type { AppliedRecord, Journals, Noted, Stash } from "./record";
-import { journalIdOf, leftIn, notedIn, type Ledger } from "./version-1/ledger";
+import type { AppliedRecord, Journals, Noted } from "./record";
 
 export class Kept {
   private loaded: Promise<Journals> | undefined;
@@ -15,7 +15,7 @@ export class Kept {
     private readonly session: Session,
     readonly noted: readonly Noted[],
     readonly stashed: AppliedRecord["stashed"],
-    /** The ids and marks of tables and columns that were made ahead of their migration. */
+    /** The ids and object names of tables and columns that were made ahead of their migration. */
     readonly ahead: readonly string[],
     private readonly load: () => Promise<Journals>,
   ) {}
@@ -37,7 +37,7 @@ export class Kept {
     if (!record || !(await isCurrent(session, record))) return new Kept(session, [], [], [], async () => NO_JOURNALS);
     return new Kept(
       session,
-      record.applied,
+      asRecorded(record.applied, history),
       record.stashed,
       record.ahead,
       async () => (await JOURNALS.read(session)) ?? NO_JOURNALS,
@@ -48,39 +48,18 @@ export class Kept {
     return (this.loaded ??= this.load());
   }
 
-  isAhead(id: string, mark: Mark): boolean {
-    return this.ahead.includes(id) || this.ahead.includes(mark);
+  isAhead(id: string, objectName: ObjectName): boolean {
+    return this.ahead.includes(id) || this.ahead.includes(objectName);
   }
 }
 
 function journalsIn(ledger: Ledger): Journals {
   const journals: Journals["journals"] = {};
   for (const { name, isOut, patches } of ledger.effects)
-    if (!isOut) journals[journalIdOf(name)] = { xid: "0", events: [], patches };
+    if (!isOut) journals[journalIdOf(name)] = { events: [], patches };
   const stashes = leftIn(ledger).map(({ name, key }) => ({
     ...emptyStash(name, key, undefined, ""),
-    unjournaled: { undone: [], parents: [] },
+    unjournaled: { undone: [] },
   }));
   return { ...NO_JOURNALS, journals, stashes };
-}
-
-export interface Identity {
-  readonly name: string;
-  readonly key: string;
-  readonly digest?: string;
-}
-
-/** The stash that waits for a migration. `predecessor` is the name of the one whose place it takes. */
-export function stashFor(
-  stashes: readonly Stash[],
-  { name, key, digest }: Identity,
-  predecessor?: string,
-): Stash | undefined {
-  const tests: ((stash: Stash) => boolean)[] = [
-    (stash) => stash.name === (predecessor ?? name) && (predecessor !== undefined || stash.digest === digest),
-    (stash) => stash.digest !== undefined && stash.digest === digest,
-    (stash) => stash.name === name,
-    (stash) => stash.digest === undefined && stash.name === stash.key && stash.key === key,
-  ];
-  return tests.reduce<Stash | undefined>((found, test) => found ?? stashes.find(test), undefined);
 }

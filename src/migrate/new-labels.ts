@@ -1,7 +1,8 @@
 // PostgreSQL lets no transaction use a label that it has added to an enum. The labels of a new enum can be used at once,
 // so the enum is made anew when that first matters.
+import { convergeWhole } from "../engine/converge";
 import { codeOf } from "../errors";
-import type { Engine } from "./engine";
+import type { Transaction } from "../engine/transaction";
 import type { Settings } from "./settings";
 
 const NEW_LABEL_USED = "55P04";
@@ -12,7 +13,7 @@ export class NewLabels {
   private isRetrying = false;
 
   constructor(
-    private readonly engine: Engine,
+    private readonly transaction: Transaction,
     private readonly settings: Settings,
   ) {}
 
@@ -25,20 +26,18 @@ export class NewLabels {
   }
 
   async makeUsable(): Promise<void> {
-    const { engine, grown, settings } = this;
+    const { transaction, grown, settings } = this;
     if (grown.size === 0) return;
-    const enums = await engine.session.rows<{ id: string }>(
+    const enums = await transaction.session.rows<{ id: string }>(
       `SELECT pg_catalog.format('enum:%I.%I', nspname, typname) AS id
        FROM pg_catalog.pg_type t JOIN pg_catalog.pg_namespace n ON n.oid = typnamespace WHERE t.oid = ANY ($1)`,
       [[...grown]],
     );
     grown.clear();
-    const { warnings } = engine.report;
+    const { warnings } = transaction.report;
     const told = warnings.length;
     const rebuild = enums.map(({ id }) => id);
-    await settings.around(engine.takeSettings, async () =>
-      engine.converge(await engine.read(), { rebuild, isWhole: true }),
-    );
+    await settings.around(async () => convergeWhole(transaction, await transaction.refresh(), { rebuild }));
     // What has no place yet may have one after the next migration.
     warnings.length = told;
   }
@@ -54,7 +53,7 @@ export class NewLabels {
   }
 
   private async sizes(): Promise<Map<number, string>> {
-    const rows = await this.engine.session.rows<{ oid: number; size: string }>(
+    const rows = await this.transaction.session.rows<{ oid: number; size: string }>(
       "SELECT enumtypid AS oid, count(*) AS size FROM pg_catalog.pg_enum GROUP BY 1",
     );
     return new Map(rows.map(({ oid, size }) => [oid, size]));

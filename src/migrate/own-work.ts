@@ -1,11 +1,11 @@
 // Finds what the developer did on top of a migration, by holding the rows against its journal, and stashes that.
 import { nameParts, qualified } from "../postgres/quote";
 import type { Rename } from "../protocol/review";
-import { storedRows } from "../shelf/chunks";
+import { storedRows } from "../shelf/stored-rows";
 import { fieldsOf, type RowsEntry, type TableEntry, type ValuesEntry } from "../shelf/entry";
-import type { Work } from "./engine";
+import type { Work } from "../engine/transaction";
 import { renamed } from "./journal/made";
-import { readPositions, sequencesOf } from "./journal/sequences";
+import { readPositions, sequencesOf } from "../rows/sequences";
 import {
   hasKeyOf,
   hide,
@@ -17,7 +17,7 @@ import {
   storeRows,
   storeValues,
   type Keyed,
-} from "./journal/store";
+} from "../rows/store";
 import {
   arrayOf,
   cellOf,
@@ -29,9 +29,9 @@ import {
   ownRows,
   readTable,
   storedFields,
-} from "./journal/tables";
-import type { Field, Table } from "./journal/tables";
-import { insist } from "./loosen";
+} from "../rows/tables";
+import type { Field, Table } from "../rows/tables";
+import { runDroppingConstraints } from "./drop-obstacles";
 import type { Stash } from "./record";
 
 /** The entry as it is named after the renames of one statement. */
@@ -62,10 +62,10 @@ export class OwnWork {
   }
 
   /** Stashes the values that differ from those in `left`, and those of rows that it does not have. */
-  edits(table: Table, field: Field, left: ValuesEntry): Promise<void> {
+  async edits(table: Table, field: Field, left: ValuesEntry): Promise<void> {
     const { value, left: replacement, all } = fieldsOf(left);
     const computed = `s.${left.kind === "originals" ? replacement : value}`;
-    const stored = `(SELECT true AS is_there, ${all.join(", ")} FROM ${storedRows(left, "s")} OFFSET 0) s`;
+    const stored = `(SELECT true AS is_there, ${all.join(", ")} FROM ${await storedRows(this.work.session, left, "s")} OFFSET 0) s`;
     const rest = `LEFT JOIN ${stored} ON ${isSameRow(table, left)}
       WHERE s.is_there IS NULL OR ${cellOf(field)} COLLATE "C" IS DISTINCT FROM ${computed}`;
     return this.values(table, field, left, rest);
@@ -91,11 +91,11 @@ export class OwnWork {
     if (key.length > 0) {
       await this.rows(
         table,
-        `${now} WHERE NOT EXISTS (SELECT FROM ${storedRows(left, "s")} WHERE ${hasKeyOf(table, left, key)})`,
+        `${now} WHERE NOT EXISTS (SELECT FROM ${await storedRows(this.work.session, left, "s")} WHERE ${hasKeyOf(table, left, key)})`,
       );
       return this.inRowsOf(table, key, left);
     }
-    const then = `SELECT ${arrayOf(fields.map((field) => cellIn(left, field)))} AS cells FROM ${storedRows(left, "s")}`;
+    const then = `SELECT ${arrayOf(fields.map((field) => cellIn(left, field)))} AS cells FROM ${await storedRows(this.work.session, left, "s")}`;
     await this.rows(table, `${now} EXCEPT ALL ${then}`);
     await this.removed(table, key, fields, `${then} EXCEPT ALL ${now}`);
   }
@@ -103,7 +103,7 @@ export class OwnWork {
   /** Stashes the edits and deletions of rows that the migration added. */
   async inRowsOf(table: Table, key: string[], left: RowsEntry): Promise<void> {
     const fields = storedFields(table).filter(({ column }) => !key.includes(column));
-    const joined = `JOIN ${storedRows(left, "s")} ON ${hasKeyOf(table, left, key)}`;
+    const joined = `JOIN ${await storedRows(this.work.session, left, "s")} ON ${hasKeyOf(table, left, key)}`;
     const differs = (field: Field): string => `${cellOf(field)} COLLATE "C" IS DISTINCT FROM ${cellIn(left, field)}`;
     const { found, edited } = await this.work.session.row<{ found: number; edited: (boolean | null)[] }>(
       `SELECT count(*)::int AS found, ARRAY[${fields.map((field) => `bool_or(${differs(field)})`).join(", ")}]::bool[] AS edited
@@ -112,7 +112,7 @@ export class OwnWork {
     for (const field of fields.filter((_, at) => edited[at]))
       await this.values(table, field, { key, unique: true }, `${joined} WHERE ${differs(field)}`);
     if (found === left.rows) return;
-    const gone = `SELECT ${arrayOf(key.map((column) => storedCell(left, column)))} AS cells FROM ${storedRows(left, "s")}
+    const gone = `SELECT ${arrayOf(key.map((column) => storedCell(left, column)))} AS cells FROM ${await storedRows(this.work.session, left, "s")}
       WHERE NOT EXISTS (SELECT FROM ${ownRows(table)} t WHERE ${hasKeyOf(table, left, key)})`;
     await this.removed(table, key, fieldsNamed(table, key), gone);
   }
@@ -127,7 +127,7 @@ export class OwnWork {
        WHERE confrelid = $1 AND cardinality(conkey) = 1 AND conparentid = 0 AND NOT own.attnotnull AND own.attgenerated = ''`,
       [parent.oid],
     );
-    const going = `FROM ${ownRows(parent)} t JOIN ${storedRows(rows, "s")} ON ${hasKeyOf(parent, rows, key)}`;
+    const going = `FROM ${ownRows(parent)} t JOIN ${await storedRows(session, rows, "s")} ON ${hasKeyOf(parent, rows, key)}`;
     for (const { child, column, target } of references) {
       const table = await readTable(session, child);
       const field = table && fieldOf(table, column);
@@ -145,7 +145,7 @@ export class OwnWork {
           keyedBy(table, (other) => other === field),
           refers,
         );
-        await insist(session, `UPDATE ${table.name} t SET ${column} = NULL ${refers}`);
+        await runDroppingConstraints(session, `UPDATE ${table.name} t SET ${column} = NULL ${refers}`);
       });
     }
   }

@@ -1,184 +1,245 @@
-// A rebase for the database: take back, reach the base, run, put own work back, and compare with the model.
-import { randomUUID } from "node:crypto";
-import type { Rename } from "../protocol/review";
+// A rebase for the database: take back, reach the base, run, and put own work back. It holds what those tasks share.
+import type { Transaction } from "../engine/transaction";
+import { convergeWhole } from "../engine/converge";
+import type { Summary } from "../model/migrations/facts";
 import type { ObjectIndex } from "../schema/object-index";
-import { objectOf, readEntries, type TableEntry } from "../shelf/entry";
-import { unlink } from "../shelf/records";
-import type { AppliedMigration } from "./applied";
-import type { Engine } from "./engine";
-import { withTableReader } from "./journal/tables";
+import { readEntries, type TableEntry } from "../shelf/entry";
+import { requireShelfOf } from "../shelf/missing";
+import { takeBackPatches } from "../upgrades/version-1";
+import { awayAfter } from "./away";
+import { convergeOnRoute } from "./base";
+import type { DatabaseSettings } from "./database-settings/follow";
+import { schemaDelta } from "./delta";
+import { changeSince, requireUnchanged, rowsOf, type HistoryChange } from "./history/rows";
+import { closeTableReader, openTableReader } from "../rows/tables";
 import { openNotes } from "./journal/watch";
-import { stashFor, type Identity } from "./kept";
+import { dropLaterCode } from "./later-code";
+import type { Event } from "./journal/events";
 import { keepLeftAlone } from "./left-alone";
-import { emptyStash, type Journals, type Stash, type Text } from "./record";
-import type { ToolRun } from "./relayed";
-import { Runner, type Pending } from "./run";
+import { Arrival } from "./merge/arrival";
+import { Departure } from "./merge/departure";
+import { emptyStash, writeRecords, type Journals, type Noted, type Stash } from "./record";
+import type { MigrationsReversal } from "./reversal";
+import { Runner } from "./run";
+import { branchIfSure, withStash } from "./stashes";
 import { takeBack } from "./take-back";
-import { noteSeenRows, takeBackUnjournaled } from "./take-back-unjournaled";
-import type { Texts } from "./texts";
-import { takeBackPatches } from "./version-1/take-back";
+import { takeBackUnjournaled } from "./take-back-unjournaled";
+import type { BeginRebase, Coming, EndRebase, Leaving, ReachBase, RunMigrations, TakeBack } from "./tasks";
 
-export interface Leaving extends AppliedMigration {
-  readonly key: string;
-}
+const summariesOf = (all: readonly Leaving[]): Summary[] => all.flatMap(({ summary }) => summary ?? []);
 
-export interface Coming extends Identity {
-  readonly text: Text;
-  readonly mode: Pending["mode"];
-  /** The name of the migration whose place it takes. */
-  readonly predecessor?: string;
-}
-
-export interface Order {
-  /** Newest first. */
-  readonly takeBack: readonly Leaving[];
-  /** Absent where the schema is to stay as it is. */
-  readonly base?: ObjectIndex;
-  readonly run: readonly Coming[];
-  /** Own work that waits for migrations which the tool has run again. */
-  readonly returning: readonly TableEntry[];
-  readonly journals: Journals;
-  readonly texts: Texts;
-  readonly home: string;
-  readonly historyTable?: string;
-  readonly renames: readonly Rename[];
-  /** The ids of the objects that no model speaks for, or that the user has chosen to leave. */
-  readonly leftAlone: ReadonlySet<string>;
-  /** Present where the project's tool is to run the migrations. */
-  readonly tool?: ToolRun;
-  /** Runs once the base is reached. */
-  beforeRun?(): Promise<void>;
-  reachModel(): Promise<void>;
-}
-
-export interface Rebased {
-  readonly journals: Journals;
+export class Rebase {
+  /** Set once it has ended, unless it had nothing to do. */
+  reversal: MigrationsReversal | undefined;
+  private readonly runner: Runner;
+  private readonly journals: Journals["journals"];
+  private stashes: readonly Stash[];
+  private readonly left: Leaving[] = [];
+  private departure: Departure | undefined;
+  private readonly ran: Coming[] = [];
+  /** The times of the syncs that took back what has now run again. */
+  private readonly leftAt = new Set<string>();
   /** The schema between taking back and running. */
-  readonly base: ObjectIndex;
-  /** For each migration that ran, the id of its journal if it has one. */
-  readonly journalIds: readonly (string | undefined)[];
-}
+  private between: ObjectIndex;
+  private base: ObjectIndex | undefined;
 
-export function rebase(engine: Engine, order: Order): Promise<Rebased> {
-  return withTableReader(engine.session, () => inOrder(engine, order));
-}
-
-async function inOrder(engine: Engine, order: Order): Promise<Rebased> {
-  const { session } = engine;
-  await openNotes(session);
-  const start = await engine.read();
-  const runner = new Runner(engine, order);
-  const journals = { ...order.journals.journals };
-  let stashes = [...order.journals.stashes];
-  await runner.putBack.all(order.returning);
-  await runner.end();
-
-  const fresh = await takeBackAll(engine, order, runner, order.base ?? start);
-  if (order.base) {
-    engine.progress("Reaching the base");
-    await engine.converge(order.base);
-    await keepLeftAlone(engine, start, order.leftAlone);
-    await noteSeenRows(engine, fresh);
+  private constructor(
+    private readonly transaction: Transaction,
+    private readonly begun: BeginRebase,
+    private readonly start: ObjectIndex,
+    /** The rows that each history table had. Undefined for a table that was not there. */
+    private readonly historyRows: ReadonlyMap<string, readonly string[] | undefined>,
+  ) {
+    this.runner = new Runner(transaction);
+    this.journals = { ...begun.journals.journals };
+    this.stashes = begun.journals.stashes;
+    this.between = start;
   }
-  for (const { stash } of fresh) stashes = await withStash(engine, stashes, stash);
-  const base = await engine.read();
 
-  const pending: Pending[] = [];
-  for (const coming of order.run) {
-    const stash = coming.mode === "data" ? undefined : stashFor(stashes, coming, coming.predecessor);
-    stashes = stashes.filter((other) => other !== stash);
-    pending.push({
-      name: coming.name,
-      key: coming.key,
-      mode: coming.mode,
-      steps: await order.texts.stepsOf(coming.text),
-      stash,
-    });
+  static async begin(transaction: Transaction, task: BeginRebase): Promise<Rebase> {
+    const { session } = transaction;
+    for (const history of task.compared) await requireUnchanged(session, history);
+    const historyRows = new Map<string, readonly string[] | undefined>();
+    for (const table of task.tables) historyRows.set(table, await rowsOf(session, table));
+    await openTableReader(session);
+    await openNotes(session);
+    return new Rebase(transaction, task, await transaction.refresh(), historyRows);
   }
-  if (order.base) await runner.statements.columnOrder.learn(base, order.base);
-  await order.beforeRun?.();
-  await runner.begin(pending);
-  const { xid } = await session.row<{ xid: string }>("SELECT pg_current_xact_id()::xid::text AS xid");
-  const journalIds: (string | undefined)[] = [];
-  try {
-    for (const each of pending) {
-      const [events, id] = [await runner.run(each), randomUUID()];
-      if (events) journals[id] = { xid, events };
-      journalIds.push(events && id);
+
+  async putBack(entries: readonly TableEntry[]): Promise<void> {
+    await this.runner.putBack.all(entries);
+    await this.runner.end();
+  }
+
+  async takeBack({ migrations: wholes, base = this.start, route }: TakeBack): Promise<void> {
+    const { transaction, journals, runner } = this;
+    const migrations = wholes.flatMap((whole) => whole.ranAs ?? whole);
+    this.left.push(...wholes);
+    const taken = migrations.filter(({ isIgnored }) => !isIgnored);
+    await requireShelfOf(transaction.session, taken);
+    // Version 1 stored each schema as a difference from the end of its sync, so its patches go back together.
+    const patches = taken.toReversed().flatMap(({ journal = "" }) => journals[journal]?.patches ?? []);
+    const leavers = migrations.map((leaving) => ({ leaving, journal: journals[leaving.journal ?? ""] }));
+    const branchOfTool = leavers.every(({ journal }) => journal) ? null : await branchIfSure(transaction);
+    this.departure = await Departure.begin(transaction, leavers, this.begun.tables);
+    for (const [at, leaver] of leavers.entries()) {
+      const { leaving, journal } = leaver;
+      const { name, key, summary, down, isStandIn = false, isRolledBack = false, isReplaced } = leaving;
+      if (leaving.isIgnored) continue;
+      transaction.progress(`Taking back ${name}`);
+      const { shelvedAt } = transaction.origin;
+      const branch = journal ? transaction.origin.branch : branchOfTool;
+      const partOf = wholes.find(({ ranAs }) => ranAs?.includes(leaving))?.summary?.digest;
+      const place = leavers.length - at;
+      const stash = { ...emptyStash(name, key, summary?.digest || undefined, shelvedAt), place, branch, partOf };
+      const work = async (): Promise<void> => {
+        if (journal?.patches) return takeBackPatches(transaction, isRolledBack ? [] : patches.splice(0), route);
+        if (journal) return takeBack(transaction, { ...journal, isRolledBack, isReplaced }, stash, [base, this.start]);
+        const gone = summariesOf(migrations.slice(0, at));
+        if (down) await dropLaterCode(transaction, { gone, remaining: summariesOf(migrations.slice(at)), base });
+        const around = { base, home: this.begun.home, runDown: runner.runDown.bind(runner, name) };
+        return takeBackUnjournaled(transaction, { summary, isStandIn, down }, around, stash);
+      };
+      await (this.departure ? this.departure.around(leaver, stash, work) : work());
+      this.stashes = await withStash(transaction.session, this.stashes, stash);
     }
-    await runner.relayed?.end();
-  } finally {
-    runner.relayed?.stop();
+    this.between = await transaction.refresh();
   }
-  await runner.end();
 
-  await runner.statements.labels.around("", order.reachModel);
-  await runner.end();
-  await restoreTheRest(engine, runner, new Set(pending.map(({ stash }) => stash?.at)));
-  await runner.end();
-  return { journals: { ...order.journals, journals, stashes }, base, journalIds };
-}
+  async reachBase({ base, route, leftAlone }: ReachBase): Promise<void> {
+    const { transaction } = this;
+    transaction.progress("Reaching the base");
+    await convergeOnRoute(transaction, base, route);
+    await keepLeftAlone(transaction, this.start, leftAlone);
+    await this.endDeparture();
+    this.base = base;
+    this.between = await transaction.refresh();
+  }
 
-async function takeBackAll(
-  engine: Engine,
-  order: Order,
-  runner: Runner,
-  base: ObjectIndex,
-): Promise<(Leaving & { stash: Stash })[]> {
-  const { journals } = order.journals;
-  const fresh: (Leaving & { stash: Stash })[] = [];
-  // Version 1 stored each schema as a difference from the end of its sync, so its patches go back together.
-  const patches = order.takeBack.toReversed().flatMap(({ journal = "" }) => journals[journal]?.patches ?? []);
-  for (const leaving of order.takeBack) {
-    const { name, key, outline, isStandIn = false, isRolledBack = false } = leaving;
-    engine.progress(`Taking back ${name}`);
-    const journal = journals[leaving.journal ?? ""];
-    const stash = emptyStash(name, key, outline?.digest || undefined, engine.origin.shelvedAt);
-    if (journal?.patches) await takeBackPatches(engine, isRolledBack ? [] : patches.splice(0));
-    else if (journal) await takeBack(engine, { ...journal, isRolledBack }, stash);
-    else {
-      const written = { outline, isStandIn, down: await order.texts.downOf(leaving.text) };
-      const runDown = runner.runDown.bind(runner, name);
-      await takeBackUnjournaled(engine, written, { base, home: order.home, runDown }, stash);
+  async run(task: RunMigrations, settings?: DatabaseSettings): Promise<void> {
+    const { runner, transaction } = this;
+    await requireShelfOf(transaction.session, task.migrations);
+    await this.endDeparture();
+    if (this.base) await runner.statements.columnOrder.learn(this.between, this.base);
+    const { texts } = this.begun.journals;
+    const waiting = {
+      stashes: this.stashes,
+      texts,
+      histories: this.begun.tables,
+      settings,
+      deletions: this.deletions(),
+    };
+    const { journals, stashes, hasSetAside } = await new Arrival(transaction, runner, task, waiting).run();
+    for (const [at, coming] of task.migrations.entries()) {
+      const journal = journals[at];
+      if (journal)
+        this.journals[coming.journal] = { ...journal, ...(coming.mode === "data" && { rerunOf: coming.name }) };
+      this.ran.push(coming);
     }
-    fresh.push({ ...leaving, stash });
+    for (const { at } of stashes) this.leftAt.add(at);
+    if (hasSetAside) this.leftAt.add(transaction.origin.shelvedAt);
+    this.stashes = this.stashes.filter((stash) => !stashes.includes(stash));
   }
-  return fresh;
-}
 
-/** A migration has one stash. An older one is there if the tool ran it again, and its own work was not put back. */
-async function withStash({ session }: Engine, stashes: readonly Stash[], stash: Stash): Promise<Stash[]> {
-  const older = stashes.find((other) => other.name === stash.name && other.digest === stash.digest);
-  const blank = stash.values.filter(
-    (entry) => entry.present === 0 && older?.values.some((other) => objectOf(other) === objectOf(entry)),
-  );
-  for (const { oid } of blank) await unlink(session, oid);
-  const merged = <T extends TableEntry>(own: readonly T[], others: readonly T[] = []): T[] => [
-    ...own,
-    ...others.filter((other) => !own.some((entry) => objectOf(entry) === objectOf(other))),
-  ];
-  const values = merged(
-    stash.values.filter((entry) => !blank.includes(entry)),
-    older?.values,
-  );
-  return [{ ...stash, values, rows: merged(stash.rows, older?.rows) }, ...stashes.filter((other) => other !== older)];
-}
+  /** Runs `work` after the migrations, and again if it uses a label that they have added to an enum. */
+  async withNewLabels(work: () => Promise<void>): Promise<void> {
+    await this.runner.statements.labels.around("", work);
+    await this.runner.end();
+  }
 
-/** Rows that the base had no place for come back last, and then the values that have waited for those. */
-async function restoreTheRest(
-  engine: Engine,
-  { putBack, statements }: Runner,
-  syncs: ReadonlySet<string | undefined>,
-): Promise<void> {
-  const restore = async (oids: readonly number[]): Promise<void> => {
-    if (oids.length === 0) return;
-    await statements.labels.makeUsable();
-    await engine.takeSettings();
-    await engine.converge(await engine.read(), { restore: new Set(oids), isWhole: true });
-  };
-  const setAside = (await readEntries(engine.session)).filter(
-    (entry) => entry.kind === "rows" && entry.state === "waiting" && syncs.has(entry.shelvedAt),
-  );
-  await restore([...setAside.map(({ oid }) => oid), ...(await putBack.releaseRows())]);
-  await restore(await putBack.releaseValues());
+  /** Rows that the base had no place for come back last, and then the values that have waited for those. */
+  async restoreOwnWork(): Promise<void> {
+    const { transaction, runner } = this;
+    const restore = async (oids: readonly number[]): Promise<void> => {
+      if (oids.length === 0) return;
+      await runner.statements.labels.makeUsable();
+      await transaction.takeSettings();
+      await convergeWhole(transaction, await transaction.refresh(), { restore: new Set(oids) });
+    };
+    const setAside = (await readEntries(transaction.session)).filter(
+      (entry) => entry.kind === "rows" && entry.state === "waiting" && this.leftAt.has(entry.shelvedAt),
+    );
+    await restore([...setAside.map(({ oid }) => oid), ...(await runner.putBack.releaseRows())]);
+    await restore(await runner.putBack.releaseValues(this.deletions()));
+    for (const { name, key, digest } of this.ran) {
+      const values = runner.putBack.dormant.filter(({ owner }) => owner?.migration === name);
+      const stash = {
+        ...emptyStash(name, key, digest, transaction.origin.shelvedAt),
+        place: 0,
+        isDormant: true,
+        values,
+      };
+      if (values.length > 0) this.stashes = [stash, ...this.stashes];
+    }
+    await runner.end();
+  }
+
+  async end({ record, away }: EndRebase): Promise<void> {
+    const { session } = this.transaction;
+    await this.endDeparture();
+    await closeTableReader(session);
+    const end = await this.transaction.refresh();
+    const histories: HistoryChange[] = [];
+    for (const [table, rows] of this.historyRows) histories.push(...(await changeSince(session, table, rows)));
+    if (record) {
+      const applied = record.applied.map((each) => this.withJournal(each));
+      if (away) applied.push(...(await awayAfter(session, away, this.start, end)));
+      const journals = { ...this.begun.journals, journals: this.journals, stashes: [...this.stashes] };
+      const ahead = record.ahead.filter((id) => end.has(id));
+      await writeRecords(session, { applied, ahead, journals }, this.begun.tables[0]);
+    }
+    if (this.ran.length + this.left.length + histories.length > 0)
+      this.reversal = this.reversalAt(end, histories, record?.applied);
+  }
+
+  /** Those of the migrations that are applied now. */
+  private deletions(): Event[] {
+    const staying = this.begun.record.applied.filter(
+      ({ journal }) => !this.left.some((each) => each.journal === journal),
+    );
+    const events = [...staying, ...this.ran].flatMap(({ journal = "" }) => this.journals[journal]?.events ?? []);
+    return events.filter(({ kind }) => kind === "deleted");
+  }
+
+  private async endDeparture(): Promise<void> {
+    await this.departure?.end();
+    this.departure = undefined;
+  }
+
+  /** A migration gets no journal where the project's tool had run it, and its rows have been written back. */
+  private withJournal({ name, row, digest, journal, parts }: Noted): Noted {
+    const hasNone = this.ran.some((each) => each.journal === journal) && !this.journals[journal ?? ""];
+    return { name, row, digest, journal: hasNone ? undefined : journal, parts };
+  }
+
+  private reversalAt(end: ObjectIndex, histories: HistoryChange[], applied: readonly Noted[] = []): MigrationsReversal {
+    const { tool, home, tables, record } = this.begun;
+    const known = new Set([...applied, ...summariesOf(this.left)].map(({ digest }) => digest));
+    const earlier = new Set(record.applied.map(({ digest }) => digest));
+    const texts = Object.entries(this.begun.journals.texts).filter(
+      ([digest]) => earlier.has(digest) && !known.has(digest),
+    );
+    const hasBase = [...this.left, ...this.ran].some(({ mode }) => mode !== "data");
+    return {
+      tool,
+      home,
+      table: tables[0],
+      ran: this.ran.map((each) => ({ ...this.withJournal(each), key: each.key, mode: each.mode })),
+      tookBack: this.left
+        .filter(({ isRolledBack }) => !isRolledBack)
+        .map(({ name, row, key, mode, text, summary }) => ({
+          name,
+          row,
+          key,
+          mode,
+          text,
+          digest: summary?.digest || undefined,
+        })),
+      base: hasBase ? schemaDelta(this.between, end) : undefined,
+      histories,
+      applied: [...record.applied],
+      ahead: [...record.ahead],
+      texts: Object.fromEntries(texts),
+    };
+  }
 }

@@ -1,27 +1,32 @@
 // What the programs of other branches do, for migrations that the project's tool ran and this branch lacks.
-import { copyFileSync, existsSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
-import { mkdtemp } from "node:fs/promises";
-import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
-import { UserError, withCleanUp } from "../errors";
+import { existsSync } from "node:fs";
+import { join, posix } from "node:path";
+import { UserError } from "../errors";
+import { withRunnableCheckout } from "../git/checkout";
+import { CommitReader } from "../git/commit-reader";
+import { branchesIn, checkedOutCommits, stashes, type Revision } from "../git/refs";
+import { findRepository, type Repository } from "../git/repository";
+import type { CommittedFile } from "../git/trees";
+import { MODEL_FORMAT } from "../model/build";
 import { digest, readCache, writeCache } from "../model/cache";
 import type { MigrationFacts } from "../model/migrations/facts";
 import { keyOf } from "../model/migrations/history-tables";
-import type { Row } from "../model/migrations/tool";
+import type { Row } from "../model/migrations/row";
 import type { Framework } from "../model/programs/program";
-import { portablePath, removeFolder } from "../paths";
+import { portablePath } from "../paths";
 import type { Project } from "../protocol/project";
-import { findRepository, type Repository } from "../workspace/git";
-import { gitLines, gitObjects } from "../workspace/git-objects";
+import { roughTextOf } from "../text";
+import { Unknown } from "../unknown";
 
+/** Of the reflog's, and of the branches'. A migration that is in none of them is not known. */
 const MOST_COMMITS = 40;
-const MOST_BUILDS = 3;
-/** What a build writes, and so must not share with the work tree. */
-const NOT_SHARED = /(^|\/)(bin|obj|__pycache__|tmp|log|logs|cache|storage)\/$|\.pyc$/;
+/** A failure is not remembered, so every check pays for these again. */
+const MOST_FAILURES = 3;
+const PROGRAM = /\.(py|rb|php|cs|[cm]?[jt]s|sql)$/;
 
 interface Remembered {
   readonly migrations: readonly MigrationFacts[];
-  /** The commits that have been built for this, whether or not that worked. */
+  /** The commits that have been built. One that failed is not among them, so it is tried again. */
   readonly built: readonly string[];
 }
 
@@ -31,119 +36,111 @@ export interface Search {
   readonly branch: readonly MigrationFacts[];
   /** The rows of the history. */
   readonly rows: readonly Row[];
-  /** The migrations of a copy of the project. */
-  build(project: Project): Promise<readonly MigrationFacts[]>;
+  /** The migrations of a copy of the project, which has the files of `commit`. */
+  build(project: Project, commit: string): Promise<readonly MigrationFacts[]>;
+}
+
+export interface Recalled {
+  readonly others: readonly MigrationFacts[];
+  /** By their keys: migrations that have run, and whose commit does not build. */
+  readonly unbuilt: ReadonlyMap<string, Unknown>;
 }
 
 /** The migrations that this clone has had and the branch lacks: those seen before, and those of `rows` that git has. */
-export async function recall({ project, framework, branch, rows, build }: Search): Promise<MigrationFacts[]> {
-  const key = digest("programs", project.root, framework.name);
-  const before = readCache<Remembered>(key) ?? { migrations: [], built: [] };
+export async function recallPrograms(search: Search): Promise<Recalled> {
+  const { project, framework, branch, rows } = search;
+  const cacheKey = digest("programs of other commits", MODEL_FORMAT, project.root, framework.name);
+  const before = readCache<Remembered>(cacheKey) ?? { migrations: [], built: [] };
   const known = new Map([...before.migrations, ...branch].map((each) => [each.name, each]));
   const built = [...before.built];
+  const unbuilt = new Map<string, Unknown>();
+  const key = (row: Row): string => keyOf(framework.history, row);
+  const missing = (): Row[] => rows.filter((row) => !known.has(key(row)));
   const repository = findRepository(project.root);
-  const unknown = (): Row[] => rows.filter((row) => !known.has(keyOf(framework.history, row)));
-  for (const commit of repository && unknown().length > 0 ? await commitsOf(repository) : []) {
-    if (!repository || unknown().length === 0 || built.length >= before.built.length + MOST_BUILDS) break;
-    if (built.includes(commit) || !(await hasAny(repository, commit, unknown(), framework))) continue;
-    for (const each of await inCopyOf(repository, commit, project, build))
-      if (!known.has(each.name)) known.set(each.name, each);
+  const seen = new Set<string>();
+  /** The folders of migrations that have not built, each as a text of its files. */
+  const failed = new Set<string>();
+  const reader = repository && new CommitReader(repository);
+  for (const revision of repository && missing().length > 0 ? await revisionsIn(repository) : []) {
+    if (!reader || missing().length === 0) break;
+    const [commit = ""] = revision;
+    const files = await reader.filesAt(revision);
+    const unseen = files.filter(({ path, blob }) => PROGRAM.test(path) && !seen.has(path + blob));
+    for (const { path, blob } of unseen) seen.add(path + blob);
+    const found = await rowsAmong(reader, unseen, missing(), framework);
+    if (found.length === 0 || built.includes(commit)) continue;
+    const folders = new Set(found.map(({ file }) => posix.dirname(file.path)));
+    const state = JSON.stringify(files.filter(({ path }) => folders.has(posix.dirname(path))));
+    const migrations = failed.has(state) ? undefined : await migrationsOf(reader, commit, files, search);
+    if (!migrations || migrations instanceof Unknown) {
+      for (const { row } of found) if (migrations && !unbuilt.has(key(row))) unbuilt.set(key(row), migrations);
+      // A rebase leaves a commit with two migrations of one number, which does not load. The commit before it does.
+      failed.add(state);
+      if (failed.size < MOST_FAILURES) for (const { file } of found) seen.delete(file.path + file.blob);
+      continue;
+    }
+    for (const each of migrations) if (!known.has(each.name)) known.set(each.name, each);
     built.push(commit);
   }
   const isNew = branch.some(
     ({ name, digest }) => before.migrations.find((each) => each.name === name)?.digest !== digest,
   );
-  if (isNew || built.length > before.built.length) writeCache(key, { migrations: [...known.values()], built });
-  return [...known.values()].filter((each) => !branch.includes(each));
+  if (isNew || built.length > before.built.length) writeCache(cacheKey, { migrations: [...known.values()], built });
+  return {
+    others: [...known.values()].filter((each) => !branch.includes(each)),
+    unbuilt: new Map([...unbuilt].filter(([name]) => !known.has(name))),
+  };
 }
 
-async function commitsOf(repository: Repository): Promise<string[]> {
-  const [checkouts, tips] = await Promise.all([
-    gitLines(repository, ["log", "--walk-reflogs", "--max-count=200", "--format=%H", "HEAD"]),
-    gitLines(repository, ["for-each-ref", "--sort=-committerdate", "--format=%(objectname)", "refs/heads"]),
+async function revisionsIn(repository: Repository): Promise<Revision[]> {
+  const [checkedOut, stashed, branches] = await Promise.all([
+    checkedOutCommits(repository),
+    stashes(repository),
+    branchesIn(repository, "refs/heads"),
   ]);
-  return [...new Set([...checkouts, ...tips])].slice(0, MOST_COMMITS);
+  const tips = branches.slice(0, MOST_COMMITS).map(({ commit }) => commit);
+  return [...[...new Set([...checkedOut.slice(0, MOST_COMMITS), ...tips])].map((commit) => [commit]), ...stashed];
 }
 
-async function hasAny(
-  repository: Repository,
-  commit: string,
+/** Those of the rows that are about one of the files which the work tree lacks, each with its file. */
+async function rowsAmong(
+  reader: CommitReader,
+  files: readonly CommittedFile[],
   rows: readonly Row[],
   framework: Framework,
-): Promise<boolean> {
-  const added = await gitLines(repository, [
-    "diff",
-    "--name-only",
-    "--no-renames",
-    "--diff-filter=A",
-    "-z",
-    "HEAD",
-    commit,
-  ]);
-  const paths = added.filter((path) => /migrat|version/i.test(path));
-  const texts = await gitObjects(
-    repository,
-    paths.map((path) => `${commit}:${path}`),
-  );
-  return paths.some((path) =>
-    rows.some((row) => framework.isFileOf(row, `/${path}`, () => texts.get(`${commit}:${path}`)?.toString() ?? "")),
-  );
-}
-
-/** The copy borrows what git does not have, such as installed packages and .env. One that does not build says nothing. */
-async function inCopyOf(
-  repository: Repository,
-  commit: string,
-  project: Project,
-  build: Search["build"],
-): Promise<readonly MigrationFacts[]> {
-  const top = await mkdtemp(join(tmpdir(), "lockstep-branch-"));
-  const moved = (path: string): string => join(top, portablePath(repository.top, path));
-  async function buildCopy(): Promise<readonly MigrationFacts[]> {
-    await write(repository, commit, top);
-    // A repository's top is how far a project's other parts are looked for.
-    await gitLines({ top }, ["init", "--quiet", top]);
-    for (const path of await gitLines(repository, [
-      "ls-files",
-      "--others",
-      "--ignored",
-      "--exclude-standard",
-      "--directory",
-      "-z",
-    ])) {
-      const link = join(top, path.replace(/\/$/, ""));
-      if (NOT_SHARED.test(path) || !existsSync(dirname(link)) || existsSync(link)) continue;
-      // The only link that Windows lets anyone make is one to a folder.
-      if (process.platform === "win32" && !path.endsWith("/")) copyFileSync(join(repository.top, path), link);
-      else symlinkSync(join(repository.top, path), link, "junction");
-    }
-    const { root, model } = project;
-    const migrations = await build({
-      ...project,
-      root: moved(root),
-      model: { ...model, path: model.path && moved(model.path) },
-    });
-    return migrations.map((each) => ({ ...each, file: join(repository.top, portablePath(top, each.file)) }));
-  }
-  try {
-    return await withCleanUp(buildCopy, () => removeFolder(top));
-  } catch (error) {
-    if (error instanceof UserError && ["model", "no-model"].includes(error.problem.code)) return [];
-    throw error;
-  }
-}
-
-async function write(repository: Repository, commit: string, top: string): Promise<void> {
-  const entries = (await gitLines(repository, ["ls-tree", "-r", "-z", commit])).flatMap((line) => {
-    const [, mode, oid, path] = /^(100\d+) blob (\w+)\t(.*)$/s.exec(line) ?? [];
-    return oid && path && !path.split("/").includes("..") ? { oid, path, mode: mode === "100755" ? 0o700 : 0o600 } : [];
+): Promise<{ row: Row; file: CommittedFile }[]> {
+  const gone = files.filter(({ path }) => !existsSync(join(reader.repository.top, path)));
+  const contents = await reader.read(gone);
+  const textOf = (path: string): string => {
+    const bytes = contents.get(path);
+    return Buffer.isBuffer(bytes) ? roughTextOf(bytes) : "";
+  };
+  return rows.flatMap((row) => {
+    const file = gone.find(({ path }) => framework.isFileOf(row, `/${path}`, () => textOf(path)));
+    return file ? { row, file } : [];
   });
-  const contents = await gitObjects(
-    repository,
-    entries.map(({ oid }) => oid),
-  );
-  for (const { oid, path, mode } of entries) {
-    mkdirSync(dirname(join(top, path)), { recursive: true });
-    writeFileSync(join(top, path), contents.get(oid) ?? "", { mode });
+}
+
+async function migrationsOf(
+  reader: CommitReader,
+  commit: string,
+  files: readonly CommittedFile[],
+  { project, build }: Search,
+): Promise<readonly MigrationFacts[] | Unknown> {
+  const { repository } = reader;
+  const { root, model } = project;
+  try {
+    return await withRunnableCheckout(reader, files, async (top) => {
+      const moved = (path: string): string => join(top, portablePath(repository.top, path));
+      const copy = { ...project, root: moved(root), model: { ...model, path: model.path && moved(model.path) } };
+      const migrations = await build(copy, commit);
+      return migrations.map((each) => ({ ...each, file: join(repository.top, portablePath(top, each.file)) }));
+    });
+  } catch (error) {
+    if (!(error instanceof UserError) || !["model", "no-model"].includes(error.problem.code)) throw error;
+    return new Unknown(
+      `The migrations of commit ${commit.slice(0, 7)}, which has it, do not load here: ${error.message}`,
+      "Install what that commit needs, or check it out and sync there once.",
+    );
   }
 }

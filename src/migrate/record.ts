@@ -2,11 +2,14 @@
 // when there is something to do.
 import * as v from "valibot";
 import type { Session } from "../postgres/session";
-import { StoredRecord } from "../shelf/records";
-import { Event, Inserted, Position, Rows, Values } from "./journal/events";
-import { deleteHiddenBut } from "./journal/store";
-import { Ledger } from "./version-1/ledger";
-import { deletePatchesBut, Patch } from "./version-1/patch";
+import { StoredRecord } from "../store/record";
+import { Store } from "../store/store";
+import { RELEASED_STASH } from "../upgrades/stashes-1/format";
+import { deletePatchesBut, Ledger, Patch } from "../upgrades/version-1";
+import { Event, Rows, Values } from "./journal/events";
+import { Image } from "../rows/image";
+import { NamedPosition } from "../rows/sequences";
+import { deleteHiddenBut } from "../rows/store";
 
 const Names = v.array(v.string());
 
@@ -18,6 +21,8 @@ export const Noted = v.object({
   digest: v.optional(v.string()),
   /** The id of its journal, if Lockstep ran it. */
   journal: v.optional(v.string()),
+  /** For a squash that was only recorded: the migrations that ran, in their order. */
+  parts: v.optional(v.array(v.object({ name: v.string(), digest: v.string(), journal: v.optional(v.string()) }))),
 });
 export type Noted = v.InferOutput<typeof Noted>;
 
@@ -25,8 +30,8 @@ const Applied = v.object({
   version: v.literal(2),
   /** The OID of the history table, or of the oldest table. Once that is gone, the database has been reset. */
   anchor: v.nullable(v.number()),
-  /** The transaction that wrote this. In a restored dump it is another, and every OID is new. */
-  writer: v.string(),
+  /** How often the database had been restored from a dump. Each time, every OID is new. */
+  restores: v.number(),
   /** In the order in which they ran. */
   applied: v.array(Noted),
   /** The migrations that have a stash. */
@@ -43,14 +48,49 @@ export type KeyedRows = v.InferOutput<typeof KeyedRows>;
 const Unjournaled = v.object({
   /** The data statements that had run. Absent: any may have. */
   statements: v.optional(v.array(v.object({ digest: v.string(), writes: Names }))),
-  /** What its down section wrote, as marks, or `*`. That much was taken back. */
+  /** What its down section wrote, as object names, or `*`. That much was taken back. */
   undone: Names,
-  /** The rows that the base had then. Absent where they are not known. */
+  /** Only in version 1: the rows that the base had then. */
   seen: v.optional(v.array(KeyedRows)),
-  /** The foreign keys of its own tables. */
-  parents: v.array(v.object({ table: v.string(), column: v.string(), parent: v.string() })),
 });
 export type Unjournaled = v.InferOutput<typeof Unjournaled>;
+
+const Journal = v.object({
+  events: v.array(Event),
+  /** What the first release kept instead of events. */
+  patches: v.optional(v.array(Patch)),
+  /** The name of the migration whose data statements alone ran. Only an undo takes that back. */
+  rerunOf: v.optional(v.string()),
+  /** The project's tool had run it on these rows before, and taking it back does not reach that far. */
+  overlaysTool: v.optional(v.boolean()),
+  /** For a program that reads rows: the tables that it changed, as it made them. */
+  results: v.optional(v.array(Image)),
+  /** The digests of texts of such a program that have made the very same rows, so that an undo need run none. */
+  alike: v.optional(Names),
+});
+export type Journal = v.InferOutput<typeof Journal>;
+
+const Moment = v.object({ tables: v.array(Image), sequences: v.array(NamedPosition) });
+export type Moment = v.InferOutput<typeof Moment>;
+
+/** The two sides that a return merges with, for the tables that a migration concerns. */
+const Visit = v.object({
+  /** Just before it was taken back. */
+  left: Moment,
+  /** Afterwards. */
+  handed: Moment,
+  /** The handed tables that no other migration was taken back on, so that they are as the base had them. */
+  atBase: v.array(v.object({ tableOid: v.number() })),
+  /** How many rows of each table the base had no place for. */
+  setAside: v.array(v.object({ table: v.string(), tableOid: v.nullable(v.number()), rows: v.number() })),
+  /** Taking back is all that sets the handed rows apart from those that were left. */
+  isExact: v.boolean(),
+  /** Where a text that lacks some of its data statements has had the rows since: the tables as that merge made them. */
+  lent: v.optional(v.array(Image)),
+  /** It holds again once the left rows are written back. */
+  journal: v.optional(Journal),
+});
+export type Visit = v.InferOutput<typeof Visit>;
 
 /** What waits for a migration that was taken back. */
 const Stash = v.object({
@@ -59,37 +99,51 @@ const Stash = v.object({
   digest: v.optional(v.string()),
   /** The time of the sync, which the rows that it set aside are labelled with too. */
   at: v.string(),
+  /** Among the migrations that the sync took back, in the order in which they had run. Absent in version 1. */
+  place: v.optional(v.number()),
+  /** Its migration is applied, and its values belong to rows that another has deleted. */
+  isDormant: v.optional(v.boolean()),
+  /** The digest of the squash that its migration was a part of. */
+  partOf: v.optional(v.string()),
+  /** The branch that it was left on. */
+  branch: v.nullish(v.string()),
+  /** Absent where none of those migrations computed rows. The own work is then all that there is to bring back. */
+  visit: v.optional(Visit),
   /** The developer's own work, under the names of the migration's end. */
   values: v.array(Values),
   rows: v.array(Rows),
   removed: v.array(KeyedRows),
-  positions: v.array(v.object({ name: v.string(), ...Position.entries })),
-  /** Values that a statement is to give again, each with a digest of the `inputs` that it had. */
-  repeats: v.array(v.object({ statement: v.string(), inputs: Names, values: Values })),
-  insertions: v.array(Inserted),
+  positions: v.array(NamedPosition),
+  ...RELEASED_STASH,
   unjournaled: v.optional(Unjournaled),
 });
 export type Stash = v.InferOutput<typeof Stash>;
 
-const Text = v.object({ up: v.string(), down: v.optional(v.string()), file: v.string() });
+/**
+ * - `written`: all of it runs, but nothing twice on the same rows.
+ * - `again`: all of it runs, as the user has asked.
+ * - `schema`: the user has an ignore pattern for its data statements.
+ * - `data`: only those run, as its schema is there.
+ */
+export const RunMode = v.picklist(["written", "again", "schema", "data"]);
+export type RunMode = v.InferOutput<typeof RunMode>;
+
+export const Text = v.object({ up: v.string(), down: v.optional(v.string()), file: v.string() });
 export type Text = v.InferOutput<typeof Text>;
 
 const Journals = v.object({
-  version: v.literal(1),
+  version: v.picklist([1, 2]),
   /** By digest. A migration that was never committed has no other copy once its file is edited. */
   texts: v.record(v.string(), Text),
-  /** By id. `patches` are what version 1 kept instead of events. */
-  journals: v.record(
-    v.string(),
-    v.object({ xid: v.pipe(v.string(), v.digits()), events: v.array(Event), patches: v.optional(v.array(Patch)) }),
-  ),
+  /** By id. */
+  journals: v.record(v.string(), Journal),
   /** Newest first. */
   stashes: v.array(Stash),
 });
 export type Journals = v.InferOutput<typeof Journals>;
 
-export const NO_JOURNALS: Journals = { version: 1, texts: {}, journals: {}, stashes: [] };
-export const JOURNALS = new StoredRecord("journals", 1, Journals);
+export const NO_JOURNALS: Journals = { version: 2, texts: {}, journals: {}, stashes: [] };
+export const JOURNALS = new StoredRecord("journals", 2, Journals);
 export const APPLIED = new StoredRecord<AppliedRecord | Ledger>(
   "migrations",
   2,
@@ -97,19 +151,13 @@ export const APPLIED = new StoredRecord<AppliedRecord | Ledger>(
 );
 
 export function emptyStash(name: string, key: string, digest: string | undefined, at: string): Stash {
-  return { name, key, digest, at, values: [], rows: [], removed: [], positions: [], repeats: [], insertions: [] };
+  return { name, key, digest, at, values: [], rows: [], removed: [], positions: [] };
 }
 
 /** Whether the record is about the rows that the database has now. */
-export async function isCurrent(session: Session, { anchor, writer }: AppliedRecord): Promise<boolean> {
-  if (anchor === null) return true;
-  const { current } = await session.row<{ current: boolean }>(
-    `SELECT EXISTS (SELECT FROM pg_catalog.pg_class WHERE oid = $1) OR NOT EXISTS (
-       SELECT FROM pg_catalog.pg_description WHERE xmin::text = $2 AND starts_with(description, 'lockstep:record:migrations:')
-         AND classoid = 'pg_catalog.pg_largeobject'::regclass) AS current`,
-    [anchor, writer],
-  );
-  return current;
+export async function isCurrent(session: Session, { anchor, restores }: AppliedRecord): Promise<boolean> {
+  if (anchor === null || restores !== (await Store.of(session).state()).restores) return true;
+  return (await session.rows("SELECT FROM pg_catalog.pg_class WHERE oid = $1", [anchor])).length > 0;
 }
 
 export interface Records {
@@ -118,36 +166,41 @@ export interface Records {
   readonly journals: Journals;
 }
 
-/** Writes both records, without what nothing refers to any more. `alsoNeeded` are the migrations that an undo would deal with. */
+/** Writes both records, without what nothing refers to any more. */
 export async function writeRecords(
   session: Session,
   { applied, ahead, journals: all }: Records,
   history: string | undefined,
-  alsoNeeded: readonly Noted[],
 ): Promise<void> {
   const pick = <T>(from: Record<string, T>, keys: readonly (string | undefined)[]): Record<string, T> => {
     const wanted = new Set(keys);
     return Object.fromEntries(Object.entries(from).filter(([key]) => wanted.has(key)));
   };
+  const ran = [...applied, ...applied.flatMap(({ parts = [] }) => parts)];
+  const names = new Set<string | undefined>(applied.map(({ name }) => name));
+  const partial = Object.entries(all.journals).flatMap(([id, { rerunOf }]) => (names.has(rerunOf) ? id : []));
   const journals = {
     ...all,
     texts: pick(
       all.texts,
-      [...applied, ...alsoNeeded].map(({ digest }) => digest),
+      [...ran, ...all.stashes].map(({ digest }) => digest),
     ),
-    journals: pick(
-      all.journals,
-      [...applied, ...alsoNeeded].map(({ journal }) => journal),
-    ),
+    journals: pick(all.journals, [...ran.map(({ journal }) => journal), ...partial]),
   };
-  const { anchor, writer } = await session.row<{ anchor: number | null; writer: string }>(
-    `SELECT pg_current_xact_id()::xid::text AS writer, coalesce(to_regclass($1)::oid,
+  const { restores } = await Store.of(session).state();
+  const { anchor } = await session.row<{ anchor: number | null }>(
+    `SELECT coalesce(to_regclass($1)::oid,
        (SELECT min(oid) FROM pg_class WHERE oid >= 16384 AND relkind IN ('r', 'p') AND relpersistence <> 't')) AS anchor`,
     [history ?? null],
   );
   const stashed = journals.stashes.map(({ name, digest }) => ({ name, digest }));
-  await APPLIED.write(session, { version: 2, anchor, writer, applied: [...applied], stashed, ahead: [...ahead] });
-  await JOURNALS.write(session, journals);
+  await APPLIED.write(session, { version: 2, anchor, restores, applied: [...applied], stashed, ahead: [...ahead] });
+  await writeJournals(session, journals);
+}
+
+/** The rows that only the record before it referred to go. */
+export async function writeJournals(session: Session, journals: Journals): Promise<void> {
+  await JOURNALS.write(session, { ...journals, version: 2 });
   await deleteHiddenBut(session, new Set(oidsIn(journals)));
   await deletePatchesBut(
     session,
@@ -155,7 +208,8 @@ export async function writeRecords(
   );
 }
 
-function oidsIn(value: unknown): number[] {
+/** The ids of the items that it refers to. */
+export function oidsIn(value: unknown): number[] {
   if (typeof value !== "object" || value === null) return [];
   if ("oid" in value && typeof value.oid === "number") return [value.oid];
   return Object.values(value).flatMap(oidsIn);

@@ -1,9 +1,11 @@
 // Has the project's own tool run the pending migrations, with each of its statements passed into the sync's transaction.
+import { inTerminal } from "../audience";
+import { nameOfDatabase } from "../project/guard";
 import type { DatabaseError } from "pg";
 import { UserError } from "../errors";
 import { loadSeconds } from "../model/limits";
 import { keyOf, type TableName } from "../model/migrations/history-tables";
-import { digestOfSql, effectsOf } from "../model/migrations/outline";
+import { digestOfSql, rowEffectsOf } from "../model/migrations/summary";
 import { Conversation, type Stage } from "../model/programs/conversation";
 import { HistoryWatch } from "../model/programs/history-watch";
 import type { Program } from "../model/programs/program";
@@ -13,11 +15,13 @@ import { parseLiveScript } from "../model/sql/script";
 import type { Statement } from "../model/sql/statement";
 import { literal } from "../postgres/quote";
 import { attempt } from "../postgres/savepoint";
-import type { Engine } from "./engine";
+import type { Transaction } from "../engine/transaction";
 import type { Event } from "./journal/events";
-import type { Cue, Statements } from "./statements";
+import type { DueStatement, Statements } from "./statements";
 
 const OF_ROWS: readonly Event["kind"][] = ["inserted", "updated", "deleted", "counted"];
+
+export const DUPLICATE = "23505";
 
 export interface ToolRun {
   readonly program: Program;
@@ -30,7 +34,7 @@ export interface ToolRun {
 }
 
 export class Relayed implements Stage {
-  readonly session: Engine["session"];
+  readonly session: Transaction["session"];
   readonly liveName: string;
   /** What the tool has done and then rolled back. */
   readonly undone = new Set<Event>();
@@ -45,17 +49,17 @@ export class Relayed implements Stage {
   private file = "";
 
   constructor(
-    private readonly engine: Engine,
+    private readonly transaction: Transaction,
     private readonly statements: Statements,
     private readonly run: ToolRun,
-    private readonly root: string,
   ) {
-    ({ session: this.session, database: this.liveName } = engine);
-    this.history = new HistoryWatch(engine.session, run.program.framework.history, run.table);
+    this.session = transaction.session;
+    this.liveName = nameOfDatabase(transaction.context.project);
+    this.history = new HistoryWatch(transaction.session, run.program.framework.history, run.table);
   }
 
   /** The statements of one migration, up to the tool's note that it has run. */
-  async *cues(key: string): AsyncGenerator<Cue> {
+  async *dueStatements(key: string): AsyncGenerator<DueStatement> {
     this.file = this.run.files.get(key) ?? "";
     const [shapes, digests] = [new Set<string>(), new Map<string, number>()];
     while (!this.recorded.has(key)) {
@@ -72,7 +76,7 @@ export class Relayed implements Stage {
     this.writes = this.writes.map(() => undefined);
     // What a tool does after its migrations, as Django makes permissions, can be put down to one only if there is no other.
     if (this.run.isWhole && this.run.files.size === 1)
-      for (let work; (work = await this.nextOfMigration());) yield { ...this.single(work, digests), isNew: true };
+      for (let work; (work = await this.nextOfMigration());) yield this.single(work, digests);
   }
 
   /** Lets the tool finish, unless it would go on to migrations that were not chosen. */
@@ -89,7 +93,8 @@ export class Relayed implements Stage {
   }
 
   async screen(sql: string): Promise<Statement | undefined> {
-    const [statement] = (await parseLiveScript({ text: sql, file: this.file }, this.root)).statements;
+    const [statement] = (await parseLiveScript({ text: sql, file: this.file }, this.transaction.context.project.root))
+      .statements;
     return statement && { ...statement, line: 1, column: 1 };
   }
 
@@ -147,7 +152,7 @@ export class Relayed implements Stage {
     const { program, isFromDump } = this.run;
     if (!this.conversation) await this.history.newRows();
     const conversation = (this.conversation ??= await Conversation.start(program, this, {
-      signal: this.engine.signal,
+      signal: this.transaction.context.run.signal ?? new AbortController().signal,
       isFromDump,
     }));
     const seconds = loadSeconds();
@@ -160,14 +165,14 @@ export class Relayed implements Stage {
     return wait(conversation, () => timer.refresh()).finally(() => clearTimeout(timer));
   }
 
-  private single(work: Work, digests: Map<string, number>): Cue {
+  private single(work: Work, digests: Map<string, number>): DueStatement {
     const { step } = work;
     const hash = digestOfSql(work.spelledOut ?? step.statement.text);
     digests.set(hash, (digests.get(hash) ?? 0) + 1);
-    const [{ effect } = {}] = effectsOf([step.statement]);
-    const finish = (events: Event[], isSpared: boolean): void => {
+    const [{ effect } = {}] = rowEffectsOf([step.statement]);
+    const finish = (events: Event[]): void => {
       this.writes.push(events);
-      work.finish({ isSpared });
+      work.finish();
     };
     const refuse = (error: DatabaseError): void => work.refuse((this.refusal = error));
     return {
@@ -183,12 +188,12 @@ export class Relayed implements Stage {
    * A backfill sends a statement for each row. Those are journaled as one, as the loop of a DO block is, for as long as
    * they differ only in their values and the tool begins or ends no transaction.
    */
-  private loop(first: Work, shapes: ReadonlySet<string>): Cue {
+  private loop(first: Work, shapes: ReadonlySet<string>): DueStatement {
     const text = `DO ${literal(`BEGIN ${[...shapes].join("; ")}; END`)}`;
     const statement = parsed({ ...first.step.statement, text });
     const sent: Work[] = [];
     let [isOpen, isTried] = [true, false];
-    const send = async (_sql: string, isSpared = false): Promise<void> => {
+    const send = async (_sql: string, sparesRows = false): Promise<void> => {
       // The journal may try a statement and roll it back. The tool is answered only once.
       if (isTried) return this.again(sent);
       isTried = true;
@@ -196,13 +201,13 @@ export class Relayed implements Stage {
         const own = work;
         const { refusal } = await attempt(this.session, () => own.send());
         isOpen = false;
-        if (refusal) return own.refuse((this.refusal = refusal));
-        sent.push(own);
-        own.finish({ isSpared });
+        if (refusal && !(sparesRows && refusal.code === DUPLICATE)) return own.refuse((this.refusal = refusal));
+        if (!refusal) sent.push(own);
+        own.finish();
       }
     };
-    const finish = (events: Event[], isSpared: boolean): void => {
-      if (isOpen) first.finish({ isSpared });
+    const finish = (events: Event[]): void => {
+      if (isOpen) first.finish();
       this.writes.push(...(isOpen ? [first] : sent).map(() => events));
     };
     const refuse = (error: DatabaseError): void => {
@@ -222,7 +227,7 @@ export class Relayed implements Stage {
   }
 
   private async nextOfLoop({ step }: Work, shapes: ReadonlySet<string>): Promise<Work | undefined> {
-    this.engine.signal.throwIfAborted();
+    this.transaction.context.run.signal?.throwIfAborted();
     const work = await this.patiently((conversation, onActivity) => conversation.nextAlike(step.settings, onActivity));
     if (work?.target !== undefined && shapes.has(work.shape)) return work;
     this.held = work;
@@ -236,13 +241,14 @@ export class Relayed implements Stage {
     const { failure } = (hasEnded && (await this.conversation?.outcome)) || {};
     const broken = "It went on after rolling back a change of the schema, which Lockstep cannot follow.";
     const fits = /^2[23]/.test(this.refusal?.code ?? "")
-      ? " If a constraint fails on your rows, --conflicts shelve or --fill fits them to it."
+      ? ` If a constraint fails on your rows, ${inTerminal("--conflicts shelve or --fill", "setting rows aside")} fits them to it.`
       : "";
     return new UserError(
       "cannot-apply",
       `${label} failed, and nothing was applied. ${failure ?? (this.isBroken ? broken : reason)}`,
       {
         cure: `Correct the migration, or the rows that it fails on.${fits}`,
+        cause: this.refusal,
         location: this.file ? { file: this.file, line: 1 } : undefined,
       },
     );

@@ -11,15 +11,15 @@ export function renamesOf(
   todo: Todo<Applied, Migration>,
   { live, target, home }: { live: ObjectIndex; target: ObjectIndex; home: string },
 ): Rename[] {
-  const outlines = [...todo.takeBack.flatMap(({ outline }) => outline ?? []), ...todo.run];
-  if (!outlines.some(({ traces }) => traces.some(({ does }) => does === "rename"))) return [];
+  const summaries = [...todo.takeBack.flatMap(({ summary }) => summary ?? []), ...todo.run];
+  if (!summaries.some(({ effects }) => effects.some(({ does }) => does === "rename"))) return [];
   const names = [live, target].flatMap((side) =>
     [...side.ofKind("table"), ...side.ofKind("enum")].map(({ name }) => name),
   );
   const homes = homesAmong([...new Set(names)], home);
   const steps = [
-    ...todo.takeBack.flatMap(({ outline }) => (outline ? reversed(shapingOf(outline, homes).renames).reverse() : [])),
-    ...todo.run.flatMap((outline) => shapingOf(outline, homes).renames),
+    ...todo.takeBack.flatMap(({ summary }) => (summary ? reversed(shapingOf(summary, homes).renames).reverse() : [])),
+    ...todo.run.flatMap((summary) => shapingOf(summary, homes).renames),
   ];
   const moved = [...live.ofKind("table"), ...live.ofKind("column")].flatMap(({ kind, name }): Rename[] => {
     const to = steps.reduce((now, step) => renamed(now, [step]), name);

@@ -3,11 +3,12 @@ import { inWorkingOrder, renameStatements, reversed } from "../plan/renames";
 import { ident, nameParts } from "../postgres/quote";
 import { attempt } from "../postgres/savepoint";
 import type { Session } from "../postgres/session";
+import { castInTimeZone } from "../postgres/time-zone";
 import type { Rename } from "../protocol/review";
 import { relabelShelf } from "../shelf/relabel";
-import type { ValueType } from "../shelf/value-type";
-import { cellOf, type Field, type Table } from "./journal/tables";
-import { dropTies, dropUsers } from "./loosen";
+import { isTemporal, type ValueType } from "../shelf/value-type";
+import { cellOf, type Field, type Table } from "../rows/tables";
+import { dropTies, dropUsers } from "./drop-obstacles";
 
 export async function makeHomeFor(session: Session, table: string): Promise<void> {
   const home = ident(nameParts(table)[0] ?? "");
@@ -36,11 +37,28 @@ export async function dropColumn(session: Session, table: Table, { column, isInh
 /** A type of the user's may be gone, or be another by now. Text holds its values until the base is reached. */
 export const standInFor = ({ name, base }: ValueType): string => (base === name ? name : "text");
 
+/** SQL that gives a column of texts its `former` type. Some are old values, and the others were written from the type `latest`. */
+export function castBack({ column }: Field, latest: ValueType, former: ValueType): string | undefined {
+  if (!isTemporal(former) || latest.name === former.name) return undefined;
+  const asFormer = castInTimeZone(column, former.name);
+  if (!isTemporal(latest)) return asFormer;
+  const asLatest = `${column}::${latest.name}`;
+  // An array may fail to be read as a single value, or the other way round.
+  if (latest.name.endsWith("[]") !== former.name.endsWith("[]")) return asFormer;
+  return `CASE WHEN ${column} = ${asLatest}::text THEN ${castInTimeZone(asLatest, former.name)} ELSE ${asFormer} END`;
+}
+
 /** Whether the column could be given the type. */
-export async function retype(session: Session, table: Table, field: Field, type: string): Promise<boolean> {
+export async function retype(
+  session: Session,
+  table: Table,
+  field: Field,
+  type: string,
+  cast?: string,
+): Promise<boolean> {
   if (field.type.name === type) return true;
   await dropUsers(session, table, field);
-  const using = type === "text" ? cellOf(field, table.name) : `${field.column}::${type}`;
+  const using = type === "text" ? cellOf(field, table.name) : (cast ?? `${field.column}::${type}`);
   const sql = `ALTER TABLE ${table.name} ALTER ${field.column} TYPE ${type} USING ${using}`;
   return !(await attempt(session, () => session.run(sql))).refusal;
 }

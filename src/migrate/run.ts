@@ -1,117 +1,127 @@
-// Runs pending migrations as written, and puts the developer's own work back after each.
+// Runs the statements of migrations, and journals what they do.
 import type { Step } from "../model/load/steps";
-import { effectsOf, writesTable, type ReadStatement } from "../model/migrations/outline";
+import { readsRows } from "../model/migrations/recorded";
+import { rowEffectsOf, writesTable, type ReadStatement } from "../model/migrations/summary";
+import { parsed } from "../model/sql/parse";
+import { bodyOf } from "../model/sql/tree";
 import { shortName } from "../plan/wording";
-import type { Rename } from "../protocol/review";
 import { counted } from "../protocol/wording";
-import { objectOf, readEntries, type TableEntry } from "../shelf/entry";
+import { objectOf } from "../shelf/entry";
 import { relabelShelf } from "../shelf/relabel";
-import type { Engine } from "./engine";
+import type { Decisions, Transaction } from "../engine/transaction";
+import { hasRepeats, prepareRepeat } from "../upgrades/stashes-1/repeats";
 import { destroyedBy, type Event } from "./journal/events";
-import { Made, splitName } from "./journal/made";
+import { Made } from "./journal/made";
 import { resultsOf } from "./journal/results";
-import { moveBackTo, moveOn } from "./journal/sequences";
-import { News } from "./news";
 import { followed } from "./own-work";
 import { PutBack } from "./put-back";
 import type { Stash } from "./record";
-import { Relayed, type ToolRun } from "./relayed";
-import { hasOwnWork, prepareRepeat } from "./repeat";
-import { runGuarded, type Running, type Shared } from "./run-guarded";
-import { failureOf, Statements, type Cue, type Turn } from "./statements";
-import type { Texts } from "./texts";
-
-export interface Pending {
-  readonly name: string;
-  readonly steps: readonly Step[];
-  /**
-   * - `written`: all of it runs, but nothing twice on the same rows.
-   * - `again`: all of it runs, as the user has asked.
-   * - `schema`: the user has an ignore pattern for its data statements.
-   * - `data`: only those run, as its schema is there.
-   */
-  readonly mode: "written" | "again" | "schema" | "data";
-  readonly stash?: Stash;
-  /** What the history knows it by. */
-  readonly key: string;
-}
+import { DUPLICATE, Relayed } from "./relayed";
+import { hasOwnWork } from "./stashes";
+import { failureOf, isAboutRows, Statements, type DueStatement, type Execution } from "./statements";
+import type { Coming, RunMigrations } from "./tasks";
 
 export interface RunOptions {
-  /** The bare name of the tool's history table, which Lockstep writes itself. */
-  readonly historyTable?: string;
-  /** Renames that the user has accepted, where a migration drops one thing and makes another. */
-  readonly renames: readonly Rename[];
-  /** Present where the project's tool is to run the migrations. */
-  readonly tool?: ToolRun;
-  readonly texts: Texts;
+  /** The list that is to get its events, as they happen. */
+  readonly events?: Event[];
+  /** Called before the statement of each step. A tool's statements are no steps. */
+  readonly before?: (step: number) => Promise<void>;
+  /** Those that wait for it. */
+  readonly stashes?: readonly Stash[];
+  /**
+   * For rows that have had its effects before, and refuse a data statement. With `spare`, an INSERT leaves out the rows that are
+   * there already. With `skip`, any other such statement is left out too.
+   */
+  readonly onRefusal?: "fail" | "spare" | "skip";
+  /** The names of tables whose changes need no journal. */
+  readonly unjournaled?: readonly string[];
+  /** Its tables have been emptied, and only their shapes are wanted. */
+  readonly isOnEmptyTables?: boolean;
 }
 
-export class Runner implements Shared {
+type Due = DueStatement & { readonly at?: number };
+
+export class Runner {
   readonly statements: Statements;
   readonly putBack: PutBack;
-  readonly news: News;
-  readonly relayed: Relayed | undefined;
-  /** What comparing has shelved, by name. It goes to the migration that makes a place for it. */
-  private unowned: TableEntry[] = [];
+  relayed: Relayed | undefined;
+  private historyTable: string | undefined;
 
-  constructor(
-    readonly engine: Engine,
-    private readonly options: RunOptions,
-  ) {
-    this.statements = new Statements(engine);
-    this.putBack = new PutBack(engine, options.renames, (work) => this.statements.ownWork(work));
-    this.news = new News(engine.session);
-    this.relayed = options.tool && new Relayed(engine, this.statements, options.tool, options.texts.project.root);
+  constructor(readonly transaction: Transaction) {
+    this.statements = new Statements(transaction);
+    this.putBack = new PutBack(transaction, transaction.decisions.renames, (work) => this.statements.ownWork(work));
   }
 
-  /** Call it once the base is reached. */
-  async begin(all: readonly Pending[]): Promise<void> {
-    for (const { stash } of all) await this.news.since(stash?.unjournaled?.seen ?? []);
-    await this.readUnowned();
+  begin({ tool, historyTable }: Pick<RunMigrations, "tool" | "historyTable">): void {
+    this.relayed = tool && new Relayed(this.transaction, this.statements, tool);
+    this.historyTable = historyTable;
     this.statements.settings.touch();
   }
 
-  /** Returns its journal. It has none if its changes to the old rows were made before, by the tool. */
-  async run({ name, key, steps, mode, stash }: Pending): Promise<Event[] | undefined> {
-    const { engine, statements, putBack } = this;
+  /** Another one for the same sync, whose work may be rolled back. */
+  twin(): Runner {
+    const twin = new Runner(this.transaction);
+    twin.statements.columnOrder.learnFrom(this.statements.columnOrder);
+    return twin;
+  }
+
+  async run(migration: Coming, options: RunOptions): Promise<{ events: Event[]; made: Made }> {
+    const { name, mode } = migration;
+    const { events = [], stashes = [], onRefusal = "fail" } = options;
     const made = new Made();
-    const written = effectsOf(steps.map(({ statement }) => statement)).flatMap((read, at) => {
-      const step = steps[at];
-      return step && !(read.effect && writesTable(read.effect, this.options.historyTable)) ? { ...read, step } : [];
-    });
-    const cues: AsyncIterable<Cue> | Cue[] = this.relayed && mode !== "data" ? this.relayed.cues(key) : written;
-    async function* turns(): Running["turns"] {
-      for await (const cue of cues) {
-        if (isChosen(mode, cue)) yield { ...cue, made, migration: name, fitsRows: engine.fitsRows };
-        else cue.relayed?.finish([], true);
-      }
-    }
-    const running = { name, made, turns: turns(), digests: written.map(({ digest }) => digest), stash };
-    const past = mode === "again" ? undefined : stash?.unjournaled;
+    for (const table of options.unjournaled ?? []) made.add(table);
+    const fits = onRefusal !== "fail" || fitsRows(this.transaction.decisions);
     try {
-      await statements.settings.reset();
-      const events = await (past ? runGuarded(this, running, past) : this.runJournaled(running));
-      await putBack.remove(stash?.removed ?? []);
-      if (stash) await statements.ownWork(() => settleSequences(engine, stash, events));
-      engine.report.done.push(...deedsOf(name, events));
-      return past ? undefined : events;
+      await this.statements.settings.reset();
+      for await (const due of this.statementsOf(migration)) {
+        if (due.at !== undefined) await options.before?.(due.at);
+        if (!isChosen(mode, due) || (options.isOnEmptyTables && onlyChangesRows(due))) {
+          due.relayed?.finish([]);
+          continue;
+        }
+        const amend = await this.amendment(stashes, due.digest);
+        const execution = { ...due, made, migration: name, fitsRows: fits, amend };
+        const isSparing = onRefusal !== "fail" && (due.effect?.kind === "rows" || due.effect?.kind === "program");
+        const own = await this.answering(execution, () =>
+          isSparing ? this.takeSparing(execution, onRefusal === "skip") : this.take(execution),
+        );
+        await this.keepNumbersFree(stashes, own);
+        events.push(...own);
+      }
+      await this.statements.end();
     } catch (error) {
       throw failureOf(error, name);
+    }
+    const lasting = events.splice(0).filter((event) => !this.relayed?.undone.has(event));
+    for (const event of lasting) events.push(event);
+    return { events, made };
+  }
+
+  /** What the migration has left in its own tables and columns. */
+  async resultsOf(made: Made): Promise<Event[]> {
+    return made.all.length > 0 ? this.statements.ownWork(() => resultsOf(this.transaction, made)) : [];
+  }
+
+  /** The user may have said that a column which the migration drops is the one that it adds. */
+  async keepRenamedValues(events: readonly Event[]): Promise<void> {
+    for (const entry of events.flatMap(destroyedBy)) {
+      const moved = followed(entry, this.transaction.decisions.renames);
+      if (objectOf(moved) !== objectOf(entry)) await this.putBack.place(moved);
     }
   }
 
   /** Undefined where PostgreSQL refuses one of the statements. Nothing is changed then. */
   async runDown(name: string, steps: readonly Step[], made: Made): Promise<Event[] | undefined> {
-    const { engine, statements } = this;
+    const { transaction, statements } = this;
     const { settings } = statements;
-    const { done, warnings } = engine.report;
+    const { done, warnings } = transaction.report;
     const told = done.length;
     settings.touch();
     await settings.reset();
     const { result, refusal } = await settings.attempt(async () => {
       const events: Event[] = [];
       for (const step of steps)
-        events.push(...(await this.take({ migration: `the down section of ${name}`, made, step, digest: "" })));
+        events.push(...(await this.take({ migration: `the down section of ${name}`, made, step })));
       await statements.end();
       return events;
     });
@@ -126,107 +136,108 @@ export class Runner implements Shared {
   async end(): Promise<void> {
     this.statements.settings.touch();
     await this.statements.settings.reset();
-    await this.engine.takeSettings();
+    await this.transaction.takeSettings();
+  }
+
+  private statementsOf({ key, steps, mode }: Coming): AsyncIterable<Due> | Due[] {
+    if (this.relayed && mode !== "data") return this.relayed.dueStatements(key);
+    return rowEffectsOf(steps.map(({ statement }) => statement)).flatMap((read, at) => {
+      const step = steps[at];
+      return step && !(read.effect && writesTable(read.effect, this.historyTable)) ? { ...read, step, at } : [];
+    });
   }
 
   /** Runs one statement, and has all that goes by name follow it. */
-  async take(turn: Turn): Promise<Event[]> {
-    this.engine.progress(`Running ${turn.migration}${turn.relayed ? "" : `, line ${turn.step.statement.line}`}`);
-    const events = await this.statements.run(turn, (table) => this.putBack.isFresh(table));
+  private async take(execution: Execution): Promise<Event[]> {
+    this.transaction.progress(
+      `Running ${execution.migration}${execution.relayed ? "" : `, line ${execution.step.statement.line}`}`,
+    );
+    const events = await this.statements.run(execution, (table) => this.putBack.isFresh(table));
     for (const event of events) {
-      turn.made.follow(event);
+      execution.made.follow(event);
       if (event.kind === "created") this.putBack.made(event.tableOid);
       if (event.kind !== "renamed") continue;
       this.putBack.follow(event.renames);
       await this.statements.settings.ours();
-      await relabelShelf(this.engine.session, event.renames, { swaps: true });
-      if (this.unowned.length > 0) await this.readUnowned();
+      const spared = await this.putBack.rowsAheadOf(event.renames);
+      await relabelShelf(this.transaction.session, event.renames, { swaps: true, spared });
     }
     return events;
   }
 
-  async answering(turn: Turn, work: () => Promise<Event[]>): Promise<Event[]> {
-    const { relayed, isSpared = false } = turn;
+  private async takeSparing(execution: Execution, skips: boolean): Promise<Event[]> {
+    const { labels, settings } = this.statements;
+    const { step, migration } = execution;
+    const { statement } = step;
+    const { result, refusal } = await labels.around("", () =>
+      settings.attempt(() => this.take({ ...execution, sparesRows: true })),
+    );
+    if (!refusal) return result;
+    const insert = bodyOf(statement.tree, "InsertStmt");
+    if (refusal.code === DUPLICATE && insert && !insert.onConflictClause && !insert.returningClause) {
+      const text = `${statement.text}\nON CONFLICT DO NOTHING`;
+      return this.takeSparing({ ...execution, step: { ...step, statement: parsed({ ...statement, text }) } }, skips);
+    }
+    if (!skips || !isAboutRows(refusal)) throw refusal;
+    this.transaction.report.warnings.push(
+      `Line ${statement.line} of ${migration} could not be run on the rows that are new: ${refusal.message}.`,
+    );
+    return [];
+  }
+
+  /** Does `work`, and answers the tool if that has sent the statement. */
+  private async answering({ relayed }: Execution, work: () => Promise<Event[]>): Promise<Event[]> {
     if (!relayed) return work();
     const { result = [], refusal } = await this.statements.labels.around("", () =>
       this.statements.settings.attempt(work),
     );
     // The tool may well expect it, and go on.
     if (refusal) await this.relayed?.forgetSettings().then(() => relayed.refuse(refusal));
-    else relayed.finish(result, isSpared);
+    else relayed.finish(result);
     return result;
   }
 
-  lasting(events: readonly Event[]): Event[] {
-    return events.filter((event) => !this.relayed?.undone.has(event));
+  private async amendment(stashes: readonly Stash[], digest: string): Promise<Execution["amend"]> {
+    const stash = stashes.find((each) => hasRepeats(each, digest));
+    return stash && this.statements.ownWork(() => prepareRepeat(this.transaction, stash, digest));
   }
 
-  /** Takes what waits by name for the tables and columns that a migration has made. */
-  adopt(made: Made): TableEntry[] {
-    const adopted = this.unowned.filter((entry) => made.has(...splitName(objectOf(entry))));
-    this.unowned = this.unowned.filter((entry) => !adopted.includes(entry));
-    return adopted;
-  }
-
-  /** So that no row that the migration adds takes the number of one that is to come back. */
-  async keepNumbersFree({ stash }: Running, events: readonly Event[]): Promise<void> {
-    if (!stash?.positions.length || !hasOwnWork(stash) || !events.some(({ kind }) => kind === "created")) return;
-    await this.statements.settings.ours();
-    for (const { name, ...position } of stash.positions) await moveOn(this.engine.session, name, position);
-  }
-
-  private async runJournaled(running: Running): Promise<Event[]> {
-    const { engine, statements, putBack } = this;
-    const { made, turns, stash } = running;
-    const repeated = new Set(
-      [...(stash?.repeats ?? []), ...(stash?.insertions ?? [])].map(({ statement }) => statement),
-    );
-    const all: Event[] = [];
-    for await (const turn of turns) {
-      const amend =
-        stash && repeated.has(turn.digest)
-          ? await statements.ownWork(() => prepareRepeat(engine, stash, turn.digest))
-          : undefined;
-      const own = await this.answering(turn, () => this.take({ ...turn, amend }));
-      await this.keepNumbersFree(running, own);
-      for (const event of own)
-        if (event.kind === "inserted" && this.news.watches(event.tableOid))
-          await statements.ownWork(() => this.news.inserted(event));
-      all.push(...own);
+  /** So that no row that the migration adds takes the number of one that is to come back without a merge. */
+  private async keepNumbersFree(stashes: readonly Stash[], events: readonly Event[]): Promise<void> {
+    if (!events.some(({ kind }) => kind === "created")) return;
+    for (const stash of stashes) {
+      if (stash.positions.length === 0 || !hasOwnWork(stash) || stash.visit?.left.sequences.length) continue;
+      await this.statements.settings.ours();
+      await this.putBack.positions.keepFree(stash, events);
     }
-    const events = this.lasting(all);
-    await statements.end();
-    for (const entry of events.flatMap(destroyedBy)) {
-      const moved = followed(entry, this.options.renames);
-      if (objectOf(moved) !== objectOf(entry)) await putBack.place(moved);
-    }
-    if (made.all.length > 0) events.push(...(await statements.ownWork(() => resultsOf(engine, made))));
-    await putBack.all([...(stash?.rows ?? []), ...(stash?.values ?? []), ...this.adopt(made)]);
-    return events;
-  }
-
-  private async readUnowned(): Promise<void> {
-    this.unowned = (await readEntries(this.engine.session)).flatMap((entry) => {
-      const isPlain = entry.kind === "column" || (entry.kind === "rows" && entry.slots.length === 0);
-      return isPlain && entry.state === "waiting" ? entry : [];
-    });
   }
 }
 
-/** A return skips no numbers, and gives none twice, even where the migration sets a sequence back. */
-async function settleSequences({ session }: Engine, stash: Stash, events: readonly Event[]): Promise<void> {
-  const moves = events.flatMap((event) => (event.kind === "counted" ? event.moves : []));
-  for (const { name, before } of moves) await moveOn(session, name, before);
-  for (const { name, ...position } of hasOwnWork(stash) ? stash.positions : [])
-    await moveBackTo(session, name, position);
+const makesTable = ({ statement }: ReadStatement): boolean =>
+  /^\s*create\s+(?!temp)/i.test(statement.text) || !!bodyOf(statement.tree, "SelectStmt")?.intoClause;
+
+const onlyChangesRows = (read: ReadStatement): boolean =>
+  (read.effect?.kind === "rows" && !makesTable(read)) || readsRows(read.statement.text);
+
+/** Whether a statement may change both rows and the schema. */
+export function runsPrograms(steps: readonly Step[]): boolean {
+  const all = rowEffectsOf(steps.map(({ statement }) => statement));
+  return all.some(
+    (read) => (read.effect?.kind === "program" || read.effect?.kind === "conversion") && !onlyChangesRows(read),
+  );
 }
 
-function isChosen(mode: Pending["mode"], { effect, statement }: ReadStatement): boolean {
+/** Whether the user has said what is to become of rows that a statement refuses. */
+function fitsRows({ conflicts, fills, renames }: Decisions): boolean {
+  return conflicts === "shelve" || Object.keys(fills).length + renames.length > 0;
+}
+
+function isChosen(mode: Coming["mode"], { effect, statement }: ReadStatement): boolean {
   const isData = effect !== undefined && !/^\s*create\s+(?!temp)/i.test(statement.text);
   return mode === "data" ? isData : mode !== "schema" || !isData || effect.kind === "conversion";
 }
 
-function deedsOf(migration: string, events: readonly Event[]): string[] {
+export function deedsOf(migration: string, events: readonly Event[]): string[] {
   const counts = new Map<string, number>();
   const add = (verb: string, table: string, count: number): void => {
     const key = `${verb} ${table}`;
@@ -236,7 +247,7 @@ function deedsOf(migration: string, events: readonly Event[]): string[] {
     if (event.kind === "updated")
       add("changed", event.table, Math.max(...event.columns.map(({ values }) => values?.rows ?? 0)));
     else if (event.kind === "inserted") add("added", event.table, event.rows.rows);
-    else if (event.kind === "deleted") add("removed", event.table, event.rows.rows);
+    else if (event.kind === "deleted") add(event.became ? "changed" : "removed", event.table, event.rows.rows);
   }
   return [...counts].map(([key, count]) => {
     const [verb, table] = [key.slice(0, key.indexOf(" ")), key.slice(key.indexOf(" ") + 1)];

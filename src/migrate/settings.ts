@@ -1,5 +1,7 @@
 // A migration's statements run under the session settings that its own tool would have. Lockstep's own statements in
 // between need every row, and values written as text in one way.
+import type { Transaction } from "../engine/transaction";
+import { searchPathOf } from "../postgres/scratch-server";
 import type { Statement } from "../model/sql/statement";
 import { literal } from "../postgres/quote";
 import { attempt } from "../postgres/savepoint";
@@ -28,11 +30,14 @@ export class Settings {
   private isTouched = true;
   private kept: Record<string, string> | undefined;
 
-  constructor(
-    private readonly session: Session,
-    /** The project's own, where that is not the server's. */
-    private readonly searchPath: string | undefined,
-  ) {}
+  private readonly session: Session;
+  /** The project's own, where that is not the server's. */
+  private readonly searchPath: string | undefined;
+
+  constructor(private readonly transaction: Transaction) {
+    this.session = transaction.session;
+    this.searchPath = searchPathOf(transaction.context.project.database);
+  }
 
   /** Puts in force the SETs that a statement was written under, and no others. */
   async follow(statements: readonly Statement[], run: (statement: Statement) => Promise<unknown>): Promise<void> {
@@ -85,11 +90,11 @@ export class Settings {
   }
 
   /** Lets the engine work in the middle of a migration. It takes its own settings. */
-  async around<T>(takeSettings: () => Promise<void>, work: () => Promise<T>): Promise<T> {
+  async around<T>(work: () => Promise<T>): Promise<T> {
     const { written } = this;
     this.touch();
     await this.reset();
-    await takeSettings();
+    await this.transaction.takeSettings();
     const result = await work();
     this.touch();
     await this.reset();

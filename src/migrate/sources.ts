@@ -6,16 +6,22 @@ import { buildRecipe } from "../model/build";
 import { isFolder, modelPath } from "../model/files";
 import type { FolderFacts, MigrationFacts } from "../model/migrations/facts";
 import { Folder } from "../model/migrations/folder";
-import { keyOf, namedTable, tableOf, type ExpectedHistory, type TableName } from "../model/migrations/history-tables";
+import { keyOf, namedTable, tableOf, type ExpectedHistory } from "../model/migrations/history-tables";
+import { homeSchema, liveFolderOf, liveTableOf } from "../model/migrations/live-history";
 import { recipeOf } from "../model/migrations/recipe";
-import { isOrdered, isSqlTool, type Row, type SqlTool } from "../model/migrations/tool";
+import { isOrdered, isSqlTool, type SqlTool } from "../model/migrations/tool";
+import type { Row } from "../model/migrations/row";
 import type { BuildRequest, BuiltModel } from "../model/model";
-import { rememberDependencies } from "../model/model-cache";
+import { rememberDependencies } from "../model/inputs/watched";
 import type { Program } from "../model/programs/program";
-import { qualified } from "../postgres/quote";
+import type { Unsynced } from "../protocol/review";
 import { HISTORY_FORMATS, SQL_TOOLS, toolFor } from "../tools";
+import { stemOf } from "../tools/programs";
+import type { Unknown } from "../unknown";
 import { readHistory, type Expected } from "./history/read";
-import { recall } from "./recall";
+import { recallPrograms } from "./recall";
+import { listingOf, usualFolderOf, type Unrunnable } from "./unrun/beside";
+import type { Unloaded } from "./unrun/unloaded";
 
 export interface Sources {
   /** Migrations that Lockstep can read. */
@@ -29,56 +35,81 @@ export interface Sources {
   readonly program?: Program;
   /** The programs of other branches. */
   readonly others?: readonly MigrationFacts[];
+  /** By their keys: those of them that have run, and whose commit does not build. */
+  readonly unbuilt?: ReadonlyMap<string, Unknown>;
   /** The first is that of `facts`, if their tool has one. */
   readonly histories: readonly Expected[];
+  /** What is known of the migrations of those histories, where there are no `facts`. */
+  readonly unrunnable?: Unrunnable;
+  /** Those that do not load, where no history says which of them have run. */
+  readonly unloaded?: Unloaded;
+  /** Why they cannot even be listed. Any of them may be pending, so a sync changes nothing. */
+  readonly unlisted?: Unsynced;
   readonly notes: readonly string[];
 }
 
 export async function sourcesOf(request: BuildRequest, model: BuiltModel): Promise<Sources> {
   const { project } = request;
-  const settings = project.model.migrations;
   if (model.migrations && model.recipe?.framework) return withPrograms(request, model);
   if (model.migrations) {
     const tool = SQL_TOOLS.find(({ name }) => name === model.migrations?.tool);
-    const folder = tool && Folder.of(modelPath(project), project);
+    const folder = tool && (await liveFolderOf(request, tool, Folder.of(modelPath(project), project)));
     if (tool && folder && !isOrdered(tool, folder)) return { histories: [], notes: [] };
     return { ...(await withFacts(request, model, model.migrations)), tool, folder };
   }
-  const dumped = {
-    // A dump that later migrations come after does not have all the rows.
-    histories: model.unread?.length
-      ? []
-      : await Promise.all(model.histories.map((history) => fromDump(request, history))),
-    notes: [],
-  };
   if (model.recipe?.paired) {
     const paired = await buildRecipe(request, model.recipe.paired).catch(asProblem);
     if (paired instanceof UserError && model.recipe.demandsMigrations) throw paired;
-    if (paired instanceof UserError) return withoutMigrations(paired);
-    return paired.migrations?.migrations.length ? { ...(await withPrograms(request, paired)), paired } : dumped;
+    if (paired instanceof UserError) return withUnknownMigrations(request, paired);
+    if (!paired.migrations?.migrations.length) return dumpedBy(request, model);
+    return { ...(await withPrograms(request, paired)), paired };
   }
-  if (!settings || !isFolder(settings.path)) return dumped;
-  const folder = Folder.of(settings.path, project);
-  const tool = toolFor(settings, folder);
+  const settings = project.model.migrations ?? usualFolderOf(project);
+  if (!settings || !isFolder(settings.path)) return dumpedBy(request, model);
+  const files = Folder.of(settings.path, project);
+  const tool = toolFor(settings, files);
+  const folder = await liveFolderOf(request, tool, files);
   if (!isSqlTool(tool)) {
-    const entries = tool.list(folder).map((file) => ({ name: file.name, ...tool.entry(file, folder, project) }));
-    // The files of old migrations may be gone, and those of another part of the project may be elsewhere.
-    const rows = [
-      ...model.histories.flatMap((history) => history.entries.map(({ row }) => row)),
-      ...((await tool.othersIn?.(project.root)) ?? []),
-    ];
-    const spared = new Set(rows.map((row) => tool.history && keyOf(tool.history, row)));
-    const spares = (row: Row): boolean => spared.has(tool.history && keyOf(tool.history, row));
-    return { histories: await historyOf(request, model, { tool: tool.name, entries, spares }), notes: [] };
+    rememberDependencies(project, [folder.path]);
+    const { unrunnable, ...listing } = await listingOf(tool, folder, project, model);
+    return { histories: await historyOf(request, model, { tool: tool.name, ...listing }), unrunnable, notes: [] };
   }
   const paired = await (async () => buildRecipe(request, recipeOf(tool, folder, project)))().catch(asProblem);
   if (!(paired instanceof UserError))
     return paired.migrations
       ? { ...(await withFacts(request, model, paired.migrations)), paired, tool, folder }
-      : dumped;
+      : dumpedBy(request, model);
   // A dump alone still says what the schema is to be. An ORM's schema would undo what they wrote by hand.
-  if (paired.problem.code === "model" && model.inexpressible.includes("trigger:*")) throw paired;
-  return withoutMigrations(paired);
+  if (paired.problem.code === "model" && (model.inexpressible.includes("trigger:*") || tool.platform)) throw paired;
+  const notes = [`The migrations do not load, so Lockstep does not run them: ${describe(paired)}`];
+  if (paired.problem.code === "no-model") return { histories: [], notes };
+  const { entries, unrunnable } = await listingOf(tool, folder, project, model);
+  const histories = await historyOf(request, model, { tool: tool.name, entries, spares: () => true });
+  const isUsed =
+    model.histories.length > 0 || (histories[0] && (await readHistory(request.live, histories[0])).rows.length > 0);
+  if (!isUsed || histories.length === 0) return { histories: [], unloaded: { tool, folder }, notes };
+  return { histories, unrunnable: { ...unrunnable, startsFromDump: true }, notes };
+}
+
+/** The history rows that a dump or a command left. */
+async function dumpedBy(request: BuildRequest, model: BuiltModel): Promise<Sources> {
+  const histories = await Promise.all(model.histories.map((history) => fromDump(request, history)));
+  if (!model.unread?.length) return { histories, notes: [] };
+  // Laravel's dump is only where its migrations start from, so it does not have all the rows.
+  const later = model.unread.map(stemOf);
+  const entries = later.map((name) => ({ name, row: { migration: name } }));
+  return {
+    histories: histories
+      .filter(({ tool }) => tool === "laravel")
+      .map((history) => ({ ...history, entries: [...history.entries, ...entries], spares: () => true })),
+    unrunnable: {
+      tool: "Laravel",
+      startsFromDump: true,
+      fileOf: () => undefined,
+      isInModel: (key) => !later.includes(key),
+    },
+    notes: [],
+  };
 }
 
 function asProblem(error: unknown): UserError {
@@ -86,11 +117,21 @@ function asProblem(error: unknown): UserError {
   throw error;
 }
 
-function withoutMigrations({ problem: { message, location } }: UserError): Sources {
-  const place = location ? ` (${location.file}:${location.line})` : "";
+function describe({ problem: { message, location } }: UserError): string {
+  return `${message}${location ? ` (${location.file}:${location.line})` : ""}`;
+}
+
+/** Programs that fail in a scratch database cannot even be listed. */
+function withUnknownMigrations({ project }: BuildRequest, failure: UserError): Sources {
+  const isIgnored = failure.problem.code === "no-model" || project.ignore.includes("migration:*");
+  const unlisted = {
+    reason: "The migrations do not load, so Lockstep cannot tell whether any is pending. Nothing is changed meanwhile.",
+    cure: 'Mend them, or go by the model alone with the ignore pattern "migration:*".',
+  };
   return {
     histories: [],
-    notes: [`The migrations do not load, so they are neither run nor recorded: ${message}${place}`],
+    unlisted: isIgnored ? undefined : unlisted,
+    notes: [`The migrations do not load, so they are neither run nor recorded: ${describe(failure)}`],
   };
 }
 
@@ -109,16 +150,16 @@ async function withPrograms(request: BuildRequest, built: BuiltModel): Promise<S
   const files = facts.migrations.map(({ file }) => file).filter((file) => file !== model.path && file !== root);
   rememberDependencies(request.project, [...new Set(files.map((file) => dirname(file)))]);
   const { rows, table } = await readHistory(request.live, { ...expected, entries: [] });
-  const others = await recall({
+  const { others, unbuilt } = await recallPrograms({
     ...{
       project: request.project,
       framework: { ...framework, history: format },
       branch: facts.migrations,
       rows: rows.filter((row) => !expected.spares?.(row)),
     },
-    async build(project) {
+    async build(project, commit) {
       const recipe = await (await sourceOf(project)).recipe(project);
-      // The command is the one that the user has approved for the model itself.
+      if (recipe.command !== undefined) await request.requireApproval(recipe.command, commit);
       const { migrations } = await buildRecipe(
         { ...request, project, requireApproval: async () => undefined },
         recipe.paired ?? recipe,
@@ -130,6 +171,8 @@ async function withPrograms(request: BuildRequest, built: BuiltModel): Promise<S
     .map((row) => keyOf(format, row))
     .find((key) => ![...facts.migrations, ...others].some(({ name }) => name === key));
   if (framework.history.onlyHeads && lost !== undefined) {
+    const failure = unbuilt.get(lost);
+    if (failure) throw failure.refusal("model");
     throw new UserError(
       "cannot-apply",
       `${table} is at ${lost}, which no branch has, so Lockstep cannot tell what has run.`,
@@ -138,7 +181,7 @@ async function withPrograms(request: BuildRequest, built: BuiltModel): Promise<S
       },
     );
   }
-  return { facts, program, others, histories: [{ ...expected, others }], notes: [] };
+  return { facts, program, others, unbuilt, histories: [{ ...expected, others }], notes: [] };
 }
 
 async function withFacts(request: BuildRequest, model: BuiltModel, facts: FolderFacts): Promise<Sources> {
@@ -163,20 +206,8 @@ async function historyOf(
   const usual = tableOf(format, named);
   // Where the tool itself or its dump has filled a table, that is the one.
   const seen = model.histories.find(({ tool, table }) => table.name === usual.name || tool === history.tool)?.table;
-  const placed = async ({ name, schema }: TableName): Promise<Required<TableName>> => ({
-    name,
-    schema: schema ?? (await homeSchema(request)),
-  });
-  const table = await placed(named ? usual : (seen ?? usual));
-  if (!named || request.project.model.migrations?.table || model.recipe?.framework) return [{ ...history, table }];
-  // An application that runs its migrations itself does not read the settings of the tool's command line.
-  const plain = await placed(tableOf(format, undefined));
-  const { isPlain } = await request.live.row<{ isPlain: boolean }>(
-    `SELECT pg_catalog.to_regclass($1) IS NULL AND ARRAY(
-       SELECT attname::text FROM pg_catalog.pg_attribute WHERE attrelid = pg_catalog.to_regclass($2)) @> $3 AS "isPlain"`,
-    [qualified(table.schema, table.name), qualified(plain.schema, plain.name), format.key],
-  );
-  return [{ ...history, table: isPlain ? plain : table }];
+  const table = await liveTableOf(request, format, { named, seen, isCertain: model.recipe?.framework !== undefined });
+  return [{ ...history, table }];
 }
 
 async function fromDump(request: BuildRequest, history: ExpectedHistory): Promise<Expected> {
@@ -185,9 +216,4 @@ async function fromDump(request: BuildRequest, history: ExpectedHistory): Promis
   // A dump lists timestamps. Plain counts are from before the project used those, and no branch has added one.
   const spares = ({ version }: Row): boolean => shortest >= 14 && /^\d{1,4}$/.test(version ?? "");
   return { ...history, table: { schema, name }, spares };
-}
-
-export async function homeSchema({ project, live: session }: BuildRequest): Promise<string> {
-  if (project.database.schema !== undefined) return project.database.schema;
-  return (await session.row<{ name: string | null }>("SELECT pg_catalog.current_schema() AS name")).name ?? "public";
 }

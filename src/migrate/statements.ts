@@ -1,9 +1,11 @@
 // Sends a migration's statements, fitted to the sync's one transaction.
+import { inTerminal } from "../audience";
+import { convergeWhole } from "../engine/converge";
 import type { DatabaseError } from "pg";
 import { UserError } from "../errors";
 import { problemOf } from "../model/load/failure";
 import type { Step } from "../model/load/steps";
-import { withoutCommits, type ReadStatement } from "../model/migrations/outline";
+import { withoutCommits, type ReadStatement } from "../model/migrations/summary";
 import { wordsOf } from "../model/migrations/words";
 import { codeOfBlock } from "../model/sql/blocks";
 import type { Statement } from "../model/sql/statement";
@@ -14,38 +16,34 @@ import { attempt, isStatementsFault } from "../postgres/savepoint";
 import { isDatabaseError, type Session } from "../postgres/session";
 import { quietly } from "../shelf/quiet";
 import { ColumnOrder } from "./column-order";
-import type { Engine } from "./engine";
+import type { Transaction } from "../engine/transaction";
 import type { Event } from "./journal/events";
 import type { Made } from "./journal/made";
 import { observe } from "./journal/observe";
 import { nameOfRelation, reachOf } from "./journal/reach";
-import { fieldOf, readTables } from "./journal/tables";
+import { fieldOf, readTables } from "../rows/tables";
 import { NewLabels } from "./new-labels";
 import { Settings } from "./settings";
 
 /** A statement that is to run. */
-export interface Cue extends ReadStatement {
+export interface DueStatement extends ReadStatement {
   readonly step: Step;
   /** Present where a tool has sent it, and waits for the answer. */
   readonly relayed?: {
-    /** `isSpared`: triggers keep it off the rows that it has changed before. */
-    send(sql: string, isSpared?: boolean): Promise<void>;
-    finish(events: Event[], isSpared: boolean): void;
+    /** `sparesRows`: of a loop's statements, one that adds a row which is there already counts as done. */
+    send(sql: string, sparesRows?: boolean): Promise<void>;
+    finish(events: Event[]): void;
     refuse(error: DatabaseError): void;
   };
-  /** No earlier run of the migration has had it. */
-  readonly isNew?: boolean;
 }
 
-export interface Turn extends Pick<Cue, "step" | "digest" | "relayed"> {
+export interface Execution extends Pick<DueStatement, "step" | "relayed"> {
   readonly migration: string;
   readonly made: Made;
-  readonly isSpared?: boolean;
+  readonly sparesRows?: boolean;
   readonly amend?: () => Promise<void>;
   /** Lets the engine make a change of schema that the rows refuse. */
   readonly fitsRows?: boolean;
-  /** The statement has been refused already, and is left to the engine at once. */
-  readonly isRefused?: DatabaseError;
 }
 
 const ROLE_EXISTS = "42710";
@@ -58,13 +56,13 @@ export function failureOf(error: unknown, migration: string): unknown {
   const { message, location } = problemOf({ statement, error }).problem;
   const fits = isAboutRows(error) && /^(AlterTable|Index)Stmt$/.test(tagOf(statement.tree));
   const cure = fits
-    ? "Correct the migration or the rows. With --conflicts shelve, Lockstep fills what is missing and shelves the rows that do not fit."
+    ? `Correct the migration or the rows. ${inTerminal("With --conflicts shelve", "If you choose to set rows aside")}, Lockstep fills what is missing and shelves the rows that do not fit.`
     : (error.hint ?? "Correct the migration, or the rows that it fails on.");
   const text = `The migration ${migration} failed at line ${location?.line}: ${message.replace(/\.$/, "")}. Nothing was applied.`;
   return new UserError("cannot-apply", text, { cure, location, cause: error });
 }
 
-const isAboutRows = ({ code = "" }: DatabaseError): boolean => /^2[23]/.test(code);
+export const isAboutRows = ({ code = "" }: DatabaseError): boolean => /^2[23]/.test(code);
 
 export class Statements {
   readonly settings: Settings;
@@ -75,42 +73,41 @@ export class Statements {
   /** The first statement whose deferred checks have not passed yet. */
   private deferring: Statement | undefined;
 
-  constructor(private readonly engine: Engine) {
-    this.session = engine.session;
-    this.settings = new Settings(engine.session, engine.searchPath);
-    this.columnOrder = new ColumnOrder(engine.session);
-    this.labels = new NewLabels(engine, this.settings);
+  constructor(private readonly transaction: Transaction) {
+    this.session = transaction.session;
+    this.settings = new Settings(transaction);
+    this.columnOrder = new ColumnOrder(transaction.session);
+    this.labels = new NewLabels(transaction, this.settings);
   }
 
-  async run(turn: Turn, isFresh: (table: number) => boolean): Promise<Event[]> {
-    const { engine, settings, labels, session } = this;
-    await settings.follow(turn.step.settings, (each) => this.send(each, each.text));
+  async run(execution: Execution, isFresh: (table: number) => boolean): Promise<Event[]> {
+    const { transaction, settings, labels, session } = this;
+    await settings.follow(execution.step.settings, (each) => this.send(each, each.text));
     await settings.theirs();
-    const statement = await this.columnOrder.spelledOut(turn.step.statement, turn.migration);
+    const statement = await this.columnOrder.spelledOut(execution.step.statement, execution.migration);
     if (/\bset(_config)?\b/i.test(codeOfBlock(statement) ?? "") || /\b(set_config|call)\b/i.test(statement.text))
       settings.touch();
-    const { origin, report } = engine;
+    const { origin, report } = transaction;
     const observed = (): Promise<Event[]> =>
       observe({
-        ...turn,
+        ...execution,
         isFresh,
         session,
         origin,
         report,
         settings,
         statement,
-        execute: () => this.execute(statement, turn),
+        execute: () => this.execute(statement, execution),
       });
     const isRole = bodyOf(statement.tree, "CreateRoleStmt") !== undefined;
     return labels.around(statement.text, async () => {
-      if (turn.isRefused) return this.byComparing(turn, turn.isRefused);
-      if (!isRole && !turn.fitsRows) return observed();
+      if (!isRole && !execution.fitsRows) return observed();
       const { result, refusal } = await settings.attempt(observed);
       if (!refusal) return result;
       // A role outlives the migration that made it.
       if (isRole && refusal.code === ROLE_EXISTS) return [];
       const isOfSchema = /^(AlterTable|Index|Do)Stmt$/.test(tagOf(statement.tree));
-      if (isOfSchema && isAboutRows(refusal) && refused.has(refusal)) return this.byComparing(turn, refusal);
+      if (isOfSchema && isAboutRows(refusal) && refused.has(refusal)) return this.byComparing(execution, refusal);
       throw refusal;
     });
   }
@@ -126,7 +123,7 @@ export class Statements {
     return this.labels.around("", () => this.settings.ours().then(work));
   }
 
-  private async execute(statement: Statement, { relayed, isSpared }: Turn): Promise<void> {
+  private async execute(statement: Statement, { relayed, sparesRows }: Execution): Promise<void> {
     const { session } = this;
     await this.settings.theirs();
     const changesRows = /^(Insert|Update|Delete|Merge|Select|Call|Do)Stmt$/.test(tagOf(statement.tree));
@@ -139,7 +136,7 @@ export class Statements {
     const all = await uncommitting(session, statement);
     for (const [at, sql] of all.entries()) {
       const isOwn = relayed && at === (all.length - 1) / 2;
-      await this.send(statement, sql, isOwn ? () => relayed.send(sql, isSpared) : undefined);
+      await this.send(statement, sql, isOwn ? () => relayed.send(sql, sparesRows) : undefined);
     }
     if (!defers) return;
     // Checks that are still to come forbid an ALTER TABLE, so they are made as soon as they pass.
@@ -161,12 +158,12 @@ export class Statements {
   }
 
   /** Runs the statement on empty tables to see the schema that it makes, and has the engine take the rows there. */
-  private async byComparing(turn: Turn, refusal: DatabaseError): Promise<Event[]> {
+  private async byComparing(execution: Execution, refusal: DatabaseError): Promise<Event[]> {
     const {
       step: { statement },
       migration,
-    } = turn;
-    const { session, settings, engine } = this;
+    } = execution;
+    const { session, settings, transaction } = this;
     const relation = (bodyOf(statement.tree, "AlterTableStmt") ?? bodyOf(statement.tree, "IndexStmt"))?.relation;
     await settings.theirs();
     const tables = relation
@@ -177,11 +174,11 @@ export class Statements {
     const target = await settings.rolledBack(async () => {
       const names = tables.map(({ name }) => name);
       await quietly(session, names, () => session.run(`TRUNCATE ${names.join(", ")} CASCADE`));
-      await this.execute(statement, turn);
-      return engine.read();
+      await this.execute(statement, execution);
+      return transaction.refresh();
     });
-    await settings.around(engine.takeSettings, () => engine.converge(target, { isWhole: true }));
-    engine.report.warnings.push(
+    await settings.around(() => convergeWhole(transaction, target));
+    transaction.report.warnings.push(
       `Line ${statement.line} of ${migration} fails on the rows as they were (${refusal.message}), so Lockstep fitted them to it.`,
     );
     return (await readTables(session)).flatMap((table): Event[] => {

@@ -1,6 +1,6 @@
 // What the text of a migration says that it does to tables and columns. It stands in where there is no journal.
-import type { Outline } from "../model/migrations/facts";
-import { partsOfMark, type Mark } from "../model/migrations/marks";
+import type { Summary } from "../model/migrations/facts";
+import { partsOfObjectName, type ObjectName } from "../model/migrations/object-names";
 import { nameParts, qualified } from "../postgres/quote";
 import type { Rename } from "../protocol/review";
 import { Made, renamed } from "./journal/made";
@@ -26,31 +26,31 @@ export interface Shaping {
   readonly dropped: readonly string[];
 }
 
-export function shapingOf({ traces }: Outline, homes: Homes): Shaping {
+export function shapingOf({ effects }: Summary, homes: Homes): Shaping {
   const made = new Made();
   const [renames, dropped]: [Rename[], string[]] = [[], []];
   let retyped: string[] = [];
-  for (const trace of traces) {
-    const family = trace.mark.slice(0, trace.mark.indexOf(":"));
+  for (const effect of effects) {
+    const family = effect.objectName.slice(0, effect.objectName.indexOf(":"));
     if (!["relation", "column", "label"].includes(family)) continue;
     const length = family === "relation" ? 2 : 3;
-    const inFull = (named: Mark, like: Mark = named): string[] =>
-      [homes(partsOfMark(like).at(1 - length) ?? ""), ...partsOfMark(named)].slice(-length);
+    const inFull = (named: ObjectName, like: ObjectName = named): string[] =>
+      [homes(partsOfObjectName(like).at(1 - length) ?? ""), ...partsOfObjectName(named)].slice(-length);
     const parts = inFull(
-      trace.mark,
-      trace.does === "rename" && partsOfMark(trace.to).length < length ? trace.to : trace.mark,
+      effect.objectName,
+      effect.does === "rename" && partsOfObjectName(effect.to).length < length ? effect.to : effect.objectName,
     );
     const [name, table, column] = [qualified(...parts), qualified(...parts.slice(0, 2)), qualified(...parts.slice(2))];
-    if (trace.does === "rename") {
+    if (effect.does === "rename") {
       const kind = family === "relation" ? "table" : family === "column" ? "column" : "label";
-      const rename = { kind, from: name, to: qualified(...inFull(trace.to)) } as const;
+      const rename = { kind, from: name, to: qualified(...inFull(effect.to)) } as const;
       if (!made.has(table, column)) renames.push(rename);
       made.follow({ kind: "renamed", renames: [rename] });
       retyped = retyped.map((other) => renamed(other, [rename]));
     } else if (family === "label") continue;
-    else if (trace.does === "create") made.add(table, column || undefined);
-    else if (trace.does === "retype" && !made.has(table, column)) retyped.push(name);
-    else if (trace.does === "drop") {
+    else if (effect.does === "create") made.add(table, column || undefined);
+    else if (effect.does === "retype" && !made.has(table, column)) retyped.push(name);
+    else if (effect.does === "drop") {
       if (!made.has(table, column)) dropped.push(name);
       made.remove(name);
     }

@@ -1,41 +1,30 @@
 // Takes back a migration that the project's tool ran, by its text. What it overwrote is beyond recall, unless its down
 // section computes that again.
-import type { Outline } from "../model/migrations/facts";
-import { mentions } from "../model/migrations/words";
+import type { Summary } from "../model/migrations/facts";
+import { partsOfObjectName } from "../model/migrations/object-names";
 import type { Step } from "../model/load/steps";
 import { nameParts } from "../postgres/quote";
+import { sameValue } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
-import { objectOf, readEntries, removeEntry, type TableEntry } from "../shelf/entry";
-import type { Work } from "./engine";
+import { isRequired } from "../shelf/value-type";
+import type { Transaction } from "../engine/transaction";
+import { removeItem } from "../store/items";
 import type { Event } from "./journal/events";
 import { Made, splitName } from "./journal/made";
-import { hide, keyedBy, quietlyIn, rowsEntry, storeRows, storeValues } from "./journal/store";
-import {
-  arrayOf,
-  cellOf,
-  cellsOf,
-  fieldOf,
-  holdStill,
-  ownRows,
-  readTable,
-  readTables,
-  storedFields,
-  type Table,
-} from "./journal/tables";
+import { keyedBy, quietlyIn } from "../rows/store";
+import { fieldOf, holdStill, readTable, readTablesCalled } from "../rows/tables";
 import { OwnWork } from "./own-work";
-import type { KeyedRows, Stash, Unjournaled } from "./record";
+import type { Stash, Unjournaled } from "./record";
 import { dropColumn, dropTable, renameBack } from "./reshape";
 import { homesAmong, shapingOf } from "./static-events";
 
-const NO_ROWS = { oid: 0, encoding: "", rows: 0, chunks: [] };
-
 export interface Written {
   /** Absent where its file is not to be found. */
-  readonly outline?: Outline;
-  /** The outline is that of the text on this branch, which may not be what ran. */
+  readonly summary?: Summary;
+  /** The summary is that of the text on this branch, which may not be what ran. */
   readonly isStandIn: boolean;
   /** Only a down section that has data statements. */
-  readonly down?: { readonly outline: Outline; readonly steps: readonly Step[] };
+  readonly down?: { readonly summary: Summary; readonly steps: readonly Step[] };
 }
 
 export interface Surroundings {
@@ -46,22 +35,25 @@ export interface Surroundings {
 }
 
 export async function takeBackUnjournaled(
-  work: Work,
+  work: Transaction,
   written: Written,
   around: Surroundings,
   stash: Stash,
 ): Promise<void> {
   const { session } = work;
-  const { outline, isStandIn, down } = written;
+  const { summary, isStandIn, down } = written;
   const statements = isStandIn
     ? undefined
-    : outline?.data.map(({ digest, writes = [] }) => ({ digest, writes: [...writes] }));
-  const unjournaled: Unjournaled = { statements, undone: [], parents: [] };
+    : summary?.data.map(({ digest, writes = [] }) => ({ digest, writes: [...writes] }));
+  const unjournaled: Unjournaled = { statements, undone: [] };
   stash.unjournaled = unjournaled;
-  if (!outline) return;
-  const tables = await readTables(session);
+  if (!summary) return;
+  const named = summary.effects.flatMap((effect) =>
+    effect.does === "rename" ? [effect.objectName, effect.to] : effect.objectName,
+  );
+  const tables = await readTablesCalled(session, [...new Set(named.flatMap(partsOfObjectName))]);
   const shaping = shapingOf(
-    outline,
+    summary,
     homesAmong(
       tables.map(({ name }) => name),
       around.home,
@@ -72,42 +64,36 @@ export async function takeBackUnjournaled(
     !shaping.renames.some(({ from }) => from === name);
   // What the base has too was replaced under its own name, or was only made IF NOT EXISTS.
   const own = shaping.made.filter((name) => !isInBase(name));
-  const replaced = shaping.made.filter((name) => isInBase(name) && shaping.dropped.includes(name));
   const [ownWork, made] = [new OwnWork(work, stash), new Made()];
 
-  for (const name of [...own, ...replaced, ...shaping.retyped]) {
+  for (const name of own) {
     const [tableName, column] = splitName(name);
     const table = tables.find((each) => each.name === tableName);
     const field = table && fieldOf(table, column);
     if (!table || field?.isGenerated || field?.isInherited) continue;
     await holdStill(session, table);
-    if (own.includes(name)) made.add(tableName, field?.column);
+    made.add(tableName, field?.column);
     const keyed = keyedBy(table, (other) => other === field || own.includes(`${tableName}.${other.column}`));
     await quietlyIn(session, table, async () => {
       if (!column) {
         await ownWork.allRows(table);
         await ownWork.positions(table);
-        unjournaled.parents.push(...(await parentsOf(work, table)));
-      } else if (field && own.includes(name)) await ownWork.values(table, field, keyed, "");
-      else if (field) {
-        const values = await storeValues(work, { ...keyed, table, field, cells: [cellOf(field)] });
-        if (values && (await hide(session, values))) stash.values.push(ownedBy(stash, values));
-      }
+      } else if (field) await ownWork.values(table, field, keyed, "");
     });
   }
 
   const events = down && (await around.runDown(down.steps, made));
   if (down && events) {
-    unjournaled.undone = down.outline.data.flatMap(({ writes }) => writes ?? "*");
-    // A down section may round. Rows that stay as it left them get their exact values again.
+    unjournaled.undone = down.summary.data.flatMap(({ writes }) => writes ?? "*");
+    // The left side has what it has overwritten.
     const overwritten = events.flatMap((event) => (event.kind === "updated" ? event.columns : []));
-    for (const { values } of overwritten)
-      if (values && (await hide(session, values))) stash.values.push(ownedBy(stash, values));
+    for (const { values } of overwritten) if (values) await removeItem(session, values.oid);
     // The rows that it deleted or added go the other way as they are, so that none gets a new id or loses an edit.
     for (const event of events) {
       if (event.kind === "deleted") stash.rows.push(event.rows);
       if (event.kind === "inserted") stash.removed.push({ key: event.key, rows: event.rows });
     }
+    await noteUnrestored(work, events, shaping.dropped, around.base, stash);
     work.report.done.push(`Ran the down section of ${stash.name}.`);
   }
   for (const name of own.toReversed()) {
@@ -121,50 +107,27 @@ export async function takeBackUnjournaled(
   for (const rename of shaping.renames.toReversed()) await renameBack(session, [rename]);
 }
 
-function ownedBy<T extends TableEntry>({ name }: Stash, entry: T): T {
-  return { ...entry, owner: { migration: name, reason: `the values that it had with the migration ${name}` } };
-}
-
-export function parentsOf({ session }: Work, { oid, name }: Table): Promise<Unjournaled["parents"]> {
-  return session.rows(
-    `SELECT $2::text AS "table", quote_ident(attname) AS "column", format('%I.%I', nspname, relname) AS parent
-     FROM pg_constraint JOIN pg_attribute ON (attrelid, attnum) = (conrelid, conkey[1])
-       JOIN pg_class c ON c.oid = confrelid JOIN pg_namespace n ON n.oid = relnamespace
-     WHERE conrelid = $1 AND cardinality(conkey) = 1 AND conparentid = 0`,
-    [oid, name],
-  );
-}
-
-/**
- * Call it once the base is reached. It notes the rows that the migrations' data statements concern, so that a return
- * can tell them from rows that have been added or edited since.
- */
-export async function noteSeenRows(work: Work, all: readonly { outline?: Outline; stash: Stash }[]): Promise<void> {
-  const { session, origin } = work;
-  const known = all.flatMap(({ outline, stash }) => (outline && stash.unjournaled ? { outline, stash } : []));
-  const concerned = known.filter(
-    ({ outline }) => outline.data.length > 0 || outline.traces.some(({ does }) => does === "retype"),
-  );
-  const renaming =
-    concerned.length > 0 ? known.filter(({ outline }) => outline.traces.some(({ does }) => does === "rename")) : [];
-  const words = new Set([...concerned, ...renaming].flatMap(({ outline }) => outline.words));
-  const seen: KeyedRows[] = [];
-  for (const table of words.size > 0 ? await readTables(session) : []) {
-    if (table.root !== table.oid || !mentions(words, nameParts(table.name)[1] ?? "")) continue;
-    const { key } = table;
-    const fields = storedFields(table).filter(
-      ({ column }) => key.length === 0 || key.includes(column) || mentions(words, column),
+/** A down section may add a dropped column again, and compute its values for some rows or for none. */
+async function noteUnrestored(
+  { session, unrestored }: Transaction,
+  events: readonly Event[],
+  dropped: readonly string[],
+  base: ObjectIndex,
+  { name, unjournaled }: Stash,
+): Promise<void> {
+  for (const event of events) {
+    if (event.kind !== "added" || !dropped.includes(`${event.table}.${event.column}`)) continue;
+    const table = await readTable(session, event.tableOid);
+    const field = table && fieldOf(table, event.column);
+    if (!field) continue;
+    const place = [...nameParts(table.name).slice(1), ...nameParts(field.column)];
+    const isComputed = unjournaled?.undone.some(
+      (objectName) => objectName === "*" || sameValue(partsOfObjectName(objectName).slice(-2), place),
     );
-    const query = `SELECT ${arrayOf(cellsOf(fields))} AS cells FROM ${ownRows(table)} t`;
-    const rows = await hide(session, await quietlyIn(session, table, () => storeRows(work, table, fields, query)));
-    seen.push({ key: [...key], rows: rows ?? rowsEntry(work, table, [], NO_ROWS) });
-  }
-  for (const { stash } of known) if (stash.unjournaled) stash.unjournaled.seen = seen;
-
-  // The engine has kept the originals of what it converted, which the stashes have as well.
-  const stashed = new Set(known.flatMap(({ stash }) => stash.values.map(objectOf)));
-  for (const entry of stashed.size > 0 ? await readEntries(session) : []) {
-    const isNew = entry.kind === "originals" && entry.shelvedAt === origin.shelvedAt && !entry.owner;
-    if (isNew && stashed.has(objectOf(entry))) await removeEntry(session, entry);
+    const wanted = base.find("column", `${table.name}.${field.column}`);
+    const holdsOnlyDefault = !isComputed && field.source !== null && !field.isGenerated;
+    // Reaching the base adds it again, and asks what it is to hold.
+    if (holdsOnlyDefault && wanted && isRequired(wanted, base)) await dropColumn(session, table, field);
+    else unrestored.add(table.oid, field.number, `the down section of ${name} does not give them back`);
   }
 }

@@ -1,132 +1,116 @@
-// Undoes a rebase by another one, the other way.
-import * as v from "valibot";
+// The tasks that undo what an operation did with migrations.
+import { randomUUID } from "node:crypto";
 import { UserError } from "../errors";
 import { readsRows } from "../model/migrations/recorded";
+import type { Session } from "../postgres/session";
 import type { Project } from "../protocol/project";
-import { parseStored } from "../shelf/records";
+import type { ObjectIndex } from "../schema/object-index";
 import { SQL_TOOLS } from "../tools";
-import { Delta, withDelta } from "./delta";
-import type { Engine } from "./engine";
-import { Mended, unmend } from "./history/rows";
-import { Rename } from "./journal/events";
+import type { Route } from "./base";
+import { withDelta } from "./delta";
 import { Kept } from "./kept";
-import { rebase, type Leaving } from "./rebase";
-import { APPLIED, Noted, writeRecords } from "./record";
-import { renameBack } from "./reshape";
+import type { Journals, Noted } from "./record";
+import type { MigrationsReversal } from "./reversal";
+import type { Coming, Leaving, MigrationTask } from "./tasks";
 import { Texts } from "./texts";
-import { Ledger } from "./version-1/ledger";
-import { deletePatchesBut, Patch } from "./version-1/patch";
-import { takeBackPatches } from "./version-1/take-back";
 
-const Keyed = v.object({ ...Noted.entries, key: v.string() });
-
-const Undo = v.object({
-  version: v.literal(2),
-  tool: v.string(),
-  home: v.string(),
-  /** The history table, if there is one. */
-  table: v.optional(v.string()),
-  ran: v.array(Keyed),
-  /** Newest first. */
-  tookBack: v.array(Keyed),
-  /** The schema in between, as a difference from that of the end. Absent where nothing was taken back or run. */
-  base: v.optional(Delta),
-  histories: v.array(Mended),
-  /** The record as it was. */
-  applied: v.array(Noted),
-  ahead: v.array(v.string()),
-});
-export type Undo = v.InferOutput<typeof Undo>;
-
-const Version1 = v.object({
-  version: v.literal(1),
-  patches: v.array(Patch),
-  /** The engine's renames after the patches, which have to be taken back before them. */
-  renamed: v.array(v.array(Rename)),
-  histories: v.array(Mended),
-  ledger: Ledger,
-});
-
-/** The parts of an undo that are the engine's own. Each is called once. */
-export interface Rest {
+export interface Undoing {
+  readonly session: Session;
   readonly project: Project;
-  undoRenames(): Promise<void>;
-  undoSchema(): Promise<void>;
+  readonly live: ObjectIndex;
+  readonly route: Route;
 }
 
-export function undoMigrations(engine: Engine, stored: unknown, rest: Rest): Promise<void> {
-  const undo = parseStored(JSON.stringify(stored), v.variant("version", [Undo, Version1]), 2, "The undo record");
-  return undo.version === 1 ? undoVersion1(engine, undo, rest) : undoRebase(engine, undo, rest);
+/** The renames are undone after `first`, and the schema is brought back between `before` and `after`. */
+export interface UndoTasks {
+  readonly first: readonly MigrationTask[];
+  readonly before: readonly MigrationTask[];
+  readonly after: readonly MigrationTask[];
 }
 
-async function undoRebase(engine: Engine, undo: Undo, rest: Rest): Promise<void> {
-  const { session } = engine;
-  const journals = await (await Kept.read(session)).journals();
-  if (undo.ran.some(({ journal }) => journal !== undefined && !journals.journals[journal])) {
-    const cure = "Check out the branch that you want, and sync to it.";
-    throw new UserError(
-      "cannot-apply",
-      "The database has been reset since the last sync, which therefore cannot be undone.",
-      { cure },
-    );
-  }
+export async function tasksUndoing(reversal: MigrationsReversal, undoing: Undoing): Promise<UndoTasks> {
+  const { session, project, live, route } = undoing;
+  const { tool, home, histories } = reversal;
+  const kept = await Kept.read(session);
+  const journals = await kept.journals();
   const texts = new Texts(
-    rest.project,
-    SQL_TOOLS.find(({ name }) => name === undo.tool),
+    project,
+    SQL_TOOLS.find(({ name }) => name === tool),
   );
-  const takeBack: Leaving[] = [];
-  for (const each of undo.ran.toReversed()) {
-    const text = journals.texts[each.digest ?? ""];
-    takeBack.push({ ...each, text, outline: text && (await texts.outlineOf(text, each.digest)) });
-  }
-  const run = undo.tookBack.toReversed().flatMap((each) => {
-    const text = journals.texts[each.digest ?? ""];
-    const predecessor = undo.ran.find(({ name }) => name === each.name)?.name;
-    return text ? ({ ...each, text, predecessor, mode: "written" } as const) : [];
-  });
-  const program = run.find(
-    ({ name, text }) => readsRows(text.up) && undo.applied.some((each) => each.name === name && each.journal),
-  );
-  if (program) {
-    throw new UserError(
-      "cannot-apply",
-      `An undo would have to run ${program.name} again, and that is a program of another branch. Nothing was changed.`,
-      {
-        cure: "Check out that branch, and sync to it. Your work there comes back with it.",
-      },
-    );
-  }
-  const base = undo.base && withDelta(await engine.read(), undo.base);
-  for (const mended of undo.histories) await unmend(session, mended);
-  await rest.undoRenames();
-  const order = {
-    takeBack,
-    base,
-    run,
-    returning: [],
-    journals,
-    texts,
-    home: undo.home,
-    renames: [],
-    leftAlone: new Set<string>(),
-  };
-  const rebased = await rebase(engine, { ...order, reachModel: rest.undoSchema });
-  if (!undo.tool) return;
-  const again = run.map(({ name, row, digest }, at) => ({ name, row, digest, journal: rebased.journalIds[at] }));
-  const applied = [...undo.applied.filter(({ name }) => !again.some((each) => each.name === name)), ...again];
-  await writeRecords(session, { applied, ahead: undo.ahead, journals: rebased.journals }, undo.table, []);
+  const leaving = await leavingOf(reversal, kept.noted, journals, texts);
+  const coming = await comingOf(reversal, texts);
+  const base = reversal.base && withDelta(live, reversal.base);
+
+  const comingTexts = Object.fromEntries(coming.map(({ digest = "", text }) => [digest, text]));
+  const first: MigrationTask[] = [
+    {
+      do: "beginRebase",
+      tool,
+      home,
+      record: { applied: kept.noted, ahead: kept.ahead },
+      journals: { ...journals, texts: { ...reversal.texts, ...journals.texts, ...comingTexts } },
+      tables: [...new Set([reversal.table ?? [], histories.map(({ table }) => table)].flat())],
+      compared: [],
+    },
+    ...histories.map((change) => ({ do: "removeHistoryRows", change }) as const),
+  ];
+  const before: MigrationTask[] = [];
+  if (leaving.length > 0) before.push({ do: "takeBack", migrations: leaving, base, route });
+  if (base) before.push({ do: "reachBase", base, route, leftAlone: new Set() });
+  if (coming.length > 0) before.push({ do: "run", migrations: coming, texts });
+
+  const again = coming.filter(({ mode }) => mode !== "data");
+  const stayed = reversal.applied
+    .filter(({ name }) => !again.some((each) => each.name === name))
+    .map((each) => ({
+      ...each,
+      journal: journalOf(each, kept.noted) ?? kept.noted.find(({ journal }) => journal === each.journal)?.journal,
+    }));
+  const after: MigrationTask[] = [
+    { do: "restoreOwnWork" },
+    ...histories.map((change) => ({ do: "restoreHistoryRows", change }) as const),
+    { do: "endRebase", record: tool ? { applied: [...stayed, ...again], ahead: reversal.ahead } : undefined },
+  ];
+  return { first, before, after };
 }
 
-async function undoVersion1(engine: Engine, undo: v.InferOutput<typeof Version1>, rest: Rest): Promise<void> {
-  const { session } = engine;
-  for (const mended of undo.histories) await unmend(session, mended);
-  for (const renames of undo.renamed.toReversed()) await renameBack(session, renames);
-  await takeBackPatches(engine, undo.patches);
-  await rest.undoRenames();
-  await rest.undoSchema();
-  await APPLIED.write(session, undo.ledger);
-  await deletePatchesBut(
-    session,
-    undo.ledger.effects.flatMap(({ patches }) => patches),
-  );
+/** A migration gets a new journal each time that it runs, as when a later operation is undone. */
+function journalOf({ name, digest }: Noted, now: readonly Noted[]): string | undefined {
+  const sameText = now.filter((each) => each.digest === digest);
+  return (sameText.find((each) => each.name === name) ?? (digest === undefined ? undefined : sameText[0]))?.journal;
+}
+
+async function leavingOf(
+  { ran }: MigrationsReversal,
+  now: readonly Noted[],
+  journals: Journals,
+  texts: Texts,
+): Promise<Leaving[]> {
+  const all: Leaving[] = [];
+  for (const each of ran.toReversed()) {
+    const journal = each.mode === "data" ? rerunJournalOf(each, journals) : journalOf(each, now);
+    if (each.journal !== undefined && !journals.journals[journal ?? ""]) {
+      const message = `The database has been reset, or ${each.name} was squashed, since that sync, which therefore cannot be undone.`;
+      throw new UserError("cannot-apply", message, { cure: "Check out the branch that you want, and sync to it." });
+    }
+    const text = journals.texts[each.digest ?? ""];
+    const summary = text && (await texts.summaryOf(text, each.digest));
+    all.push({ ...each, journal, text, summary, down: journal ? undefined : await texts.downOf(text) });
+  }
+  return all;
+}
+
+function rerunJournalOf({ name }: Noted, { journals }: Journals): string | undefined {
+  return Object.keys(journals).findLast((id) => journals[id]?.rerunOf === name);
+}
+
+async function comingOf({ tookBack, ran, applied }: MigrationsReversal, texts: Texts): Promise<Coming[]> {
+  const all: Coming[] = [];
+  for (const { text, mode = "written", ...each } of tookBack.toReversed()) {
+    if (!text) continue;
+    const lacksTool = readsRows(text.up) && applied.some(({ name, journal }) => name === each.name && journal);
+    const predecessor = ran.find(({ name }) => name === each.name)?.name;
+    all.push({ ...each, journal: randomUUID(), mode, text, steps: await texts.stepsOf(text), predecessor, lacksTool });
+  }
+  return all;
 }

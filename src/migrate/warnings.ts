@@ -1,12 +1,17 @@
 // What the user is told about migrations, in the review and again after the apply.
 import type { DataStatement, MigrationFacts } from "../model/migrations/facts";
-import { partsOfMark } from "../model/migrations/marks";
+import { keyOf } from "../model/migrations/history-tables";
+import { partsOfObjectName } from "../model/migrations/object-names";
 import { readsRows } from "../model/migrations/recorded";
+import type { Session } from "../postgres/session";
 import type { AppliedMigration } from "./applied";
+import { foreseeStaying } from "./branch-terms";
 import { creationsOf } from "./creations";
 import type { History } from "./history/read";
-import { rerunId } from "./ids";
+import { rerunId, revertId } from "./ids";
 import type { MigrationPlan } from "./plan";
+import { ranBefore } from "./unrun/ran-before";
+import { partsOf } from "./squashed";
 import { listed } from "./wording";
 
 export function warningsOnRun({ name, refusesTransaction, recording }: MigrationFacts): string[] {
@@ -22,36 +27,38 @@ export function notRun({ name }: MigrationFacts): string {
 }
 
 export function unknownWarnings(leaving: readonly AppliedMigration[]): string[] {
-  const names = leaving.flatMap(({ name, outline, journal }) => (outline || journal ? [] : name));
+  const names = leaving.flatMap(({ name, summary, journal }) => (summary || journal ? [] : name));
   const [them, files] = names.length > 1 ? ["them", "their files"] : ["it", "its file"];
   const warning = `If ${listed(names)} changed rows in place, those changes stay: Lockstep did not run ${them}, and git does not have ${files}.`;
   return names.length > 0 ? [warning] : [];
 }
 
 /** What taking a migration back cannot bring back. */
-export async function warningsOnTakeBack(
-  applied: AppliedMigration,
-  { texts, todo, kept }: MigrationPlan,
-): Promise<string[]> {
-  const { name, outline, journal } = applied;
-  if (!outline || journal || [...todo.succeeds.values()].includes(applied)) return [];
-  const down = await texts.downOf(applied.text ?? (await kept.journals()).texts[outline.digest]);
-  const undone = down?.outline.data.flatMap(({ writes }) => writes ?? "*") ?? [];
+export async function warningsOnTakeBack(applied: AppliedMigration, plan: MigrationPlan): Promise<string[]> {
+  const { texts, todo, kept } = plan;
+  const parts = await partsOf(applied, plan);
+  if (parts) return (await Promise.all(parts.map((part) => warningsOnTakeBack(part, plan)))).flat();
+  const { name, summary, journal } = applied;
+  if (!summary || journal || [...todo.succeeds.values()].includes(applied)) return [];
+  const down = await texts.downOf(applied.text ?? (await kept.journals()).texts[summary.digest]);
+  const undone = down?.summary.data.flatMap(({ writes }) => writes ?? "*") ?? [];
   const own = todo.takeBack
-    .flatMap((each) => each.outline ?? [])
+    .flatMap((each) => each.summary ?? [])
     .flatMap(creationsOf)
-    .map((mark) => partsOfMark(mark).join("."));
+    .map((objectName) => partsOfObjectName(objectName).join("."));
   const isOwn = (written: string): boolean => {
-    const place = partsOfMark(written)
+    const place = partsOfObjectName(written)
       .join(".")
       .replace(/^public\./, "");
     return written.startsWith("column:") ? own.includes(place) : createsTable(written, todo.takeBack);
   };
   const stays = ({ writes }: DataStatement): boolean =>
     !undone.includes("*") && (writes?.some((written) => !isOwn(written) && !undone.includes(written)) ?? true);
-  const lines = [...new Set(outline.data.filter(stays).map(({ line }) => String(line)))];
-  const dropped = outline.traces.flatMap(({ does, mark }) =>
-    does === "drop" && mark.startsWith("column:") && !undone.includes(mark) ? partsOfMark(mark).join(".") : [],
+  const lines = [...new Set(summary.data.filter(stays).map(({ line }) => String(line)))];
+  const dropped = summary.effects.flatMap(({ does, objectName }) =>
+    does === "drop" && objectName.startsWith("column:") && !undone.includes(objectName)
+      ? partsOfObjectName(objectName).join(".")
+      : [],
   );
   const isProgram = readsRows(applied.text?.up ?? "");
   return [
@@ -65,15 +72,42 @@ export async function warningsOnTakeBack(
   ].filter((warning) => warning !== false);
 }
 
-function createsTable(table: string, all: readonly AppliedMigration[]): boolean {
-  return all.some(({ outline }) => outline?.traces.some(({ does, mark }) => does === "create" && mark === table));
+/** The warnings on values that stay in the terms of a migration that goes, by the id of its change. It reads rows. */
+export async function warningsOnValues(session: Session, plan: MigrationPlan): Promise<Map<string, string[]>> {
+  const { journals } = await plan.kept.journals();
+  const again = [...plan.todo.succeeds.values()];
+  const leaving = plan.todo.takeBack.filter(({ name, isRolledBack }) => !isRolledBack && !plan.isIgnored(name));
+  const found = await foreseeStaying(
+    session,
+    leaving.map(({ name, journal = "" }) => ({ name, events: journals[journal]?.events ?? [] })),
+  );
+  return new Map(
+    leaving.flatMap((each) => (again.includes(each) ? [] : [[revertId(each.name), found.get(each.name) ?? []]])),
+  );
 }
 
-/** A dump or a command says which migrations there are, and nothing of what they do to rows. */
-export function unreadWarnings({ standings }: History, { sources }: MigrationPlan): string[] {
-  const added = [...standings].flatMap(([name, standing]) => (standing === "missing" ? name : []));
-  if (sources.facts || added.length === 0) return [];
+function createsTable(table: string, all: readonly AppliedMigration[]): boolean {
+  return all.some(({ summary }) =>
+    summary?.effects.some(({ does, objectName }) => does === "create" && objectName === table),
+  );
+}
+
+/** What becomes of the changes to rows of migrations that Lockstep knows only by their history rows. */
+export function unreadWarnings({ format, expected, standings, stale }: History, plan: MigrationPlan): string[] {
+  if (plan.sources.facts) return plan.returningPrograms.length > 0 ? [recordedAgain(plan.returningPrograms)] : [];
+  const ran = new Set(ranBefore(plan.kept.noted).map(({ name }) => name));
+  const missing = expected.entries.filter(({ name }) => standings.get(name) === "missing");
+  const back = missing.flatMap(({ name, row }) => (ran.has(keyOf(format, row)) ? name : []));
+  const leaving = stale.map((row) => keyOf(format, row));
   return [
-    `Lockstep takes the schema from the model and does not run ${listed(added)}. Make any changes to rows in them by hand.`,
-  ];
+    plan.fileless.length > 0 &&
+      `Lockstep takes the schema from the dump and does not run ${listed(plan.fileless)}, which the project has no file for.`,
+    back.length > 0 && recordedAgain(back),
+    leaving.length > 0 &&
+      `If ${listed(leaving)} changed rows in place, those changes stay: Lockstep has only the schema to go by.`,
+  ].filter((warning) => warning !== false);
+}
+
+function recordedAgain(names: readonly string[]): string {
+  return `The project's tool ran ${listed(names)} here before, so it is recorded again and does not run twice. Rows written since the switch have not been through it.`;
 }

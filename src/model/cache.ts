@@ -1,5 +1,5 @@
 // A bounded store of JSON, outside every work tree. It is only ever a short cut: what cannot be read is built again.
-import { createHash, randomUUID } from "node:crypto";
+import { createHash } from "node:crypto";
 import {
   closeSync,
   fstatSync,
@@ -7,15 +7,16 @@ import {
   openSync,
   readdirSync,
   readSync,
-  renameSync,
   rmSync,
   statSync,
   utimesSync,
-  writeFileSync,
+  type Stats,
 } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
+import writeFileAtomic from "write-file-atomic";
 import { codeOf } from "../errors";
+import { concealedJson, revealedWhole } from "../secrets";
 
 const FORMAT = 3;
 const MAX_BYTES = 256 * 1024 * 1024;
@@ -39,21 +40,25 @@ export function digest(...values: readonly unknown[]): string {
   return createHash("sha256").update(JSON.stringify(values)).digest("hex");
 }
 
-/** What `writeCache` stored under `key`, which the caller knows the type of, unless that is gone or damaged. */
+/** What `writeCache` stored under `key`, which the caller knows the type of, unless that is gone, damaged or has a former secret. */
 export function readCache<T>(key: string): T | undefined {
-  const json = readCacheBytes(key);
-  return json && JSON.parse(json.toString());
+  const bytes = readCacheBytes(key);
+  const json = bytes && revealedWhole(bytes.toString());
+  return json === undefined ? undefined : JSON.parse(json);
 }
 
-export function readCacheBytes(key: string): Buffer | undefined {
-  const bytes = withCachedFile(key, (read, size) => read(0, size));
-  const json = bytes?.subarray(CHECKSUM_LENGTH);
-  return json && bytes?.toString("latin1", 0, CHECKSUM_LENGTH) === checksum(key, json) ? json : undefined;
+export function readCacheBytes(key: string, accepts: (file: Stats) => boolean = () => true): Buffer | undefined {
+  const bytes = withCachedFile(key, (read, file) => (accepts(file) ? read(0, file.size) : undefined));
+  const content = bytes?.subarray(CHECKSUM_LENGTH);
+  return content && bytes?.toString("latin1", 0, CHECKSUM_LENGTH) === checksum(key, content) ? content : undefined;
 }
 
 export function writeCache(key: string, value: unknown): void {
-  const json = Buffer.from(JSON.stringify(value));
-  writeCachedFile(key, [Buffer.from(checksum(key, json)), json]);
+  writeCacheBytes(key, Buffer.from(concealedJson(value)));
+}
+
+export function writeCacheBytes(key: string, content: Buffer): void {
+  writeCachedFile(key, [Buffer.from(checksum(key, content)), content]);
   // One model is several entries, and one look over the folder does for them all.
   eviction ??= setImmediate(() => {
     eviction = undefined;
@@ -64,7 +69,7 @@ export function writeCache(key: string, value: unknown): void {
 /** Lets `use` read parts of what `writeCachedFile` stored, which it has to check for damage itself. */
 export function withCachedFile<T>(
   key: string,
-  use: (read: (start: number, length: number) => Buffer, size: number) => T,
+  use: (read: (start: number, length: number) => Buffer, file: Stats) => T,
 ): T | undefined {
   return unlessDiskFails(() => {
     const path = join(cacheFolder(), key);
@@ -75,7 +80,7 @@ export function withCachedFile<T>(
       return use((start, length) => {
         const bytes = Buffer.allocUnsafe(length);
         return bytes.subarray(0, readSync(file, bytes, 0, length, start));
-      }, fstatSync(file).size);
+      }, fstatSync(file));
     } finally {
       closeSync(file);
     }
@@ -83,13 +88,11 @@ export function withCachedFile<T>(
 }
 
 export function writeCachedFile(key: string, parts: readonly Buffer[]): void {
-  const folder = cacheFolder();
-  // Written beside its place and moved there, so that another process never reads half of it.
-  const draft = join(folder, `${randomUUID()}.draft`);
   unlessDiskFails(() => {
+    const folder = cacheFolder();
     mkdirSync(folder, { recursive: true, mode: 0o700 });
-    writeFileSync(draft, Buffer.concat(parts), { mode: 0o600 });
-    renameSync(draft, join(folder, key));
+    // A reader checks for damage, so the file need not be flushed.
+    writeFileAtomic.sync(join(folder, key), Buffer.concat(parts), { mode: 0o600, fsync: false });
   });
 }
 

@@ -1,7 +1,7 @@
 import { UserError } from "../errors";
 import type { SourceLocation } from "../protocol/problem";
 
-const MAX_MODEL_MB = 32;
+export const MAX_MODEL_MB = 32;
 export const MAX_MODEL_BYTES = MAX_MODEL_MB * 1024 * 1024;
 export const MAX_INCLUDE_DEPTH = 32;
 export const MAX_INCLUDES = 20_000;

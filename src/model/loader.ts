@@ -4,11 +4,14 @@ import type { Scratch } from "../postgres/scratch";
 import type { ScratchFacts, ScratchServer } from "../postgres/scratch-server";
 import type { Address, Session } from "../postgres/session";
 import type { SourceLocation } from "../protocol/problem";
+import type { Unsynced } from "../protocol/review";
 import { runInAnyOrder } from "./load/any-order";
+import { BOOKMARK, readMakers, type MakerAt } from "./load/bookmarks";
 import { problemOf, type Failure } from "./load/failure";
 import { HeadStart } from "./load/head-start";
-import { ONE_DATABASE } from "./load/likeness";
+import { ONE_DATABASE } from "./load/extensions";
 import { locationsOf } from "./load/locations";
+import { Omissions } from "./load/omissions";
 import { Runner } from "./load/runner";
 import { keyOf, stepsOf, type Step } from "./load/steps";
 import type { FolderFacts } from "./migrations/facts";
@@ -26,6 +29,8 @@ export interface RunOptions {
   readonly order: "written" | "any";
   /** The scripts were generated, so their lines mean nothing to the user. */
   readonly generated?: boolean;
+  /** Notes where each script begins, so that `makers` can tell what it made. */
+  readonly isBookmarked?: boolean;
 }
 
 /** What a model source fills the scratch database through. It collects what is known of the model besides its schema. */
@@ -43,7 +48,13 @@ export class Loader {
   readonly locations: Record<string, SourceLocation> = {};
   /** Files that turned out to be inputs. */
   readonly dependencies = new Set<string>();
+  /** What had to be left out of the schema. */
+  readonly unsynced: Unsynced[] = [];
+  readonly omissions: Omissions;
+  /** What ran in any order, as it was written. */
+  readonly statements: Statement[] = [];
   migrations: FolderFacts | undefined;
+  private bookmarkCount = 0;
   private readonly remarks = new Set<string>();
   private readonly calls = new CallScreen();
   private readonly roleAdapter: RoleAdapter;
@@ -56,6 +67,7 @@ export class Loader {
     readonly signal: AbortSignal,
     /** Ignore patterns for every tool's own tables. */
     readonly bookkeeping: readonly string[],
+    requireSqlApproval?: () => Promise<void>,
   ) {
     this.session = session;
     this.address = address;
@@ -63,7 +75,8 @@ export class Loader {
     this.liveDatabase = liveDatabase;
     this.liveExtensions = liveExtensions;
     this.roleAdapter = new RoleAdapter(new Set(facts.roles));
-    this.runner = new Runner(session, facts, this.calls);
+    this.omissions = new Omissions(new Set(facts.roles), facts.homeSchema);
+    this.runner = new Runner(session, facts, this.calls, requireSqlApproval);
   }
 
   /** Leaves the session idle and with its default settings, so the schema can be read between two calls. */
@@ -85,18 +98,21 @@ export class Loader {
 
   private async runRest(
     scripts: readonly Script[],
-    { order, generated }: RunOptions,
+    { order, generated = false, isBookmarked = false }: RunOptions,
     headStart: HeadStart,
   ): Promise<void> {
     for (const script of scripts) {
       this.calls.learn(script.statements);
       if (!generated) this.dependOn(script.files);
       for (const note of script.notes) this.note(note);
+      for (const statement of order === "any" ? script.statements : []) this.statements.push(statement);
     }
     const steps = scripts.flatMap(({ statements }) => {
       const wanted = statements.filter(({ copied }) => order === "written" || !copied);
-      return stepsOf(wanted.flatMap((statement) => this.runnable(statement) ?? []));
+      const own = stepsOf(wanted.flatMap((statement) => this.runnable(statement, { generated }) ?? []));
+      return isBookmarked ? [{ statement: BOOKMARK, settings: own[0]?.settings ?? [], clears: false }, ...own] : own;
     });
+    if (isBookmarked) this.bookmarkCount += scripts.length;
     const load = async (): Promise<void> => {
       const rest = steps.slice(await headStart.finish());
       if (assumesSchema(steps, this.facts.homeSchema)) await this.createHomeSchema();
@@ -119,17 +135,23 @@ export class Loader {
   }
 
   /** What may run of a statement in the scratch database. */
-  runnable(statement: Statement): Statement | undefined {
+  runnable(statement: Statement, { generated = true } = {}): Statement | undefined {
     const extension = bodyOf(statement.tree, "CreateExtensionStmt")?.extname ?? "";
     if (ONE_DATABASE.test(extension)) {
       this.ignore.push(`extension:${ident(extension)}`);
+      this.note(`The extension ${extension} works in one database only, so it is not compared.`);
       return undefined;
     }
+    this.omissions.follow(statement, generated);
     return this.roleAdapter.adapt(this.calls.screen(statement));
   }
 
   async createHomeSchema(): Promise<void> {
     await this.session.run(`CREATE SCHEMA IF NOT EXISTS ${ident(this.facts.homeSchema)}`);
+  }
+
+  async makers(): Promise<MakerAt | undefined> {
+    return this.bookmarkCount > 0 ? readMakers(this.session, this.bookmarkCount) : undefined;
   }
 
   attach(migrations: FolderFacts): void {

@@ -1,6 +1,7 @@
 // A schema is cached in chunks, each known by the hash of its JSON. A model and a database have most chunks in common.
 // Those are read once and their objects shared, so that loading and comparing the second costs next to nothing.
 import type { Schema, SchemaObject } from "../schema/schema";
+import { concealedJson, revealedWhole } from "../secrets";
 import { checksum, digest, readCache, withCachedFile, writeCache, writeCachedFile } from "./cache";
 
 interface Chunk {
@@ -29,7 +30,7 @@ export function writeCachedSchema(key: string, { objects, ...rest }: Schema): vo
     const earlier = known.get(own[0]);
     if (earlier?.objects.length === own.length && own.every((object, at) => object === earlier.objects[at]))
       return earlier;
-    const bytes = Buffer.from(JSON.stringify(own));
+    const bytes = Buffer.from(concealedJson(own));
     return { hash: checksum(bytes), bytes, objects: own };
   });
   const contents: Contents = {
@@ -56,7 +57,8 @@ export function readCachedSchema(key: string): Schema | undefined {
       const earlier = known.get(hash);
       if (earlier) return earlier;
       const bytes = read(end - length, length);
-      return checksum(bytes) === hash ? { hash, bytes, objects: JSON.parse(bytes.toString()) } : [];
+      const json = checksum(bytes) === hash ? revealedWhole(bytes.toString()) : undefined;
+      return json === undefined ? [] : { hash, bytes, objects: JSON.parse(json) };
     });
   });
   if (chunks?.length !== contents.chunks.length) return undefined;

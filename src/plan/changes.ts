@@ -1,7 +1,7 @@
 import type { ObjectId } from "../schema/kind";
 import type { SchemaObject } from "../schema/schema";
 import type { Difference } from "./differences";
-import type { Fates } from "./fates";
+import type { Actions } from "./actions";
 import { needsOf } from "./needs";
 
 /** What a person reviews: one object, with the differences that only make sense together with it. */
@@ -15,9 +15,9 @@ export interface Change {
   readonly needs: readonly string[];
 }
 
-export function changesOf(fates: Fates): Change[] {
-  const { differences, live, target } = fates;
-  const changeOf = new Map([...differences.keys()].map((id) => [id, subjectOf(id, fates)]));
+export function changesOf(actions: Actions): Change[] {
+  const { differences, live, target } = actions;
+  const changeOf = new Map([...differences.keys()].map((id) => [id, subjectOf(id, actions)]));
   const groups = new Map<ObjectId, Difference[]>();
   for (const difference of differences.values()) {
     const id = changeOf.get(difference.id) ?? difference.id;
@@ -25,7 +25,7 @@ export function changesOf(fates: Fates): Change[] {
     if (group) group.push(difference);
     else groups.set(id, [difference]);
   }
-  const findNeeds = needsOf(fates);
+  const findNeeds = needsOf(actions);
   return [...groups]
     .flatMap(([id, members]) => {
       const object = target.get(id) ?? live.get(id);
@@ -46,8 +46,8 @@ export function changesOf(fates: Fates): Change[] {
 }
 
 /** The object under which a difference is reviewed. */
-function subjectOf(id: ObjectId, fates: Fates): ObjectId {
-  const { differences, live, target } = fates;
+function subjectOf(id: ObjectId, actions: Actions): ObjectId {
+  const { differences, live, target } = actions;
   const object = target.get(id) ?? live.get(id);
   if (!object) return id;
   const action = differences.get(id)?.action ?? "alter";
@@ -58,12 +58,12 @@ function subjectOf(id: ObjectId, fates: Fates): ObjectId {
     object.parent &&
     (isAttribute || object.kind === "sequence-owner" || (action !== "alter" && doesLikewise(object.parent)))
   ) {
-    return subjectOf(object.parent, fates);
+    return subjectOf(object.parent, actions);
   }
   const inherited = object.inheritedFrom?.find(doesLikewise);
-  if (inherited && fates.live.linkOf(object) && fates.target.linkOf(object)) return subjectOf(inherited, fates);
+  if (inherited && actions.live.linkOf(object) && actions.target.linkOf(object)) return subjectOf(inherited, actions);
   const owner = object.kind === "sequence" && (action === "drop" ? live : target).find("sequence-owner", object.name);
   return owner && action !== "alter" && doesLikewise(`column:${owner.column}`)
-    ? subjectOf(`column:${owner.column}`, fates)
+    ? subjectOf(`column:${owner.column}`, actions)
     : id;
 }

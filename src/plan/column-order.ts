@@ -26,3 +26,24 @@ export function tablesOutOfOrder(object: SchemaObject, live: ObjectIndex, target
       .some((name, at) => name !== wanted[at]);
   });
 }
+
+/**
+ * CREATE TABLE puts inherited columns first. One that comes after a table's own was added to the parent later, and has
+ * to be again. Returns those columns, with all that then have to be added later too.
+ */
+export function columnsToAddLater(schema: ObjectIndex): Set<ObjectId> {
+  const later = new Set<ObjectId>();
+  for (const { name } of schema.ofKind("inheritance")) {
+    const columns = schema.partsOfKind(`table:${name}`, "column");
+    const firstOwn = columns.findIndex(({ inheritedFrom }) => !inheritedFrom);
+    for (const column of firstOwn < 0 ? [] : columns.slice(firstOwn)) if (column.inheritedFrom) later.add(column.id);
+  }
+  for (const id of later) {
+    const column = schema.get(id);
+    const siblings = schema.partsOfKind(column?.parent ?? "", "column");
+    const following = siblings.slice(siblings.findIndex((sibling) => sibling.id === id) + 1);
+    for (const other of [...following, ...schema.heirsOf(id)]) later.add(other.id);
+    for (const from of column?.inheritedFrom ?? []) later.add(from);
+  }
+  return later;
+}

@@ -24,24 +24,34 @@ export function goalOf(live: ObjectIndex, model: ObjectIndex, scope: Scope): Goa
   const ignoredIn = (side: ObjectIndex): Set<ObjectId> =>
     scope.ignore.isEmpty ? new Set() : withBelongings(side, (object) => scope.ignore.matches(object));
   const ignored = new Set([...ignoredIn(live), ...ignoredIn(model)]);
+  const aspects = ATTRIBUTES.filter(
+    ([aspect]) => scope.ignore.namesAspect(aspect) || scope.inexpressible.namesAspect(aspect),
+  );
   const objects = new Map<ObjectId, SchemaObject>();
   for (const object of model.all) {
-    const adapted = ignored.has(object.id) ? undefined : adapt(object, live, model, scope);
+    const adapted = ignored.has(object.id) ? undefined : adapt(object, live, model, scope, aspects);
     if (adapted && (adapted.grants || !kindOf(adapted).isOnlyGrants)) objects.set(object.id, adapted);
   }
   for (const object of live.all) {
-    const remnant = objects.has(object.id) ? undefined : uncomparedGrantsOf(object, scope);
-    if (remnant && object.dependsOn.every((id) => objects.has(id))) objects.set(object.id, remnant);
+    const remnant = uncomparedGrantsOf(object, scope);
+    if (remnant && !objects.has(object.id) && object.dependsOn.every((id) => objects.has(id)))
+      objects.set(object.id, remnant);
   }
+  const isUntracked = (object: SchemaObject): boolean => !!scope.environment?.has(object);
   const unspoken = withBelongings(
     live,
     (object) =>
       ignored.has(object.id) ||
-      (!objects.has(object.id) && (isUnspoken(object, scope) || !!scope.environment?.has(object, live))),
+      (!objects.has(object.id) && (isUnspoken(object, scope) || (object.kind !== "schema" && isUntracked(object)))),
   );
+  // What a branch has made in a library's schema still goes with that branch.
+  for (const schema of live.ofKind("schema")) if (isUntracked(schema)) unspoken.add(schema.id);
   const kept = [...unspoken].flatMap((id) => (objects.has(id) ? [] : (live.get(id) ?? [])));
   const { leftAlone, notes } = keepLeftAlone(kept, objects, live);
-  return { objects: new ObjectIndex([...objects.values()]), leftAlone, notes };
+  const goal = ObjectIndex.fromMap(objects);
+  // The model's own index may have built its look-ups already.
+  const isModel = goal.all.length === model.all.length && goal.all.every((object, at) => object === model.all[at]);
+  return { objects: isModel ? model : goal, leftAlone, notes };
 }
 
 function isUnspoken(object: SchemaObject, scope: Scope): boolean {
@@ -72,7 +82,13 @@ const ATTRIBUTES: readonly (readonly [Aspect, readonly string[]])[] = [
 ];
 
 /** The model's object with what is not the model's to say: the owner, other roles' grants, and ignored aspects. */
-function adapt(object: SchemaObject, live: ObjectIndex, model: ObjectIndex, scope: Scope): SchemaObject {
+function adapt(
+  object: SchemaObject,
+  live: ObjectIndex,
+  model: ObjectIndex,
+  scope: Scope,
+  aspects: typeof ATTRIBUTES,
+): SchemaObject {
   const current = live.get(object.id);
   if (current === object) return object;
   const owner = current ? current.owner : ownerOfNew(object, live, model, scope);
@@ -95,7 +111,7 @@ function adapt(object: SchemaObject, live: ObjectIndex, model: ObjectIndex, scop
     const others = current?.grants?.filter((grant) => !isCompared(grant.role, scope) || isEnvironment(grant)) ?? [];
     adapted = { ...adapted, grants: normalGrants([...granted, ...others]) };
   }
-  for (const [aspect, names] of ATTRIBUTES) {
+  for (const [aspect, names] of aspects) {
     const isIgnored = scope.ignore.matchesAspect(aspect, object.name);
     const isUnsaid = current && scope.inexpressible.matchesAspect(aspect, object.name) && !scope.isMigrated?.(object);
     if (!isIgnored && !isUnsaid) continue;

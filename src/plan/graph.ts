@@ -1,15 +1,15 @@
 import type { ObjectId } from "../schema/kind";
 import { claimsOf, kindOf, rankOf, type SchemaObject } from "../schema/schema";
-import type { Fates } from "./fates";
+import type { Actions } from "./actions";
 
 /** `stub` makes the stand-in that breaks a cycle; `unhook` puts one in place of an object that is about to be dropped. */
 export type Stage = "unhook" | "drop" | "stub" | "make";
 
-/** One turn in the order of work. */
+/** One place in the order of work. */
 export interface Node {
   readonly stage: Stage;
   readonly host: SchemaObject;
-  /** The parts that share the host's turn: they are written into its CREATE, or go with its DROP. */
+  /** The parts that share the host's place: they are written into its CREATE, or go with its DROP. */
   readonly guests: SchemaObject[];
   readonly waitsFor: Edge[];
 }
@@ -20,9 +20,9 @@ export interface Edge {
   readonly between: readonly [ObjectId, ObjectId];
 }
 
-/** Every turn, each with those that must come before it, in the order to use where nothing else decides. */
-export function graphOf(fates: Fates, stubbed: ReadonlySet<ObjectId>): Node[] {
-  const { live, target } = fates;
+/** Every node, each with those that must come before it, in the order to use where nothing else decides. */
+export function graphOf(actions: Actions, stubbed: ReadonlySet<ObjectId>): Node[] {
+  const { live, target } = actions;
   const nodes: Record<Stage, Map<ObjectId, Node>> = {
     unhook: new Map(),
     drop: new Map(),
@@ -33,7 +33,8 @@ export function graphOf(fates: Fates, stubbed: ReadonlySet<ObjectId>): Node[] {
   function nodeFor(stage: Stage, object: SchemaObject): Node {
     const known = nodes[stage].get(object.id);
     if (known) return known;
-    const host = stage === "drop" ? dropHostOf(object, fates) : fates.isInlined(object.id) && target.get(object.parent);
+    const host =
+      stage === "drop" ? dropHostOf(object, actions) : actions.isInlined(object.id) && target.get(object.parent);
     const node = host ? nodeFor(stage, host) : { stage, host: object, guests: [], waitsFor: [] };
     if (host) node.guests.push(object);
     nodes[stage].set(object.id, node);
@@ -43,24 +44,24 @@ export function graphOf(fates: Fates, stubbed: ReadonlySet<ObjectId>): Node[] {
     if (first && then && first !== then) then.waitsFor.push({ node: first, between });
   }
 
-  const leaving = live.all.filter(({ id }) => fates.isDropped(id) || fates.all.get(id) === "park");
-  const arriving = target.all.filter(({ id }) => fates.all.has(id));
+  const leaving = live.all.filter(({ id }) => actions.isDropped(id) || actions.all.get(id) === "park");
+  const arriving = target.all.filter(({ id }) => actions.all.has(id));
   const freed = new Map<string, ObjectId[]>();
   for (const object of leaving) {
     const node = nodeFor("drop", object);
-    if (stubbed.has(object.id) && !kindOf(object).dropRing)
+    if (stubbed.has(object.id) && !kindOf(object).dropCycle)
       order(nodeFor("unhook", object), node, object.id, object.id);
     for (const claim of claimsOf(object)) freed.set(claim, [...(freed.get(claim) ?? []), object.id]);
   }
   for (const object of arriving) {
     const node = nodeFor("make", object);
-    if (stubbed.has(object.id) && fates.isCreated(object.id))
+    if (stubbed.has(object.id) && actions.isCreated(object.id))
       order(nodeFor("stub", object), node, object.id, object.id);
   }
 
   for (const object of leaving) {
     const { id } = object;
-    const inherited = fates.followsParentTable(object) ? (object.inheritedFrom ?? []) : [];
+    const inherited = actions.followsParentTable(object) ? (object.inheritedFrom ?? []) : [];
     for (const used of [...object.dependsOn, ...inherited]) {
       const letsGo = (!isUsedByStub(live.get(used)) && nodes.unhook.get(id)) || nodes.drop.get(id);
       order(letsGo, nodes.drop.get(used) ?? nodes.make.get(used), id, used);
@@ -71,13 +72,13 @@ export function graphOf(fates: Fates, stubbed: ReadonlySet<ObjectId>): Node[] {
     const kind = kindOf(object);
     const node = nodes.make.get(id);
     const first = nodes.stub.get(id) ?? node;
-    const usedBefore = fates.all.get(id) === "alter" ? (live.get(id)?.dependsOn ?? []) : [];
+    const usedBefore = actions.all.get(id) === "alter" ? (live.get(id)?.dependsOn ?? []) : [];
     for (const used of usedBefore) order(node, nodes.drop.get(used), id, used);
-    if (fates.all.get(id) !== "alter") {
+    if (actions.all.get(id) !== "alter") {
       for (const holder of claimsOf(object).flatMap((claim) => freed.get(claim) ?? []))
         order(nodes.drop.get(holder), first, id, holder);
     }
-    for (const used of [...object.dependsOn, ...(kind.follows?.(object, fates) ?? [])]) {
+    for (const used of [...object.dependsOn, ...(kind.follows?.(object, actions) ?? [])]) {
       const made = (isStubUser(object) && nodes.stub.get(used)) || nodes.make.get(used);
       order(made, isUsedByStub(target.get(used)) ? first : node, id, used);
     }
@@ -103,16 +104,17 @@ function isStubUser(object: SchemaObject): boolean {
 }
 
 /** The object whose DROP takes this one with it. */
-function dropHostOf(object: SchemaObject, fates: Fates): SchemaObject | undefined {
-  if (fates.separated.has(object.id) || !fates.isDropped(object.id)) return undefined;
+function dropHostOf(object: SchemaObject, actions: Actions): SchemaObject | undefined {
+  if (actions.separated.has(object.id) || !actions.isDropped(object.id)) return undefined;
   // OWNED BY would tie a sequence's DROP to its table's, in both directions.
-  if (fates.isDropped(object.parent) && object.kind !== "sequence-owner") return fates.live.get(object.parent);
-  const ring = object.kind === "function" && fates.live.dependentsOf(object.id).find((type) => isRing(type, object));
-  if (ring && fates.isDropped(ring.id)) return ring;
-  const [from, ...others] = fates.followsParentTable(object) ? (object.inheritedFrom ?? []) : [];
-  return others.length === 0 && fates.isDropped(from) ? fates.live.get(from) : undefined;
+  if (actions.isDropped(object.parent) && object.kind !== "sequence-owner") return actions.live.get(object.parent);
+  const supported =
+    object.kind === "function" && actions.live.dependentsOf(object.id).find((type) => isInCycle(type, object));
+  if (supported && actions.isDropped(supported.id)) return supported;
+  const [from, ...others] = actions.followsParentTable(object) ? (object.inheritedFrom ?? []) : [];
+  return others.length === 0 && actions.isDropped(from) ? actions.live.get(from) : undefined;
 }
 
-function isRing(type: SchemaObject, supportFunction: SchemaObject): boolean {
-  return kindOf(type).dropRing !== undefined && supportFunction.dependsOn.includes(type.id);
+function isInCycle(type: SchemaObject, supportFunction: SchemaObject): boolean {
+  return kindOf(type).dropCycle !== undefined && supportFunction.dependsOn.includes(type.id);
 }

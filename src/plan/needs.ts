@@ -2,7 +2,7 @@ import { nameParts } from "../postgres/quote";
 import type { ObjectId } from "../schema/kind";
 import { claimsOf, kindOf, type SchemaObject } from "../schema/schema";
 import { isStructural, type Difference } from "./differences";
-import type { Fates } from "./fates";
+import type { Actions } from "./actions";
 
 interface Needs {
   /** Other objects whose differences have to be applied at the same time. */
@@ -13,16 +13,16 @@ interface Needs {
 const INHERITABLE = ["column", "check", "constraint", "index", "trigger", "foreign-key"];
 
 /** Returns a function that finds what a group of differences cannot be applied without. */
-export function needsOf(fates: Fates): (members: readonly Difference[]) => Needs {
-  const { differences, live, target } = fates;
+export function needsOf(actions: Actions): (members: readonly Difference[]) => Needs {
+  const { differences, live, target } = actions;
   const differs = (id: ObjectId): boolean => isStructural(differences.get(id));
   const holders = new Map<string, ObjectId[]>();
   const created = new Map<string, SchemaObject[]>();
   for (const { id, action, object } of differences.values()) {
-    const before = fates.isDropped(id) ? live.get(id) : undefined;
+    const before = actions.isDropped(id) ? live.get(id) : undefined;
     for (const claim of before ? claimsOf(before) : []) holders.set(claim, [...(holders.get(claim) ?? []), id]);
     const word = action === "create" && (!object.parent || object.kind === "column") && lastName(object.name);
-    if (word && !fates.isCreated(object.parent)) created.set(word, [...(created.get(word) ?? []), object]);
+    if (word && !actions.isCreated(object.parent)) created.set(word, [...(created.get(word) ?? []), object]);
   }
 
   /** `pg_depend` cannot see into a body that is stored as text, so the names in it are taken at their word. */
@@ -36,7 +36,7 @@ export function needsOf(fates: Fates): (members: readonly Difference[]) => Needs
     const used = [
       ...object.dependsOn,
       ...(object.inheritedFrom ?? []),
-      ...(kindOf(object).follows?.(object, fates) ?? []),
+      ...(kindOf(object).follows?.(object, actions) ?? []),
     ];
     if (object.kind !== "function" && object.kind !== "procedure") return used;
     const rowTypes = used.flatMap((id) => target.partsOfKind(id, "column").map((column) => column.id));
@@ -68,11 +68,11 @@ export function needsOf(fates: Fates): (members: readonly Difference[]) => Needs
     for (const id of moved) {
       if (differences.has(id) && !own.has(id)) needed.add(id);
       // Another difference has needs of its own.
-      if (differs(id) && !own.has(id) && fates.all.get(id) !== "rebuild") continue;
-      for (const other of fates.consequences.get(id) ?? []) moved.add(other);
+      if (differs(id) && !own.has(id) && actions.all.get(id) !== "rebuild") continue;
+      for (const other of actions.consequences.get(id) ?? []) moved.add(other);
       const [before, after] = [live.get(id), target.get(id)];
       for (const other of after ? usedBy(after) : []) used.add(other);
-      const rivals = after && fates.isCreated(id) ? claimsOf(after).flatMap((claim) => holders.get(claim) ?? []) : [];
+      const rivals = after && actions.isCreated(id) ? claimsOf(after).flatMap((claim) => holders.get(claim) ?? []) : [];
       const object = after ?? before;
       for (const other of [...rivals, ...(object ? relativesOf(object) : [])]) if (differs(other)) needed.add(other);
     }

@@ -1,16 +1,16 @@
 import { UserError } from "../errors";
 import type { ObjectId } from "../schema/kind";
 import { kindOf, type SchemaObject } from "../schema/schema";
-import type { Fates } from "./fates";
+import type { Actions } from "./actions";
 import { graphOf, type Edge, type Node } from "./graph";
 
-/** The turns in an order that PostgreSQL accepts. Breaking a cycle may change the fates. */
-export function orderOf(fates: Fates): Node[] {
+/** The nodes in an order that PostgreSQL accepts. Breaking a cycle may change the actions. */
+export function orderOf(actions: Actions): Node[] {
   const stubbed = new Set<ObjectId>();
   for (;;) {
-    const { sorted, cycles } = sort(graphOf(fates, stubbed));
+    const { sorted, cycles } = sort(graphOf(actions, stubbed));
     if (cycles.length === 0) return sorted;
-    const broken = cycles.filter((cycle) => breakCycle(cycle, fates, stubbed));
+    const broken = cycles.filter((cycle) => breakCycle(cycle, actions, stubbed));
     if (broken.length > 0) continue;
     const names = new Set(cycles[0]?.map((edge) => edge.node.host.name));
     throw new UserError(
@@ -54,18 +54,18 @@ function sort(nodes: readonly Node[]): { sorted: Node[]; cycles: Edge[][] } {
   return { sorted, cycles };
 }
 
-/** Tries the cheapest remedy first: a statement of its own for a part, then a rebuild for an alter, then a stand-in. */
-function breakCycle(cycle: readonly Edge[], fates: Fates, stubbed: Set<ObjectId>): boolean {
+/** Tries the cheapest fallback first: a statement of its own for a part, then a rebuild for an alter, then a stand-in. */
+function breakCycle(cycle: readonly Edge[], actions: Actions, stubbed: Set<ObjectId>): boolean {
   const involved = new Set(cycle.flatMap((edge) => edge.between));
   const guests = cycle.flatMap(({ node }) => node.guests).filter((guest) => involved.has(guest.id));
-  const separable = guests.filter((guest) => !fates.separated.has(guest.id) && isSeparable(guest, fates));
-  for (const guest of separable) fates.separated.add(guest.id);
+  const separable = guests.filter((guest) => !actions.separated.has(guest.id) && isSeparable(guest, actions));
+  for (const guest of separable) actions.separated.add(guest.id);
   if (separable.length > 0) return true;
 
   const hosts = cycle.map(({ node }) => node.host);
-  const altered = hosts.filter((host) => fates.all.get(host.id) === "alter");
+  const altered = hosts.filter((host) => actions.all.get(host.id) === "alter");
   const cheapest = altered.find((host) => host.kind !== "column" && host.kind !== "table") ?? altered[0];
-  if (cheapest) fates.rebuild([cheapest.id]);
+  if (cheapest) actions.rebuild([cheapest.id]);
   if (cheapest) return true;
 
   const standIn = hosts.find((host) => kindOf(host).stub && !stubbed.has(host.id));
@@ -73,6 +73,6 @@ function breakCycle(cycle: readonly Edge[], fates: Fates, stubbed: Set<ObjectId>
   return standIn !== undefined;
 }
 
-function isSeparable(guest: SchemaObject, fates: Fates): boolean {
-  return kindOf(guest).inline?.(guest, fates) !== "always";
+function isSeparable(guest: SchemaObject, actions: Actions): boolean {
+  return kindOf(guest).inline?.(guest, actions) !== "always";
 }

@@ -15,7 +15,8 @@ const FAMILIES: Readonly<Record<string, readonly string[]>> = {
 
 interface Pattern {
   readonly kinds?: readonly string[];
-  readonly name: RegExp;
+  /** Of a regular expression for the name. */
+  readonly source: string;
 }
 
 /**
@@ -24,6 +25,10 @@ interface Pattern {
  */
 export class Patterns {
   private readonly patterns: readonly Pattern[];
+
+  /** A large schema asks tens of thousands of times, so the patterns that bear on a kind or an aspect are tried as one. */
+  private readonly ofKinds = new Map<string, RegExp | undefined>();
+  private readonly ofAspects = new Map<string, RegExp | undefined>();
 
   constructor(texts: readonly string[]) {
     this.patterns = texts.map(parse);
@@ -34,11 +39,20 @@ export class Patterns {
   }
 
   matches(object: Pick<SchemaObject, "kind" | "name">): boolean {
-    return this.patterns.some(({ kinds, name }) => (!kinds || kinds.includes(object.kind)) && fits(name, object.name));
+    const { kind, name } = object;
+    if (!this.ofKinds.has(kind))
+      this.ofKinds.set(kind, anyOf(this.patterns.filter(({ kinds }) => !kinds || kinds.includes(kind))));
+    return fits(this.ofKinds.get(kind), name);
+  }
+
+  namesAspect(aspect: Aspect): boolean {
+    return this.patterns.some(({ kinds }) => kinds?.includes(aspect));
   }
 
   matchesAspect(aspect: Aspect, objectName: string): boolean {
-    return this.patterns.some(({ kinds, name }) => kinds?.includes(aspect) && fits(name, objectName));
+    if (!this.ofAspects.has(aspect))
+      this.ofAspects.set(aspect, anyOf(this.patterns.filter(({ kinds }) => kinds?.includes(aspect))));
+    return fits(this.ofAspects.get(aspect), objectName);
   }
 }
 
@@ -47,11 +61,20 @@ export function patternFor(object: SchemaObject): string {
   return `${object.kind}:${object.name.replace(/[*?\\]/g, "\\$&")}`;
 }
 
-function fits(glob: RegExp, name: string): boolean {
+function anyOf(patterns: readonly Pattern[]): RegExp | undefined {
+  return patterns.length > 0 ? new RegExp(`^(?:${patterns.map(({ source }) => source).join("|")})$`, "su") : undefined;
+}
+
+function fits(glob: RegExp | undefined, name: string): boolean {
+  if (!glob) return false;
   if (glob.test(name)) return true;
   const bare = name.includes('"') ? nameParts(name).join(".") : name;
-  const spellings = [bare, bare.replace(/\(.*/s, "")];
-  return spellings.some((spelling) => glob.test(spelling) || glob.test(spelling.slice(spelling.indexOf(".") + 1)));
+  const argumentsAt = bare.indexOf("(");
+  return fitsSpelling(glob, bare) || (argumentsAt >= 0 && fitsSpelling(glob, bare.slice(0, argumentsAt)));
+}
+
+function fitsSpelling(glob: RegExp, spelling: string): boolean {
+  return glob.test(spelling) || glob.test(spelling.slice(spelling.indexOf(".") + 1));
 }
 
 function parse(text: string): Pattern {
@@ -70,5 +93,5 @@ function parse(text: string): Pattern {
     if (character === "*") return ".*";
     return character === "?" ? "." : `\\u{${(escaped ?? character).codePointAt(0)?.toString(16)}}`;
   });
-  return { kinds: kind === undefined ? undefined : (FAMILIES[kind] ?? [kind]), name: new RegExp(`^${source}$`, "su") };
+  return { kinds: kind === undefined ? undefined : (FAMILIES[kind] ?? [kind]), source };
 }

@@ -5,7 +5,7 @@ import type { SchemaObject } from "../schema/schema";
 import { Patterns } from "./patterns";
 
 export interface Environment {
-  has(object: SchemaObject, live: ObjectIndex): boolean;
+  has(object: SchemaObject): boolean;
   /** Whether no model has set the owner of, or the comment on, the schema `public`. */
   hasOfPublic(aspect: "owner" | "comment"): boolean;
   hasGrant(object: SchemaObject, grant: Grant): boolean;

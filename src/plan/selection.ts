@@ -1,3 +1,4 @@
+import { inTerminal } from "../audience";
 import { UserError } from "../errors";
 import type { Choices, Review } from "../protocol/review";
 import { ObjectIndex } from "../schema/object-index";
@@ -19,7 +20,7 @@ export function select(changes: readonly Selectable[], { only, skip = [] }: Pick
   const unknown = [...(only ?? []), ...skip].find((id) => !byId.has(id));
   if (unknown !== undefined) {
     throw new UserError("usage", `No pending change has the id "${unknown}".`, {
-      cure: "`lockstep status` lists the ids.",
+      cure: inTerminal("`lockstep status` lists the ids.", "Compare again."),
     });
   }
   const neededBy = new Map<string, string[]>();

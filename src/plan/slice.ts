@@ -8,7 +8,7 @@ const BYSTANDERS = ["trigger", "rule", "policy", "statistics", "cluster", "repli
 const isBystander = (object: SchemaObject): boolean =>
   BYSTANDERS.includes(object.kind) || (object.kind === "index" && !object.definition.startsWith("CREATE UNIQUE"));
 
-/** Of each side, what decides the fate of the tables' rows: they, their families and all that they use, on any side. */
+/** Of each side, what decides what happens to the tables' rows: they, their families and all that they use, on any side. */
 export function slicesFor(tables: readonly string[], sides: readonly ObjectIndex[]): ObjectIndex[] {
   const ids = new Set<ObjectId>(tables.map((table) => `table:${table}`));
   for (const id of ids) {

@@ -3,7 +3,7 @@ import { regrant } from "../schema/grants";
 import type { ObjectId, Phase, PhasedStatement, Rebuild, Statements } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
 import { kindOf, type SchemaObject } from "../schema/schema";
-import type { Fates } from "./fates";
+import type { Actions } from "./actions";
 import type { Node } from "./graph";
 import { orderOf } from "./order";
 
@@ -13,48 +13,48 @@ export interface Step extends PhasedStatement {
 
 const PHASES: readonly Phase[] = ["untie", "release", "main", "late"];
 
-/** The statements that bring the fates about, in order. */
-export function stepsOf(fates: Fates): Step[] {
-  const steps = orderOf(fates).flatMap((node) =>
+/** The statements that bring the actions about, in order. */
+export function stepsOf(actions: Actions): Step[] {
+  const steps = orderOf(actions).flatMap((node) =>
     [node.host, ...node.guests].flatMap((object) =>
-      statementsFor(object, node, fates).map((statement) => ({ ...statement, object: object.id })),
+      statementsFor(object, node, actions).map((statement) => ({ ...statement, object: object.id })),
     ),
   );
   return PHASES.flatMap((phase) => steps.filter((step) => step.phase === phase));
 }
 
-function statementsFor(object: SchemaObject, node: Node, fates: Fates): PhasedStatement[] {
+function statementsFor(object: SchemaObject, node: Node, actions: Actions): PhasedStatement[] {
   const kind = kindOf(object);
   if (node.stage === "stub" || node.stage === "unhook") return phased(kind.stub?.(object) ?? []);
-  if (node.stage === "make") return make(object, fates);
-  if (fates.all.get(object.id) === "park") return phased(kind.park?.(object, fates) ?? []);
-  if (kindOf(node.host).dropRing && node.guests.length > 0) return phased(kind.dropRing?.(object) ?? []);
-  const statements = phased(kind.drop?.(object, fates) ?? [`DROP ${kind.reference?.(object)}`]);
-  const goesWithParent = object !== node.host && fates.isDropped(object.parent);
+  if (node.stage === "make") return make(object, actions);
+  if (actions.all.get(object.id) === "park") return phased(kind.park?.(object, actions) ?? []);
+  if (kindOf(node.host).dropCycle && node.guests.length > 0) return phased(kind.dropCycle?.(object) ?? []);
+  const statements = phased(kind.drop?.(object, actions) ?? [`DROP ${kind.reference?.(object)}`]);
+  const goesWithParent = object !== node.host && actions.isDropped(object.parent);
   if (goesWithParent) return statements.filter(({ phase }) => phase === "untie" || phase === "release");
   const bare = { ...object, comment: undefined, grants: undefined };
-  return kind.isSetting ? [...phased(annotations(object, bare, fates.live)), ...statements] : statements;
+  return kind.isSetting ? [...phased(annotations(object, bare, actions.live)), ...statements] : statements;
 }
 
-function make(object: SchemaObject, fates: Fates): PhasedStatement[] {
+function make(object: SchemaObject, actions: Actions): PhasedStatement[] {
   const kind = kindOf(object);
-  const before = fates.isCreated(object.id) ? undefined : fates.live.get(object.id);
-  const isParked = fates.all.get(object.id) === "park";
+  const before = actions.isCreated(object.id) ? undefined : actions.live.get(object.id);
+  const isParked = actions.all.get(object.id) === "park";
   const statements = before
     ? [
-        ...phased((isParked && kind.unpark?.(object, before, fates)) || []),
-        ...phased(kind.alter(before, object, fates)),
+        ...phased((isParked && kind.unpark?.(object, before, actions)) || []),
+        ...phased(kind.alter(before, object, actions)),
       ]
-    : phased(kind.create(object, fates));
+    : phased(kind.create(object, actions));
   // An inherited part may only come into being with a late statement of the parent table.
   const phase = object.inheritedFrom || statements.some((statement) => statement.phase === "late") ? "late" : "main";
   const owner =
-    !before && object.owner && object.owner !== fates.role && kind.reference
+    !before && object.owner && object.owner !== actions.role && kind.reference
       ? [`ALTER ${kind.reference(object)} OWNER TO ${object.owner}`]
       : [];
   return [
     ...statements,
-    ...[...owner, ...annotations(before, object, fates.target)].map((sql) => ({ sql, phase }) as const),
+    ...[...owner, ...annotations(before, object, actions.target)].map((sql) => ({ sql, phase }) as const),
   ];
 }
 

@@ -4,7 +4,7 @@ import type { ObjectIndex } from "../schema/object-index";
 import { kindOf, type SchemaObject } from "../schema/schema";
 import type { Change } from "./changes";
 import type { Difference } from "./differences";
-import type { Fates } from "./fates";
+import type { Actions } from "./actions";
 import { annotations, phased } from "./steps";
 
 export { shortName };
@@ -18,7 +18,7 @@ export function nounOf(object: SchemaObject): string {
 
 const VERBS = { create: "Add", drop: "Remove", alter: "Change" } as const;
 
-export function titleOf(change: Change, { live }: Fates): string {
+export function titleOf(change: Change, { live }: Actions): string {
   const { action, object } = change;
   const name = shortName(object.name);
   if (object.kind === "partition" && action !== "alter") {
@@ -50,7 +50,7 @@ function detailsOf({ action, object, attributes }: Difference, live: ObjectIndex
 }
 
 /** The table that a change is shown under, or else the object itself. */
-export function groupOf({ object }: Change, { live, target }: Fates): string {
+export function groupOf({ object }: Change, { live, target }: Actions): string {
   return shortName((target.has(object.id) ? target : live).wholeOf(object).name);
 }
 

@@ -31,5 +31,6 @@ export function literal(text: string | null): string {
 
 /** Splits a dotted name into its unquoted parts. Unquoted parts keep their case. */
 export function nameParts(name: string): string[] {
+  if (!name.includes('"')) return name.split(".").filter(Boolean);
   return [...name.matchAll(/"((?:[^"]|"")*)"|[^.]+/g)].map(([bare, quoted]) => quoted?.replaceAll('""', '"') ?? bare);
 }

@@ -4,18 +4,18 @@ import { ident, literal } from "./quote";
 import type { ScratchServer } from "./scratch-server";
 import { describeAddress, isDatabaseError, Session, withSession, type Address } from "./session";
 
-const PREFIX = "lockstep_scratch_";
+export const SCRATCH_PREFIX = "lockstep_scratch_";
 /** The mark is a connection limit, because CREATE DATABASE itself sets it: no crash leaves a database unmarked. */
 const MARK = 1_819_239_275;
 
 /** Advisory locks belong to one database, but pg_locks shows those of all. The name's digits are the lock's key. */
 const LEFTOVERS = `
   SELECT datname AS name FROM pg_catalog.pg_database
-  WHERE datname ~ '^${PREFIX}[0-9a-f]{16}$' AND datconnlimit = ${MARK} AND datname <> $1
+  WHERE datname ~ '^${SCRATCH_PREFIX}[0-9a-f]{16}$' AND datconnlimit = ${MARK} AND datname <> $1
     AND pg_catalog.pg_has_role(datdba, 'USAGE')
     AND NOT EXISTS (
       SELECT FROM pg_catalog.pg_locks WHERE locktype = 'advisory' AND datname =
-        '${PREFIX}' || lpad(to_hex(classid::bigint), 8, '0') || lpad(to_hex(objid::bigint), 8, '0'))`;
+        '${SCRATCH_PREFIX}' || lpad(to_hex(classid::bigint), 8, '0') || lpad(to_hex(objid::bigint), 8, '0'))`;
 
 /** Without the last, the server plans a parallel build for every index of an empty table. */
 const HASTE = { synchronous_commit: "off", statement_timeout: "0", jit: "off", max_parallel_maintenance_workers: "0" };
@@ -36,15 +36,15 @@ export async function withScratch<T>(
   work: (scratch: Scratch) => Promise<T>,
   signal?: AbortSignal,
 ): Promise<T> {
-  const key = randomBytes(8).toString("hex");
-  const address = { url: server.address.url, database: PREFIX + key };
+  const name = newName();
+  const address = { url: server.address.url, database: name };
   const keeper = await Session.open(server.address);
-  const created = create(keeper, server, key);
+  const created = create(keeper, server, name);
   const worked = created.then(() =>
     withSession(address, async (session) => {
       await refuseOtherDatabase(session, address.database);
       // A pooled connection to this database goes with it, where one to the live database would keep the lock.
-      if (keeper.isPooled) await session.run(lockFor(key));
+      if (keeper.isPooled) await session.run(lockFor(name));
       signal?.throwIfAborted();
       return work({ session, address });
     }),
@@ -70,14 +70,12 @@ export async function withDraft<T>(
   clauses: string,
   work: (draft: { name: string; hold: string; unmark: string }) => Promise<T>,
 ): Promise<T> {
-  const key = randomBytes(8).toString("hex");
-  const name = PREFIX + key;
-  if (!keeper.isPooled) await keeper.run(lockFor(key));
-  await keeper.run(`CREATE DATABASE ${name} ${clauses} CONNECTION LIMIT ${MARK}`);
+  const name = newName();
+  await createMarked(keeper, name, clauses);
   try {
-    return await work({ name, hold: lockFor(key), unmark: `ALTER DATABASE ${name} CONNECTION LIMIT -1` });
+    return await work({ name, hold: lockFor(name), unmark: `ALTER DATABASE ${name} CONNECTION LIMIT -1` });
   } catch (error) {
-    await Promise.allSettled([keeper.run(`DROP DATABASE IF EXISTS ${name} WITH (FORCE)`)]);
+    await tryToDrop(keeper, name);
     throw error;
   }
 }
@@ -87,17 +85,28 @@ export async function scratchDropped(): Promise<void> {
   await Promise.all(cleanUps);
 }
 
-const lockFor = (key: string): string => `SELECT pg_catalog.pg_advisory_lock(x'${key}'::bigint)`;
+const newName = (): string => SCRATCH_PREFIX + randomBytes(8).toString("hex");
+const lockFor = (name: string): string =>
+  `SELECT pg_catalog.pg_advisory_lock(x'${name.slice(SCRATCH_PREFIX.length)}'::bigint)`;
 
-async function create(keeper: Session, { facts, address }: ScratchServer, key: string): Promise<void> {
-  const name = PREFIX + key;
+/** The lock comes first, so that no other process takes the database for a leftover. */
+async function createMarked(keeper: Session, name: string, clauses: string): Promise<void> {
+  if (!keeper.isPooled) await keeper.run(lockFor(name));
+  await keeper.run(`CREATE DATABASE ${name} ${clauses} CONNECTION LIMIT ${MARK}`);
+}
+
+async function tryToDrop(keeper: Session, name: string): Promise<void> {
+  await Promise.allSettled([keeper.run(`DROP DATABASE IF EXISTS ${ident(name)} WITH (FORCE)`)]);
+}
+
+async function create(keeper: Session, { facts, address }: ScratchServer, name: string): Promise<void> {
   const settings = { ...facts.settings, ...HASTE };
   try {
     if (!keeper.isPooled)
       await keeper.run(`
         SET search_path = pg_catalog; SET default_transaction_read_only = off; SET synchronous_commit = off;
-        SET statement_timeout = 0; SET idle_session_timeout = 0; ${lockFor(key)}`);
-    await keeper.run(`CREATE DATABASE ${name} TEMPLATE template0 ${facts.locale} CONNECTION LIMIT ${MARK}`);
+        SET statement_timeout = 0; SET idle_session_timeout = 0`);
+    await createMarked(keeper, name, `TEMPLATE template0 ${facts.locale}`);
     // Settings for the role in this database outrank its general ones, and reach a model command's sessions too.
     const inherited = Object.entries(settings).map(
       ([setting, value]) => `
@@ -149,11 +158,9 @@ async function refuseOtherDatabase(session: Session, expected: string): Promise<
 }
 
 async function dropWithLeftovers(keeper: Session, own: string, liveDatabase: string): Promise<void> {
-  const drop = (name: string): Promise<unknown> =>
-    Promise.allSettled([keeper.run(`DROP DATABASE IF EXISTS ${ident(name)} WITH (FORCE)`)]);
-  await drop(own);
+  await tryToDrop(keeper, own);
   const [leftovers] = await Promise.allSettled([keeper.rows<{ name: string }>(LEFTOVERS, [liveDatabase])]);
-  for (const { name } of leftovers.status === "fulfilled" ? leftovers.value : []) await drop(name);
+  for (const { name } of leftovers.status === "fulfilled" ? leftovers.value : []) await tryToDrop(keeper, name);
 }
 
 function untilAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {

@@ -1,9 +1,16 @@
+import { Socket } from "node:net";
+import { TLSSocket } from "node:tls";
 import { Client, DatabaseError, type ClientConfig, type Connection, type Submittable } from "pg";
 import { parse, toClientConfig } from "pg-connection-string";
+import { inTerminal } from "../audience";
 import { codeOf, messageOf, UserError, withCleanUp } from "../errors";
 
 export const OLDEST_SUPPORTED_VERSION = 14;
 const CONNECT_TIMEOUT_MS = 5000;
+const CONNECTION_FAILURE = "08006";
+/** How PostgreSQL and PgBouncer refuse a connection for having TLS, or for lacking it. */
+const MAY_BE_ABOUT_TLS = ["28000", "08P01"];
+const ASKS_FOR_PASSWORD = ["authenticationSASL", "authenticationMD5Password", "authenticationCleartextPassword"];
 
 /** A database to connect to. `database` overrides the name in the URL. */
 export interface Address {
@@ -17,6 +24,8 @@ const unencrypted = new Set<string>();
 
 /** One connection. */
 export class Session {
+  private sent = 0;
+
   private constructor(
     private readonly client: Client,
     readonly address: Address,
@@ -25,21 +34,24 @@ export class Session {
     readonly pid: number,
     /** The quoted name of the role that is connected. */
     readonly role: string,
+    /** The database's. */
+    readonly encoding: string,
   ) {}
 
   static async open(address: Address): Promise<Session> {
     const client = await connect(address);
     try {
-      const { rows } = await client.query<{ version: number; pid: number; role: string }>(
+      const { rows } = await client.query<{ version: number; pid: number; role: string; encoding: string }>(
         `SELECT pg_catalog.current_setting('server_version_num')::int / 10000 AS version,
-                pg_catalog.pg_backend_pid() AS pid, pg_catalog.quote_ident(current_user) AS role`,
+                pg_catalog.pg_backend_pid() AS pid, pg_catalog.quote_ident(current_user) AS role,
+                pg_catalog.getdatabaseencoding() AS encoding`,
       );
-      const { version = 0, pid = 0, role = "" } = rows[0] ?? {};
+      const { version = 0, pid = 0, role = "", encoding = "" } = rows[0] ?? {};
       refuseOldServer(version, address);
-      return new Session(client, address, version, pid, role);
+      return new Session(client, address, version, pid, role, encoding);
     } catch (error) {
       await Promise.allSettled([client.end()]);
-      throw error instanceof UserError ? error : connectionProblem(error, address);
+      throw error instanceof UserError ? error : connectionProblem({ error }, address);
     }
   }
 
@@ -52,11 +64,16 @@ export class Session {
     return lost.has(this.client);
   }
 
+  /** How many requests it has sent. While that stays the same, it has changed nothing. */
+  get requests(): number {
+    return this.sent;
+  }
+
   /** Runs one statement and returns its rows. */
   async rows<Row extends object>(sql: string, values: readonly unknown[] = []): Promise<Row[]> {
     // The extended protocol refuses a second statement, whatever text was put into the first.
     const query = { text: sql, values: [...values], queryMode: "extended" };
-    return (await this.client.query<Row>(query)).rows;
+    return (await this.answer(this.client.query<Row>(query))).rows;
   }
 
   /** Runs one statement that always returns a row. */
@@ -68,11 +85,29 @@ export class Session {
 
   /** Runs one or more statements. Returns the number of rows that a single statement affected. */
   async run(sql: string): Promise<number> {
-    return (await this.client.query(sql)).rowCount ?? 0;
+    return (await this.answer(this.client.query(sql))).rowCount ?? 0;
+  }
+
+  /** Runs several statements in one request, and returns the rows of the last. */
+  async lastRows<Row extends object>(sql: string): Promise<Row[]> {
+    // For several, the driver gives a list of results, whatever its types say.
+    return [await this.answer(this.client.query<Row>(sql))].flat().at(-1)?.rows ?? [];
+  }
+
+  /** The driver's own errors on a lost connection have no code. They get PostgreSQL's for it. */
+  private async answer<T>(query: Promise<T>): Promise<T> {
+    this.sent++;
+    try {
+      return await query;
+    } catch (error) {
+      if (this.isLost && error instanceof Error && !codeOf(error)) Object.assign(error, { code: CONNECTION_FAILURE });
+      throw error;
+    }
   }
 
   /** Starts a query that speaks the protocol itself, such as a COPY stream. */
   submit<Query extends Submittable>(query: Query): Query {
+    this.sent++;
     return this.client.query(query);
   }
 
@@ -81,6 +116,7 @@ export class Session {
    * server's message that it is ready, it returns that message, and the driver takes over again.
    */
   borrow(bytes: Buffer, listener: (chunk: Buffer) => Buffer | undefined): Promise<void> {
+    this.sent++;
     return new Promise((resolve, reject) => {
       const submit = ({ stream }: Connection): void => {
         const drivers = stream.listeners("data");
@@ -120,6 +156,16 @@ export function isDatabaseError(error: unknown): error is DatabaseError {
   return error instanceof DatabaseError;
 }
 
+export function isConnectionLoss(error: unknown, session?: Session): boolean {
+  return session?.isLost || /^(08|57P0|ECONNRESET|EPIPE)/.test(codeOf(error) ?? "");
+}
+
+interface FailedConnection {
+  readonly error: unknown;
+  /** Where it failed, if in one of these steps. The driver gives most of their errors no code. */
+  readonly step?: "asking for TLS" | "handshake" | "password";
+}
+
 /** As psql does, it tries TLS and then does without, unless the URL asks for one of the two. */
 async function connect(address: Address): Promise<Client> {
   const config = configOf(address);
@@ -131,25 +177,41 @@ async function connect(address: Address): Promise<Client> {
     { ...config, ssl: false },
     ...(unencrypted.has(address.url) ? either : []),
   ];
-  const errors: unknown[] = [];
+  const failures: FailedConnection[] = [];
   for (const way of mode === "prefer" || mode === "allow" ? ways : [config]) {
-    const client = new Client(way);
-    // A lost connection also fails the running or next query, which is where it is reported.
-    client.on("error", () => lost.add(client));
-    try {
-      await client.connect();
+    const outcome = await tryToConnect(way);
+    if (outcome instanceof Client) {
       if (!way.ssl) unencrypted.add(address.url);
-      return client;
-    } catch (error) {
-      await Promise.allSettled([client.end()]);
-      errors.push(error);
-      if (codeOf(error) !== "28000" && !/SSL|TLS/i.test(`${codeOf(error)} ${messageOf(error)}`)) break;
+      return outcome;
     }
+    failures.push(outcome);
+    const { error, step } = outcome;
+    if (step === "password" || (!step && !MAY_BE_ABOUT_TLS.includes(codeOf(error) ?? ""))) break;
   }
-  throw connectionProblem(
-    errors.findLast((error) => !/does not support SSL/.test(messageOf(error))) ?? errors[0],
-    address,
-  );
+  // That a server has no TLS is seldom the reason.
+  const telling = failures.findLast(({ step }) => step !== "asking for TLS");
+  throw connectionProblem(telling ?? { error: failures[0]?.error }, address);
+}
+
+async function tryToConnect(config: ClientConfig): Promise<Client | FailedConnection> {
+  const client = new Client(config);
+  // A lost connection also fails the running or next query, which is where it is reported.
+  client.on("error", () => lost.add(client));
+  let awaitsPassword = false;
+  for (const request of ASKS_FOR_PASSWORD) client.connection.once(request, () => (awaitsPassword = true));
+  client.connection.once("authenticationOk", () => (awaitsPassword = false));
+  try {
+    await client.connect();
+    return client;
+  } catch (error) {
+    const { stream } = client.connection;
+    const hasAnswered = stream instanceof Socket && stream.bytesRead > 0;
+    await Promise.allSettled([client.end()]);
+    if (awaitsPassword && (isDatabaseError(error) || !client.password)) return { error, step: "password" };
+    if (!config.ssl || isDatabaseError(error)) return { error };
+    if (stream instanceof TLSSocket) return { error, step: "handshake" };
+    return hasAnswered ? { error, step: "asking for TLS" } : { error };
+  }
 }
 
 function configOf({ url, database }: Address): ClientConfig {
@@ -170,20 +232,20 @@ function refuseOldServer(version: number, address: Address): void {
   });
 }
 
-function connectionProblem(cause: unknown, address: Address): UserError {
+function connectionProblem({ error: cause, step }: FailedConnection, address: Address): UserError {
   const where = describeAddress(address);
   const code = codeOf(cause);
   const reason = code === "ECONNREFUSED" ? "no server answers there" : messageOf(cause) || code;
-  if (code?.startsWith("28") || /password/i.test(messageOf(cause))) {
+  if (code?.startsWith("28") || step === "password") {
     const cure = "Check the user and the password in the database URL, PGPASSWORD or .pgpass.";
     return new UserError("password", `${where} refused the login: ${reason}`, { cure, cause });
   }
-  const mend =
+  const advice =
     code === "3D000"
       ? ({
-          cure: 'Create and build it with "lockstep apply", or correct its name in the URL.',
+          cure: `Create and build it${inTerminal(' with "lockstep apply"')}, or correct its name in the URL.`,
           offer: "build",
         } as const)
       : { cure: "Start the server, or correct the database URL." };
-  return new UserError("unreachable", `Cannot connect to ${where}: ${reason}`, { ...mend, cause });
+  return new UserError("unreachable", `Cannot connect to ${where}: ${reason}`, { ...advice, cause });
 }

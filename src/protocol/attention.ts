@@ -14,9 +14,9 @@ export function concernsIn({
     ...conflicts.map(({ changeId }) => changeId),
     ...suggestedRenames.flatMap(({ replaces }) => replaces),
   ]);
-  return ({ id, untracked, optional, fill, warnings, effects }) => {
+  return ({ id, untracked, shared, optional, fill, warnings, effects }) => {
     const applies = {
-      decision: open.has(id) || untracked || optional || fill?.source === "neutral",
+      decision: open.has(id) || untracked || shared || optional || fill?.source === "neutral",
       warning: warnings.length > 0,
       data: effects.length > 0,
     };
@@ -29,7 +29,9 @@ export function reasonToReview(review: Review): string | undefined {
   const changes = selectedChanges(review);
   const isSelected = (id: string): boolean => review.selected.includes(id);
   if (changes.some(({ untracked }) => untracked)) return "it removes what no branch has made";
-  if (review.worktrees) return "another worktree uses what it changes";
+  if (review.changes.some(({ shared }) => shared) || review.worktrees)
+    return "another worktree or repository uses what it changes";
+  if (review.conflicts.some(({ lostColumn }) => lostColumn)) return "the values of a required column cannot be found";
   if (review.conflicts.length > 0) return "some rows do not fit";
   if (review.suggestedRenames.some(({ replaces }) => replaces.some(isSelected))) return "it may be a rename";
   if (review.warnings.length > 0 || changes.some(({ warnings }) => warnings.length > 0)) return "it has a warning";

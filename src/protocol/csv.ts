@@ -1,5 +1,5 @@
-/** A spreadsheet takes a cell that begins so for a formula, also behind white space. */
-const FORMULA = /^(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/;
+/** A spreadsheet takes a cell that begins so for a formula, also behind white space. The escapes are full-width signs. */
+const FORMULA = /^(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])/;
 const NUMBER = /^[+-]?\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i;
 
 /** One line, as RFC 4180 has it. NULL is an empty field, and the empty text is `""`. */

@@ -2,7 +2,7 @@ import type { Fork, Forked, ForkPlan } from "./fork";
 import type { Problem, ProblemCode } from "./problem";
 import type { Applied, ApplyResult, Choices, Rename, Review, Shelf, ShelfPage, Status, UndoPreview } from "./review";
 
-/** A problem that the user can mend, or a bug. */
+/** A problem that the user can repair, or a bug. */
 export interface Failure extends Omit<Problem, "code"> {
   readonly code: ProblemCode | "bug";
 }
@@ -16,8 +16,6 @@ export type Comparison =
       readonly kind: "compared";
       readonly status: Status;
       readonly afterCheckout: boolean;
-      /** The note that says how the model and its migrations disagree, where they do. */
-      readonly disagreement?: string;
     }
   | { readonly kind: "failed"; readonly failure: Failure };
 
@@ -60,7 +58,7 @@ export interface Requests {
   /** Looks again, at one project or at all. `quietly` keeps the last result on show meanwhile. */
   "lockstep/refresh"(params: Partial<ForProject> & { readonly quietly: boolean }): null;
   /** Compares again where a database has moved, and returns how many ms the look took. */
-  "lockstep/glance"(params: { readonly afterActivity: boolean }): number;
+  "lockstep/poll"(params: { readonly afterActivity: boolean }): number;
   "lockstep/review"(params: ForProject & { readonly choices: Choices }): Review;
   "lockstep/apply"(params: ForProject & { readonly choices: Choices; readonly digest: string }): ApplyResult;
   /** Creates the database if it does not exist, and applies the model if it is empty. */

@@ -24,7 +24,8 @@ export interface Fill {
   /** The key for `Choices.fills`. */
   readonly column: string;
   readonly expression: string;
-  readonly source: "default" | "neutral" | "user";
+  /** `none`: the column is part of a foreign key, so without an expression of the user's its rows are set aside. */
+  readonly source: "default" | "neutral" | "user" | "none";
 }
 
 /** Rows that cannot satisfy a constraint, or have no partition. */
@@ -33,6 +34,10 @@ export interface Conflict {
   readonly table: string;
   readonly reason: string;
   readonly rows: number;
+  /** Set where the rows fit, but have lost their values in this required column. It is the key for `Choices.fills`. */
+  readonly lostColumn?: string;
+  /** Set where no fill or rename reaches that column: only a step on the way to the model has it, or a migration fills it. */
+  readonly takesNoFill?: true;
   readonly sample: { readonly columns: readonly string[]; readonly rows: readonly (readonly (string | null)[])[] };
 }
 
@@ -52,8 +57,10 @@ export interface DescribedChange {
   readonly needs: readonly string[];
   /** Offered, but applied only when asked for. It does not count as a difference. */
   readonly optional: boolean;
-  /** It removes what no branch has made. The editor leaves it unticked. */
+  /** It removes what no branch of this repository has made. */
   readonly untracked?: true;
+  /** It takes away what another worktree or repository has put there. The editor leaves it unticked. */
+  readonly shared?: true;
   readonly before: string | null;
   readonly after: string | null;
   readonly sql: readonly string[];
@@ -97,6 +104,15 @@ export interface Choices {
   readonly conflicts?: "stop" | "shelve";
 }
 
+/** Something that keeps the database from being in sync, and that no apply can do. */
+export interface Unsynced {
+  /** A sentence, such as "The policy own_rows on notes was left out, as the server has no role app_user." */
+  readonly reason: string;
+  /** What the user can do about it. */
+  readonly cure: string;
+  readonly location?: SourceLocation;
+}
+
 /** The quick answer: what differs. */
 export interface Status {
   readonly branch: string | null;
@@ -106,17 +122,23 @@ export interface Status {
   /** Changes whenever the differences do. */
   readonly digest: string;
   readonly changes: readonly Pick<ReviewedChange, "id" | "title" | "optional" | "location" | "digest">[];
+  /** While there is any, the database is not in sync, also with no change pending. */
+  readonly unsynced: readonly Unsynced[];
   /** What exists on either side and was not compared. */
   readonly notCompared: readonly string[];
   readonly notes: readonly string[];
+  /** The one of the notes that says that the model has edits which no migration covers. */
+  readonly disagreement?: string;
   /** The database has nothing of the model yet, and nothing that would be removed. */
   readonly isEmpty?: true;
 }
 
-/** Another worktree of the clone, which uses the same database. */
+/** Another checkout that uses the same database. */
 export interface OtherWorktree {
   readonly path: string;
   readonly branch: string | null;
+  /** It is no worktree of this clone. */
+  readonly isOtherRepository?: true;
   /** The ids of the selected changes that remove or alter what its branch has there. */
   readonly changes: readonly string[];
 }
@@ -144,7 +166,7 @@ export interface Review extends Status {
   readonly warnings: readonly string[];
 }
 
-export interface Applied extends Partial<Pick<Review, "broughtIn" | "leftOut" | "notCompared" | "notes">> {
+export interface Applied extends Partial<Pick<Review, "broughtIn" | "leftOut" | "unsynced" | "notCompared" | "notes">> {
   readonly outcome: "applied";
   readonly applied: readonly Pick<ReviewedChange, "id" | "title">[];
   /** How many changes are still pending. */
@@ -157,10 +179,12 @@ export interface Applied extends Partial<Pick<Review, "broughtIn" | "leftOut" | 
   readonly warnings: readonly string[];
 }
 
-/** Nothing was changed. Apply again with `conflicts: "shelve"`, or mend the rows. */
+/** Nothing was changed. Apply again with `conflicts: "shelve"`, or repair the rows. */
 export interface Undecided {
   readonly outcome: "undecided";
   readonly conflicts: readonly Conflict[];
+  /** Those that the changes would take something from. Naming the changes in `only` decides it. */
+  readonly worktrees?: readonly OtherWorktree[];
 }
 
 export type ApplyResult = Applied | Undecided;
@@ -170,6 +194,19 @@ export interface UndoPreview {
   readonly branch: string | null;
   readonly titles: readonly string[];
   readonly warnings: readonly string[];
+}
+
+export interface Log {
+  /** Newest first. */
+  readonly operations: readonly {
+    readonly id: string;
+    readonly kind: "apply" | "undo" | "redo" | "restore" | "discard" | "snapshot";
+    readonly at: string;
+    readonly branch: string | null;
+    readonly summary: string;
+  }[];
+  /** The size of the store, with the shelf. */
+  readonly bytes: number;
 }
 
 export interface ShelfItem {

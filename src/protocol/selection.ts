@@ -54,12 +54,14 @@ export function idsIn(picks: Picks, state: Verdict["state"]): string[] {
 /** The state of every change: the user's picks, the defaults, and what follows from both. */
 export function resolve(graph: ChangeGraph, picks: Picks): Picks {
   const resolved = new Map<string, Verdict>();
-  for (const { id, optional, untracked } of graph.changes) {
-    resolved.set(id, picks.get(id) ?? { state: optional || untracked ? "unselected" : "selected" });
+  for (const { id, optional, untracked, shared } of graph.changes) {
+    resolved.set(id, picks.get(id) ?? { state: optional || untracked || shared ? "unselected" : "selected" });
   }
-  // Only the user removes what no branch has made, also where another change needs that.
-  const untracked = graph.changes.flatMap(({ id, untracked }) => (untracked && !picks.has(id) ? id : []));
-  const refused = [...idsIn(picks, "unselected"), ...idsIn(picks, "dismissed"), ...untracked];
+  // Only the user removes what is not this worktree's alone, also where another change needs that.
+  const undecided = graph.changes.flatMap(({ id, untracked, shared }) =>
+    (untracked || shared) && !picks.has(id) ? id : [],
+  );
+  const refused = [...idsIn(picks, "unselected"), ...idsIn(picks, "dismissed"), ...undecided];
   for (const [id, because] of graph.dependentsOf(refused)) resolved.set(id, { state: "unselected", because });
   for (const [id, because] of graph.needsOf(idsIn(resolved, "selected"))) {
     if (resolved.get(id)?.state === "unselected") resolved.set(id, { state: "selected", because });

@@ -37,11 +37,14 @@ export function clausesOf(changes: readonly ReviewedChange[], conflicts: readonl
   const clauses = COUNTED_KINDS.flatMap((kind): Clause[] =>
     amountOf(effects, kind) ? [{ kind, text: `${kind} ${amountOf(effects, kind)}` }] : [],
   );
-  const refused = conflicts.reduce((total, { rows }) => total + rows, 0);
+  const rowsIn = (some: readonly Conflict[]): number => some.reduce((total, { rows }) => total + rows, 0);
+  const refused = rowsIn(conflicts.filter(({ lostColumn }) => !lostColumn));
+  const lost = rowsIn(conflicts.filter(({ lostColumn }) => lostColumn));
   if (effects.some(({ kind }) => kind === "runs"))
     clauses.push({ kind: "runs", text: "runs the data statements of migrations" });
   if (refused > 0)
     clauses.push({ kind: "conflicts", text: `finds ${counted(refused, "row")} that the new schema refuses` });
+  if (lost > 0) clauses.push({ kind: "conflicts", text: `cannot find ${counted(lost, "required value")}` });
   return clauses;
 }
 
@@ -55,9 +58,9 @@ export function sentenceOf<Piece>(clauses: readonly Clause[], show: (clause: Cla
 /** "3 changes; 120 values will be shelved". */
 export function briefOf(changes: readonly ReviewedChange[]): string {
   const effects = changes.flatMap((change) => change.effects);
-  const fates = COUNTED_KINDS.flatMap((kind) =>
+  const actions = COUNTED_KINDS.flatMap((kind) =>
     amountOf(effects, kind) ? `${amountOf(effects, kind)} will be ${PARTICIPLES[kind]}` : [],
   );
-  if (effects.some(({ kind }) => kind === "runs")) fates.push("migrations will change rows");
-  return `${counted(changes.length, "change")}; ${fates.join(", ") || "no data is touched"}`;
+  if (effects.some(({ kind }) => kind === "runs")) actions.push("migrations will change rows");
+  return `${counted(changes.length, "change")}; ${actions.join(", ") || "no data is touched"}`;
 }

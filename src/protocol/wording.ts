@@ -32,10 +32,9 @@ export function inOneLine({ message, cure = "" }: Pick<Problem, "message" | "cur
   return `${message.replace(/[^.!?]$/, "$&.")} ${cure}`.trim();
 }
 
-/** How the note begins that says a migration is missing. */
-export const DISAGREEMENT = "The model and its migrations disagree";
-
-export function worktreeWarning({ path, branch }: OtherWorktree): string {
+export function worktreeWarning({ path, branch, isOtherRepository }: OtherWorktree): string {
+  if (isOtherRepository)
+    return `Another repository, at ${path}, was synced to the same database, and would lose what it has put there.`;
   return `The worktree ${path}${branch === null ? "" : ` on ${branch}`} uses the same database, and would lose what its branch has put there.`;
 }
 

@@ -60,6 +60,13 @@ export async function catalogFingerprint(session: Session): Promise<string> {
   return (await session.row<{ whole: string }>(`SELECT ${fingerprintSql(session)} AS whole`)).whole;
 }
 
+/** Runs `first` in the same request, so that the server goes on while this process is busy. */
+export async function fingerprintAfter(session: Session, first: string): Promise<string> {
+  const [row] = await session.lastRows<{ whole: string }>(`${first}; SELECT ${fingerprintSql(session)} AS whole`);
+  if (!row) throw new Error("The fingerprint's query gave no row.");
+  return row.whole;
+}
+
 const IS_OWN = "= ANY (ARRAY(TABLE own))";
 const IN_FAMILY = "= ANY (ARRAY(TABLE family))";
 

@@ -1,24 +1,7 @@
-import type { Grant } from "./grants";
-import type { ObjectIndex } from "./object-index";
+import type { BaseObject, ObjectId } from "./object";
+import type { Column, Default, Identity, Inheritance, Partition, Table } from "./tables";
 
-/** The kind and the name, such as `column:public.users.phone`. */
-export type ObjectId = string;
-
-/** What every object has. Names and expressions are SQL, as PostgreSQL prints it under an empty `search_path`. */
-export interface BaseObject<K extends string = string> {
-  readonly kind: K;
-  readonly id: ObjectId;
-  readonly name: string;
-  /** The object that this one is a part of, and comes and goes with. */
-  readonly parent?: ObjectId;
-  /** From `pg_depend`, with the parent. */
-  readonly dependsOn: readonly ObjectId[];
-  /** For a part of a partition or of an inheriting table: the same part of the parent tables. */
-  readonly inheritedFrom?: readonly ObjectId[];
-  readonly comment?: string;
-  readonly owner?: string;
-  readonly grants?: readonly Grant[];
-}
+export type { BaseObject, ObjectId };
 
 /**
  * `untie` and then `release` statements run before any table is emptied, and `late` ones after rows are back in.
@@ -34,11 +17,34 @@ export interface PhasedStatement {
 /** `false` and `null` stand for no statement. */
 export type Statements = readonly (string | PhasedStatement | false | null)[];
 
+/** The kinds that other kinds look up. */
+interface Parts {
+  readonly table: Table;
+  readonly column: Column;
+  readonly default: Default;
+  readonly identity: Identity;
+  readonly partition: Partition;
+  readonly inheritance: Inheritance;
+  readonly index: BaseObject & { readonly definition: string };
+  readonly "foreign-key": BaseObject;
+}
+
+/** What a kind may look up in a schema. An `ObjectIndex` is one, and knows the types of all kinds besides. */
+export interface SchemaView {
+  get(id: ObjectId | undefined): BaseObject | undefined;
+  find<K extends keyof Parts>(kind: K, name: string): Parts[K] | undefined;
+  partsOf(id: ObjectId): readonly BaseObject[];
+  partsOfKind<K extends keyof Parts>(id: ObjectId, kind: K): Parts[K][];
+  dependentsOf(id: ObjectId): readonly BaseObject[];
+  heirsOf(id: ObjectId): readonly BaseObject[];
+  linkOf(part: BaseObject): Partition | Inheritance | undefined;
+}
+
 /** What a kind may ask about the plan that it is writing SQL for. */
 export interface PlanView {
   readonly version: number;
-  readonly live: ObjectIndex;
-  readonly target: ObjectIndex;
+  readonly live: SchemaView;
+  readonly target: SchemaView;
   /** Whether the object is created, for the first time or again. */
   isCreated(id: ObjectId | undefined): boolean;
   /** Whether the object is dropped, for good or to be created again. */
@@ -95,7 +101,7 @@ interface Behaviour<T extends BaseObject> {
   /** A stand-in with the same name and shape and few dependencies, which breaks a cycle. `create` replaces it. */
   stub?(object: T): Statements;
   /** Drops the object together with the functions that it is in a cycle with. Default: the stand-in takes its place first. */
-  dropRing?(object: T): Statements;
+  dropCycle?(object: T): Statements;
   /** True for an object that only carries settings of something else. Nothing depends on it, and no DROP removes it. */
   readonly isSetting?: boolean;
   /** True for an object that is nothing but its grants, and so does not exist without any. */

@@ -1,7 +1,8 @@
 import type { BaseObject, ObjectId } from "./kind";
-import type { KindName, ObjectOfKind, SchemaObject } from "./schema";
+import type { KindName, ObjectOfKind, Schema, SchemaObject } from "./schema";
 
-type Groups = ReadonlyMap<ObjectId, readonly SchemaObject[]>;
+type Groups = ReadonlyMap<string, readonly SchemaObject[]>;
+type Keys = string | readonly string[] | undefined;
 
 function isOfKind<K extends KindName>(object: SchemaObject | undefined, kind: K): object is ObjectOfKind<K> {
   return object?.kind === kind;
@@ -9,13 +10,35 @@ function isOfKind<K extends KindName>(object: SchemaObject | undefined, kind: K)
 
 /** Look-ups over the objects of one schema. */
 export class ObjectIndex {
-  private readonly byId = new Map<ObjectId, SchemaObject>();
+  private static readonly ofSchemas = new WeakMap<Schema["objects"], ObjectIndex>();
+
+  private ids?: ReadonlyMap<ObjectId, SchemaObject>;
+  private kinds?: Groups;
   private parts?: Groups;
   private dependents?: Groups;
   private heirs?: Groups;
 
-  constructor(readonly all: readonly SchemaObject[]) {
-    for (const object of all) this.byId.set(object.id, object);
+  constructor(readonly all: readonly SchemaObject[]) {}
+
+  /** The same index each time, as a large schema's look-ups are slow to build. */
+  static of({ objects }: Schema): ObjectIndex {
+    const index = ObjectIndex.ofSchemas.get(objects) ?? new ObjectIndex(objects);
+    ObjectIndex.ofSchemas.set(objects, index);
+    return index;
+  }
+
+  /** Takes the map over, so it must not change afterwards. */
+  static fromMap(objects: ReadonlyMap<ObjectId, SchemaObject>): ObjectIndex {
+    const index = new ObjectIndex([...objects.values()]);
+    index.ids = objects;
+    return index;
+  }
+
+  private get byId(): ReadonlyMap<ObjectId, SchemaObject> {
+    if (this.ids) return this.ids;
+    const ids = new Map<ObjectId, SchemaObject>();
+    for (const object of this.all) ids.set(object.id, object);
+    return (this.ids = ids);
   }
 
   has(id: ObjectId | undefined): boolean {
@@ -32,11 +55,12 @@ export class ObjectIndex {
   }
 
   ofKind<K extends KindName>(kind: K): ObjectOfKind<K>[] {
-    return this.all.filter((object) => isOfKind(object, kind));
+    this.kinds ??= groupBy(this.all, (object) => object.kind);
+    return this.kinds.get(kind)?.filter((object) => isOfKind(object, kind)) ?? [];
   }
 
   partsOf(id: ObjectId): readonly SchemaObject[] {
-    this.parts ??= this.groupBy((object) => (object.parent ? [object.parent] : []));
+    this.parts ??= groupBy(this.all, (object) => object.parent);
     return this.parts.get(id) ?? [];
   }
 
@@ -45,13 +69,13 @@ export class ObjectIndex {
   }
 
   dependentsOf(id: ObjectId): readonly SchemaObject[] {
-    this.dependents ??= this.groupBy((object) => object.dependsOn);
+    this.dependents ??= groupBy(this.all, (object) => object.dependsOn);
     return this.dependents.get(id) ?? [];
   }
 
   /** The parts of child tables that inherit from this part. */
   heirsOf(id: ObjectId): readonly SchemaObject[] {
-    this.heirs ??= this.groupBy((object) => object.inheritedFrom ?? []);
+    this.heirs ??= groupBy(this.all, (object) => object.inheritedFrom);
     return this.heirs.get(id) ?? [];
   }
 
@@ -66,16 +90,19 @@ export class ObjectIndex {
     const table = this.get(part.parent)?.name ?? "";
     return this.find("partition", table) ?? this.find("inheritance", table);
   }
+}
 
-  private groupBy(keysOf: (object: SchemaObject) => readonly ObjectId[]): Groups {
-    const groups = new Map<ObjectId, SchemaObject[]>();
-    for (const object of this.all) {
-      for (const key of keysOf(object)) {
-        const group = groups.get(key);
-        if (group) group.push(object);
-        else groups.set(key, [object]);
-      }
-    }
-    return groups;
+function groupBy(objects: readonly SchemaObject[], keysOf: (object: SchemaObject) => Keys): Groups {
+  const groups = new Map<string, SchemaObject[]>();
+  const add = (key: string, object: SchemaObject): void => {
+    const group = groups.get(key);
+    if (group) group.push(object);
+    else groups.set(key, [object]);
+  };
+  for (const object of objects) {
+    const keys = keysOf(object);
+    if (typeof keys === "string") add(keys, object);
+    else if (keys) for (const key of keys) add(key, object);
   }
+  return groups;
 }

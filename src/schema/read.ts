@@ -74,14 +74,20 @@ async function answersOf(session: Session, query: () => Promise<string>): Promis
   return answers;
 }
 
-function schemaOf(version: number, [facts, ...ofKinds]: readonly Answer[]): () => Schema {
+/** `addresses` is filled with where each object is in the catalog, by its id. */
+export type MakeSchema = (addresses?: Map<string, string>) => Schema;
+
+function schemaOf(version: number, [facts, ...ofKinds]: readonly Answer[]): MakeSchema {
   if (!facts) throw new Error("The catalog query gave no rows.");
   const rows = ofKinds.flatMap(({ objects }) => objects ?? []);
-  return () => ({ version, objects: link({ ...facts, rows }), notCompared: facts.notCompared });
+  return (addresses) => {
+    if (addresses) for (const { kind, name, address } of rows) if (address) addresses.set(`${kind}:${name}`, address);
+    return { version, objects: link({ ...facts, rows }), notCompared: facts.notCompared };
+  };
 }
 
 /** The function that this gives makes the schema, and no longer needs the session. */
-export async function fetchCatalog(session: Session, only?: readonly number[]): Promise<() => Schema> {
+export async function fetchCatalog(session: Session, only?: readonly number[]): Promise<MakeSchema> {
   const query = async (): Promise<string> => catalogQuery(session.version, await kindsInUse(session), only);
   return schemaOf(session.version, await answersOf(session, query));
 }
@@ -100,12 +106,12 @@ export async function readSchema(session: Session): Promise<Schema> {
 }
 
 /** The server's part of `readSchema`. The function that it gives does the rest. */
-export function fetchSchema(session: Session): Promise<() => Schema> {
+export function fetchSchema(session: Session): Promise<MakeSchema> {
   return inSnapshot(session, () => fetchCatalog(session));
 }
 
 /** The same in about half the time, for a database that nothing writes to. Columns alone are nearly half of the work. */
-export async function fetchSchemaTogether(session: Session, helper: Session): Promise<() => Schema> {
+export async function fetchSchemaTogether(session: Session, helper: Session): Promise<MakeSchema> {
   const { version } = session;
   const kinds = await kindsInUse(session);
   const split = kinds.findIndex(({ kind }) => kind === "column") + 1;
@@ -118,7 +124,9 @@ export async function fetchSchemaTogether(session: Session, helper: Session): Pr
   return schemaOf(version, halves.flat());
 }
 
-export async function inSnapshot<T>(session: Session, work: () => Promise<T>): Promise<T> {
-  await session.run("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY");
+export const BEGIN_SNAPSHOT = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
+
+async function inSnapshot<T>(session: Session, work: () => Promise<T>): Promise<T> {
+  await session.run(BEGIN_SNAPSHOT);
   return withCleanUp(work, () => session.run("ROLLBACK"));
 }

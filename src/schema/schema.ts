@@ -5,7 +5,8 @@ type ObjectOf<K> = K extends Kind<infer T> ? T : never;
 
 export type SchemaObject = ObjectOf<(typeof KINDS)[number]>;
 export type KindName = SchemaObject["kind"];
-export type ObjectOfKind<K extends KindName> = Extract<SchemaObject, { kind: K }>;
+type ObjectsByKind = { [K in KindName]: Extract<SchemaObject, { kind: K }> };
+export type ObjectOfKind<K extends KindName> = ObjectsByKind[K];
 
 /** Everything in a database that Lockstep compares. Plain JSON. */
 export interface Schema {

@@ -1,5 +1,6 @@
 import { ident, literal } from "../postgres/quote";
 import type { PhasedStatement, Statements } from "./kind";
+import type { Options } from "./object";
 
 /** Joins the parts of a statement that are there. */
 export function words(...parts: readonly (string | false | null | undefined)[]): string {
@@ -9,9 +10,6 @@ export function words(...parts: readonly (string | false | null | undefined)[]):
 export const late = (sql: string): PhasedStatement => ({ sql, phase: "late" });
 export const untie = (sql: string): PhasedStatement => ({ sql, phase: "untie" });
 export const release = (sql: string): PhasedStatement => ({ sql, phase: "release" });
-
-/** Options as the catalogs store them: `name=value` each. */
-export type Options = readonly string[] | null;
 
 function optionMap(options: Options): Map<string, string> {
   return new Map(

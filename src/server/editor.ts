@@ -9,7 +9,6 @@ import {
   type Failure,
   type ProjectState,
 } from "../protocol/engine";
-import { forEditor } from "./wording";
 
 /** Diagnostics by absolute file. */
 export type Findings = ReadonlyMap<string, readonly Diagnostic[]>;
@@ -59,12 +58,7 @@ export class Editor {
 
   /** Turns an error into what the user is shown. The stack of a bug goes to the log. */
   failureOf(error: unknown): Failure {
-    if (error instanceof UserError)
-      return {
-        ...error.problem,
-        message: withoutPasswords(error.message),
-        cure: error.problem.cure && forEditor(error.problem.cure),
-      };
+    if (error instanceof UserError) return { ...error.problem, message: withoutPasswords(error.message) };
     if (error instanceof Error && error.name === "AbortError") {
       return { code: "cancelled", message: "Cancelled. Nothing was changed." };
     }

@@ -1,7 +1,7 @@
 import { basename } from "node:path";
 import { UserError } from "../errors";
-import { surveyFolder, type Finding } from "../sync/projects";
-import { gitOperation, watchFolder, type FolderWatcher } from "../sync/watch";
+import { surveyFolder, type Finding } from "../project/projects";
+import { gitOperation, watchFolder, type FolderWatcher } from "../project/watch";
 import type { Editor } from "./editor";
 import { Monitor, type Cause } from "./monitor";
 
@@ -32,13 +32,13 @@ export class Folder {
    * It never rejects: a failure becomes the projects' state. */
   survey(cause: Cause): Promise<void> {
     for (const monitor of this.monitors) monitor.expect(cause);
-    if (cause !== "glance") this.moves++;
+    if (cause !== "poll") this.moves++;
     return this.findAndVisit((monitor) => monitor.check(cause));
   }
 
   /** A command may also have changed settings that are not watched, such as those of a project that is not set up. */
-  async glance(afterActivity: boolean): Promise<void> {
-    const visit = (monitor: Monitor): Promise<void> => monitor.glance(afterActivity);
+  async poll(afterActivity: boolean): Promise<void> {
+    const visit = (monitor: Monitor): Promise<void> => monitor.poll(afterActivity);
     await (afterActivity ? this.findAndVisit(visit) : Promise.all(this.monitors.map(visit)));
   }
 

@@ -2,9 +2,9 @@ import { reasonToReview } from "../protocol/attention";
 import type { Forked } from "../protocol/fork";
 import type { Project } from "../protocol/project";
 import { apply } from "../sync/apply";
-import { fork } from "../sync/fork/fork";
+import { fork } from "../fork/fork";
 import { review } from "../sync/review";
-import type { Run } from "../sync/run";
+import type { Run } from "../project/run";
 
 /** The sync follows the rule of every other single click. */
 export async function forkAndSync(project: Project, name: string, run: Run): Promise<Forked> {

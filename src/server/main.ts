@@ -7,9 +7,12 @@ import {
   TextDocumentSyncKind,
   type WorkspaceFolder,
 } from "vscode-languageserver/node";
+import { speakToEditor } from "../audience";
 import { Editor } from "./editor";
 import { answerRequests } from "./requests";
 import { Workspace } from "./workspace";
+
+speakToEditor();
 
 const connection = createConnection();
 const documents = new TextDocuments(TextDocument);

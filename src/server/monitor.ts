@@ -3,16 +3,20 @@ import { DiagnosticSeverity } from "vscode-languageserver/node";
 import { UserError } from "../errors";
 import type { Comparison, Failure } from "../protocol/engine";
 import type { Project } from "../protocol/project";
-import { counted, DISAGREEMENT } from "../protocol/wording";
-import { withPassword, type Finding } from "../sync/projects";
-import { hasMovedSince, statusWithPulse, type Pulse, type StatusWithPulse } from "../sync/pulse";
+import { counted } from "../protocol/wording";
+import { withPassword, type Finding } from "../project/projects";
+import {
+  hasMovedSince,
+  statusWithFingerprint,
+  type Fingerprint,
+  type StatusWithFingerprint,
+} from "../sync/fingerprint";
 import type { Editor, Findings } from "./editor";
 import { loginOf } from "./login";
 import { QueryChecker } from "./query-checker";
-import { forEditor } from "./wording";
 
-/** Why a comparison is made. A `glance` has no sign that anything moved, so the last result stays on show. */
-export type Cause = "checkout" | "change" | "request" | "glance";
+/** Why a comparison is made. A `poll` has no sign that anything moved, so the last result stays on show. */
+export type Cause = "checkout" | "change" | "request" | "poll";
 
 /** What passes by itself, and so is tried again at every look. */
 const PASSING: readonly Failure["code"][] = ["unreachable", "locked", "stale"];
@@ -30,7 +34,7 @@ export class Monitor {
   private writes = 0;
   /** What the last comparison went by. */
   private comparedPlace: Finding | undefined;
-  private pulse: Pulse | undefined;
+  private fingerprint: Fingerprint | undefined;
   private readonly passwords = new Map<string, string | null>();
   private closed = false;
 
@@ -60,7 +64,7 @@ export class Monitor {
 
   /** Something moved and a check will follow, so the result on show, and any on its way, no longer holds. */
   expect(cause: Cause): void {
-    if (cause === "glance") return;
+    if (cause === "poll") return;
     this.afterCheckout ||= cause === "checkout";
     this.stop();
     if (this.writes === 0) this.show({ kind: "checking" });
@@ -68,7 +72,7 @@ export class Monitor {
 
   async check(cause: Cause): Promise<void> {
     // Starting again would throw away a model that is half built.
-    if (cause === "glance") while (this.running) await this.running.done;
+    if (cause === "poll") while (this.running) await this.running.done;
     // A write is followed by a check of its own.
     if (this.writes > 0 || this.closed) return;
     this.stop();
@@ -78,12 +82,12 @@ export class Monitor {
   }
 
   /** Compares again if the result on show may no longer hold. */
-  async glance(afterActivity: boolean): Promise<void> {
+  async poll(afterActivity: boolean): Promise<void> {
     while (this.running) await this.running.done;
     const { comparison } = this;
     const isOutOfDate = await this.isOutOfDate(afterActivity);
     // Whatever has happened meanwhile is followed by a check of its own.
-    if (isOutOfDate && this.comparison === comparison) await this.check("glance");
+    if (isOutOfDate && this.comparison === comparison) await this.check("poll");
   }
 
   /** Runs work that changes the database. */
@@ -114,7 +118,7 @@ export class Monitor {
     if (comparison.kind !== "failed" || comparison.failure.message !== failure.message) {
       this.editor.log("warn", `${this.place.name}: ${failure.message}`);
     }
-    this.pulse = undefined;
+    this.fingerprint = undefined;
     this.queries.follow(undefined);
     this.settle({ kind: "failed", failure }, findingsOf(failure));
   }
@@ -132,17 +136,17 @@ export class Monitor {
   }
 
   private async isOutOfDate(afterActivity: boolean): Promise<boolean> {
-    const { comparison, pulse } = this;
+    const { comparison, fingerprint } = this;
     if (afterActivity && this.hasNewSettings) return true;
     if (comparison.kind === "failed") {
       const { code } = comparison.failure;
       // A command may have cured anything, but servers count refused logins.
       return afterActivity ? code !== "password" : PASSING.includes(code);
     }
-    if (comparison.kind !== "compared" || !pulse) return false;
+    if (comparison.kind !== "compared" || !fingerprint) return false;
     const started = performance.now();
     try {
-      return await hasMovedSince(pulse, this.project);
+      return await hasMovedSince(fingerprint, this.project);
     } catch (error) {
       // The comparison says what is wrong.
       if (error instanceof UserError) return true;
@@ -154,16 +158,15 @@ export class Monitor {
 
   private async compare(signal: AbortSignal): Promise<void> {
     const started = performance.now();
-    const wasGlance = this.comparison.kind === "compared" && !this.hasNewSettings;
+    const wasPoll = this.comparison.kind === "compared" && !this.hasNewSettings;
     this.comparedPlace = this.place;
     try {
-      const { status: result, pulse } = await this.status(signal);
+      const { status: result, fingerprint } = await this.status(signal);
       if (signal.aborted) return;
       this.running = undefined;
-      this.pulse = pulse;
-      const disagreement = result.notes.map(forEditor).find((note) => note.startsWith(DISAGREEMENT));
-      this.settle({ kind: "compared", status: result, afterCheckout: this.afterCheckout, disagreement }, new Map());
-      if (wasGlance) return;
+      this.fingerprint = fingerprint;
+      this.settle({ kind: "compared", status: result, afterCheckout: this.afterCheckout }, new Map());
+      if (wasPoll) return;
       const found = `${counted(result.changes.length, "change")} in ${Math.round(performance.now() - started)} ms`;
       this.editor.log("info", `${this.place.name}: compared ${result.database} with ${result.model}: ${found}`);
       this.queries.follow(this.project);
@@ -173,8 +176,9 @@ export class Monitor {
   }
 
   /** The editor is asked for a stored password only after a refusal, as that can make the system ask for its keyring. */
-  private async status(signal: AbortSignal): Promise<StatusWithPulse> {
-    const read = (): Promise<StatusWithPulse> => statusWithPulse(this.project, { signal }, this.pulse);
+  private async status(signal: AbortSignal): Promise<StatusWithFingerprint> {
+    const read = (): Promise<StatusWithFingerprint> =>
+      statusWithFingerprint(this.project, { signal }, this.fingerprint);
     try {
       return await read();
     } catch (error) {

@@ -1,15 +1,18 @@
-import { readFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import picomatch from "picomatch";
 import { glob } from "tinyglobby";
 import { TextDocument } from "vscode-languageserver-textdocument";
-import { DiagnosticSeverity, type Diagnostic } from "vscode-languageserver/node";
+import { DiagnosticSeverity, Range, type Diagnostic } from "vscode-languageserver/node";
+import { UserError } from "../errors";
+import { readBytes } from "../files";
 import { portablePath } from "../paths";
 import type { Project } from "../protocol/project";
+import { textOf } from "../text";
 import type { Editor } from "./editor";
 
 /** A check loads the model into a scratch database, so it waits for a pause in the typing and in the checkouts. */
 const PAUSE_MS = 600;
+const MAX_QUERY_MB = 1;
 const NEVER_QUERIES = ["**/node_modules/**"];
 
 /** Underlines what a project's query files use and its model lacks. */
@@ -48,7 +51,7 @@ export class QueryChecker {
   private async check(project: Project, signal: AbortSignal): Promise<void> {
     const findings = new Map<string, Diagnostic[]>();
     try {
-      const files = await this.read(project);
+      const files = await this.read(project, findings);
       const problems =
         files.length > 0 ? await (await import("../sync/queries")).checkQueries(project, files, { signal }) : [];
       for (const { path, text } of files) {
@@ -70,13 +73,27 @@ export class QueryChecker {
     if (!signal.aborted) this.editor.showDiagnostics(this.owner, findings);
   }
 
-  private async read({ root, queries }: Project): Promise<{ path: string; text: string }[]> {
+  /** A file that cannot be read gets a warning among the `findings`, and the others are still checked. */
+  private async read(project: Project, findings: Map<string, Diagnostic[]>): Promise<{ path: string; text: string }[]> {
     const files = [];
-    for (const match of await glob(queries, { cwd: root, ignore: NEVER_QUERIES })) {
-      const path = resolve(root, match);
-      // The editor does not count a byte order mark, and a TextDecoder drops it.
-      files.push({ path, text: this.editor.openText(path) ?? new TextDecoder().decode(await readFile(path)) });
+    for (const match of await glob(project.queries, { cwd: project.root, ignore: NEVER_QUERIES })) {
+      const path = resolve(project.root, match);
+      try {
+        files.push({ path, text: this.textAt(path) });
+      } catch (error) {
+        if (!(error instanceof UserError)) throw error;
+        const range = Range.create(0, 0, 0, 0);
+        const message = `Its queries are not checked: ${error.message}`;
+        findings.set(path, [{ range, severity: DiagnosticSeverity.Warning, source: "Lockstep", message }]);
+      }
     }
     return files;
+  }
+
+  private textAt(path: string): string {
+    const open = this.editor.openText(path);
+    if (open === undefined) return textOf(readBytes(path, MAX_QUERY_MB, "model") ?? Buffer.alloc(0), path, "model");
+    if (Buffer.byteLength(open) <= MAX_QUERY_MB * 1024 * 1024) return open;
+    throw new UserError("model", `${path} is larger than the limit of ${MAX_QUERY_MB} MB.`);
   }
 }

@@ -3,16 +3,16 @@ import type { Answer, Call, Method, ParamsOf, ResultOf } from "../protocol/engin
 import type { ApplyResult } from "../protocol/review";
 import { apply, hasAppliedBefore } from "../sync/apply";
 import { buildDatabase } from "../sync/create-database";
-import { grantConsent, revokeConsents, unprotect } from "../sync/guard";
+import { grantConsent, revokeConsents } from "../project/guard";
 import { review } from "../sync/review";
-import type { Run } from "../sync/run";
-import { addIgnorePatterns, forgetRenames, keep } from "../sync/setup";
+import type { Run } from "../project/run";
+import { unprotectDatabase } from "../project/server-consents";
+import { addIgnorePatterns, forgetRenames, keep } from "../project/setup";
 import { discardFromShelf, restoreFromShelf } from "../sync/shelf";
 import { listShelf, shelfPage } from "../sync/shelf-items";
 import { previewUndo, undo } from "../sync/undo";
 import { exportShelfItem } from "./export";
 import { setUp, setUpOptions } from "./set-up";
-import { forEditor } from "./wording";
 import type { Workspace } from "./workspace";
 
 type Handler<M extends Method> = (params: ParamsOf<M>, run: Run) => Promise<ResultOf<M>>;
@@ -56,11 +56,10 @@ export function answerRequests(connection: Connection, workspace: Workspace): vo
     await workspace.refresh(params);
     return null;
   });
-  answer("lockstep/glance", ({ afterActivity }) => workspace.glance(afterActivity));
-  answer("lockstep/review", async ({ project, choices }, run) => {
-    const found = await review(workspace.monitor(project).settledProject, choices, run);
-    return { ...found, notes: found.notes.map(forEditor) };
-  });
+  answer("lockstep/poll", ({ afterActivity }) => workspace.poll(afterActivity));
+  answer("lockstep/review", ({ project, choices }, run) =>
+    review(workspace.monitor(project).settledProject, choices, run),
+  );
   answer("lockstep/apply", async ({ project, choices, digest }, run) =>
     logged("Applied:", await workspace.monitor(project).write((it) => apply(it, { ...choices, digest }, run))),
   );
@@ -68,17 +67,17 @@ export function answerRequests(connection: Connection, workspace: Workspace): vo
     logged("Built:", await workspace.monitor(project).write((it) => buildDatabase(it, run))),
   );
   answer("lockstep/planFork", async ({ project }, run) =>
-    (await import("../sync/fork/fork")).planFork(workspace.monitor(project).settledProject, undefined, run),
+    (await import("../fork/fork")).planFork(workspace.monitor(project).settledProject, undefined, run),
   );
   answer("lockstep/fork", async ({ project, name }, run) => {
     const { forkAndSync } = await import("./fork");
     return workspace.monitor(project).write((it) => forkAndSync(it, name, run));
   });
   answer("lockstep/forks", async ({ project }, run) =>
-    (await import("../sync/fork/manage")).listForks(workspace.monitor(project).project, run),
+    (await import("../fork/manage")).listForks(workspace.monitor(project).project, run),
   );
   answer("lockstep/dropFork", async ({ project, name }, run) => {
-    const { dropFork } = await import("../sync/fork/manage");
+    const { dropFork } = await import("../fork/manage");
     return workspace.monitor(project).write((it) => dropFork(it, name, run));
   });
   answer("lockstep/hasAppliedBefore", ({ project }, run) => hasAppliedBefore(workspace.monitor(project).project, run));
@@ -117,8 +116,8 @@ export function answerRequests(connection: Connection, workspace: Workspace): vo
     grantConsent(workspace.monitor(project).place, consent);
     return null;
   });
-  answer("lockstep/unprotect", async ({ project }) => {
-    unprotect(workspace.monitor(project).project);
+  answer("lockstep/unprotect", async ({ project }, run) => {
+    await unprotectDatabase(workspace.monitor(project).project, run);
     return null;
   });
   answer("lockstep/revokeConsents", async ({ project }) => {

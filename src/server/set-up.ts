@@ -1,7 +1,7 @@
 import { UserError } from "../errors";
 import type { Place, SetUpChoices, SetUpOptions, SetUpResult } from "../protocol/engine";
-import { findSites, projectWithoutModel } from "../sync/projects";
-import { databaseCandidates, modelCandidates, typedDatabase, writeSetup, type Candidate } from "../sync/setup";
+import { findSites, projectWithoutModel } from "../project/projects";
+import { databaseCandidates, modelCandidates, typedDatabase, writeSetup, type Candidate } from "../project/setup";
 import { loginOf } from "./login";
 
 export async function setUpOptions(place: Place): Promise<SetUpOptions> {

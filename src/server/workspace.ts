@@ -29,11 +29,11 @@ export class Workspace {
     const folders = [...this.folders.values()].filter(
       ({ monitors }) => project === undefined || monitors.some(({ id }) => id === project),
     );
-    await Promise.all(folders.map((folder) => folder.survey(quietly ? "glance" : "request")));
+    await Promise.all(folders.map((folder) => folder.survey(quietly ? "poll" : "request")));
   }
 
-  async glance(afterActivity: boolean): Promise<number> {
-    await Promise.all([...this.folders.values()].map((folder) => folder.glance(afterActivity)));
+  async poll(afterActivity: boolean): Promise<number> {
+    await Promise.all([...this.folders.values()].map((folder) => folder.poll(afterActivity)));
     return Math.max(0, ...this.monitors.map(({ lookTook }) => lookTook));
   }
 

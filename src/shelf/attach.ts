@@ -1,7 +1,7 @@
 // Matches shelved values with the staged rows that they belong to. From here on they go by the row's number, so they
 // stay with it whatever happens to its key.
 import { literal } from "../postgres/quote";
-import { storedRows, storeQuery } from "./chunks";
+import { storedRows, storeQuery } from "./stored-rows";
 import { holdsDefault } from "./defaults";
 import { fieldsOf, objectOf, removeEntry, saveEntry, type ValuesEntry } from "./entry";
 import type { CarriedEntry } from "./moves";
@@ -34,7 +34,7 @@ export async function attachValues(stage: Stage, entry: ValuesEntry, purpose: Ca
     TRUNCATE ${MATCHED};
     INSERT INTO ${MATCHED}
     SELECT CASE WHEN ${entry.kind}_note.rid IS NULL THEN r.rid END, ARRAY[${fields.all.join(", ")}], r.cell, coalesce(${isUnedited}, false)
-    FROM ${storedRows(entry, "stored")}
+    FROM ${await storedRows(session, entry, "stored")}
       LEFT JOIN (SELECT rid, ${key} AS key, ${cell} AS cell, cells[${(shape?.columns.length ?? 0) + 1}] AS writer,
                    row_number() OVER (PARTITION BY ${key} ORDER BY rid)::text AS ordinal
                  FROM ${ROWS} WHERE ${within(batches)}) r
@@ -52,6 +52,7 @@ export async function attachValues(stage: Stage, entry: ValuesEntry, purpose: Ca
     `SELECT fields FROM ${MATCHED} WHERE NOT (${isTaken}) AND ${value} IS NOT NULL`,
     width,
   );
+  if (rest && !entry.unique && entry.kind === "column" && purpose === "restore") stage.unmatched.add(objectOf(entry));
   await removeEntry(session, entry);
   if (rest) await saveEntry(session, { ...entry, ...rest, present: rest.rows, state: "held" });
   stage.job.report.stays(rest?.rows ?? 0, "values", objectOf(entry), "their rows were edited or deleted");
@@ -78,7 +79,10 @@ export async function attachValues(stage: Stage, entry: ValuesEntry, purpose: Ca
 }
 
 async function isDefault({ session, job }: Stage, entry: ValuesEntry): Promise<string> {
-  const [column, known] = [job.fates.live.find("column", objectOf(entry)), job.wishes.defaults?.get(objectOf(entry))];
+  const [column, known] = [
+    job.actions.live.find("column", objectOf(entry)),
+    job.options.defaults?.get(objectOf(entry)),
+  ];
   if (known) return `r.cell = ANY (ARRAY[${known.map(literal).join(", ")}]::text[])`;
-  return column ? holdsDefault(session, column, job.fates.live, { cell: "r.cell", writer: "r.writer" }) : "false";
+  return column ? holdsDefault(session, column, job.actions.live, { cell: "r.cell", writer: "r.writer" }) : "false";
 }

@@ -1,17 +1,18 @@
 import type { Session } from "../postgres/session";
 import type { ObjectIndex } from "../schema/object-index";
 import { objectOf, readEntries, saveEntry, type Entry, type TableEntry } from "./entry";
-import { readFormerTypes } from "./former-types";
+import { noteFormerType, readFormerTypes, type FormerType } from "./former-types";
 import { destinationOf, obstaclesOf } from "./tables";
-import type { ValueType } from "./value-type";
 
 /** The shelf, with the OID that each table it names has now. */
 export interface ShelfState {
   readonly entries: readonly Entry[];
   readonly oids: ReadonlyMap<string, number>;
   /** By qualified column. */
-  readonly formerTypes: ReadonlyMap<string, ValueType>;
+  readonly formerTypes: ReadonlyMap<string, FormerType & { readonly isInSameZone: boolean }>;
 }
+
+export const EMPTY_SHELF: ShelfState = { entries: [], oids: new Map(), formerTypes: new Map() };
 
 export async function readShelf(session: Session): Promise<ShelfState> {
   const entries = await readEntries(session);
@@ -95,6 +96,42 @@ export async function adoptTables(session: Session, live: ObjectIndex): Promise<
     if (entry.kind === "sequence" || entry.state !== "waiting" || isTrusted(entry, live, shelf)) continue;
     const table = entry.kind === "rows" ? destinationOf(entry, live) : entry.table;
     await saveEntry(session, { ...entry, tableOid: shelf.oids.get(table ?? "") ?? null, obstacles: null });
+  }
+}
+
+/** After tables were made anew with the same rows: what belonged to the old ones, as of `before`, belongs to the new ones. */
+export async function followRenewedTables(session: Session, before: ShelfState, live: ObjectIndex): Promise<void> {
+  const now = await readShelf(session);
+  const successors = new Map([...before.oids].map(([name, oid]) => [oid, now.oids.get(name)]));
+  for (const entry of now.entries) {
+    if (entry.kind === "sequence" || entry.tableOid === null) continue;
+    const tableOid = successors.get(entry.tableOid) ?? entry.tableOid;
+    if (tableOid !== entry.tableOid) await saveEntry(session, { ...entry, tableOid });
+  }
+  for (const [name, former] of before.formerTypes) {
+    const column = live.find("column", name);
+    if (column && !now.formerTypes.has(name)) await noteFormerType(session, column, former);
+  }
+}
+
+/** The OIDs of the entries that were last tried against just what `schema` has. */
+export async function triedAgainst(session: Session, schema: ObjectIndex): Promise<Set<number>> {
+  const tried = (await readEntries(session)).filter(
+    (entry) => entry.kind !== "sequence" && entry.obstacles !== null && entry.obstacles === obstaclesFor(entry, schema),
+  );
+  return new Set(tried.map(({ oid }) => oid));
+}
+
+/** A rename changes the digest of what keeps those entries out, and makes no room for them. */
+export async function followRenamedObstacles(
+  session: Session,
+  tried: ReadonlySet<number>,
+  schema: ObjectIndex,
+): Promise<void> {
+  for (const entry of tried.size > 0 ? await readEntries(session) : []) {
+    if (entry.kind === "sequence" || !tried.has(entry.oid)) continue;
+    const obstacles = obstaclesFor(entry, schema);
+    if (obstacles !== entry.obstacles) await saveEntry(session, { ...entry, obstacles });
   }
 }
 

@@ -4,15 +4,17 @@ import { UserError } from "../errors";
 import { shortName } from "../plan/wording";
 import { literal, nameParts } from "../postgres/quote";
 import { attempt } from "../postgres/savepoint";
+import { inTimeZone, UTC } from "../postgres/time-zone";
 import { sameValue } from "../schema/kind";
 import type { ObjectOfKind } from "../schema/schema";
+import { clockReaderFor } from "./clock-readings";
 import { converterOf } from "./convert";
 import type { Slot } from "./entry";
-import { checksOn, defaultOf, neutralsOf } from "./neutral";
-import { orphanReason } from "./orphans";
+import { checksOn, defaultOf, foreignKeyOf, neutralsOf } from "./neutral";
+import { orphanReason } from "./foreign-keys";
 import { cellOf, NOTES, ROWS, within, WORK, type Batch, type Stage } from "./stage";
 import { isUnique } from "./tables";
-import { isNumber, isRequired, textOf, typeOf, type Column, type ValueType } from "./value-type";
+import { inUtc, isNumber, isRequired, showsTimeZone, textOf, typeOf, type Column, type ValueType } from "./value-type";
 
 /** Where a value came from. Only the row's `own` value is never given up to satisfy a constraint. */
 export type ValueOrigin = "own" | "shelf" | "stand-in" | "fill" | "neutral";
@@ -44,11 +46,9 @@ export class ColumnWork {
     private readonly batches: readonly Batch[],
   ) {
     this.number = stage.nextNumber();
-    this.type = typeOf(column, stage.job.fates.target);
-    this.required = isRequired(column, stage.job.fates.target);
-    this.foreignKey = stage.job.fates.target
-      .partsOfKind(`table:${column.table}`, "foreign-key")
-      .find(({ columns }) => columns.includes(column.column));
+    this.type = typeOf(column, stage.job.actions.target);
+    this.required = isRequired(column, stage.job.actions.target);
+    this.foreignKey = foreignKeyOf(column, stage.job.actions.target);
   }
 
   async prepare(slots: readonly (Slot & { readonly at: number })[]): Promise<void> {
@@ -72,20 +72,34 @@ export class ColumnWork {
     }
     this.sources = [
       ...this.types.map((type, at) => this.converted("original", type, at)),
-      ...this.written(this.stage.job.wishes.using[this.column.name], "w.shown_type IS NOT NULL", is("own")),
+      ...this.written(this.stage.job.options.using[this.column.name], "w.shown_type IS NOT NULL", is("own")),
       ...this.types.map((type, at) => this.converted("shown", type, at)),
       ...this.standIns(),
       ...this.fills(),
     ];
   }
 
-  /** Why a row for which no source has a value is refused. */
+  /** SQL for the rule and the reason that refuse the work row `w`, for which no source has a value. */
   get refusal(): string {
-    return this.foreignKey ? orphanReason(this.foreignKey) : `no value fits the column ${this.column.column}`;
+    const { column } = this.column;
+    if (!this.foreignKey) return `NULL, ${literal(`no value fits the column ${column}`)}`;
+    const unknown = `they have no value for the required column ${column}, and nothing tells which row of ${shortName(this.foreignKey.references)} is theirs`;
+    const hadNone = "coalesce(w.original, w.shown) IS NULL";
+    return `CASE WHEN ${hadNone} THEN ${literal(column)} END,
+      CASE WHEN ${hadNone} THEN ${literal(unknown)} ELSE ${literal(orphanReason(this.foreignKey))} END`;
   }
 
   /** Gives a value to every row that has none. A row for which no source has one keeps a NULL `origin`. */
   async settle(): Promise<void> {
+    const { session, job } = this.stage;
+    await inTimeZone(session, job.timeZone, () => this.trySources());
+    if (job.timeZone === UTC || !showsTimeZone(this.type)) return;
+    await session.run(
+      `UPDATE ${WORK} w SET value = ${inUtc("w.value", this.type)} WHERE w.col = ${this.number} AND w.value IS NOT NULL`,
+    );
+  }
+
+  private async trySources(): Promise<void> {
     const { session } = this.stage;
     const isOpen = `w.col = ${this.number} AND w.origin IS NULL`;
     let { open } = await session.row<{ open: number }>(`SELECT count(*)::int AS open FROM ${WORK} w WHERE ${isOpen}`);
@@ -119,8 +133,17 @@ export class ColumnWork {
       origin: `CASE WHEN w.is_own THEN ${is("own")} ELSE ${is("shelf")} END`,
       meansNull: `w.${layer} IS NULL`,
       run: async (use) => {
-        const converter = await converterOf(this.stage, `w.${layer}`, from, this.type);
-        const { result } = await attempt(this.stage.session, () => use(converter.quick));
+        const { session, job } = this.stage;
+        const mayHideMoments = job.timeZone !== UTC && from.base === null;
+        const reader =
+          mayHideMoments && (await clockReaderFor(session, job.actions.target, this.type.name, from.fields));
+        const converter = await converterOf(
+          this.stage,
+          reader ? `${reader}(w.${layer})` : `w.${layer}`,
+          from,
+          this.type,
+        );
+        const { result } = await attempt(session, () => use(converter.quick));
         return result ?? use(await converter.careful());
       },
     };
@@ -128,7 +151,7 @@ export class ColumnWork {
 
   /** A key that does not convert gets a value that follows from its text, so that rows which matched still match. */
   private standIns(): Source[] {
-    const { target } = this.stage.job.fates;
+    const { target } = this.stage.job.actions;
     if (!target.dependentsOf(this.column.id).some((dependent) => dependent.kind === "foreign-key")) return [];
     const digest = "md5(coalesce(w.original, w.shown))";
     const bits = this.type.base === "bigint" ? 52 : this.type.base === "smallint" ? 15 : 30;
@@ -140,14 +163,14 @@ export class ColumnWork {
   }
 
   private fills(): Source[] {
-    const { fates, wishes } = this.stage.job;
+    const { actions, options } = this.stage.job;
     // A value that did not convert becomes NULL where it can: a default would pass for data.
     const wantsValue = this.required ? "true" : "w.shown_type IS NULL";
     // A row that had a parent is never handed to another.
     const isFillable = this.foreignKey ? "coalesce(w.original, w.shown) IS NULL" : "true";
-    const byDefault = defaultOf(this.column, fates.target);
+    const byDefault = defaultOf(this.column, actions.target);
     const first = Math.min(...this.batches.map((batch) => batch.first));
-    const checks = checksOn(this.column, fates.target)
+    const checks = checksOn(this.column, actions.target)
       .filter((check) => check.dependsOn.filter((id) => id.startsWith("column:")).length === 1)
       .map(({ definition }) => definition.replace(/^CHECK |( NO INHERIT| NOT ENFORCED)+$/g, ""))
       .map(
@@ -155,14 +178,14 @@ export class ColumnWork {
           `(SELECT ${test} FROM (SELECT found.value::${this.column.type} AS ${this.column.column}) candidate) IS NOT FALSE`,
       );
     const isFree = `NOT EXISTS (SELECT FROM ${WORK} o WHERE o.col = ${this.number} AND o.value = found.value)`;
-    const check = [...checks, ...(isUnique(this.column, fates.target) ? [isFree] : []), "true"].join(" AND ");
+    const check = [...checks, ...(isUnique(this.column, actions.target) ? [isFree] : []), "true"].join(" AND ");
     return [
-      ...this.written(wishes.fills[this.column.name], wantsValue, is("fill")),
+      ...this.written(options.fills[this.column.name], wantsValue, is("fill")),
       ...(byDefault
         ? [{ ...this.candidate(byDefault, `${wantsValue} AND ${isFillable}`, "fill"), meansNull: "true" }]
         : []),
       { when: String(!this.required), origin: is("fill"), meansNull: "true", run: (use) => use("NULL::text") },
-      ...neutralsOf(this.column, fates.target, `(w.rid - ${first - 1})`).map((value) => ({
+      ...neutralsOf(this.column, actions.target, `(w.rid - ${first - 1})`).map((value) => ({
         ...this.candidate(value, isFillable, "neutral"),
         check,
       })),

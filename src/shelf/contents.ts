@@ -1,21 +1,23 @@
 // An entry as a table that a person can read.
-import { literal, nameParts } from "../postgres/quote";
-import { storedRows } from "./chunks";
+import { nameParts } from "../postgres/quote";
+import type { Session } from "../postgres/session";
 import { fieldsOf, type Entry } from "./entry";
+import { queryBlocks, type Layout } from "./stored-rows";
 
 export interface Contents {
   readonly columns: readonly string[];
-  /** Gives each row as `cells`, a JSON array of texts. */
-  readonly query: string;
+  /** The rows, about a megabyte at a time. */
+  readonly batches: AsyncIterable<Row[]> | Iterable<Row[]>;
 }
 
-export function contentsOf(entry: Entry): Contents {
-  if (entry.kind === "sequence")
-    return { columns: ["position"], query: `SELECT json_build_array(${literal(entry.position)}::text) AS cells` };
+type Row = readonly (string | null)[];
+
+export function contentsOf(session: Session, entry: Entry): Contents {
+  if (entry.kind === "sequence") return { columns: ["position"], batches: [[[entry.position]]] };
   const plain = (column: string): string => nameParts(column).join();
   const of = (cells: readonly (readonly [string, string])[], condition = "true"): Contents => ({
     columns: cells.map(([name]) => name),
-    query: `SELECT to_json(ARRAY[${cells.map(([, sql]) => sql).join(", ")}]::text[]) AS cells FROM ${storedRows(entry, "s")} WHERE ${condition}`,
+    batches: batchesOf(session, entry, `ARRAY[${cells.map(([, sql]) => sql).join(", ")}]::text[]`, condition),
   });
   if (entry.kind === "rows") {
     const slots = entry.slots.map(({ column, kind }, at) => {
@@ -32,4 +34,10 @@ export function contentsOf(entry: Entry): Contents {
   return entry.kind === "column"
     ? of(own, `${value} IS NOT NULL`)
     : of([...own, [`${plain(entry.column)} (became)`, left]]);
+}
+
+async function* batchesOf(session: Session, rows: Layout, cells: string, condition: string): AsyncGenerator<Row[]> {
+  const query = (from: string): string => `SELECT json_agg(${cells}) AS batch FROM ${from} WHERE ${condition}`;
+  for await (const [found] of queryBlocks<{ batch: Row[] | null }>(session, rows, query))
+    if (found?.batch) yield found.batch;
 }

@@ -1,10 +1,14 @@
 import { literal } from "../postgres/quote";
 import { attempt } from "../postgres/savepoint";
+import type { Session } from "../postgres/session";
 import { sameValue } from "../schema/kind";
-import type { Stage } from "./stage";
-import { elementOf, isNumber, isString, textOf, type ValueType } from "./value-type";
+import { elementOf, isNumber, isString, isTemporal, textOf, type ValueType } from "./value-type";
 
-type Workplace = Pick<Stage, "session" | "nextNumber">;
+interface Workplace {
+  readonly session: Session;
+  /** For the names of temporary objects. */
+  nextNumber(): number;
+}
 
 const isJson = (type: ValueType): boolean => type.base === "json" || type.base === "jsonb";
 const isArray = (type: ValueType): boolean => (type.base ?? type.name).endsWith("[]");
@@ -15,6 +19,8 @@ export function castsOf(text: string, from: ValueType, to: ValueType): string[] 
   const ways = [
     typed,
     isJson(to) && typed !== text && `to_jsonb(${typed})`,
+    // The stored text is in UTC, and this one is in the session's zone.
+    isTemporal(from) && `${typed}::text`,
     text,
     isJson(to) && `to_jsonb(${text})`,
     isJson(from) && isArray(to) && `ARRAY(SELECT jsonb_array_elements_text(${text}::jsonb))`,

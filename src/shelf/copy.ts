@@ -38,26 +38,21 @@ export async function copyPositions(from: Session, to: Session, schema: ObjectIn
   }
 }
 
-/** The entries keep their OIDs, and stand to the copied tables as they stood to the originals. */
+/** The entries keep their ids, and stand to the copied tables as they stood to the originals. */
 export async function copyShelf(
-  from: Session,
   to: Session,
   shelf: ShelfState & { readonly entries: readonly TableEntry[] },
   schema: ObjectIndex,
 ): Promise<void> {
-  for (const entry of shelf.entries) {
-    const { bytes } = await from.row<{ bytes: Buffer }>("SELECT lo_get($1) AS bytes", [entry.oid]);
-    await to.rows("SELECT lo_from_bytea($1, $2)", [entry.oid, bytes]);
-    await saveEntry(to, entry);
-  }
+  for (const entry of shelf.entries) await saveEntry(to, entry);
   const { oids } = await readShelf(to);
   for (const entry of shelf.entries) {
     const table = entry.kind === "rows" ? destinationOf(entry, schema) : entry.table;
     const state = entry.state === "waiting" && !isTrusted(entry, schema, shelf) ? "doubtful" : entry.state;
     await saveEntry(to, { ...entry, state, tableOid: oids.get(table ?? "") ?? null });
   }
-  for (const [name, type] of shelf.formerTypes) {
+  for (const [name, former] of shelf.formerTypes) {
     const column = schema.find("column", name);
-    if (column) await noteFormerType(to, column, type);
+    if (column) await noteFormerType(to, column, former);
   }
 }

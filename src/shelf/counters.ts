@@ -4,6 +4,7 @@ import { literal } from "../postgres/quote";
 import type { Session } from "../postgres/session";
 import type { ObjectIndex } from "../schema/object-index";
 import type { ObjectOfKind, SchemaObject } from "../schema/schema";
+import { newItemId } from "../store/items";
 import { removeEntry, saveEntry, type Entry, type SequenceEntry } from "./entry";
 import type { Job } from "./job";
 import { seeingAllRows } from "./quiet";
@@ -36,12 +37,12 @@ function readPosition(session: Session, counter: Counter): Promise<Pick<Position
 }
 
 /** The positions of the counters that the plan drops or alters, where they have been used. */
-export async function takePositions({ session, fates }: Job): Promise<Position[]> {
+export async function takePositions({ session, actions }: Job): Promise<Position[]> {
   const positions: Position[] = [];
-  for (const counter of [...fates.all.keys()].map((id) => fates.live.get(id)).filter(isCounter)) {
+  for (const counter of [...actions.all.keys()].map((id) => actions.live.get(id)).filter(isCounter)) {
     const { position, called } = await readPosition(session, counter);
     if (called || position !== counter.start)
-      positions.push({ sequence: sequenceOf(counter), column: columnOf(counter, fates.live), position, called });
+      positions.push({ sequence: sequenceOf(counter), column: columnOf(counter, actions.live), position, called });
   }
   return positions;
 }
@@ -67,28 +68,27 @@ export async function advance(
 
 /** Gives the counters that the plan made or altered their positions, and shelves the positions that have no counter. */
 export async function putPositions(job: Job, taken: readonly Position[], entries: readonly Entry[]): Promise<void> {
-  const { session, fates, origin, report, wishes } = job;
+  const { session, actions, origin, report, options } = job;
   for (const entry of entries.filter((own) => own.kind === "sequence")) {
-    const counter = counterFor(entry, fates.target);
-    const isDue = counter && (fates.all.has(counter.id) || wishes.restore.has(entry.oid));
+    const counter = counterFor(entry, actions.target);
+    const isDue = counter && (actions.all.has(counter.id) || options.restore.has(entry.oid));
     if (isDue && (await advance(session, counter, entry))) await removeEntry(session, entry);
   }
   for (const position of taken) {
-    const counter = counterFor(position, fates.target);
+    const counter = counterFor(position, actions.target);
     if (counter && (await advance(session, counter, position))) continue;
-    const { oid } = await session.row<{ oid: number }>("SELECT lo_create(0) AS oid");
-    await saveEntry(session, { ...position, ...origin, kind: "sequence", oid });
+    await saveEntry(session, { ...position, ...origin, kind: "sequence", oid: newItemId(session) });
     report.done.push(`Shelved the position of ${shortName(position.sequence)}.`);
   }
 }
 
 /** Moves counters past the keys in the tables that got rows back, and in the columns that got a counter. */
-export async function passKeys({ session, fates, moves }: Job): Promise<void> {
-  const { target } = fates;
-  const renumbered = [...fates.all.keys()].flatMap((id): Column[] => {
+export async function passKeys({ session, actions, moves }: Job): Promise<void> {
+  const { target } = actions;
+  const renumbered = [...actions.all.keys()].flatMap((id): Column[] => {
     const object = target.get(id);
     const column = (object?.kind === "identity" || object?.kind === "default") && target.find("column", object.name);
-    return column && fates.live.has(column.id) ? [column] : [];
+    return column && actions.live.has(column.id) ? [column] : [];
   });
   const refilled = [...moves.reloaded, ...moves.restoredRows.flatMap((entry) => destinationOf(entry, target) ?? [])];
   const restored = moves.retyped.flatMap(({ after }) => after);

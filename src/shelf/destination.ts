@@ -15,7 +15,7 @@ export class Destination {
     readonly table: string,
     readonly batches: readonly Batch[],
   ) {
-    this.columns = columnsOf(table, stage.job.fates.target).filter((column) => !column.generated);
+    this.columns = columnsOf(table, stage.job.actions.target).filter((column) => !column.generated);
   }
 
   async prepare(): Promise<void> {
@@ -36,8 +36,8 @@ export class Destination {
       for (const work of this.work) {
         await work.settle();
         await this.stage.session.run(`
-          INSERT INTO ${REFUSED} SELECT rid, NULL, NULL, ${literal(work.refusal)}, true
-          FROM ${WORK} WHERE col = ${work.number} AND origin IS NULL ON CONFLICT DO NOTHING`);
+          INSERT INTO ${REFUSED} SELECT rid, NULL, ${work.refusal}, true
+          FROM ${WORK} w WHERE col = ${work.number} AND origin IS NULL ON CONFLICT DO NOTHING`);
       }
       for (const batch of this.batches) await this.stage.session.run(`DO ${literal(this.insertion(batch))}`);
     } while (await this.reconsider());
@@ -68,7 +68,7 @@ export class Destination {
   }
 
   private involves(relation: string | null, rule: string | null, column: Column): boolean {
-    const { target } = this.stage.job.fates;
+    const { target } = this.stage.job.actions;
     const table = relation ?? this.table;
     const constraint = target
       .partsOf(`table:${table}`)
@@ -82,15 +82,17 @@ export class Destination {
   }
 
   private async goesInAsItIs(column: Column): Promise<boolean> {
-    const { fates, wishes } = this.stage.job;
-    const type = typeOf(column, fates.target);
+    const { actions, options } = this.stage.job;
+    const type = typeOf(column, actions.target);
     const hasSameType = (batch: Batch): boolean =>
       batch.columns.some((own) => own.column === column.column && sameValue(own.type, type)) &&
-      (batch.entry ? type.base === type.name : !typesBelow(column, fates.target).some(({ id }) => fates.all.has(id)));
-    if (column.name in wishes.using || !this.batches.every(hasSameType)) return false;
-    if (!isRequired(column, fates.target)) return true;
+      (batch.entry
+        ? type.base === type.name
+        : !typesBelow(column, actions.target).some(({ id }) => actions.all.has(id)));
+    if (column.name in options.using || !this.batches.every(hasSameType)) return false;
+    if (!isRequired(column, actions.target)) return true;
     const nulls = this.batches
-      .filter((batch) => batch.entry || !fates.live.find("column", `${batch.table}.${column.column}`)?.notNull)
+      .filter((batch) => batch.entry || !actions.live.find("column", `${batch.table}.${column.column}`)?.notNull)
       .map((batch) => `${within([batch])} AND ${cellOf(batch, column.column)} IS NULL`);
     return (
       nulls.length === 0 ||

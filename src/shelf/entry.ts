@@ -1,12 +1,12 @@
-// The shelf's stored format. An entry is a large object with this JSON in its comment.
+// The shelf's stored format. An entry is an item of the store with this JSON.
 import * as v from "valibot";
 import type { Session } from "../postgres/session";
-import { Layout } from "./chunks";
-import { findLabelled, parseStored, setLabel, unlink } from "./records";
+import { checkStored } from "../store/format";
+import { readItems, removeItem, saveItems } from "../store/items";
+import type { Item } from "../store/state";
+import { Layout } from "./stored-rows";
 import { ValueType } from "./value-type";
 
-export const ENTRY_LABEL = "lockstep:shelf:";
-/** Version 2 adds `owner`. An entry without one is still written as version 1, which every release reads. */
 const VERSION = 2;
 
 const Origin = v.object({ branch: v.nullable(v.string()), shelvedAt: v.string() });
@@ -90,26 +90,37 @@ export type Entry = TableEntry | SequenceEntry;
 /** A new entry gets its table and its obstacles at the end of the sync. */
 export const UNANCHORED = { state: "waiting", tableOid: null, obstacles: null } as const;
 
+const FORMAT = { name: "The shelf", version: VERSION, shape: Stored };
+const parsed = new WeakMap<Item, Entry>();
+
 /** Newest first. */
 export async function readEntries(session: Session): Promise<Entry[]> {
-  return (await findLabelled(session, ENTRY_LABEL))
-    .map(({ oid, label }) => ({ ...parseStored(label, Stored, VERSION, "The shelf"), oid }))
+  return (await readItems(session))
+    .flatMap((item) => entryIn(item) ?? [])
     .sort((a, b) => Date.parse(b.shelvedAt) - Date.parse(a.shelvedAt));
 }
 
-export async function saveEntry(session: Session, entry: Entry): Promise<void> {
-  const version = isOwned(entry) ? VERSION : 1;
-  await setLabel(session, entry.oid, ENTRY_LABEL + JSON.stringify({ version, ...v.parse(Stored, entry) }));
+/** Undefined for an item that is not on the shelf. */
+export function entryIn(item: Item): Entry | undefined {
+  if (item.use !== "shelf") return undefined;
+  const entry = parsed.get(item) ?? {
+    ...checkStored(item.entry, FORMAT, "Please report this as a bug."),
+    oid: item.id,
+  };
+  parsed.set(item, entry);
+  if (!item.isInherited || entry.kind === "sequence") return entry;
+  // The same keys may belong to other rows now, so it comes back only when the user asks.
+  return { ...entry, owner: undefined, state: entry.kind === "rows" && entry.extension ? "held" : "doubtful" };
 }
 
-/** For the comment of any large object. */
-export function isLabelledDoubtful(label: string | null): boolean {
-  const entry =
-    label?.startsWith(ENTRY_LABEL) && parseStored(label.slice(ENTRY_LABEL.length), Stored, VERSION, "The shelf");
-  return !!entry && entry.kind !== "sequence" && entry.state === "doubtful";
+export function saveEntry(session: Session, entry: Entry): Promise<void> {
+  const file = entry.kind === "sequence" ? undefined : entry.file;
+  return saveItems(session, [
+    { id: entry.oid, use: "shelf", file, entry: { version: VERSION, ...v.parse(Stored, entry) } },
+  ]);
 }
 
-/** The OIDs of the entries that may come back by themselves. */
+/** The ids of the entries that may come back by themselves. */
 export function returnableOf(entries: readonly Entry[]): Set<number> {
   return new Set(
     entries.flatMap((entry) => (entry.kind !== "sequence" && entry.state === "doubtful" ? [] : entry.oid)),
@@ -121,7 +132,7 @@ export function isOwned(entry: Entry): boolean {
 }
 
 export function removeEntry(session: Session, entry: Entry): Promise<void> {
-  return unlink(session, entry.oid);
+  return removeItem(session, entry.oid);
 }
 
 export function objectOf(entry: Entry): string {
@@ -143,7 +154,7 @@ export function fieldsOf(entry: ValuesEntry): {
   all: string[];
 } {
   const key = entry.key.map((_, at) => `f${at}`);
-  const all = (entry.chunks[0] ?? []).map((_, at) => `f${at}`);
+  const all = Array.from({ length: entry.width }, (_, at) => `f${at}`);
   return {
     key,
     value: `f${key.length}`,

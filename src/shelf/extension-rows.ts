@@ -1,9 +1,9 @@
 // An extension's tables are no part of a schema as Lockstep reads it, but they may hold rows of the user's.
-import type { Fates } from "../plan/fates";
+import type { Actions } from "../plan/actions";
 import { literal, nameParts } from "../postgres/quote";
 import { attempt } from "../postgres/savepoint";
 import type { Session } from "../postgres/session";
-import { storedRows, storeQuery } from "./chunks";
+import { storedRows, storeQuery } from "./stored-rows";
 import { readEntries, removeEntry, saveEntry, UNANCHORED, type RowsEntry } from "./entry";
 import { fromBranch, type Job } from "./job";
 import { quietly } from "./quiet";
@@ -33,14 +33,14 @@ export function tablesOfExtensions(session: Session): Promise<ExtensionTable[]> 
 }
 
 /** Those of the extensions that the plan drops. */
-export async function doomedTables(session: Session, fates: Fates): Promise<ExtensionTable[]> {
-  const isDropped = (name: string): boolean => fates.isDropped(`extension:${name}`);
-  if (!fates.live.ofKind("extension").some(({ name }) => isDropped(name))) return [];
+export async function doomedTables(session: Session, actions: Actions): Promise<ExtensionTable[]> {
+  const isDropped = (name: string): boolean => actions.isDropped(`extension:${name}`);
+  if (!actions.live.ofKind("extension").some(({ name }) => isDropped(name))) return [];
   return (await tablesOfExtensions(session)).filter(({ extension }) => isDropped(extension));
 }
 
-export async function shelveExtensionRows({ session, fates, origin, report }: Job): Promise<void> {
-  for (const { extension, name, usersRows, columns } of await doomedTables(session, fates)) {
+export async function shelveExtensionRows({ session, actions, origin, report }: Job): Promise<void> {
+  for (const { extension, name, usersRows, columns } of await doomedTables(session, actions)) {
     const cells = columns.map(({ column, type }) => `, ${textOf(`t.${column}`, type)} COLLATE "C"`);
     const query = `SELECT ARRAY[NULL::text${cells.join("")}] FROM ${usersRows}`;
     // Unlike LOCK, reading needs no more than the privilege that everyone has on most such tables.
@@ -56,12 +56,12 @@ export async function shelveExtensionRows({ session, fates, origin, report }: Jo
 
 /** Restores into the extensions that the plan has made, and what was asked for. */
 export async function restoreExtensionRows(job: Job): Promise<void> {
-  const { session, fates, wishes, report } = job;
-  if (wishes.restore.size === 0 && !fates.target.ofKind("extension").some(({ id }) => fates.isCreated(id))) return;
+  const { session, actions, options, report } = job;
+  if (options.restore.size === 0 && !actions.target.ofKind("extension").some(({ id }) => actions.isCreated(id))) return;
   let waiting = (await readEntries(session)).flatMap((entry) =>
     entry.kind === "rows" &&
     entry.extension &&
-    (wishes.restore.has(entry.oid) || (entry.state === "waiting" && fates.isCreated(`extension:${entry.extension}`)))
+    (options.restore.has(entry.oid) || (entry.state === "waiting" && actions.isCreated(`extension:${entry.extension}`)))
       ? entry
       : [],
   );
@@ -91,7 +91,7 @@ async function insert({ session, report }: Job, entry: RowsEntry, { name, column
   const values = entry.columns.map(
     ({ column }, at) => `${fields[at]}::${columns.find((own) => own.column === column)?.type.name ?? "text"}`,
   );
-  const missing = `${storedRows(entry, "s")} WHERE NOT EXISTS (
+  const missing = `${await storedRows(session, entry, "s")} WHERE NOT EXISTS (
     SELECT FROM ONLY ${name} t WHERE ARRAY[${texts.join(", ")}]::text[] = ARRAY[${fields.join(", ")}]::text[])`;
   const insertion = `INSERT INTO ${name} (${entry.columns.map(({ column }) => column).join(", ")}) OVERRIDING SYSTEM VALUE
     SELECT ${values.join(", ")} FROM ${missing} ON CONFLICT DO NOTHING`;

@@ -1,61 +1,63 @@
 // The direct way for rows that leave or enter a table whose other rows stay where they are.
 import type { Conflict } from "../protocol/review";
-import { storedRows, storeQuery } from "./chunks";
+import { storedRows, storeQuery } from "./stored-rows";
 import type { ShelfState } from "./claims";
 import { removeEntry, saveEntry, UNANCHORED, type RowsEntry } from "./entry";
 import { fromBranch, NeedsReload, type Job } from "./job";
-import { Misfits, newRulesOf, withDependentTables } from "./misfits";
+import { RejectedRows, newRulesOf, withDependentTables } from "./rejected-rows";
 import { quietly } from "./quiet";
 import { ancestorsOf, destinationOf, foreignKeysAround, rootOf, storedColumnsOf, treeOf } from "./tables";
 import { textOf } from "./value-type";
 
 /** Shelves the rows that the plan's new constraints refuse, with those that depend on them. */
-export async function setMisfitsAside(job: Job, shelf: ShelfState): Promise<Conflict[]> {
-  const { session, fates, moves } = job;
-  const rules = newRulesOf(fates).filter(({ table }) => !moves.reloaded.has(table));
-  const parents = rules.flatMap((rule) => (rule.kind === "foreign-key" ? treeOf(rule.references, fates.live) : []));
+export async function setRejectedRowsAside(job: Job, shelf: ShelfState): Promise<Conflict[]> {
+  const { session, actions, moves } = job;
+  const rules = newRulesOf(actions).filter(({ table }) => !moves.reloaded.has(table));
+  const parents = rules.flatMap((rule) => (rule.kind === "foreign-key" ? treeOf(rule.references, actions.live) : []));
   const own = withDependentTables(
     rules.map(({ table }) => table),
-    fates,
+    actions,
   );
-  const tables = [...new Set([...own, ...parents])].filter((table) => fates.live.find("table", table)?.server === null);
+  const tables = [...new Set([...own, ...parents])].filter(
+    (table) => actions.live.find("table", table)?.server === null,
+  );
   if (tables.length === 0) return [];
   await session.run(`LOCK TABLE ${tables.map((table) => `ONLY ${table}`).join(", ")}`);
   return quietly(session, tables, async () => {
-    const misfits = new Misfits(session, fates);
-    await misfits.findRefusedBy(rules);
-    const losing = [...new Set(misfits.groups.map(({ table }) => rootOf(table, fates.live)))];
+    const rejected = new RejectedRows(session, actions);
+    await rejected.findRefusedBy(rules);
+    const losing = [...new Set(rejected.groups.map(({ table }) => rootOf(table, actions.live)))];
     const isPlain = (root: string): boolean =>
       !moves.reloaded.has(root) &&
       // Values that wait for a row have to leave with it.
       !shelf.entries.some((entry) => "key" in entry && entry.state === "waiting" && entry.table === root) &&
       // Such a key would act on rows that are to stay.
-      !foreignKeysAround(treeOf(root, fates.live), fates.live).some(
-        (key) => rootOf(key.references, fates.live) === root && (!key.valid || fates.all.has(key.id)),
+      !foreignKeysAround(treeOf(root, actions.live), actions.live).some(
+        (key) => rootOf(key.references, actions.live) === root && (!key.valid || actions.all.has(key.id)),
       );
     // A parent that is about to get rows may be the one that an orphan lacks.
-    const arriving = [...moves.reloaded, ...moves.restoredRows.map((entry) => destinationOf(entry, fates.target))];
-    const isEarly = misfits.groups.some(({ cause }) => {
-      const rule = fates.target.get(cause);
+    const arriving = [...moves.reloaded, ...moves.restoredRows.map((entry) => destinationOf(entry, actions.target))];
+    const isEarly = rejected.groups.some(({ cause }) => {
+      const rule = actions.target.get(cause);
       return rule?.kind === "foreign-key" && arriving.includes(rule.references);
     });
-    if (losing.length > 0 && (!misfits.isComplete || isEarly || !losing.every(isPlain)))
+    if (losing.length > 0 && (!rejected.isComplete || isEarly || !losing.every(isPlain)))
       throw new NeedsReload(...losing);
-    const conflicts = await misfits.conflicts();
-    await shelveRows(job, misfits);
+    const conflicts = await rejected.conflicts();
+    await shelveRows(job, rejected);
     return conflicts;
   });
 }
 
 /** Moves the rows to the shelf. */
 export async function shelveRows(
-  { session, fates: { live }, origin, report }: Pick<Job, "session" | "fates" | "origin" | "report">,
-  misfits: Misfits,
+  { session, actions: { live }, origin, report }: Pick<Job, "session" | "actions" | "origin" | "report">,
+  rejected: RejectedRows,
 ): Promise<void> {
   const deletions: string[] = [];
-  for (const table of new Set(misfits.groups.map((group) => group.table))) {
-    const groups = misfits.groups.filter((group) => group.table === table);
-    const rows = `ONLY ${table} t WHERE ${misfits.isGone("t", groups)}`;
+  for (const table of new Set(rejected.groups.map((group) => group.table))) {
+    const groups = rejected.groups.filter((group) => group.table === table);
+    const rows = `ONLY ${table} t WHERE ${rejected.isGone("t", groups)}`;
     const columns = storedColumnsOf(table, live);
     const cells = columns.map(({ column, type }) => `, ${textOf(`t.${column}`, type)} COLLATE "C"`);
     const query = `SELECT ARRAY[NULL::text${cells.join("")}] FROM ${rows} ORDER BY t.ctid`;
@@ -72,12 +74,13 @@ export async function shelveRows(
 }
 
 /** Inserts all of an entry's rows, or fails. */
-export async function restoreRows({ session, fates, report }: Job, entry: RowsEntry, table: string): Promise<void> {
+export async function restoreRows({ session, actions, report }: Job, entry: RowsEntry, table: string): Promise<void> {
   const stored = entry.columns.flatMap((own, at) => (own.generated ? [] : { ...own, field: `f${at + 1}` }));
   const names = stored.length > 0 ? `(${stored.map(({ column }) => column).join(", ")})` : "";
-  await quietly(session, treeOf(table, fates.target), () =>
+  const rows = await storedRows(session, entry, "s");
+  await quietly(session, treeOf(table, actions.target), () =>
     session.run(`INSERT INTO ${table} ${names} OVERRIDING SYSTEM VALUE
-      SELECT ${stored.map(({ field, type }) => `${field}::${type.name}`).join(", ")} FROM ${storedRows(entry, "s")}`),
+      SELECT ${stored.map(({ field, type }) => `${field}::${type.name}`).join(", ")} FROM ${rows}`),
   );
   await removeEntry(session, entry);
   report.say("Restored", entry.rows, "rows", entry.table, fromBranch(entry));

@@ -1,6 +1,6 @@
 // What a change would do to the data, found by reading alone.
 import type { Change } from "../plan/changes";
-import type { Fates } from "../plan/fates";
+import type { Actions } from "../plan/actions";
 import { attempt } from "../postgres/savepoint";
 import type { Session } from "../postgres/session";
 import type { DataEffect, Fill } from "../protocol/review";
@@ -24,8 +24,8 @@ export interface Prospect {
   readonly count: string;
 }
 
-export function prospectsOf(change: Change, fates: Fates): Prospect[] {
-  const { live, target } = fates;
+export function prospectsOf(change: Change, actions: Actions): Prospect[] {
+  const { live, target } = actions;
   return [...change.members.map(({ id }) => id), ...change.inTheWay].flatMap((id): Prospect[] => {
     const [before, after] = [live.get(id), target.get(id)];
     if (before?.kind === "table" && !after && leavesOf(before.name, live).includes(before.name)) {
@@ -46,7 +46,7 @@ export function prospectsOf(change: Change, fates: Fates): Prospect[] {
     if (!wanted || wanted.generated) return old && !old.generated ? [prospect("shelves", `count(${old.column})`)] : [];
     const isNewlyRequired = isRequired(wanted, target) && !(old && isRequired(old, live));
     return [
-      ...(old && !keepsText(old, fates) ? [prospect("converts", `count(${old.column})`)] : []),
+      ...(old && !keepsText(old, actions) ? [prospect("converts", `count(${old.column})`)] : []),
       ...(isNewlyRequired ? [prospect("fills", `count(*)${old ? ` - count(${old.column})` : ""}`)] : []),
     ];
   });
@@ -69,21 +69,22 @@ export async function countAll(session: Session, prospects: readonly Prospect[])
 /** `isLimit`: it may come to fewer. */
 export function effectOf({ kind, column }: Prospect, count: number | undefined, isLimit: boolean): DataEffect {
   const unit = column ? "values" : "rows";
-  const fate = {
+  const outcome = {
     shelves: "shelved",
     converts: "converted, with the originals kept that would not come back",
     fills: "filled",
   }[kind];
   if (count === undefined)
-    return { kind, count: 0, unit, isUncounted: true, text: `${unit} that this role cannot count will be ${fate}` };
-  return { kind, count, unit, text: `${isLimit ? "up to " : ""}${counted(count, ONE_OF[unit])} will be ${fate}` };
+    return { kind, count: 0, unit, isUncounted: true, text: `${unit} that this role cannot count will be ${outcome}` };
+  return { kind, count, unit, text: `${isLimit ? "up to " : ""}${counted(count, ONE_OF[unit])} will be ${outcome}` };
 }
 
-export function fillOf(column: Column, { target }: Fates, fills: Readonly<Record<string, string>>): Fill {
+export function fillOf(column: Column, { target }: Actions, fills: Readonly<Record<string, string>>): Fill {
   const [own, byDefault] = [fills[column.name], defaultOf(column, target)];
   if (own !== undefined) return { column: column.name, expression: own, source: "user" };
   if (byDefault !== undefined) return { column: column.name, expression: byDefault, source: "default" };
-  return { column: column.name, expression: neutralsOf(column, target, "(row number)")[0] ?? "", source: "neutral" };
+  const [neutral] = neutralsOf(column, target, "(row number)");
+  return { column: column.name, expression: neutral ?? "", source: neutral === undefined ? "none" : "neutral" };
 }
 
 export function megabytes(bytes: number): string {
@@ -93,26 +94,26 @@ export function megabytes(bytes: number): string {
 export async function largeShelvingWarning(
   session: Session,
   changes: readonly Change[],
-  fates: Fates,
+  actions: Actions,
 ): Promise<string | undefined> {
-  const prospects = changes.flatMap((change) => prospectsOf(change, fates)).filter(({ kind }) => kind === "shelves");
+  const prospects = changes.flatMap((change) => prospectsOf(change, actions)).filter(({ kind }) => kind === "shelves");
   if (prospects.length === 0) return undefined;
   const sizes = await session.rows<{ name: string; bytes: number }>(
     "SELECT name, pg_table_size(name::regclass)::float8 AS bytes FROM unnest($1::text[]) name",
-    [[...new Set(prospects.flatMap(({ table }) => leavesOf(table, fates.live)))]],
+    [[...new Set(prospects.flatMap(({ table }) => leavesOf(table, actions.live)))]],
   );
   const sizeOf = new Map(sizes.map(({ name, bytes }) => [name, bytes]));
   if (sizes.reduce((total, { bytes }) => total + bytes, 0) < LARGE_SHELVING_BYTES) return undefined;
   let total = 0;
   for (const { table, column } of prospects) {
-    const whole = leavesOf(table, fates.live).reduce((sum, leaf) => sum + (sizeOf.get(leaf) ?? 0), 0);
+    const whole = leavesOf(table, actions.live).reduce((sum, leaf) => sum + (sizeOf.get(leaf) ?? 0), 0);
     // About 8 MB of a table say enough about one of its columns.
     const percent = Math.min(100, (100 * 8 * 1024 * 1024) / (whole + 1));
-    const sampled = `SELECT coalesce(sum(pg_column_size(${column?.column})), 0)::float8 AS bytes FROM ${rowsIn(table, fates.live)} TABLESAMPLE SYSTEM (${percent})`;
+    const sampled = `SELECT coalesce(sum(pg_column_size(${column?.column})), 0)::float8 AS bytes FROM ${rowsIn(table, actions.live)} TABLESAMPLE SYSTEM (${percent})`;
     const isReadable = column && (await canRead(session, table));
     total += isReadable ? ((await session.row<{ bytes: number }>(sampled)).bytes * 100) / percent : whole;
   }
   return total < LARGE_SHELVING_BYTES
     ? undefined
-    : `This sync shelves about ${megabytes(total)}, which stay in the database until they are restored or discarded.`;
+    : `This sync shelves about ${megabytes(total)}, which stay on disk until they are restored or discarded.`;
 }

@@ -1,18 +1,21 @@
-import type { Fates } from "../plan/fates";
+import type { Actions } from "../plan/actions";
 import { shortName } from "../plan/wording";
 import type { Session } from "../postgres/session";
 import type { Applied, Conflict, Tally } from "../protocol/review";
 import { counted, ONE_OF } from "../protocol/wording";
+import { withSecretsMasked } from "../secrets";
 import type { Origin } from "./entry";
-import type { Moves, Wishes } from "./moves";
+import type { Moves, MoveOptions } from "./moves";
 
 /** What every part of moving the data shares, for one attempt at one plan. */
 export interface Job {
   readonly session: Session;
-  readonly fates: Fates;
+  readonly actions: Actions;
   readonly moves: Moves;
-  readonly wishes: Wishes;
+  readonly options: MoveOptions;
   readonly origin: Origin;
+  /** The database's own, in which values are converted and filled. */
+  readonly timeZone: string;
   readonly report: Report;
   /** Also the place where a cancellation takes effect. */
   readonly progress: (message: string) => void;
@@ -44,6 +47,8 @@ export class Report {
   readonly warnings: string[] = [];
   readonly tallies: (Tally & { readonly detail: string })[] = [];
   readonly conflicts: Conflict[] = [];
+  /** Rows that were filled where their own values could not be matched with them. */
+  readonly lost: Conflict[] = [];
 
   say(verb: keyof typeof KINDS, count: number, unit: Tally["unit"], object: string, detail = ""): void {
     if (count === 0) return;
@@ -59,14 +64,15 @@ export class Report {
 
   get account(): Pick<Applied, "data" | "tallies" | "conflicts" | "warnings"> {
     const tallies = this.tallies.map(({ kind, count, unit, object }) => ({ kind, count, unit, object }));
-    return { data: this.done, tallies, conflicts: this.conflicts, warnings: this.warnings };
+    return { data: this.done, tallies, conflicts: this.conflicts, warnings: this.warnings.map(withSecretsMasked) };
   }
 
-  add({ done, warnings, tallies, conflicts }: Report): void {
+  add({ done, warnings, tallies, conflicts, lost }: Report): void {
     this.done.push(...done);
     this.warnings.push(...warnings);
     this.tallies.push(...tallies);
     this.conflicts.push(...conflicts);
+    this.lost.push(...lost);
   }
 
   stays(count: number, unit: Tally["unit"], object: string, why: string): void {

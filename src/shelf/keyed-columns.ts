@@ -1,5 +1,5 @@
 // The direct way for a column whose table keeps its key: from the table to the shelf, and back with one UPDATE.
-import { storedRows, storeQuery, storeTables } from "./chunks";
+import { storedRows, storeQuery, storeTables } from "./stored-rows";
 import { fieldsOf, removeEntry, saveEntry, UNANCHORED, type ValuesEntry } from "./entry";
 import { fromBranch, type Job } from "./job";
 import { quietly, seeingAllRows } from "./quiet";
@@ -7,11 +7,11 @@ import { destinationOf, leavesOf, rowsIn, treeOf } from "./tables";
 import { isRequired, textOf, typeOf, type Column } from "./value-type";
 
 export async function shelveColumn(
-  { session, fates, origin, report }: Job,
+  { session, actions, origin, report }: Job,
   column: Column,
   key: readonly string[],
 ): Promise<void> {
-  const { live } = fates;
+  const { live } = actions;
   const fields = [...key, column.column]
     .flatMap((name) => live.find("column", `${column.table}.${name}`) ?? [])
     .map((field) => textOf(field.column, typeOf(field, live)));
@@ -33,11 +33,11 @@ export async function shelveColumn(
 
 /** Returns how many rows it has given a value. */
 export async function restoreColumn(
-  { session, fates, report }: Job,
+  { session, actions, report }: Job,
   column: Column,
   entry: ValuesEntry,
 ): Promise<number> {
-  const { target } = fates;
+  const { target } = actions;
   const fields = fieldsOf(entry);
   const table = `${rowsIn(column.table, target)} t`;
   const sameKey = entry.key
@@ -49,11 +49,11 @@ export async function restoreColumn(
   let updated = 0;
   const leftOver = await quietly(session, treeOf(column.table, target), async () => {
     updated = await session.run(
-      `UPDATE ${table} SET ${column.column} = s.${fields.value}::${column.type} FROM ${storedRows(entry, "s")}
+      `UPDATE ${table} SET ${column.column} = s.${fields.value}::${column.type} FROM ${await storedRows(session, entry, "s")}
        WHERE ${sameKey}${skipsNulls ? ` AND ${isPresent}` : ""}`,
     );
     if (updated === (skipsNulls ? entry.present : entry.rows)) return undefined;
-    const query = `SELECT ARRAY[${fields.all.join(", ")}] FROM ${storedRows(entry, "s")}
+    const query = `SELECT ARRAY[${fields.all.join(", ")}] FROM ${await storedRows(session, entry, "s")}
                    WHERE ${isPresent} AND NOT EXISTS (SELECT FROM ${table} WHERE ${sameKey})`;
     return storeQuery(session, query, fields.all.length);
   });
@@ -67,13 +67,13 @@ export async function restoreColumn(
 
 /** Reports the values that ADD COLUMN has given to the rows of tables that stay. `restored` counts those that had their own. */
 export async function countDefaults(job: Job, restored: ReadonlyMap<string, number>): Promise<void> {
-  const { session, fates, moves, report } = job;
-  const { live, target } = fates;
-  for (const id of fates.all.keys()) {
+  const { session, actions, moves, report } = job;
+  const { live, target } = actions;
+  for (const id of actions.all.keys()) {
     const column = target.get(id);
     if (column?.kind !== "column" || live.has(id) || column.generated || !isRequired(column, target)) continue;
     const { table } = column;
-    const stays = live.find("table", table)?.server === null && !fates.isDropped(column.parent);
+    const stays = live.find("table", table)?.server === null && !actions.isDropped(column.parent);
     if (!stays || live.find("partition", table) || moves.reloaded.has(table)) continue;
     const { rows } = await seeingAllRows(session, [table], target, () =>
       session.row<{ rows: number }>(`SELECT count(*)::int AS rows FROM ${rowsIn(table, target)}`),

@@ -1,7 +1,7 @@
 // A shelved row whose parent was deleted meanwhile gets what ON DELETE SET NULL would have given it.
 import { literal } from "../postgres/quote";
 import type { ObjectOfKind } from "../schema/schema";
-import { storedRows } from "./chunks";
+import { storedRows } from "./stored-rows";
 import type { Destination } from "./destination";
 import { readEntries, type RowsEntry } from "./entry";
 import { cellOf, PLACED, REFUSED, ROWS, within, WORK, type Stage } from "./stage";
@@ -12,7 +12,7 @@ type ForeignKey = ObjectOfKind<"foreign-key">;
 
 /** Clears the references of such rows among those that the key has refused, so that they get another try. */
 export async function releaseOrphans(stage: Stage, key: ForeignKey, destination: Destination): Promise<number> {
-  const { target } = stage.job.fates;
+  const { target } = stage.job.actions;
   const [rule, listed] = / ON DELETE SET NULL(?: \((.*?)\))?/.exec(key.definition) ?? [];
   const columns = key.columns
     .filter((name) => listed?.split(", ").includes(name) ?? true)
@@ -52,7 +52,7 @@ export async function releaseOrphans(stage: Stage, key: ForeignKey, destination:
 
 /** A query for the keys of the parents that are not gone, but on the shelf or on their way there. Their children wait. */
 async function shelvedParents(stage: Stage, key: ForeignKey): Promise<string> {
-  const parent = rootOf(key.references, stage.job.fates.target);
+  const parent = rootOf(key.references, stage.job.actions.target);
   const isOfParent = ({ table, ancestors }: Pick<RowsEntry, "table" | "ancestors">): boolean =>
     [table, ...ancestors].includes(parent);
   const keyIn = (cell: (column: string) => string | undefined): string =>
@@ -61,10 +61,11 @@ async function shelvedParents(stage: Stage, key: ForeignKey): Promise<string> {
     (batch) => `SELECT ${keyIn((column) => cellOf(batch, column))} FROM ${ROWS} s
       WHERE ${within([batch])} AND NOT EXISTS (SELECT FROM ${PLACED} WHERE rid = s.rid)`,
   );
-  const stored = (await readEntries(stage.session)).flatMap((entry) => {
-    if (entry.kind !== "rows" || entry.state === "held" || !isOfParent(entry)) return [];
+  const stored: string[] = [];
+  for (const entry of await readEntries(stage.session)) {
+    if (entry.kind !== "rows" || entry.state === "held" || !isOfParent(entry)) continue;
     const field = (name: string): string => `f${entry.columns.findIndex(({ column }) => column === name) + 1}`;
-    return `SELECT ${keyIn(field)} FROM ${storedRows(entry, "s")}`;
-  });
+    stored.push(`SELECT ${keyIn(field)} FROM ${await storedRows(stage.session, entry, "s")}`);
+  }
   return [...staged, ...stored, "SELECT NULL::text[]"].join(" UNION ALL ");
 }

@@ -3,7 +3,7 @@
 import { literal, nameParts } from "../postgres/quote";
 import type { ObjectIndex } from "../schema/object-index";
 import type { ObjectOfKind } from "../schema/schema";
-import { isUnique, rowsIn } from "./tables";
+import { isUnique } from "./tables";
 import { isNumber, isString, typeOf, typesBelow, underlying, type Column } from "./value-type";
 
 /** The first of these that a type accepts is its neutral value, where nothing more is known of the type. */
@@ -33,26 +33,29 @@ export function checksOn(column: Column, schema: ObjectIndex): ObjectOfKind<"che
   return schema.dependentsOf(column.id).filter((dependent) => dependent.kind === "check");
 }
 
-/** Expressions for a neutral value, the plainest first. `n` is SQL for a number that no other row has. */
+/** The foreign key that the column is part of. */
+export function foreignKeyOf(column: Column, schema: ObjectIndex): ObjectOfKind<"foreign-key"> | undefined {
+  return schema
+    .partsOfKind(`table:${column.table}`, "foreign-key")
+    .find(({ columns }) => columns.includes(column.column));
+}
+
+/** Whether a row that has no value for the column gets one, and is not set aside. */
+export function canMakeUp(column: Column, schema: ObjectIndex): boolean {
+  return defaultOf(column, schema) !== undefined || !foreignKeyOf(column, schema);
+}
+
+/**
+ * Expressions for a neutral value, the plainest first. `n` is SQL for a number that no other row has.
+ * A foreign key has none: any value that it accepts names a row which has nothing to do with this one.
+ */
 export function neutralsOf(column: Column, schema: ObjectIndex, n: string): string[] {
+  if (foreignKeyOf(column, schema)) return [];
   const distinct = isUnique(column, schema);
-  const parents = parentKeys(column, schema, distinct ? n : undefined);
   const [plain, numbered] = byType(column, schema, n);
   const hints = hintsOf(column, schema, distinct ? n : "1");
   const zeroes = ZEROES.map(literal);
-  // A parent that is loaded after this table only has keys to offer the second time round.
-  return distinct
-    ? [...parents, ...numbered, ...hints, ...plain, ...zeroes, ...parents]
-    : [...parents, ...plain, ...hints, ...numbered, ...zeroes, ...parents];
-}
-
-function parentKeys(column: Column, schema: ObjectIndex, n: string | undefined): string[] {
-  return schema.dependentsOf(column.id).flatMap((key) => {
-    const at = key.kind === "foreign-key" && key.table === column.table ? key.columns.indexOf(column.column) : -1;
-    if (key.kind !== "foreign-key" || at < 0) return [];
-    const keys = `SELECT ${key.referencedColumns[at]} FROM ${rowsIn(key.references, schema)} ORDER BY ${key.referencedColumns.join(", ")}`;
-    return [...(n ? [`(ARRAY(${keys}))[${n}]`] : []), `(${keys} LIMIT 1)`];
-  });
+  return distinct ? [...numbered, ...hints, ...plain, ...zeroes] : [...plain, ...hints, ...numbered, ...zeroes];
 }
 
 /** Values that are the same for every row, and values that differ. */

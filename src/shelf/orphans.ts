@@ -1,30 +1,13 @@
-import { shortName } from "../plan/wording";
 import { literal } from "../postgres/quote";
 import type { ObjectIndex } from "../schema/object-index";
 import type { ObjectOfKind } from "../schema/schema";
 import type { Destination } from "./destination";
+import { isOrphan, orphanReason } from "./foreign-keys";
 import { releaseOrphans } from "./lost-parents";
 import { PLACED, REFUSED, within, type Stage } from "./stage";
 import { foreignKeysAround, leavesOf, rootOf, rowsIn } from "./tables";
 
 type ForeignKey = ObjectOfKind<"foreign-key">;
-
-/** Marks a refusal as an orphan's. Those outlast the emptying of a table. */
-const ORPHAN = "orphan: ";
-
-/** SQL for whether the row `child` lacks a parent among `parents`. */
-export function isOrphan(key: ForeignKey, parents: string): string {
-  const own = key.columns.map((name) => `child.${name}`);
-  const matches = key.referencedColumns.map((name, at) => `parent.${name} = ${own[at]}`);
-  const isChecked = key.definition.includes(" MATCH FULL")
-    ? `num_nonnulls(${own.join(", ")}) > 0`
-    : `num_nulls(${own.join(", ")}) = 0`;
-  return `${isChecked} AND NOT EXISTS (SELECT FROM ${parents} parent WHERE ${matches.join(" AND ")})`;
-}
-
-export function orphanReason(key: ForeignKey): string {
-  return `no row of ${shortName(key.references)} matches the foreign key ${key.constraint}`;
-}
 
 /**
  * Foreign keys are added after the rows are in, so they refuse nothing. This takes out the rows that they would refuse,
@@ -33,43 +16,46 @@ export function orphanReason(key: ForeignKey): string {
  */
 export async function removeOrphans(stage: Stage, destinations: readonly Destination[]): Promise<void> {
   const { session } = stage;
-  const { target, all: fates } = stage.job.fates;
+  const { target, all: actions } = stage.job.actions;
   const { reloaded } = stage.job.moves;
   const keys = foreignKeysAround(reloaded, target).filter(
-    (key) => key.valid && reloaded.has(key.table) && fates.has(key.id) && !key.definition.includes("PERIOD "),
+    (key) => key.valid && reloaded.has(key.table) && actions.has(key.id) && !key.definition.includes("PERIOD "),
   );
-  for (;;) {
+  const byRoot = new Map<string, Destination[]>();
+  for (const destination of destinations) {
+    const root = rootOf(destination.table, target);
+    byRoot.set(root, [...(byRoot.get(root) ?? []), destination]);
+  }
+  for (let due = keys; due.length > 0;) {
     const spoiled = new Set<string>();
-    for (const key of keys) {
+    for (const key of due) {
       const root = rootOf(key.table, target);
-      const own = destinations.filter(({ table }) => rootOf(table, target) === root);
-      if (own.length === 0) continue;
-      let found = await refuse(stage, key, rowsIn(key.references, target));
+      const own = byRoot.get(root);
+      if (!own) continue;
+      let found = await refuse(stage, key, own, rowsIn(key.references, target));
       if (found > 0) spoiled.add(root);
       const canRetry = await reconsiderAll(stage, own, found > 0 ? key : undefined);
       // A chain within one table is followed to its end at once, not a link for each load.
       while (found > 0 && !canRetry && key.references === key.table) {
-        found = await refuse(stage, key, survivors(key.table, target));
+        found = await refuse(stage, key, own, survivors(key.table, target));
         if (await reconsiderAll(stage, own)) break;
       }
     }
-    if (spoiled.size === 0) return;
     for (const root of spoiled) {
-      const own = destinations.filter(({ table }) => rootOf(table, target) === root);
+      const own = byRoot.get(root) ?? [];
       const rows = within(own.flatMap(({ batches }) => batches));
+      // The refusals of orphans outlast the emptying of a table.
       await session.run(`
         TRUNCATE ${leavesOf(root, target)
           .map((leaf) => `ONLY ${leaf}`)
           .join(", ")};
         DELETE FROM ${PLACED} WHERE ${rows};
-        DELETE FROM ${REFUSED} WHERE ${rows} AND NOT starts_with(reason, '${ORPHAN}')`);
+        DELETE FROM ${REFUSED} WHERE ${rows} AND NOT is_orphan`);
       for (const destination of own) await destination.load();
     }
+    // A key can only have new orphans if one of its two tables has other rows now.
+    due = keys.filter((key) => [key.table, key.references].some((table) => spoiled.has(rootOf(table, target))));
   }
-}
-
-export function plainReason(reason: string): string {
-  return reason.startsWith(ORPHAN) ? reason.slice(ORPHAN.length) : reason;
 }
 
 async function reconsiderAll(stage: Stage, destinations: readonly Destination[], key?: ForeignKey): Promise<boolean> {
@@ -85,10 +71,20 @@ function survivors(table: string, schema: ObjectIndex): string {
   return `(SELECT t.* FROM ${rowsIn(table, schema)} t JOIN ${PLACED} p ON (p.relation, p.place) = (t.tableoid, t.ctid))`;
 }
 
-function refuse({ session, job }: Stage, key: ForeignKey, parents: string): Promise<number> {
+function refuse(
+  { session, job }: Stage,
+  key: ForeignKey,
+  own: readonly Destination[],
+  parents: string,
+): Promise<number> {
+  const isOwn = within(
+    own.flatMap(({ batches }) => batches),
+    "p.rid",
+  );
   return session.run(`
     WITH orphans AS (
-      DELETE FROM ${PLACED} p USING ${rowsIn(key.table, job.fates.target)} child
-      WHERE (p.relation, p.place) = (child.tableoid, child.ctid) AND ${isOrphan(key, parents)} RETURNING rid)
-    INSERT INTO ${REFUSED} SELECT rid, ${literal(key.table)}, ${literal(key.constraint)}, ${literal(ORPHAN + orphanReason(key))} FROM orphans`);
+      DELETE FROM ${PLACED} p USING ${rowsIn(key.table, job.actions.target)} child
+      WHERE ${isOwn} AND (p.relation, p.place) = (child.tableoid, child.ctid) AND ${isOrphan(key, parents)} RETURNING p.rid)
+    INSERT INTO ${REFUSED} (rid, relation, rule, reason, is_orphan)
+    SELECT rid, ${literal(key.table)}, ${literal(key.constraint)}, ${literal(orphanReason(key))}, true FROM orphans`);
 }

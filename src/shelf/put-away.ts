@@ -1,13 +1,14 @@
 // After a reload: shelves the rows that did not go in, and the values that the rows which did have no room for.
-import { storeQuery } from "./chunks";
+import { storeQuery } from "./stored-rows";
 import type { ColumnWork } from "./column-work";
 import type { Destination } from "./destination";
 import { saveEntry, UNANCHORED } from "./entry";
 import { fromBranch } from "./job";
+import { conflictOver, NO_KEY } from "./lost-values";
 import { keepsText } from "./moves";
 import { cellOf, NOTES, PLACED, ROWS, within, WORK, type Batch, type Stage } from "./stage";
 import { columnsOf, isUnique, keysOf, rootOf, rowsIn } from "./tables";
-import { textOf, typeOf } from "./value-type";
+import { isRequired, textOf, typeOf } from "./value-type";
 
 const isPlaced = (rid: string): string => `EXISTS (SELECT FROM ${PLACED} p WHERE p.rid = ${rid})`;
 
@@ -45,7 +46,7 @@ export async function putAwayValues(stage: Stage, destination: Destination): Pro
   for (const batch of destination.batches) await noteDroppedColumns(stage, batch, destination.table);
   for (const work of destination.work) await noteOriginals(stage, work, destination);
 
-  const { target } = stage.job.fates;
+  const { target } = stage.job.actions;
   const table = rootOf(destination.table, target);
   const columns = columnsOf(table, target);
   const [unique] = keysOf(table, target);
@@ -87,7 +88,7 @@ export async function putAwayValues(stage: Stage, destination: Destination): Pro
 
 async function noteDroppedColumns(stage: Stage, batch: Batch, table: string): Promise<void> {
   const { session, job } = stage;
-  const { live, target } = job.fates;
+  const { live, target } = job.actions;
   for (const { column, type, generated } of batch.columns) {
     if (generated || target.find("column", `${table}.${column}`)?.generated === null) continue;
     const slot = stage.slotFor({ ...batch, kind: "column", column, type });
@@ -117,7 +118,7 @@ async function noteOriginals(stage: Stage, work: ColumnWork, { batches }: Destin
   const rows = `${WORK} w WHERE col = ${work.number} AND ${isPlaced("w.rid")}`;
   const best = "CASE WHEN original_type IS NULL THEN shown ELSE original END";
   const slotsFor = (origin: typeof job.origin): number[] =>
-    [...work.types, typeOf(work.column, job.fates.target)].map((type) =>
+    [...work.types, typeOf(work.column, job.actions.target)].map((type) =>
       stage.slotFor({ ...origin, kind: "originals", column, type }),
     );
   const slotIn = (slots: number[]): string =>
@@ -136,8 +137,11 @@ async function noteOriginals(stage: Stage, work: ColumnWork, { batches }: Destin
       count(*) FILTER (WHERE NOT is_own AND ${best} IS NOT NULL AND ${best} IS DISTINCT FROM value)::int AS unfit
     FROM ${rows}`);
   job.report.say("Restored", tally.restored, "values", name, used[0] ? fromBranch(used[0]) : "");
-  const before = job.fates.live.find("column", name);
-  job.report.converted(before && !keepsText(before, job.fates) ? tally.own : tally.changed, tally.changed, name);
+  const before = job.actions.live.find("column", name);
+  job.report.converted(before && !keepsText(before, job.actions) ? tally.own : tally.changed, tally.changed, name);
   job.report.say("Filled", tally.filled, "values", name);
+  const isMadeUp = tally.filled > 0 && !(name in job.options.fills) && isRequired(work.column, job.actions.target);
+  if (isMadeUp && stage.unmatched.has(name))
+    job.report.lost.push(conflictOver({ column: work.column, cause: NO_KEY }, tally.filled));
   job.report.stays(tally.unfit, "values", name, "they do not fit the column as it is now");
 }

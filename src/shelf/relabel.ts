@@ -1,11 +1,12 @@
 // Keeps the shelf's names in step with renames.
+import * as v from "valibot";
 import { inWorkingOrder, reversed } from "../plan/renames";
 import { literal, nameParts, qualified } from "../postgres/quote";
 import type { Session } from "../postgres/session";
 import type { Rename } from "../protocol/review";
 import { sameValue } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
-import { storedRows, storeQuery } from "./chunks";
+import { Layout, storedRows, storeQuery } from "./stored-rows";
 import {
   isOwned,
   objectOf,
@@ -21,15 +22,16 @@ import type { ValueType } from "./value-type";
 /**
  * A migration may drop a table or a column and give its name to another. With `swaps`, what was shelved from the first
  * takes the name that the other has left, so that it does not come back into the other, and does when that is undone.
+ * `spared` are entries to leave as they are.
  */
 export async function relabelShelf(
   session: Session,
   renames: readonly Rename[],
-  { swaps = false } = {},
+  { swaps = false, spared = [] }: { swaps?: boolean; spared?: readonly number[] } = {},
 ): Promise<void> {
   for (const rename of inWorkingOrder(renames)) {
     for (const entry of await readEntries(session)) {
-      if (isOwned(entry)) continue;
+      if (isOwned(entry) || spared.includes(entry.oid)) continue;
       if (rename.kind !== "label") {
         const renamed = (swaps ? swapOf(rename) : [rename]).reduce(relabelled, entry);
         if (!sameValue(renamed, entry)) await saveEntry(session, renamed);
@@ -86,7 +88,7 @@ async function rewriteLabels(session: Session, entry: TableEntry, { from, to }: 
       ? [undefined, ...entry.columns, ...entry.slots.map(({ type }) => ({ type, prefix: "v" }))]
       : [...entry.key.map(() => undefined), entry, entry.kind === "originals" ? entry : undefined];
   if (!types.some((field) => field?.type.name === enumName || field?.type.name === `${enumName}[]`)) return;
-  const fields = (entry.chunks[0] ?? []).map((_, at) => {
+  const fields = Array.from({ length: entry.width }, (_, at) => {
     const { type, prefix = "" } = types[at] ?? {};
     const [before, after] = [old[2] ?? "", wanted[2] ?? ""];
     if (type?.name === enumName)
@@ -96,11 +98,11 @@ async function rewriteLabels(session: Session, entry: TableEntry, { from, to }: 
   });
   const stored = await storeQuery(
     session,
-    `SELECT ARRAY[${fields.join(", ")}] FROM ${storedRows(entry, "stored")}`,
+    `SELECT ARRAY[${fields.join(", ")}] FROM ${await storedRows(session, entry, "stored")}`,
     fields.length,
   );
   if (!stored) return;
-  await saveEntry(session, { ...entry, oid: stored.oid, chunks: stored.chunks, encoding: stored.encoding });
+  await saveEntry(session, { ...entry, oid: stored.oid, ...v.parse(Layout, stored) });
   await removeEntry(session, entry);
 }
 

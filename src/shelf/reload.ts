@@ -4,10 +4,11 @@ import type { Conflict } from "../protocol/review";
 import { attachValues } from "./attach";
 import type { ShelfState } from "./claims";
 import { Destination } from "./destination";
-import { attachFormerValues } from "./former-types";
+import { parentsFirst, referencedBy } from "./foreign-keys";
+import { attachFormerValues } from "./former-values";
 import { fromBranch, type Job } from "./job";
 import { keepsText } from "./moves";
-import { plainReason, removeOrphans } from "./orphans";
+import { removeOrphans } from "./orphans";
 import { putAwayRows, putAwayValues } from "./put-away";
 import { quietly } from "./quiet";
 import { NOTES, REFUSED, ROWS, Stage, within, type Batch } from "./stage";
@@ -24,7 +25,7 @@ export class Reload {
   private readonly targets: readonly string[];
 
   constructor(private readonly job: Job) {
-    const { live, target } = job.fates;
+    const { live, target } = job.actions;
     const tables = [...job.moves.reloaded];
     this.stage = new Stage(job);
     this.leaves = tables.filter((table) => !live.find("partition", table)).flatMap((root) => leavesOf(root, live));
@@ -32,7 +33,7 @@ export class Reload {
   }
 
   async takeOut(formerTypes: ShelfState["formerTypes"]): Promise<void> {
-    const { session, moves, fates } = this.job;
+    const { session, moves, actions } = this.job;
     await this.stage.open();
     await quietly(session, this.leaves, async () => {
       for (const leaf of this.leaves) {
@@ -50,36 +51,35 @@ export class Reload {
         if (entry.kind !== "rows" && entry.kind === kind) await attachValues(this.stage, entry, purpose);
       }
     }
-    for (const [name, type] of formerTypes) {
-      const column = fates.live.find("column", name);
-      const stays = column && keepsText(column, fates) && fates.target.find("column", name)?.type === column.type;
-      if (column && !stays && moves.reloaded.has(column.table)) await attachFormerValues(this.stage, column, type);
+    for (const [name, former] of formerTypes) {
+      const column = actions.live.find("column", name);
+      const stays = column && keepsText(column, actions) && actions.target.find("column", name)?.type === column.type;
+      if (column && !stays && moves.reloaded.has(column.table)) await attachFormerValues(this.stage, column, former);
     }
     await session.run(`ANALYZE ${NOTES} (rid, slot)`);
   }
 
   async empty(): Promise<void> {
-    const { session, fates } = this.job;
-    const staying = this.leaves.filter((leaf) => !fates.isDropped(`table:${leaf}`));
+    const { session, actions } = this.job;
+    const staying = this.leaves.filter((leaf) => !actions.isDropped(`table:${leaf}`));
     if (staying.length === 0) return;
     await quietly(session, staying, () => session.run(`TRUNCATE ${staying.map((leaf) => `ONLY ${leaf}`).join(", ")}`));
   }
 
   async putBack(): Promise<void> {
-    const { session, fates } = this.job;
+    const { session, actions } = this.job;
     const groups = new Map<string, Batch[]>();
     for (const batch of this.stage.batches) {
-      const table = destinationOf(batch, fates.target);
+      const table = destinationOf(batch, actions.target);
       if (table !== undefined) groups.set(table, [...(groups.get(table) ?? []), batch]);
     }
     // Parents first, so that a required foreign key has rows to point at.
-    const add = (table: string): void => {
-      const batches = groups.get(table);
-      if (!batches || !groups.delete(table)) return;
-      for (const key of fates.target.partsOfKind(`table:${table}`, "foreign-key")) add(key.references);
-      this.destinations.push(new Destination(this.stage, table, batches));
-    };
-    [...groups.keys()].forEach(add);
+    const sorted = parentsFirst(
+      [...groups],
+      ([table]) => table,
+      (table) => referencedBy(table, actions.target),
+    );
+    for (const [table, batches] of sorted) this.destinations.push(new Destination(this.stage, table, batches));
     await quietly(session, this.targets, async () => {
       for (const destination of this.destinations) {
         this.job.progress(`Fitting the rows of ${shortName(destination.table)} to the new schema`);
@@ -95,9 +95,14 @@ export class Reload {
     const conflicts: Conflict[] = [];
     for (const batch of this.stage.batches.filter((own) => !own.entry && !this.leavesWithTable(own))) {
       for (const { reason, rows, rule, relation, sample } of await this.refusalsOf(batch)) {
-        const changeId = this.job.fates.target
-          .partsOf(`table:${relation}`)
-          .find((part) => part.kind !== "column" && part.name.endsWith(`.${rule}`))?.id;
+        const { target } = this.job.actions;
+        // A rule of no relation is a column that has no value for the rows.
+        const changeId =
+          relation === null
+            ? target.find("column", `${batch.table}.${rule}`)?.id
+            : target
+                .partsOf(`table:${relation}`)
+                .find((part) => part.kind !== "column" && part.name.endsWith(`.${rule}`))?.id;
         const columns = batch.columns.map(({ column }) => nameParts(column).join());
         conflicts.push({ changeId, table: shortName(batch.table), reason, rows, sample: { columns, rows: sample } });
       }
@@ -125,19 +130,18 @@ export class Reload {
   }
 
   private leavesWithTable({ table }: Batch): boolean {
-    return this.job.fates.target.find("table", table)?.server !== null;
+    return this.job.actions.target.find("table", table)?.server !== null;
   }
 
-  private async refusalsOf(batch: Batch): Promise<Refusal[]> {
+  private refusalsOf(batch: Batch): Promise<Refusal[]> {
     const cells = batch.columns.map((_, at) => `left(cells[${at + 1}], ${SAMPLE_LENGTH})`);
-    const refusals = await this.job.session.rows<Refusal>(`
+    return this.job.session.rows<Refusal>(`
       SELECT min(reason) AS reason, relation, rule, count(*)::int AS rows, (
         SELECT json_agg(cells) FROM (
           SELECT ARRAY[${cells.join(", ")}]::text[] AS cells FROM ${REFUSED} s JOIN ${ROWS} USING (rid)
           WHERE ${within([batch])} AND (s.relation, s.rule) IS NOT DISTINCT FROM (f.relation, f.rule)
           ORDER BY rid LIMIT ${SAMPLE_ROWS}) sampled) AS sample
       FROM ${REFUSED} f WHERE ${within([batch])} GROUP BY relation, rule ORDER BY relation, rule`);
-    return refusals.map((refusal) => ({ ...refusal, reason: plainReason(refusal.reason) }));
   }
 }
 

@@ -1,9 +1,9 @@
 // Where the rows of reloaded tables wait while the DDL runs. All of it is text in a few temporary tables, so that it
 // depends on no type that may be dropped, and takes the same few locks however many tables are reloaded.
-import type { Fates } from "../plan/fates";
+import type { Actions } from "../plan/actions";
 import type { Session } from "../postgres/session";
 import { sameValue } from "../schema/kind";
-import { storedRows } from "./chunks";
+import { storedRows } from "./stored-rows";
 import { removeEntry, type Origin, type RowsEntry, type Slot } from "./entry";
 import type { Job } from "./job";
 import { ancestorsOf, foreignKeysAround, rootOf, rowsIn, storedColumnsOf, uniqueIndexesOf } from "./tables";
@@ -26,7 +26,8 @@ const TABLES = {
   [WORK]: `col int, rid bigint, original_type int, original text, shown_type int, shown text, is_own boolean,
            next_source int DEFAULT 0, origin text, value text, PRIMARY KEY (col, rid)`,
   [PLACED]: "rid bigint PRIMARY KEY, relation oid, place tid",
-  [REFUSED]: "rid bigint PRIMARY KEY, relation text, rule text, reason text, is_final boolean DEFAULT false",
+  [REFUSED]:
+    "rid bigint PRIMARY KEY, relation text, rule text, reason text, is_final boolean DEFAULT false, is_orphan boolean DEFAULT false",
 };
 
 /** Rows of one shape from one place: a table of the database, or an entry of the shelf. */
@@ -54,6 +55,8 @@ export function cellOf(batch: Batch, column: string): string | undefined {
 export class Stage {
   readonly batches: Batch[] = [];
   readonly slots: StagedSlot[] = [];
+  /** The qualified columns of tables without a key that have shelved values which matched no row. */
+  readonly unmatched = new Set<string>();
   readonly session: Session;
   private serial = 0;
 
@@ -103,10 +106,10 @@ export class Stage {
   }
 
   async addTable(table: string): Promise<void> {
-    const { live } = this.job.fates;
+    const { live } = this.job.actions;
     const columns = storedColumnsOf(table, live);
     const cells = columns.map(({ column, type }) => textOf(`t.${column}`, type));
-    const { joins, order } = precedence(table, this.job.fates);
+    const { joins, order } = precedence(table, this.job.actions);
     const range = await this.add([...cells, "t.xmin::text"], `ONLY ${table} t ${joins}`, order);
     if (range) this.batches.push({ ...range, ...this.job.origin, table, ancestors: ancestorsOf(table, live), columns });
   }
@@ -116,7 +119,7 @@ export class Stage {
     const { table, ancestors, columns, slots, branch, shelvedAt } = entry;
     const range = await this.add(
       [...columns, ...slots].map((_, at) => `f${at + 1}`),
-      storedRows(entry, "stored"),
+      await storedRows(this.session, entry, "stored"),
       "",
     );
     if (!range) return;
@@ -145,11 +148,11 @@ export class Stage {
 }
 
 /** Of rows that a new unique constraint makes rivals, the first one stays. That should be the one that most rows reference. */
-export function precedence(table: string, fates: Fates): { joins: string; order: string } {
-  const { live, target } = fates;
+export function precedence(table: string, actions: Actions): { joins: string; order: string } {
+  const { live, target } = actions;
   const root = rootOf(table, live);
   const hasRivals = uniqueIndexesOf(root, target).some(
-    (index) => !live.has(index.id) || fates.differences.has(index.id),
+    (index) => !live.has(index.id) || actions.differences.has(index.id),
   );
   const keys = hasRivals ? foreignKeysAround([root], live).filter((key) => key.references === root) : [];
   const joins = keys.map((key, at) => {

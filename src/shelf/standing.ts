@@ -3,12 +3,12 @@ import { shortName } from "../plan/wording";
 import { attempt } from "../postgres/savepoint";
 import type { Session } from "../postgres/session";
 import type { ObjectIndex } from "../schema/object-index";
-import { storedRows } from "./chunks";
+import { mayFindAny } from "./stored-rows";
 import { hasKey, obstaclesFor, placeOf } from "./claims";
 import { counterFor, fits } from "./counters";
 import { fieldsOf, isBlank, objectOf, type Entry, type RowsEntry, type ValuesEntry } from "./entry";
-import { isOrphan } from "./orphans";
-import { hasItsRows } from "./strangers";
+import { isOrphan } from "./foreign-keys";
+import { hasItsRows } from "./reused-keys";
 import { rowsIn, uniqueIndexesOf } from "./tables";
 import { isNumber, isString, typeOf, type ValueType } from "./value-type";
 
@@ -20,8 +20,9 @@ export async function isWorthALook(session: Session, entry: Entry, live: ObjectI
   const type = meaningOf(isString(entry.type) && column ? typeOf(column, live) : entry.type);
   if (!type || entry.state !== "waiting") return true;
   const { value, left } = fieldsOf(entry);
-  const differing = `SELECT FROM ${storedRows(entry, "s")} WHERE ${value}::${type} IS DISTINCT FROM ${left}::${type} AND ${value} IS NOT NULL LIMIT 1`;
-  return (await attempt(session, () => session.rows(differing))).result?.length !== 0;
+  const differing = (from: string): string =>
+    `SELECT FROM ${from} WHERE ${value}::${type} IS DISTINCT FROM ${left}::${type} AND ${value} IS NOT NULL`;
+  return (await attempt(session, () => mayFindAny(session, entry, differing))).result !== false;
 }
 
 /** The type in which two texts are equal if they mean the same. */
@@ -79,15 +80,26 @@ async function obstacleToRows(session: Session, entry: RowsEntry, live: ObjectIn
         ? `EXISTS (SELECT FROM ${rowsIn(table, live)} t WHERE ${key.map((name) => `t.${name} = child.${name}`).join(" AND ")})`
         : [],
     ),
-    String(entry.reason.startsWith("no partition of")),
+    await lacksPartition(session, table, live),
   ];
   const cells = entry.columns.map(
     ({ column }, at) => `f${at + 1}::${live.find("column", `${table}.${column}`)?.type ?? "text"} AS ${column}`,
   );
-  const fitting = `SELECT FROM (SELECT ${cells.join(", ")} FROM ${storedRows(entry, "s")}) child
-    WHERE (${refusals.map((test) => `(${test})`).join(" OR ")}) IS NOT TRUE LIMIT 1`;
-  const { result } = await attempt(session, () => session.rows(fitting));
-  return result?.length === 0 ? "the table's constraints still refuse them" : undefined;
+  const fitting = (from: string): string => `SELECT FROM (SELECT ${cells.join(", ")} FROM ${from}) child
+    WHERE (${refusals.map((test) => `(${test})`).join(" OR ")}) IS NOT TRUE`;
+  const { result } = await attempt(session, () => mayFindAny(session, entry, fitting));
+  return result === false ? "the table's constraints still refuse them" : undefined;
+}
+
+/** The condition under which none of a partitioned table's partitions takes a row. */
+async function lacksPartition(session: Session, table: string, live: ObjectIndex): Promise<string> {
+  if (!live.find("table", table)?.partitionBy) return "false";
+  const leaves = await session.rows<{ takes: string }>(
+    `SELECT coalesce(pg_catalog.pg_get_partition_constraintdef(relid), 'true') AS takes
+     FROM pg_catalog.pg_partition_tree($1::regclass) WHERE isleaf`,
+    [table],
+  );
+  return `NOT (${["false", ...leaves.map(({ takes }) => takes)].join(" OR ")})`;
 }
 
 export function reasonFor(entry: Entry): string {

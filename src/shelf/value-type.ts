@@ -62,6 +62,21 @@ export function textOf(value: string, type: ValueType): string {
   return `CASE WHEN num_nulls(${value}) = 0 THEN format('%s', ${value}) END`;
 }
 
+/** Whether the text of a value may depend on the session's time zone. A type of the user's may hold anything. */
+export function showsTimeZone({ base }: ValueType): boolean {
+  return base === null || /^(timestamp(\(\d\))? with time zone|tstz)/.test(base);
+}
+
+/** Whether it is a date, a time or a timestamp, or an array or a range of those. */
+export function isTemporal({ base }: ValueType): boolean {
+  return /^(date|time|ts(tz)?(multi)?range)/.test(base ?? "");
+}
+
+/** SQL for the text in UTC of a value that was written as `text` in another zone. */
+export function inUtc(text: string, type: ValueType): string {
+  return showsTimeZone(type) ? textOf(`(${text})::${type.name}`, type) : text;
+}
+
 export function isString(type: ValueType): boolean {
   return /^(text|character varying|character|bpchar|name)(\(\d+\))?$/.test(type.base ?? "");
 }

@@ -1,46 +1,50 @@
 import { UserError } from "../errors";
-import { schemaDelta } from "../migrate/delta";
-import { resolveRenames } from "../plan/renames";
+import type { Change } from "../plan/changes";
 import type { Project } from "../protocol/project";
-import type { Applied, ApplyResult, Choices, Rename } from "../protocol/review";
+import type { Applied, ApplyResult, Choices } from "../protocol/review";
 import { FORK_HINT, worktreeWarning } from "../protocol/wording";
-import { sameValue } from "../schema/kind";
-import { objectOf, readEntries, type Origin } from "../shelf/entry";
+import type { SchemaObject } from "../schema/schema";
+import type { Origin } from "../shelf/entry";
 import { largeShelvingWarning } from "../shelf/forecast";
 import { Report } from "../shelf/job";
-import { relabelShelf } from "../shelf/relabel";
 import { rememberRenames } from "../workspace/renames";
-import { fillsOf, selectionOf } from "./choices";
-import { compare, type Comparison } from "./compare";
-import { converge, type ConvergeOptions } from "./converge";
-import { withDatabase, type Context } from "./database";
-import { mistakable } from "./environment";
-import { ownersOfLeftovers, rememberMatch, wasAppliedTo } from "./memory";
-import { prepareMigrating, type Chosen } from "./migrating";
-import { renameId } from "./rename-changes";
-import type { Run } from "./run";
-import { whileSchemaMoves } from "./schema-moved";
-import { shelfWarnings } from "./shelf-items";
-import { rememberTracked } from "./tracked";
-import { orUndecided, Transaction } from "./transaction";
-import { forgetUndo, UNDO, type UndoRecord } from "./undo-record";
-import { lossesOf, rememberLosses, rememberUse, worktreesLosing } from "./worktrees";
+import { fillsOf, selectionOf, withFillability } from "./choices";
+import { compare } from "./compare";
+import type { Comparison } from "./comparison";
+import { withDatabase, type Context } from "../project/database";
+import { ownersOfLeftovers, rememberMatch, wasAppliedTo } from "../project/memory";
+import type { Run } from "../project/run";
+import { whileSchemaMoves } from "../engine/schema-moved";
+import { rememberInSync } from "./status";
+import { idsAddedBy, idsRemovedBy, rememberTracked, trackAhead, type Synced } from "./tracked";
+import { checkoutsLosing, lossesOf, rememberLosses, undecidedAmong } from "./tracking/losses";
+import { orUndecided } from "../engine/transaction";
+import { rememberUse } from "./worktrees";
 
 export interface ApplyChoices extends Choices {
   /** From the review that the user saw. If the differences are no longer those, nothing is applied. */
   readonly digest?: string;
+  /** The sync may take away what another worktree or repository has put in the database. */
+  readonly takeOver?: boolean;
 }
 
 export function apply(project: Project, choices: ApplyChoices, run: Run): Promise<ApplyResult> {
   return withDatabase(project, run, "write", (context) =>
-    whileSchemaMoves(async () => {
+    whileSchemaMoves(async (): Promise<ApplyResult> => {
       const comparison = await compare(context, choices);
       if (choices.digest !== undefined && choices.digest !== comparison.status.digest) {
         throw new UserError("stale", "The database or the model has changed since the review. Nothing was applied.", {
           cure: "Review the changes again.",
         });
       }
-      return orUndecided(() => applyChosen(context, comparison, choices));
+      const { selected } = selectionOf(comparison, choices);
+      const losing = await checkoutsLosing(context, lossesOf(comparison, selected));
+      const worktrees = choices.takeOver ? [] : undecidedAmong(losing, comparison, choices.only ?? []);
+      if (worktrees.length > 0) return { outcome: "undecided", conflicts: [], worktrees };
+      for (const other of losing) run.onWarning?.(`${worktreeWarning(other)} ${FORK_HINT}`);
+      const result = await orUndecided(() => applyChosen(context, comparison, choices));
+      if (result.outcome === "applied") return result;
+      return { ...result, conflicts: result.conflicts.map((conflict) => withFillability(conflict, comparison)) };
     }),
   );
 }
@@ -50,111 +54,62 @@ export function hasAppliedBefore(project: Project, run: Run): Promise<boolean> {
 }
 
 async function applyChosen(context: Context, comparison: Comparison, choices: Choices): Promise<Applied> {
-  const { project, run, session } = context;
-  const { status, sides, naming, schema, shelved } = comparison;
-  const [{ changes }, { restores }] = [schema, shelved];
+  const { status, sides } = comparison;
   const { selected, broughtIn, leftOut } = selectionOf(comparison, choices);
   const applied = status.changes.filter(({ id }) => selected.has(id)).map(({ id, title }) => ({ id, title }));
   const remaining = status.changes.filter(({ id, optional }) => !optional && !selected.has(id)).length;
-  const result = {
-    outcome: "applied",
-    applied,
-    remaining,
-    broughtIn,
-    leftOut,
-    notCompared: status.notCompared,
-    notes: status.notes,
-  } as const;
-  const options: ConvergeOptions = {
-    scope: sides.scope,
-    conflicts: choices.conflicts ?? "stop",
-    skip: changes.filter(({ id }) => !selected.has(id)).map(({ id }) => id),
-    restore: new Set(restores.flatMap(({ id, entries }) => (selected.has(id) ? entries : []))),
-    fills: fillsOf(comparison, choices),
-  };
+  const { notCompared, notes, unsynced } = status;
+  const result = { outcome: "applied", applied, remaining, broughtIn, leftOut, notCompared, notes, unsynced } as const;
   if (applied.length === 0) {
-    if (remaining === 0) {
-      rememberMatch(context, { applied: false });
-      rememberTracked(context, sides);
-      rememberUse(context, sides);
-    }
+    // A fill for a column that the model lacks is refused all the same.
+    fillsOf(comparison, choices);
+    if (remaining === 0 && !sides.migrations?.isOnHold) await rememberInSync(context, sides);
     return { ...result, ...new Report().account };
   }
-
-  const warning = await largeShelvingWarning(
-    session,
-    changes.filter(({ id }) => selected.has(id)),
-    schema.fates,
-  );
-  if (warning) run.onWarning?.(warning);
-  const losses = lossesOf(comparison, selected);
-  for (const other of run.onWarning ? await worktreesLosing(context, losses) : [])
-    run.onWarning?.(`${worktreeWarning(other)} ${FORK_HINT}`);
-  const renames = naming.renames.filter(
-    (rename) => selected.has(renameId(rename)) && !naming.migrated.includes(rename),
-  );
-  const learned = renames.filter((rename) => !naming.remembered.some((other) => isSamePair(rename, other)));
-  const chosen = { selected, renames, options };
-  const migrating = await prepareMigrating(comparison, chosen);
-
-  const { report, origin } = await Transaction.run(context, sides.reading, async (transaction) => {
-    const start = transaction.live;
-    await forgetUndo(session);
-    await relabelShelf(session, shelved.renames);
-    await transaction.doubtStrangers(schema.fates.target);
-    for (const { id, entries, optional } of restores) {
-      if (!selected.has(id) && !optional) for (const oid of entries) transaction.skippedEntries.add(oid);
-    }
-    const byComparing = (): Promise<void> => reachModel(transaction, comparison, chosen);
-    let ofMigrations: unknown;
-    const restored = await withRestoresNoted(transaction, comparison, selected, async () => {
-      ofMigrations = await (migrating ? migrating(transaction, byComparing) : byComparing());
-    });
-    const delta = schemaDelta(start, transaction.live);
-    if (delta.before.length + delta.created.length + restored.length > 0 || ofMigrations !== undefined)
-      await UNDO.write(session, {
-        version: 1,
-        appliedAt: transaction.origin.shelvedAt,
-        branch: status.branch,
-        previousBranch: transaction.origin.branch,
-        titles: applied.map(({ title }) => title),
-        ...delta,
-        renames: transaction.renamed,
-        learned,
-        migrations: ofMigrations,
-        restored,
-      });
-    transaction.report.warnings.push(...(await shelfWarnings(session)));
-    return transaction;
-  });
-  await rememberRenames(project.root, learned);
-  // Where the model spoke for the whole database, what was left out of this first sync stays pending.
-  const skipped = sides.tracking ? [] : changes.filter(({ id }) => !selected.has(id));
-  rememberTracked(context, sides, mistakable(skipped, sides.live));
-  rememberUse(context, sides);
-  rememberLosses(context, losses);
-  rememberMatch(context, { applied: true, leftovers: leftoversOf(context, comparison, selected, origin) });
+  const report = await applySelected(context, comparison, choices, selected);
   return { ...result, ...report.account };
 }
 
-/** Migrations that run or are taken back have their own journals. */
-async function withRestoresNoted(
-  transaction: Transaction,
-  { others }: Comparison,
+async function applySelected(
+  context: Context,
+  comparison: Comparison,
+  choices: Choices,
   selected: ReadonlySet<string>,
-  work: () => Promise<void>,
-): Promise<NonNullable<UndoRecord["restored"]>> {
-  const chosen = others.filter(({ id }) => selected.has(id));
-  const objects = chosen.flatMap(({ action, object }) => (action === "restore" ? object : []));
-  if (objects.length === 0 || chosen.some(({ kind }) => kind === "migration")) return work().then(() => []);
-  // Rows that have waited for those come back with them.
-  const isOnlyRestoring = objects.length === selected.size;
-  const entries = (await readEntries(transaction.session)).flatMap((entry) =>
-    entry.kind !== "sequence" && (objects.includes(objectOf(entry)) || (isOnlyRestoring && entry.kind === "rows"))
-      ? entry
-      : [],
-  );
-  return (await import("./unrestore")).notingRestores(transaction, entries, work);
+): Promise<Report> {
+  const { project, run, session } = context;
+  const { sides, schema } = comparison;
+  const changes = schema.changes.filter(({ id }) => selected.has(id));
+  const warning = await largeShelvingWarning(session, changes, schema.actions);
+  if (warning) run.onWarning?.(warning);
+
+  // These are loaded only now, so that an apply with nothing to do starts fast.
+  const { syncApplying } = await import("./apply-tasks");
+  const { runSync } = await import("./run-sync");
+  const synced = trackedAmong(comparison, selected);
+  const sync = await syncApplying(context, comparison, { choices, selected, tracked: idsRemovedBy(synced, sides) });
+  await trackAhead(context, idsAddedBy(sides));
+  const { report, origin } = await runSync(context, sides.reading, sync);
+
+  await rememberRenames(project.root, sync.about.learned);
+  await rememberTracked(context, sides, synced);
+  rememberUse(context, sides);
+  await rememberLosses(context, lossesOf(comparison, selected));
+  rememberMatch(context, { applied: true, leftovers: leftoversOf(context, comparison, selected, origin) });
+  return report;
+}
+
+/** The tracked objects of the database that this sync removes, and those that it leaves for a later one. */
+function trackedAmong({ sides, schema, causes }: Comparison, selected: ReadonlySet<string>): Synced {
+  const objectsOf = (changes: readonly Change[]): SchemaObject[] =>
+    changes
+      .flatMap(({ members }) => members.flatMap(({ id }) => sides.live.get(id) ?? []))
+      .filter((object) => !sides.tracking?.isUntracked(object));
+  const isMade = ({ id }: Change): boolean => selected.has(causes.get(id) ?? id);
+  return {
+    removed: objectsOf(schema.changes.filter(isMade)).filter(({ id }) => !sides.target.has(id)),
+    // Where the model spoke for the whole database, what was left out of this first sync stays pending.
+    pending: sides.tracking ? [] : objectsOf(schema.changes.filter((change) => !isMade(change))),
+  };
 }
 
 /** The tables, columns and sequences that a later sync is to change, each with the branch that it is from. */
@@ -169,25 +124,9 @@ function leftoversOf(
     .filter(({ id }) => !selected.has(id))
     .flatMap(({ members, inTheWay }) => [
       ...members.map(({ object }) => object),
-      ...inTheWay.flatMap((id) => schema.fates.live.get(id) ?? []),
+      ...inTheWay.flatMap((id) => schema.actions.live.get(id) ?? []),
     ])
     .map((object) => (object.kind !== "column" && "table" in object ? object.table : object.name));
   const ownerOf = (name: string): string | null => (Object.hasOwn(earlier, name) ? (earlier[name] ?? null) : branch);
   return names.length > 0 ? Object.fromEntries(names.map((name) => [name, ownerOf(name)])) : undefined;
-}
-
-async function reachModel(
-  transaction: Transaction,
-  { sides, naming }: Comparison,
-  { renames, options }: Chosen,
-): Promise<void> {
-  await converge(transaction, naming.wanted, options);
-  await transaction.rename(resolveRenames([], renames, transaction.live, sides.target));
-  // A table that moved may leave behind a schema that the model does not have.
-  const isWhole = renames.length > 0 && renames.length === naming.renames.length && options.skip?.length === 0;
-  if (isWhole) await converge(transaction, sides.target, { scope: options.scope, conflicts: options.conflicts });
-}
-
-function isSamePair(a: Rename, b: Rename): boolean {
-  return sameValue([a.from, a.to].sort(), [b.from, b.to].sort());
 }

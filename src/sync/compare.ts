@@ -1,13 +1,13 @@
 // The database beside the model, and all that lies between them. It writes nothing.
 import { buildModel } from "../discovery/sources";
 import type { MigrationChanges } from "../migrate/changes";
-import type { MigrationPlan } from "../migrate/plan";
+import { usualFolderOf } from "../migrate/unrun/beside";
+import { pendingDataMigrations } from "../migrate/unrun/data-migrate";
 import { digest } from "../model/cache";
 import { fits, patternsOf } from "../model/migrations/history-tables";
 import type { BuildRequest, BuiltModel } from "../model/model";
 import { changesOf, type Change } from "../plan/changes";
-import type { Fates } from "../plan/fates";
-import { goalOf, type Goal } from "../plan/goal";
+import { goalOf } from "../plan/goal";
 import { Patterns } from "../plan/patterns";
 import { inWorkingOrder, resolveRenames, undoingInScratch } from "../plan/renames";
 import type { Scope } from "../plan/scope";
@@ -15,75 +15,39 @@ import { respelled } from "../plan/spellings";
 import { titleOf } from "../plan/wording";
 import { ident, nameParts } from "../postgres/quote";
 import type { Session } from "../postgres/session";
-import type { Choices, Rename, DescribedChange, Status } from "../protocol/review";
+import type { Choices, DescribedChange, Status } from "../protocol/review";
 import { ObjectIndex } from "../schema/object-index";
-import { readShelf, type ShelfState } from "../shelf/claims";
+import { readShelf } from "../shelf/claims";
 import { isOwned, returnableOf } from "../shelf/entry";
+import { isDue, lackOf } from "../shelf/missing";
 import { relabelled, renamesOnShelf } from "../shelf/relabel";
 import { emptiedTables } from "../shelf/reseeding";
-import { amongStrangers } from "../shelf/strangers";
+import { entriesWithReusedKeys } from "../shelf/reused-keys";
 import { columnsOf } from "../shelf/tables";
 import { HISTORY_FORMATS } from "../tools";
 import { rememberedRenames } from "../workspace/renames";
-import { fatesBetween, SPELLINGS } from "./converge";
-import type { Context } from "./database";
-import { trackingOf, type Tracking } from "./environment";
-import { commandApproval, describeDatabase } from "./guard";
-import { readLive, type Reading } from "./live-schema";
-import { withoutPasswords } from "./redact";
+import { actionsBetween, SPELLINGS } from "../engine/converge";
+import type { Context } from "../project/database";
+import type { Comparison, Differences, Naming, Shelved, Sides } from "./comparison";
+import { trackingOf } from "./environment";
+import { foreignHistoryOf } from "./foreign-history";
+import { commandApproval, describeDatabase, sqlApproval } from "../project/guard";
+import { readLive, type Reading } from "../engine/live-schema";
+import { withoutPasswords } from "../postgres/redact";
 import { renameChange, renameId } from "./rename-changes";
-import { restoresOf, type Restore } from "./restores";
-
-/** What is compared. */
-export interface Sides {
-  readonly reading: Reading;
-  readonly live: ObjectIndex;
-  readonly model: BuiltModel;
-  /** What the database is to become, and how much of it that speaks for. */
-  readonly target: ObjectIndex;
-  readonly scope: Scope;
-  readonly migrations?: MigrationPlan;
-  readonly tracking?: Tracking;
-}
-
-export interface Naming {
-  readonly renames: readonly Rename[];
-  /** Those of them that migrations make. */
-  readonly migrated: readonly Rename[];
-  /** The user's, whether or not they apply now. */
-  readonly remembered: readonly Rename[];
-  /** The target under the names that the database has. Renames come after all else. */
-  readonly wanted: ObjectIndex;
-}
-
-export interface Differences {
-  readonly goal: Goal;
-  readonly fates: Fates;
-  readonly changes: readonly Change[];
-}
-
-export interface Shelved {
-  /** As it is named after `renames`. */
-  readonly shelf: ShelfState;
-  readonly renames: readonly Rename[];
-  readonly restores: readonly Restore[];
-  /** With those that migrations own. */
-  readonly returnable: ReadonlySet<number>;
-}
-
-export interface Comparison {
-  readonly sides: Sides;
-  readonly naming: Naming;
-  readonly schema: Differences;
-  readonly shelved: Shelved;
-  /** Every change that is not one of the schema's: renames, restores and migrations. */
-  readonly others: readonly DescribedChange[];
-  readonly causes: MigrationChanges["causes"];
-  readonly status: Status;
-}
+import { restoresOf } from "./restores";
+import { unkeptHistoryOf, unsyncedBy } from "./unkept-history";
+import { unsyncedOf } from "./unsynced";
+import { requireWholeModel } from "./whole-model";
 
 export async function compare(context: Context, { renames = [], only = [] }: Choices = {}): Promise<Comparison> {
-  const sides = await readSides(context);
+  const read = await readSides(context);
+  const sides = {
+    ...read,
+    unkept: await unkeptHistoryOf(context, read),
+    pendingData: await pendingDataMigrations(requestOf(context), read.live),
+    missing: await lackOf(context.session, (item) => isDue(item, read.live, read.live)),
+  };
   const usual = await compareSides(context, await withEnvironment(context, sides, []), renames);
   const pending = new Set(usual.status.changes.map(({ id }) => id));
   const asked = only.filter((id) => !pending.has(id));
@@ -106,6 +70,7 @@ export function requestOf({ project, run, session }: Pick<Context, "project" | "
     live: session,
     historyFormats: HISTORY_FORMATS,
     requireApproval: commandApproval(project, run),
+    requireSqlApproval: sqlApproval(project, run),
     signal: run.signal,
   };
 }
@@ -143,18 +108,23 @@ async function readSides(context: Context): Promise<Sides> {
   const model = await modelOf(context, { meanwhile: read });
   context.run.onProgress?.("Reading the database");
   const reading = await read();
-  const live = new ObjectIndex(reading.schema.objects);
+  await requireWholeModel(context.project);
+  const live = ObjectIndex.of(reading.schema);
   const scope = scopeOf(context, model, live);
-  if (!model.migrations && !model.recipe?.paired && model.histories.length === 0 && !context.project.model.migrations)
-    return { reading, live, model, scope, target: new ObjectIndex(model.schema.objects) };
-  const migrations = await (await import("../migrate/plan")).planOf(requestOf(context), model, live, scope);
+  const hasHistory = model.migrations ?? model.recipe?.paired ?? model.histories[0];
+  if (!hasHistory && !context.project.model.migrations && !usualFolderOf(context.project))
+    return { reading, live, model, scope, target: ObjectIndex.of(model.schema) };
+  const { planOf } = await import("../migrate/plan");
+  const migrations = await planOf(requestOf(context), model, live, scope, context.server.id);
   return { reading, live, model, migrations, scope: migrations.scope, target: migrations.target };
 }
 
 /** `asked` are the ids of the parts of the environment that the user wants removed. */
 async function withEnvironment(context: Context, sides: Sides, asked: readonly string[]): Promise<Sides> {
   const tracking = await trackingOf(context, sides, asked);
-  return tracking ? { ...sides, tracking, scope: { ...sides.scope, environment: tracking.environment } } : sides;
+  if (!tracking) return sides;
+  const unkept = sides.unkept ?? foreignHistoryOf(sides, tracking);
+  return { ...sides, tracking, unkept, scope: { ...sides.scope, environment: tracking.environment } };
 }
 
 async function resolveNames(
@@ -163,6 +133,7 @@ async function resolveNames(
   asked: readonly string[],
 ): Promise<Naming> {
   const remembered = await rememberedRenames(context.project.root);
+  if (migrations?.isOnHold) return { renames: [], migrated: [], remembered, wanted: live };
   const ofMigrations = migrations?.renames ?? [];
   const renames = resolveRenames(asked, [...ofMigrations, ...remembered], live, target);
   const migrated = renames.filter(({ from, to }) => ofMigrations.some((own) => own.from === from && own.to === to));
@@ -175,21 +146,25 @@ async function resolveNames(
 
 async function differencesOf(session: Session, { live, scope }: Sides, { wanted }: Naming): Promise<Differences> {
   const goal = goalOf(live, respelled(wanted, live, (await SPELLINGS.read(session))?.known ?? []), scope);
-  const fates = fatesBetween(session, live, goal.objects);
-  return { goal, fates, changes: changesOf(fates) };
+  const actions = actionsBetween(session, live, goal.objects);
+  return { goal, actions, changes: changesOf(actions) };
 }
 
-async function shelvedFor(session: Session, { remembered }: Naming, { fates, changes }: Differences): Promise<Shelved> {
+async function shelvedFor(
+  session: Session,
+  { remembered }: Naming,
+  { actions, changes }: Differences,
+): Promise<Shelved> {
   const stored = await readShelf(session);
   const emptied = stored.entries.length > 0 ? await emptiedTables(session, new Date().toISOString()) : [];
-  const doubted = await amongStrangers(session, stored.entries, emptied, fates);
+  const doubted = await entriesWithReusedKeys(session, stored.entries, emptied, actions);
   const all = stored.entries.map((entry) => doubted.find(({ oid }) => oid === entry.oid) ?? entry);
   const entries = all.filter((entry) => !isOwned(entry));
-  const renames = renamesOnShelf(remembered, entries, fates.live, fates.target);
+  const renames = renamesOnShelf(remembered, entries, actions.live, actions.target);
   const shelf = { ...stored, entries: entries.map((entry) => inWorkingOrder(renames).reduce(relabelled, entry)) };
   const changeOf = (id: string): string | undefined =>
     changes.find(({ members }) => members.some((member) => member.id === id))?.id;
-  return { shelf, renames, restores: restoresOf(shelf, fates, changeOf), returnable: returnableOf(all) };
+  return { shelf, renames, restores: restoresOf(shelf, actions, changeOf), returnable: returnableOf(all) };
 }
 
 async function migrationChangesOf(
@@ -198,7 +173,7 @@ async function migrationChangesOf(
   { changes }: Differences,
   { returnable }: Shelved,
 ): Promise<MigrationChanges> {
-  if (!migrations) return { changes: [], causes: new Map() };
+  if (!migrations || migrations.isOnHold) return { changes: [], causes: new Map() };
   const renames = migrated.map((rename) => ({ id: renameId(rename), rename }));
   const found = await (await import("../migrate/changes")).migrationChanges(migrations, changes, renames, returnable);
   const hidden = (change: DescribedChange): DescribedChange => ({
@@ -211,10 +186,11 @@ async function migrationChangesOf(
 
 function statusOf(
   { project, checkout }: Context,
-  { reading, live, model, target, migrations, tracking }: Sides,
-  { goal, fates, changes }: Differences,
+  sides: Sides,
+  { goal, actions, changes }: Differences,
   others: readonly DescribedChange[],
 ): Status {
+  const { reading, live, model, target, migrations, tracking } = sides;
   const locationOf = ({ action, object }: Change): DescribedChange["location"] =>
     model.locations[object.name.replace(/\(.*\)$/s, "")] ??
     (object.parent && action !== "create" ? undefined : model.locations[goal.objects.wholeOf(object).name]);
@@ -222,7 +198,10 @@ function statusOf(
     changes.length > 0 &&
     changes.every(({ action }) => action !== "drop") &&
     !live.all.some(({ id, kind }) => kind === "table" && target.has(id) && !model.migrations?.standIns?.includes(id)) &&
+    !live.ofKind("table").some((table) => tracking?.isStray(table)) &&
     target.all.some(({ id, kind }) => kind === "table" && !live.has(id));
+  const hasChanges = changes.length > 0 || others.some(({ optional }) => !optional);
+  const unsynced = [...unsyncedOf(sides), ...unsyncedBy(sides.unkept, hasChanges)];
   const essences = changes.map(({ members }) =>
     members.map(({ id, object }) => [essenceOf(live.get(id)), goal.objects.has(id) && essenceOf(object)]),
   );
@@ -233,12 +212,13 @@ function statusOf(
     digest: digest(
       essences,
       others.filter((change) => !change.optional).map((change) => ({ ...change, location: undefined })),
+      ...unsynced.map(({ reason }) => reason),
     ),
     changes: [
       ...changes.map((change, at) => ({
         digest: shortDigest(essences[at]),
         id: change.id,
-        title: titleOf(change, fates),
+        title: titleOf(change, actions),
         optional: false,
         location: locationOf(change),
       })),
@@ -250,10 +230,12 @@ function statusOf(
         digest: shortDigest([title, sql]),
       })),
     ],
+    unsynced,
     notCompared: [
       ...new Set([...reading.schema.notCompared, ...model.schema.notCompared, ...otherVersions(live, target)]),
     ],
     notes: [...model.notes, ...goal.notes, ...(migrations?.notes ?? []), ...(tracking?.notes ?? [])],
+    ...(migrations?.disagreement && { disagreement: migrations.disagreement }),
     ...(isEmpty && { isEmpty }),
   };
 }

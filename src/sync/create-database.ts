@@ -1,30 +1,25 @@
 // A database that does not exist yet is created when the user takes the offer to build it.
 import { codeOf, UserError } from "../errors";
 import { ident } from "../postgres/quote";
-import { isDatabaseError, withSession, type Session } from "../postgres/session";
+import { isDatabaseError } from "../postgres/session";
 import type { Project } from "../protocol/project";
 import type { ApplyResult } from "../protocol/review";
 import { apply } from "./apply";
-import { checkAccess, describeDatabase, nameOfDatabase } from "./guard";
-import type { Run } from "./run";
+import { besideDatabase, isDatabaseMissing } from "../project/beside";
+import { checkAccess, describeDatabase, nameOfDatabase } from "../project/guard";
+import type { Run } from "../project/run";
+import { checkServer, findDatabase } from "../project/server-guard";
 import { status } from "./status";
 
-export function isDatabaseMissing(error: unknown): boolean {
-  return error instanceof UserError && error.problem.offer === "build";
-}
-
-/** Works on the project's server from another database than its own, as createdb does. */
-export function besideDatabase<T>({ database: { url } }: Project, work: (session: Session) => Promise<T>): Promise<T> {
-  return withSession({ url, database: "postgres" }, work).catch((error: unknown) => {
-    if (!isDatabaseMissing(error)) throw error;
-    return withSession({ url, database: "template1" }, work);
-  });
-}
+export { isDatabaseMissing };
 
 export async function createDatabase(project: Project, run: Run): Promise<void> {
   await checkAccess(project, run, "write");
   try {
-    await besideDatabase(project, (session) => session.run(`CREATE DATABASE ${ident(nameOfDatabase(project))}`));
+    await besideDatabase(project, async (session) => {
+      checkServer(project, await findDatabase(session, project), run, "write");
+      await session.run(`CREATE DATABASE ${ident(nameOfDatabase(project))}`);
+    });
   } catch (cause) {
     if (!isDatabaseError(cause)) throw cause;
     if (codeOf(cause) === "42P04") return;

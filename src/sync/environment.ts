@@ -1,121 +1,119 @@
 // A development database is shared with libraries, platforms and start-up scripts. What no branch has made stays.
-import { isMadeBy } from "../migrate/collisions";
-import type { MigrationPlan } from "../migrate/plan";
+import { findRepository } from "../git/repository";
 import { listed } from "../migrate/wording";
-import type { BuiltModel } from "../model/model";
-import type { Change } from "../plan/changes";
-import { withBelongings, type Environment, type Scope } from "../plan/scope";
+import { withBelongings } from "../plan/scope";
 import { OWNER, PUBLIC, type Grant } from "../schema/grants";
-import type { ObjectIndex } from "../schema/object-index";
 import type { SchemaObject } from "../schema/schema";
-import { findRepository } from "../workspace/git";
+import { Unknown } from "../unknown";
 import { keptIds } from "../workspace/kept";
-import type { Context } from "./database";
-import { Branches, grantId, recallTracked } from "./tracked";
+import type { Sides, Tracking } from "./comparison";
+import type { Context } from "../project/database";
+import { grantId, recallTracked } from "./tracked";
+import { madeByBranches, madeByMigrations, type Doubts } from "./tracking/made-here";
 
 export const MADE_BY_NO_BRANCH = "No branch has made this, so something else may need it.";
 
-/** What is set up around a schema, and is never an application's own table or code. */
-const SURROUNDING = [
-  "schema",
-  "extension",
-  "default-privileges",
-  "event-trigger",
-  "publication",
-  "server",
-  "foreign-data-wrapper",
-];
+const MOST_NAMED = 30;
 
-const isSurrounding = ({ kind, name }: SchemaObject, schema: ObjectIndex): boolean =>
-  SURROUNDING.includes(kind) || (kind === "table" && schema.find("partition", name) !== undefined);
-
-/** What these changes would remove or alter, and a later comparison would take for the environment if it were not tracked. */
-export function mistakable(changes: readonly Change[], live: ObjectIndex): SchemaObject[] {
-  return changes
-    .flatMap(({ members }) => members)
-    .flatMap(({ id, action }) => {
-      const object = live.get(id);
-      return object && (action === "alter" || isSurrounding(object, live)) ? object : [];
-    });
-}
-
-export interface Tracking {
-  readonly environment: Environment;
-  /** Whether it is a table, a view or the like, in one of the model's schemas, that no branch has made. */
-  isStray(object: SchemaObject): boolean;
-  readonly notes: readonly string[];
-}
-
-interface Sides {
-  readonly live: ObjectIndex;
-  readonly target: ObjectIndex;
-  readonly model: BuiltModel;
-  readonly scope: Scope;
-  readonly migrations?: MigrationPlan;
-}
-
-/** Undefined outside git and with no earlier sync, where the model speaks for all of the database. */
+/**
+ * `asked` are the ids of untracked objects that the user wants removed. Undefined outside git and with no earlier sync,
+ * where the model speaks for all of the database.
+ */
 export async function trackingOf(
   context: Context,
   sides: Sides,
   asked: readonly string[],
 ): Promise<Tracking | undefined> {
-  const { live, target, model, scope, migrations } = sides;
+  const { root } = context.project;
+  const { live, target, model, migrations } = sides;
   const unread = [...(model.unread ?? []), ...(migrations?.sources.paired?.unread ?? [])];
-  const isSpokenOf = (object: SchemaObject): boolean =>
-    !scope.ignore.matches(object) && !scope.inexpressible.matches(object);
-  const extras = live.all.filter(
-    (object) => !target.has(object.id) && (!object.parent || unread.length > 0) && isSpokenOf(object),
-  );
-  const hasOddGrants = live.all.some(
-    ({ id, grants }) => grants && JSON.stringify(grants) !== JSON.stringify(target.get(id)?.grants),
-  );
-  const remembered = recallTracked(context);
-  const isInGit = findRepository(context.project.root) !== undefined;
-  if (!remembered && !isInGit && unread.length === 0 && keptIds(context.project.root).length === 0) return undefined;
-  const needsGit =
-    extras.some(({ id }) => !remembered?.has(id)) || (hasOddGrants && scope.roles !== "all" && scope.roles.size > 0);
-  const branches = needsGit ? await Branches.of(context.project) : undefined;
-  const leaving = migrations?.todo.takeBack.flatMap(({ outline }) => outline ?? []) ?? [];
+  const { ids: remembered, others } = await recallTracked(context);
+  const hasPast = remembered !== undefined || others.length > 0 || findRepository(root) !== undefined;
+  if (!hasPast && unread.length === 0 && keptIds(root).length === 0) return undefined;
 
-  const isTracked = (object: SchemaObject): boolean =>
-    target.has(object.id) ||
-    !!remembered?.has(object.id) ||
-    leaving.some((outline) => isMadeBy(object, outline)) ||
-    // A file that Lockstep cannot read is in git too, and what it has made must stay.
-    (unread.length === 0 && !!branches?.make(object));
-  const kept = new Set(extras.length > 0 ? keptIds(context.project.root) : []);
-  const isLeftAlone = (object: SchemaObject, schema: ObjectIndex): boolean =>
-    unread.length > 0 || kept.has(object.id) || isSurrounding(object, schema);
-  const untracked = new Set(extras.filter((object) => !isTracked(object)).map(({ id }) => id));
-  const environment: Environment = {
-    has: (object, schema) => untracked.has(object.id) && !asked.includes(object.id) && isLeftAlone(object, schema),
-    hasOfPublic: (aspect) => !remembered?.has(`${aspect}:schema:public`),
-    hasGrant(object: SchemaObject, grant: Grant): boolean {
-      const isNamed = grant.role !== OWNER && (grant.role !== PUBLIC || object.id === "schema:public");
-      return (
-        isNamed &&
-        !asked.includes(object.id) &&
-        !remembered?.has(grantId(object, grant)) &&
-        !branches?.grant(object, grant)
-      );
-    },
-  };
-  const all = extras.filter((object) => environment.has(object, live));
-  const inside = withBelongings(live, (object) => object.kind === "schema" && all.includes(object));
-  const names = all
-    .filter(({ id, kind, parent }) => !parent && (kind === "schema" || !inside.has(id)))
-    .map(({ id }) => id);
+  const tracked = new Set([...(remembered ?? []), ...(migrations?.kept.ahead ?? [])]);
+  const extras = extrasOf(sides, { withParts: unread.length > 0 });
+  const doubts = (): Doubts => ({
+    objects: extras.filter(({ id }) => !tracked.has(id)),
+    grants: oddGrantsOf(sides).filter(({ object, grant }) => !tracked.has(grantId(object, grant))),
+  });
+  for (const id of migrations ? await madeByMigrations(migrations, doubts()) : []) tracked.add(id);
+  // A file that Lockstep cannot read may make here what another branch makes in SQL.
+  const ofBranches = unread.length > 0 ? { ...doubts(), objects: [] } : doubts();
+  for (const id of await madeByBranches(context, ofBranches)) tracked.add(id);
+
+  const untracked = extras.filter(({ id }) => !tracked.has(id));
+  const untrackedIds = new Set(untracked.map(({ id }) => id));
+  const belongingTo = (ids: readonly string[]): Set<string> =>
+    ids.length > 0 ? withBelongings(live, ({ id }) => ids.includes(id) && !target.has(id)) : new Set();
+  const unwanted = belongingTo(asked);
+  const kept = belongingTo(untracked.length > 0 ? keptIds(root) : []);
+  // What another repository has put there is a difference, which the user decides on.
+  const foreign = new Set(others.flatMap((other) => (other instanceof Unknown ? [] : other.record.matched)));
+  const leftAlone = untracked.filter(
+    ({ id }) => !unwanted.has(id) && (!foreign.has(id) || kept.has(id) || unread.length > 0),
+  );
+  const leftAloneIds = new Set(leftAlone.map(({ id }) => id));
+  const isInside = (object: SchemaObject, ids: ReadonlySet<string>): boolean =>
+    [...object.dependsOn, ...(live.find("partition", object.name)?.dependsOn ?? [])].some(
+      (id) => id !== object.id && ids.has(id) && (id.startsWith("schema:") || object.kind === "table"),
+    );
+  const named = leftAlone.filter((object) => !object.parent && !isInside(object, leftAloneIds));
   return {
-    environment,
-    isStray: ({ id, parent }) => !parent && untracked.has(id),
-    notes: [
-      ...(names.length > 0
-        ? [`Left alone, as no branch has made ${names.length > 1 ? "them" : "it"}: ${listed(names)}.`]
-        : []),
-      ...(unread.length > 0
-        ? [`Lockstep does not read or run ${listed(unread)}, so it leaves alone whatever the model lacks.`]
-        : []),
-    ],
+    environment: {
+      has: ({ id }) => leftAloneIds.has(id),
+      hasOfPublic: (aspect) => !tracked.has(`${aspect}:schema:public`),
+      hasGrant: (object, grant) =>
+        isToOthers(object, grant) && !asked.includes(object.id) && !tracked.has(grantId(object, grant)),
+    },
+    isUntracked: ({ id }) => untrackedIds.has(id),
+    isStray: (object) => untrackedIds.has(object.id) && !isInside(object, untrackedIds),
+    notes: notesOn(named, unread),
   };
+}
+
+/** What the database has and the target lacks. Parts follow their table, unless an unread file may have made them. */
+function extrasOf({ live, target, scope }: Sides, { withParts }: { withParts: boolean }): SchemaObject[] {
+  const isUnspoken = (object: SchemaObject): boolean =>
+    scope.ignore.matches(object) ||
+    (scope.inexpressible.matches(object) && (object.parent !== undefined || !scope.isMigrated?.(object)));
+  const followsItsColumn = ({ kind, name }: SchemaObject): boolean =>
+    kind === "sequence" && live.find("sequence-owner", name) !== undefined;
+  const extras = live.all.filter(
+    (object) =>
+      !target.has(object.id) && (withParts || !object.parent) && !isUnspoken(object) && !followsItsColumn(object),
+  );
+  if (extras.length === 0) return [];
+  const unspoken = withBelongings(live, (object) => !object.parent && !target.has(object.id) && isUnspoken(object));
+  return extras.filter(({ id }) => !unspoken.has(id));
+}
+
+/** PUBLIC's privileges follow the model, except on the schema `public`, where they come with the server's version. */
+function isToOthers({ id }: SchemaObject, { role }: Grant): boolean {
+  return role !== OWNER && (role !== PUBLIC || id === "schema:public");
+}
+
+/** The grants on the model's objects, to roles that are compared, which the model lacks. */
+function oddGrantsOf({ live, target, scope: { roles } }: Sides): Doubts["grants"] {
+  if (roles === "all" || roles.size === 0) return [];
+  return live.all.flatMap((object) => {
+    const wanted = object.grants && target.get(object.id);
+    if (!object.grants || !wanted) return [];
+    const isWanted = ({ role, privilege }: Grant): boolean =>
+      !!wanted.grants?.some((own) => own.role === role && own.privilege === privilege);
+    return object.grants
+      .filter((grant) => isToOthers(object, grant) && (grant.role === PUBLIC || roles.has(grant.role)))
+      .flatMap((grant) => (isWanted(grant) ? [] : { object, grant }));
+  });
+}
+
+function notesOn(leftAlone: readonly SchemaObject[], unread: readonly string[]): string[] {
+  const ids = leftAlone.map(({ id }) => id);
+  const them = ids.length > 1 ? "them" : "it";
+  return [
+    ...(ids.length > 0 ? [`Left alone, as no branch is known to have made ${them}: ${listed(ids, MOST_NAMED)}.`] : []),
+    ...(unread.length > 0
+      ? [`Lockstep does not read or run ${listed(unread)}, so it leaves alone whatever the model lacks.`]
+      : []),
+  ];
 }

@@ -2,14 +2,14 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { codeOf, messageOf, UserError } from "../errors";
 import { titlesOf } from "../migrate/disagreement";
-import { targetBeside } from "../migrate/plan";
+import { targetBeside } from "../migrate/beside/target";
 import { buildRecipe } from "../model/build";
 import { isFolder } from "../model/files";
 import { Folder } from "../model/migrations/folder";
 import { recipeOf } from "../model/migrations/recipe";
 import { isSqlTool } from "../model/migrations/tool";
 import { differencesBetween } from "../plan/differences";
-import type { Fates } from "../plan/fates";
+import type { Actions } from "../plan/actions";
 import { goalOf } from "../plan/goal";
 import { inWorkingOrder, renameStatements, resolveRenames, reversed } from "../plan/renames";
 import { stepsOf } from "../plan/steps";
@@ -21,10 +21,10 @@ import { toolFor } from "../tools";
 import { rememberedRenames } from "../workspace/renames";
 import { apply } from "./apply";
 import { modelOf, requestOf, scopeOf } from "./compare";
-import { fatesBetween } from "./converge";
-import { withDatabase } from "./database";
-import { readLive } from "./live-schema";
-import type { Run } from "./run";
+import { actionsBetween } from "../engine/converge";
+import { withDatabase } from "../project/database";
+import { readLive } from "../engine/live-schema";
+import type { Run } from "../project/run";
 import { status } from "./status";
 
 /** The migration that takes a project's migrations to its model. */
@@ -62,9 +62,10 @@ export function missingMigration(
     const renames = resolveRenames([], await rememberedRenames(project.root), built, wanted);
     const renaming = sqlOf(renames);
     const paired = renames.length > 0 ? await buildRecipe({ ...request, afterLoad: renaming }, recipe) : written;
-    const sources = { tool, folder, paired, facts: written.migrations, histories: [], notes: [] };
-    const { fates, objects } = await targetBeside(request, model, sources, scope);
-    const titles = titlesOf(fates);
+    const sources = { paired, facts: written.migrations };
+    const { actions, objects, undecided } = await targetBeside(request, model, sources, { scope });
+    if (undecided[0]) throw undecided[0].refusal("ambiguous");
+    const titles = titlesOf(actions);
     if (titles.length + renames.length === 0) return null;
     if (tool.generator?.isUsed(folder)) {
       throw new UserError(
@@ -78,11 +79,11 @@ export function missingMigration(
     const live = new ObjectIndex((await readLive(context.session)).schema.objects);
     const pending = differencesBetween(live, goalOf(live, objects, scope).objects);
     const isApplied =
-      ![...fates.differences.keys()].some((id) => pending.has(id)) &&
+      ![...actions.differences.keys()].some((id) => pending.has(id)) &&
       resolveRenames([], renames, live, objects).length === 0;
-    const up = script([...renaming, ...statementsOf(fates)]);
+    const up = script([...renaming, ...statementsOf(actions)]);
     const down = script([
-      ...statementsOf(fatesBetween(context.session, fates.target, fates.live)),
+      ...statementsOf(actionsBetween(context.session, actions.target, actions.live)),
       ...sqlOf(reversed(renames)),
     ]);
     const files = tool.draft(
@@ -133,10 +134,10 @@ export async function recordWritten(project: Project, { isApplied }: MissingMigr
 const sqlOf = (renames: readonly Rename[]): string[] => inWorkingOrder(renames).flatMap(renameStatements);
 const script = (statements: readonly string[]): string => statements.map((sql) => `${sql.trimEnd()};\n`).join("");
 
-function statementsOf(fates: Fates): string[] {
-  const makesFunctions = fates.target.ofKind("function").some(({ id }) => fates.all.has(id));
+function statementsOf(actions: Actions): string[] {
+  const makesFunctions = actions.target.ofKind("function").some(({ id }) => actions.all.has(id));
   // The order of the steps does not know what the body of an SQL function reads.
-  return [...(makesFunctions ? ["SET check_function_bodies = false"] : []), ...stepsOf(fates).map(({ sql }) => sql)];
+  return [...(makesFunctions ? ["SET check_function_bodies = false"] : []), ...stepsOf(actions).map(({ sql }) => sql)];
 }
 
 function snakeCase(title: string): string {

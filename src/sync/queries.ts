@@ -7,13 +7,12 @@ import { Patterns } from "../plan/patterns";
 import { withBelongings } from "../plan/scope";
 import { nameParts } from "../postgres/quote";
 import { scratchServerFor } from "../postgres/scratch-server";
-import { withSession } from "../postgres/session";
 import type { Project } from "../protocol/project";
 import { ObjectIndex } from "../schema/object-index";
 import { readSchema } from "../schema/read";
 import { requestOf } from "./compare";
-import { checkAccess } from "./guard";
-import type { Run } from "./run";
+import { withDatabase } from "../project/database";
+import type { Run } from "../project/run";
 
 export interface QueryFile {
   readonly path: string;
@@ -31,10 +30,9 @@ export interface QueryFinding {
 type ProblemsByText = Record<string, readonly QueryProblem[]>;
 
 /** What would break in the workspace's queries on a database that matches the model. No query is ever run. */
-export async function checkQueries(project: Project, files: readonly QueryFile[], run: Run): Promise<QueryFinding[]> {
-  await checkAccess(project, run, "read");
-  return withSession({ url: project.database.url }, async (live) => {
-    const request = requestOf({ project, run, session: live });
+export function checkQueries(project: Project, files: readonly QueryFile[], run: Run): Promise<QueryFinding[]> {
+  return withDatabase(project, run, "read", async (context) => {
+    const request = requestOf(context);
     const model = await buildModel(request);
     const byText = await problemsOf(request, model, files);
     const problems = files.flatMap(({ path, text }) =>
@@ -59,6 +57,8 @@ async function problemsOf(
   const known = readCache<ProblemsByText>(key) ?? {};
   if (files.every(({ text }) => digest(text) in known)) return known;
   const recipe = await (await sourceOf(project)).recipe(project);
+  // The branch may have changed since the model was built.
+  if (recipe.command !== undefined) await request.requireApproval(recipe.command);
   const problems: ProblemsByText = {};
   await withLoaded(request, recipe, server, async ({ session }) => {
     for (const { text } of files) problems[digest(text)] ??= known[digest(text)] ?? (await problemsIn(session, text));

@@ -1,4 +1,4 @@
-import type { Fates } from "../plan/fates";
+import type { Actions } from "../plan/actions";
 import { shortName } from "../plan/wording";
 import type { DataEffect, DescribedChange } from "../protocol/review";
 import { counted, ONE_OF } from "../protocol/wording";
@@ -35,7 +35,7 @@ export function restoreEffect(entry: TableEntry): DataEffect {
 /** `changeOf` gives the id of the change that an object is part of. */
 export function restoresOf(
   shelf: ShelfState,
-  { live, target }: Fates,
+  { live, target }: Actions,
   changeOf: (id: string) => string | undefined,
 ): Restore[] {
   const restores = new Map<string, Restore>();

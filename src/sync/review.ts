@@ -11,24 +11,26 @@ import type { Choices, DataEffect, Review, ReviewedChange, Risk } from "../proto
 import { clausesOf, sentenceOf } from "../protocol/summary";
 import { worktreeWarning } from "../protocol/wording";
 import { fillOf, largeShelvingWarning } from "../shelf/forecast";
+import { canMakeUp } from "../shelf/neutral";
 import { fillsOf, needsOf, selectionOf } from "./choices";
-import { compare, type Comparison } from "./compare";
-import { blockages, fatesBetween } from "./converge";
-import { withDatabase, type Context } from "./database";
+import { compare } from "./compare";
+import type { Comparison } from "./comparison";
+import { blockages, actionsBetween } from "../engine/converge";
+import { withDatabase, type Context } from "../project/database";
 import { MADE_BY_NO_BRANCH } from "./environment";
-import { looking } from "./looking";
+import { inReadOnlyTransaction } from "../project/read-only";
 import { forcedTables, previewOf } from "./preview";
-import { withoutPasswords } from "./redact";
+import { withoutPasswords } from "../postgres/redact";
 import { renameId } from "./rename-changes";
-import type { Run } from "./run";
+import type { Run } from "../project/run";
 import { shelfWarnings } from "./shelf-items";
-import { lossesOf, worktreesLosing } from "./worktrees";
+import { checkoutsLosing, lossesOf, restrictedTo } from "./tracking/losses";
 
 /** The differences with their SQL and their effect on data. It only reads. */
 export function review(project: Project, choices: Choices, run: Run): Promise<Review> {
   return withDatabase(project, run, "read", async (context) => {
     const comparison = await compare(context, choices);
-    return looking(context, forcedTables(comparison), () =>
+    return inReadOnlyTransaction(context, forcedTables(comparison), () =>
       givingWay(context.session, () => reviewOf(context, comparison, choices)),
     );
   });
@@ -37,8 +39,8 @@ export function review(project: Project, choices: Choices, run: Run): Promise<Re
 async function reviewOf(context: Context, comparison: Comparison, choices: Choices): Promise<Review> {
   const { session, run } = context;
   const { status, schema, naming, causes } = comparison;
-  const [{ changes, fates }, { renames }] = [schema, naming];
-  const { live, target } = fates;
+  const [{ changes, actions }, { renames }] = [schema, naming];
+  const { live, target } = actions;
   const { selected, broughtIn, leftOut } = selectionOf(comparison, choices);
   const fills = fillsOf(comparison, choices);
   const chosen = changes.filter(({ id }) => selected.has(id));
@@ -46,17 +48,17 @@ async function reviewOf(context: Context, comparison: Comparison, choices: Choic
   const migrated = new Set(
     changes.flatMap(({ id, members }) => (causes.has(id) ? members.map((member) => member.id) : [])),
   );
-  const steps = stepsOf(fates);
+  const steps = stepsOf(actions);
   const left = changes.filter(({ id }) => !selected.has(id));
-  const chosenFates = left.length === 0 ? fates : fatesBetween(session, live, without(left, live, target));
-  const chosenSteps = left.length === 0 ? steps : stepsOf(chosenFates);
+  const chosenActions = left.length === 0 ? actions : actionsBetween(session, live, without(left, live, target));
+  const chosenSteps = left.length === 0 ? steps : stepsOf(chosenActions);
 
   run.onProgress?.("Counting rows");
   const {
     effects: foreseen,
     conflicts,
     obstacle,
-  } = await previewOf(context, comparison, { selected, fates: chosenFates, fills });
+  } = await previewOf(context, comparison, { selected, actions: chosenActions, fills });
   const effectsOf = (id: string): DataEffect[] =>
     (foreseen.get(id) ?? []).map(({ kind, text, count, unit, isUncounted }) => ({
       kind,
@@ -65,21 +67,30 @@ async function reviewOf(context: Context, comparison: Comparison, choices: Choic
       text,
       ...(isUncounted && { isUncounted }),
     }));
-  const [sqlOf, namedInBodies, blocked] = [sqlByChange(steps), bodyWarnings(target), blockages(fates)];
+  const [sqlOf, namedInBodies, blocked] = [sqlByChange(steps), bodyWarnings(target), blockages(actions)];
   const digests = new Map(status.changes.map(({ id, digest }) => [id, digest]));
   const hidden = (text: string | null): string | null => text && withoutPasswords(text);
+
+  const losing = await checkoutsLosing(context, lossesOf(comparison, new Set(status.changes.map(({ id }) => id))));
+  const shared = new Set(losing.flatMap((other) => other.changes));
+  const worktrees = restrictedTo(losing, (id) => selected.has(id) || selected.has(causes.get(id) ?? ""));
+  // A change that a migration causes cannot be left out without it.
+  for (const id of shared) shared.add(causes.get(id) ?? id);
 
   const reviewed = changes.map((change, at): ReviewedChange => {
     const { id, action, object, members } = change;
     const effects = effectsOf(id);
-    const isUntracked = action === "drop" && !causes.has(id) && comparison.sides.tracking?.isStray(object);
-    const filled = target.find("column", foreseen.get(id)?.find(({ kind }) => kind === "fills")?.object ?? "");
+    const isUntracked = action === "drop" && !causes.has(id) && comparison.sides.tracking?.isUntracked(object);
+    const unfilled = members.find((member) => conflicts.some(({ changeId }) => changeId === member.id))?.object;
+    const filled =
+      target.find("column", foreseen.get(id)?.find(({ kind }) => kind === "fills")?.object ?? "") ??
+      (unfilled?.kind === "column" && !causes.has(id) && !canMakeUp(unfilled, target) ? unfilled : undefined);
     return {
       id,
       action,
       kind: object.kind,
       object: object.name,
-      group: groupOf(change, fates),
+      group: groupOf(change, actions),
       title: status.changes[at]?.title ?? id,
       location: status.changes[at]?.location,
       needs: needsOf(change, causes),
@@ -87,12 +98,13 @@ async function reviewOf(context: Context, comparison: Comparison, choices: Choic
       digest: digests.get(id) ?? "",
       cause: causes.get(id),
       ...(isUntracked && { untracked: true }),
+      ...(shared.has(id) && { shared: true }),
       risk: riskOf(effects),
       before: hidden(definitionOf(change, live, session.version)),
       after: hidden(definitionOf(change, target, session.version)),
       sql: causes.has(id) ? [] : sqlOf(change),
       effects,
-      fill: filled && fillOf(filled, fates, fills),
+      fill: filled && fillOf(filled, actions, fills),
       warnings: [
         ...(isUntracked ? [MADE_BY_NO_BRANCH] : []),
         ...namedInBodies(change),
@@ -101,16 +113,21 @@ async function reviewOf(context: Context, comparison: Comparison, choices: Choic
       ignorePattern: patternFor(object),
     };
   });
+  const { migrations } = comparison.sides;
+  const staying = migrations?.todo.takeBack.length
+    ? await (await import("../migrate/warnings")).warningsOnValues(session, migrations)
+    : undefined;
   const others = comparison.others.map((change) => ({
     ...change,
+    warnings: [...change.warnings, ...(staying?.get(change.id) ?? [])],
     entries: undefined,
     digest: digests.get(change.id) ?? "",
     cause: causes.get(change.id),
+    ...(shared.has(change.id) && { shared: true as const }),
     effects: foreseen.has(change.id) ? effectsOf(change.id) : change.effects,
   }));
   const all = [...reviewed, ...others];
-  const large = await largeShelvingWarning(session, chosen, fates);
-  const worktrees = await worktreesLosing(context, lossesOf(comparison, selected));
+  const large = await largeShelvingWarning(session, chosen, actions);
   const renaming = inWorkingOrder(
     renames.filter((rename) => selected.has(renameId(rename)) && !naming.migrated.includes(rename)),
   ).flatMap(renameStatements);
@@ -136,7 +153,7 @@ async function reviewOf(context: Context, comparison: Comparison, choices: Choic
       ...renaming,
     ],
     renames,
-    suggestedRenames: suggestRenames(fates.differences, live, target),
+    suggestedRenames: suggestRenames(actions.differences, live, target),
     conflicts,
     ...(obstacle !== undefined && { isEstimate: true }),
     ...(worktrees.length > 0 && { worktrees }),

@@ -1,41 +1,53 @@
 // Reading the shelf: its list, and an item's rows.
+import { inTerminal } from "../audience";
 import { UserError } from "../errors";
 import { shortName } from "../plan/wording";
-import { inBatches } from "../postgres/cursor";
 import type { Session } from "../postgres/session";
 import type { Project } from "../protocol/project";
 import type { Shelf, ShelfItem, ShelfPage } from "../protocol/review";
 import { ObjectIndex } from "../schema/object-index";
-import { sizeOf } from "../shelf/chunks";
-import { contentsOf } from "../shelf/contents";
+import { contentsOf, type Contents } from "../shelf/contents";
 import { objectOf, readEntries, type Entry } from "../shelf/entry";
 import { megabytes } from "../shelf/forecast";
+import { labelOf, lackOf, readMissing } from "../shelf/missing";
 import { emptiedTables } from "../shelf/reseeding";
 import { isWorthALook, obstacleTo, reasonFor } from "../shelf/standing";
-import { amongStrangers } from "../shelf/strangers";
-import { withDatabase, type Context } from "./database";
-import { readLive } from "./live-schema";
-import { looking } from "./looking";
-import type { Run } from "./run";
+import { entriesWithReusedKeys } from "../shelf/reused-keys";
+import { withDatabase, type Context } from "../project/database";
+import { readLive } from "../engine/live-schema";
+import { inReadOnlyTransaction } from "../project/read-only";
+import type { Run } from "../project/run";
+import type { Label } from "../store/state";
 
 const LARGE_SHELF_BYTES = 500 * 1024 * 1024;
 
 type Row = ShelfPage["rows"][number];
 
-/** `withClaims` also finds the items that no branch has a place for, which may take building other branches' models. */
-export function listShelf(project: Project, run: Run, { withClaims = false } = {}): Promise<Shelf> {
+export interface ListOptions {
+  /** Also finds the items that no branch has a place for, which may take building other branches' models. */
+  readonly withClaims?: boolean;
+  /** Where git cannot tell, that is a failure and not just a warning. */
+  readonly needsClaims?: boolean;
+}
+
+export function listShelf(project: Project, run: Run, { withClaims, needsClaims }: ListOptions = {}): Promise<Shelf> {
   return withDatabase(project, run, "read", async (context) => {
     const entries = await readEntries(context.session);
     const items = await itemsOf(context, entries);
     const waiting = entries.filter(({ oid }) => items.some(({ id, restorable }) => id === String(oid) && !restorable));
-    const unclaimed =
-      withClaims && waiting.length > 0 ? await (await import("./unclaimed")).unclaimedAmong(context, waiting) : [];
-    return {
-      items: items.map((item) =>
-        unclaimed.some(({ oid }) => String(oid) === item.id) ? { ...item, unclaimed: true } : item,
-      ),
-      warnings: await shelfWarnings(context.session),
-    };
+    const warnings = await shelfWarnings(context.session);
+    let unclaimed: Entry[] = [];
+    try {
+      if (withClaims && waiting.length > 0)
+        unclaimed = await (await import("./unclaimed")).unclaimedAmong(context, waiting);
+    } catch (error) {
+      if (needsClaims || !(error instanceof UserError) || error.problem.code !== "git") throw error;
+      warnings.push(`Lockstep cannot tell which items a branch has a place for: ${error.message}`);
+    }
+    const marked = items.map((item): ShelfItem =>
+      unclaimed.some(({ oid }) => String(oid) === item.id) ? { ...item, unclaimed: true } : item,
+    );
+    return { items: [...marked, ...(await readMissing(context.session)).map(missingItem)], warnings };
   });
 }
 
@@ -55,13 +67,21 @@ export function readShelfItem<T>(
       throw new UserError("ambiguous", `The shelf has ${items.length} items of ${id}.`, {
         cure: `Give one of their ids: ${items.map((own) => own.id).join(", ")}.`,
       });
-    const { columns, query } = contentsOf(entry);
-    async function* batches(): AsyncGenerator<Row[]> {
-      const some = `${query} OFFSET ${Math.trunc(offset)} LIMIT ${limit === undefined ? "ALL" : Math.trunc(limit)}`;
-      for await (const rows of inBatches<{ cells: Row }>(context.session, some)) yield rows.map(({ cells }) => cells);
-    }
-    return looking(context, [], () => read({ item, columns, offset }, batches()));
+    const { columns, batches } = contentsOf(context.session, entry);
+    return inReadOnlyTransaction(context, [], () =>
+      read({ item, columns, offset }, sliced(batches, offset, offset + (limit ?? Infinity))),
+    );
   });
+}
+
+async function* sliced(batches: Contents["batches"], start: number, end: number): AsyncGenerator<Row[]> {
+  let passed = 0;
+  for await (const batch of batches) {
+    const rows = batch.slice(Math.max(start - passed, 0), end - passed);
+    if (rows.length > 0) yield rows;
+    passed += batch.length;
+    if (passed >= end) return;
+  }
 }
 
 export function shelfPage(
@@ -71,7 +91,7 @@ export function shelfPage(
 ): Promise<ShelfPage> {
   return readShelfItem(project, page, run, async (head, batches) => {
     const rows: Row[] = [];
-    for await (const batch of batches) rows.push(...batch);
+    for await (const batch of batches) for (const row of batch) rows.push(row);
     return { ...head, rows };
   });
 }
@@ -84,19 +104,41 @@ export async function shelfWarnings(session: Session): Promise<string[]> {
 }
 
 /** An item is named by its id, or by its object. */
+export function isNamed({ id, object }: Pick<Label, "id" | "object">, name: string): boolean {
+  return [String(id), object, shortName(object)].includes(name);
+}
+
 export async function entriesNamed(session: Session, ids: readonly string[]): Promise<Entry[]> {
   const all = await readEntries(session);
-  const named = ids.flatMap((id) => {
-    const found = all.filter((entry) => [String(entry.oid), objectOf(entry), shortName(objectOf(entry))].includes(id));
-    if (found.length > 0) return found;
-    throw noSuchItem(id);
-  });
+  const named: Entry[] = [];
+  for (const id of ids) {
+    const found = all.filter((entry) => isNamed(labelOf(entry), id));
+    if (found.length === 0)
+      throw (await lackOf(session, (item) => isNamed(item, id)))?.refusal("shelf") ?? noSuchItem(id);
+    named.push(...found);
+  }
   return [...new Set(named)];
+}
+
+function missingItem({ id, kind, object, shelvedAt }: Label): ShelfItem {
+  const reason = "the store that has it is not here";
+  return {
+    id: String(id),
+    kind,
+    object,
+    reason,
+    branch: null,
+    shelvedAt,
+    rows: 0,
+    bytes: 0,
+    restorable: false,
+    obstacle: reason,
+  };
 }
 
 function noSuchItem(id: string): UserError {
   return new UserError("usage", `Nothing on the shelf is called "${id}".`, {
-    cure: "`lockstep shelf list` shows what is there.",
+    cure: `${inTerminal("`lockstep shelf list`", "The Shelf view")} shows what is there.`,
   });
 }
 
@@ -104,9 +146,9 @@ async function itemsOf(context: Context, entries: readonly Entry[]): Promise<She
   const { session } = context;
   if (entries.length === 0) return [];
   const live = new ObjectIndex((await readLive(session)).schema.objects);
-  return looking(context, [], async () => {
+  return inReadOnlyTransaction(context, [], async () => {
     const emptied = await emptiedTables(session, new Date().toISOString());
-    const doubted = await amongStrangers(session, entries, emptied, { live, target: live });
+    const doubted = await entriesWithReusedKeys(session, entries, emptied, { live, target: live });
     const items: ShelfItem[] = [];
     for (const entry of entries.map((own) => doubted.find(({ oid }) => oid === own.oid) ?? own)) {
       if (!(await isWorthALook(session, entry, live))) continue;
@@ -125,5 +167,5 @@ async function itemsOf(context: Context, entries: readonly Entry[]): Promise<She
 }
 
 function bytesOf(entry: Entry): number {
-  return entry.kind === "sequence" ? entry.position.length : sizeOf(entry);
+  return entry.kind === "sequence" ? entry.position.length : entry.bytes;
 }

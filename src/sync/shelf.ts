@@ -4,43 +4,55 @@ import { EVERYTHING } from "../plan/scope";
 import { shortName } from "../plan/wording";
 import type { Project } from "../protocol/project";
 import type { Applied } from "../protocol/review";
-import { objectOf, readEntries, removeEntry } from "../shelf/entry";
+import { filesInLog } from "../shelf/discard";
+import { objectOf, readEntries, removeEntry, type Entry } from "../shelf/entry";
+import { forgetMissing, readMissing } from "../shelf/missing";
 import { hasPlace, isWorthALook } from "../shelf/standing";
-import { converge } from "./converge";
-import { withDatabase } from "./database";
-import { readLive } from "./live-schema";
-import type { Run } from "./run";
-import { whileSchemaMoves } from "./schema-moved";
-import { entriesNamed } from "./shelf-items";
-import { Transaction } from "./transaction";
+import { ObjectIndex } from "../schema/object-index";
+import { withDatabase } from "../project/database";
+import { readLive } from "../engine/live-schema";
+import type { Run } from "../project/run";
+import { whileSchemaMoves } from "../engine/schema-moved";
+import { runSync } from "./run-sync";
+import { entriesNamed, isNamed } from "./shelf-items";
+import type { Sync } from "./tasks";
+import { Transaction } from "../engine/transaction";
 
 /** Restores items into the schema as it is. A value that was in the way goes on the shelf; a row that does not fit stays there. */
 export function restoreFromShelf(project: Project, ids: readonly string[], run: Run): Promise<Applied> {
   return withDatabase(project, run, "write", (context) =>
-    whileSchemaMoves(async () =>
-      Transaction.run(context, await readLive(context.session), async (transaction) => {
-        const { live, report } = transaction;
-        const entries = await entriesNamed(context.session, ids);
-        const homeless = entries.find((entry) => !hasPlace(entry, live));
-        if (homeless) {
-          throw new UserError("shelf", `The database has no place for ${shortName(objectOf(homeless))}.`, {
-            cure: "Check out a branch whose model has it and sync: it then comes back by itself.",
-          });
-        }
-        await transaction.doubtStrangers(live);
-        await converge(transaction, live, {
-          scope: EVERYTHING,
-          conflicts: "stop",
-          restore: new Set(entries.map(({ oid }) => oid)),
-        });
-        const applied = entries.map((entry) => ({
-          id: String(entry.oid),
-          title: `Restore ${shortName(objectOf(entry))}`,
-        }));
-        return { outcome: "applied", applied, remaining: 0, ...report.account };
-      }),
-    ),
+    whileSchemaMoves(async () => {
+      const reading = await readLive(context.session);
+      const entries = await entriesNamed(context.session, ids);
+      const sync = syncRestoring(entries, new ObjectIndex(reading.schema.objects));
+      const { report } = await runSync(context, reading, sync);
+      const applied = entries.map((entry) => ({ id: String(entry.oid), title: titleOf(entry) }));
+      return { outcome: "applied", applied, remaining: 0, ...report.account };
+    }),
   );
+}
+
+const titleOf = (entry: Entry): string => `Restore ${shortName(objectOf(entry))}`;
+
+function syncRestoring(entries: readonly Entry[], live: ObjectIndex): Sync {
+  const homeless = entries.find((entry) => !hasPlace(entry, live));
+  if (homeless) {
+    throw new UserError("shelf", `The database has no place for ${shortName(objectOf(homeless))}.`, {
+      cure: "Check out a branch whose model has it and sync: it then comes back by itself.",
+    });
+  }
+  const restore = new Set(entries.map(({ oid }) => oid));
+  return {
+    kind: "restore",
+    tasks: [
+      { do: "holdBack", target: live, leftOut: [] },
+      { do: "noteRestores", objects: entries.map(objectOf), withWaitingRows: true },
+      { do: "converge", to: live, options: { scope: EVERYTHING, conflicts: "stop", restore } },
+    ],
+    decisions: { conflicts: "stop", fills: {}, renames: [] },
+    warnings: [],
+    about: { titles: entries.map(titleOf), learned: [], forgotten: [], tracked: [] },
+  };
 }
 
 /** Deletes items for good, and returns how many. What the list leaves out goes with its object, or with `all`. */
@@ -52,14 +64,23 @@ export function discardFromShelf(
 ): Promise<number> {
   return withDatabase(project, run, "write", (context) =>
     whileSchemaMoves(async () =>
-      Transaction.run(context, await readLive(context.session), async ({ session, live }) => {
-        const entries = await entriesNamed(session, ids);
-        for (const entry of entries) await removeEntry(session, entry);
+      Transaction.run(context, await readLive(context.session), async (transaction) => {
+        const { session, live } = transaction;
+        const missing = (await readMissing(session)).filter((item) => ids.some((id) => isNamed(item, id)));
+        const present = ids.filter((id) => !missing.some((item) => isNamed(item, id)));
+        const entries = await entriesNamed(session, present);
+        const removed = [...entries];
         for (const other of await readEntries(session)) {
           const goesAlong = all || entries.some((entry) => objectOf(entry) === objectOf(other));
-          if (goesAlong && !(await isWorthALook(session, other, live))) await removeEntry(session, other);
+          if (goesAlong && !(await isWorthALook(session, other, live))) removed.push(other);
         }
-        return entries.length;
+        await (await import("../migrate/merge/forget")).forgetInImages(session, removed);
+        for (const entry of removed) await removeEntry(session, entry);
+        await forgetMissing(session, missing);
+        const names = new Set([...removed.map(objectOf), ...missing.map(({ object }) => object)].map(shortName));
+        const summary = `Discard ${[...names].join(", ") || "nothing"}`;
+        transaction.describe({ kind: "discard", summary, discarded: await filesInLog(session, removed) });
+        return entries.length + missing.length;
       }),
     ),
   );

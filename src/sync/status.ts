@@ -1,9 +1,11 @@
 import type { Project } from "../protocol/project";
 import type { Status } from "../protocol/review";
-import { compare, type Comparison } from "./compare";
-import { withDatabase, type Context } from "./database";
-import { rememberMatch } from "./memory";
-import type { Run } from "./run";
+import { rememberColumns } from "../project/column-memory";
+import { compare } from "./compare";
+import type { Comparison, Sides } from "./comparison";
+import { withDatabase, type Context } from "../project/database";
+import { rememberMatch } from "../project/memory";
+import type { Run } from "../project/run";
 import { rememberTracked } from "./tracked";
 import { rememberUse } from "./worktrees";
 
@@ -15,9 +17,14 @@ export async function status(project: Project, run: Run): Promise<Status> {
 /** A database that is found to match its model is remembered as that branch's. */
 export async function compareAndRemember(context: Context): Promise<Comparison> {
   const comparison = await compare(context);
-  if (comparison.status.changes.some((change) => !change.optional)) return comparison;
-  rememberMatch(context, { applied: false });
-  rememberTracked(context, comparison.sides);
-  rememberUse(context, comparison.sides);
+  const isPending = comparison.status.changes.some((change) => !change.optional);
+  if (!isPending && !comparison.sides.migrations?.isOnHold) await rememberInSync(context, comparison.sides);
   return comparison;
+}
+
+export async function rememberInSync(context: Context, sides: Sides): Promise<void> {
+  rememberMatch(context, { applied: false });
+  rememberColumns(context, sides.live);
+  await rememberTracked(context, sides);
+  rememberUse(context, sides);
 }

@@ -1,122 +1,125 @@
-// Which entries of the shelf no local branch has a place for. Those may be deleted for good, so any doubt counts as a place.
-import { existsSync, mkdirSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+// Which entries of the shelf no branch, stash or worktree would get back. Those may be deleted for good, so an entry
+// stays wherever there is a doubt.
 import { buildModel } from "../discovery/sources";
 import { UserError } from "../errors";
-import { cacheFolder, digest } from "../model/cache";
-import { isInside, portablePath } from "../paths";
+import { branchesAndStashes } from "../git/local-versions";
+import type { Revision } from "../git/refs";
+import { currentCommit, findRepository, type Repository } from "../git/repository";
+import { uncommittedFiles } from "../git/work-tree";
+import { Kept } from "../migrate/kept";
+import { modelPath } from "../model/files";
+import { Folder } from "../model/migrations/folder";
+import { digestOfSql } from "../model/migrations/summary";
+import { readSections } from "../model/migrations/read";
+import type { SqlTool } from "../model/migrations/tool";
+import type { BuildRequest } from "../model/model";
 import { reversed } from "../plan/renames";
-import type { ModelSettings } from "../protocol/project";
+import type { Project } from "../protocol/project";
 import { ObjectIndex } from "../schema/object-index";
 import { obstaclesFor, placeOf } from "../shelf/claims";
-import type { Entry } from "../shelf/entry";
+import { isOwned, type Entry } from "../shelf/entry";
 import { relabelled } from "../shelf/relabel";
 import { hasPlace } from "../shelf/standing";
-import { currentBranch, findRepository, type Repository } from "../workspace/git";
-import { gitLines, gitObjects } from "../workspace/git-objects";
 import { rememberedRenames } from "../workspace/renames";
+import { counterpartsOf } from "../workspace/worktrees";
 import { requestOf } from "./compare";
-import type { Context } from "./database";
+import type { Context } from "../project/database";
+import { sqlApproval } from "../project/guard";
+import { recallTracked } from "./tracked";
+import { copiesOf } from "./tracking/model-copies";
+import { partsOfModel } from "./tracking/model-parts";
+import { requireWholeModel } from "./whole-model";
 
-const MOST_MODELS = 20;
-
-interface Branch {
-  readonly name: string;
-  readonly commit: string;
-  readonly time: number;
+/** The session has no transaction open. Throws where git fails. */
+export async function unclaimedAmong(context: Context, entries: readonly Entry[]): Promise<Entry[]> {
+  const repository = findRepository(context.project.root);
+  // An entry does not say which repository's sync shelved it.
+  if (!repository || (await recallTracked(context)).others.length > 0) return [];
+  try {
+    return await unclaimedIn(context, repository, entries);
+  } catch (error) {
+    // A model that cannot be read or built may have a place for anything.
+    if (error instanceof UserError && error.problem.code !== "git" && !context.run.signal?.aborted) return [];
+    throw error;
+  }
 }
 
-/** The session has no transaction open. */
-export async function unclaimedAmong(context: Context, entries: readonly Entry[]): Promise<Entry[]> {
-  const { root, model } = context.project;
-  const repository = findRepository(root);
-  const paths = [model.path, model.migrations?.path].flatMap((path) => path ?? []);
-  if (
-    !repository ||
-    entries.length === 0 ||
-    paths.length === 0 ||
-    !paths.every((path) => isInside(repository.top, path))
-  )
-    return [];
-  const lines = await gitLines(repository, [
-    "for-each-ref",
-    "--format=%(objectname) %(committerdate:unix) %(refname:lstrip=2)",
-    "refs/heads",
-  ]);
-  const branches = lines
-    .map((line) => line.split(" "))
-    .map(([commit = "", time, name = ""]) => ({ name, commit, time: Number(time) * 1000 }));
-  const current = await currentBranch(root);
-  const isAsItWas = ({ branch, shelvedAt }: Entry): boolean =>
-    branch !== current && branches.some(({ name, time }) => name === branch && time + 1000 < Date.parse(shelvedAt));
-  const open = entries.filter((entry) => !isAsItWas(entry));
-  const isOwned = (entry: Entry): boolean => entry.kind !== "sequence" && !!entry.owner;
-  return [
-    ...(await withoutMigration(context, repository, branches, open.filter(isOwned))),
-    ...(await withoutPlace(
-      context,
-      repository,
-      branches,
-      open.filter((entry) => !isOwned(entry)),
-    )),
-  ];
+async function unclaimedIn(context: Context, repository: Repository, entries: readonly Entry[]): Promise<Entry[]> {
+  const { project, session } = context;
+  const head = await currentCommit(repository);
+  const revisions = [...(head ? [[head]] : []), ...(await branchesAndStashes(repository))];
+  const { parts, isWhole } = await partsOfModel(project, session.version);
+  let left = entries.filter((entry) => !isOwned(entry) || (isWhole && parts.some(({ tool }) => tool)));
+  if (!isWhole) {
+    // Another branch's code is not run.
+    if (!(await isOnlyState(project, repository, revisions))) return [];
+    left = await withoutPlace(requestOf(context), [project], left);
+    await requireWholeModel(project);
+  }
+  // Any of the copies may be a stranger's.
+  const approvals = revisions.map(([commit]) => sqlApproval(project, context.run, commit));
+  const requireSqlApproval = async (): Promise<void> => {
+    for (const approve of approvals) await approve();
+  };
+  for (const part of parts) {
+    const copies = left.length > 0 ? await copiesOf(project, part, repository, revisions) : undefined;
+    if (!copies) return [];
+    if (part.tool) left = await withoutMigration(context, part.tool, copies, left);
+    left = await withoutPlace({ ...requestOf(context), requireSqlApproval }, copies, left);
+  }
+  return left;
+}
+
+/** Whether the work tree is all that this clone has. */
+async function isOnlyState(project: Project, repository: Repository, revisions: readonly Revision[]): Promise<boolean> {
+  if (new Set(revisions.flat()).size > 1 || counterpartsOf(project.root).length > 0) return false;
+  return (await uncommittedFiles(repository, [project.root])).length === 0;
 }
 
 /** Own work waits for a branch that has its migration, and what a migration destroyed for one that lacks it. */
 async function withoutMigration(
-  { project }: Context,
-  repository: Repository,
-  branches: readonly Branch[],
+  { session }: Context,
+  tool: SqlTool,
+  copies: readonly Project[],
   entries: readonly Entry[],
 ): Promise<Entry[]> {
-  if (entries.length === 0) return [];
-  const folder = portablePath(repository.top, project.root) || ".";
-  const listings = [
-    await gitLines(repository, ["ls-files", "-z", "--cached", "--others", "--exclude-standard", "--", folder]),
-  ];
-  for (const { commit } of branches)
-    listings.push(await gitLines(repository, ["ls-tree", "-r", "-z", "--name-only", commit]));
-  const squeezed = (text: string): string => text.toLowerCase().replace(/[^\p{L}\d]/gu, "");
-  const paths = listings.map((listing) => listing.map(squeezed));
+  if (!entries.some(isOwned)) return [...entries];
+  const kept = await Kept.read(session);
+  const { stashes } = await kept.journals();
+  const branches = copies.map((copy) => {
+    const folder = Folder.of(modelPath(copy), copy);
+    return tool
+      .list(folder)
+      .map((file) => ({ name: file.name, digest: digestOfSql(readSections(tool, folder, file, copy).up) }));
+  });
   return entries.filter((entry) => {
-    const { migration = "", reason = "" } = (entry.kind !== "sequence" && entry.owner) || {};
-    const isOwnWork = reason.endsWith(`the migration ${migration}`);
-    // A merge may have renumbered it, and some tools put an app's label before the name or a time after it.
-    const title = squeezed(migration.replace(/^(\w+\.(?=\d))?\D?[\d_.-]*|\d{10,}$/g, ""));
-    const has = (name: string): boolean[] => paths.map((own) => own.some((path) => path.includes(name)));
-    return isOwnWork ? title !== "" && !has(title).includes(true) : !has(squeezed(migration)).includes(false);
+    if (entry.kind === "sequence" || !entry.owner) return true;
+    const stash = stashes.find(({ rows, values }) => [...rows, ...values].some(({ oid }) => oid === entry.oid));
+    const { name, digest } = stash ?? kept.noted.find((each) => each.name === entry.owner?.migration) ?? {};
+    if (digest === undefined) return false;
+    // A migration that has been edited under its name gets its work back too.
+    if (stash) return !branches.flat().some((migration) => migration.digest === digest || migration.name === name);
+    return branches.every((migrations) => migrations.some((migration) => migration.digest === digest));
   });
 }
 
 async function withoutPlace(
-  context: Context,
-  repository: Repository,
-  branches: readonly Branch[],
+  request: BuildRequest,
+  models: readonly Project[],
   entries: readonly Entry[],
 ): Promise<Entry[]> {
-  const { root, model } = context.project;
-  const renames = await rememberedRenames(root);
-  const models = [model, ...(model.migrations ? [{ kind: model.migrations.tool, path: model.migrations.path }] : [])];
+  const renames = await rememberedRenames(request.project.root);
+  const namesOf = (entry: Entry): Entry[] => [
+    entry,
+    ...[...renames, ...reversed(renames)].map((rename) => relabelled(entry, rename)),
+  ];
   let left = [...entries];
-  for (const settings of models) {
-    const path = portablePath(repository.top, settings.path ?? "");
-    const input = ["HEAD", ...branches.map(({ commit }) => commit)].map((commit) => `${commit}:${path}\n`).join("");
-    const [head = "", ...versions] =
-      left.length > 0 ? await gitLines(repository, ["cat-file", "--batch-check"], input) : [];
-    const isEdited =
-      left.length > 0 && (await gitLines(repository, ["status", "--porcelain", "--", path || "."])).length > 0;
-    const others = [...new Set(versions)].filter((version) => isEdited || version !== head);
-    if (others.length > MOST_MODELS || others.some((version) => version.endsWith(" missing"))) return [];
-    for (const version of [undefined, ...others]) {
-      if (left.length === 0) return [];
-      const schema = await schemaOf(context, repository, settings, version);
-      if (!schema) return [];
-      const names = (entry: Entry): Entry[] => [
-        entry,
-        ...[...renames, ...reversed(renames)].map((own) => relabelled(entry, own)),
-      ];
-      left = left.filter((entry) => !names(entry).some((own) => couldReturn(own, schema)));
-    }
+  for (const project of models) {
+    if (left.length === 0) break;
+    const { schema, unread = [] } = await buildModel({ ...request, project });
+    if (unread.length > 0) return [];
+    const objects = new ObjectIndex(schema.objects);
+    left = left.filter((entry) => !namesOf(entry).some((named) => couldReturn(named, objects)));
   }
   return left;
 }
@@ -124,53 +127,4 @@ async function withoutPlace(
 function couldReturn(entry: Entry, schema: ObjectIndex): boolean {
   if (entry.kind === "sequence" || entry.kind === "rows") return hasPlace(entry, schema);
   return !!placeOf(entry, schema) && (entry.kind === "column" || entry.obstacles !== obstaclesFor(entry, schema));
-}
-
-/** The model in the work tree, or as git has it in `version`. Undefined where it cannot be built without asking. */
-async function schemaOf(
-  context: Context,
-  repository: Repository,
-  settings: ModelSettings,
-  version: string | undefined,
-): Promise<ObjectIndex | undefined> {
-  const request = requestOf(context);
-  const { project } = request;
-  try {
-    if (version === undefined)
-      return new ObjectIndex(
-        (await buildModel({ ...request, project: { ...project, model: settings } })).schema.objects,
-      );
-    const top = join(cacheFolder(), "..", "past", digest(repository.top, settings.path, version).slice(0, 16));
-    const moved = (path: string): string => join(top, portablePath(repository.top, path));
-    const path = moved(settings.path ?? "");
-    await checkOut(repository, version, path);
-    const requireApproval = (): Promise<never> =>
-      Promise.reject(new UserError("model", "Another branch's code is not run."));
-    const other = { ...project, root: moved(project.root), model: { ...settings, path, migrations: undefined } };
-    return new ObjectIndex((await buildModel({ ...request, project: other, requireApproval })).schema.objects);
-  } catch (error) {
-    if (error instanceof UserError && !context.run.signal?.aborted) return undefined;
-    throw error;
-  }
-}
-
-/** Writes a file or a folder of git's, given as `cat-file` describes it, to `path`. */
-async function checkOut(repository: Repository, version: string, path: string): Promise<void> {
-  const [oid = "", type] = version.split(" ");
-  const entries = type === "tree" ? await gitLines(repository, ["ls-tree", "-r", "-z", oid]) : [`100644 blob ${oid}\t`];
-  const files = entries.flatMap((line) => {
-    const [, blob, name = ""] = /^100\d+ blob (\w+)\t(.*)$/s.exec(line) ?? [];
-    const file = join(path, name);
-    return blob && isInside(path, file) && !existsSync(file) ? { blob, file } : [];
-  });
-  const contents = await gitObjects(
-    repository,
-    files.map(({ blob }) => blob),
-  );
-  for (const { blob, file } of files) {
-    const content = contents.get(blob);
-    if (!content) throw new UserError("model", `Git does not have ${file}.`);
-    mkdirSync(dirname(file), { recursive: true });
-    writeFileSync(file, content, { mode: 0o600 });
-  }
 }

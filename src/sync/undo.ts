@@ -1,71 +1,87 @@
+// Undo and redo.
+import { readLive } from "../engine/live-schema";
+import { whileSchemaMoves } from "../engine/schema-moved";
+import { orUndecided } from "../engine/transaction";
 import { UserError } from "../errors";
-import { withDelta } from "../migrate/delta";
-import { reversed } from "../plan/renames";
-import { EVERYTHING } from "../plan/scope";
+import { lacksSecret } from "../migrate/texts";
+import { withDatabase, type Context } from "../project/database";
+import { rememberMatch } from "../project/memory";
+import type { Run } from "../project/run";
 import type { Project } from "../protocol/project";
-import type { ApplyResult, Choices, UndoPreview } from "../protocol/review";
+import type { Applied, ApplyResult, Choices, UndoPreview } from "../protocol/review";
 import { worktreeWarning } from "../protocol/wording";
-import { forgetRenames, rememberedRenames } from "../workspace/renames";
-import { converge } from "./converge";
-import { withDatabase } from "./database";
-import { engineOf } from "./engine";
-import { readLive } from "./live-schema";
-import { rememberMatch } from "./memory";
-import type { Run } from "./run";
-import { whileSchemaMoves } from "./schema-moved";
-import { orUndecided, Transaction } from "./transaction";
-import { forgetUndo, UNDO, type UndoRecord } from "./undo-record";
-import { worktreesLosing } from "./worktrees";
+import { ObjectIndex } from "../schema/object-index";
+import { hasStandIn } from "../secrets";
+import { forgetRenames, rememberRenames } from "../workspace/renames";
+import { nextToRevert } from "./operations";
+import { runSync } from "./run-sync";
+import { trackAhead, trackedOf } from "./tracked";
+import { checkoutsLosing } from "./tracking/losses";
+import { tasksReversing } from "./undo-tasks";
 
-export function previewUndo(project: Project, run: Run): Promise<UndoPreview | null> {
+type Direction = "undo" | "redo";
+type Conflicts = Pick<Choices, "conflicts">;
+
+export const previewUndo = (project: Project, run: Run): Promise<UndoPreview | null> => preview("undo", project, run);
+export const previewRedo = (project: Project, run: Run): Promise<UndoPreview | null> => preview("redo", project, run);
+
+/** Takes back the newest apply, restore or redo that still stands. Rows that the earlier schema refuses go to the shelf. */
+export function undo(project: Project, choices: Conflicts, run: Run): Promise<ApplyResult> {
+  return revert("undo", project, choices, run);
+}
+
+/** Takes back the newest undo that still stands, unless something was applied or restored since. */
+export function redo(project: Project, choices: Conflicts, run: Run): Promise<ApplyResult> {
+  return revert("redo", project, choices, run);
+}
+
+function preview(kind: Direction, project: Project, run: Run): Promise<UndoPreview | null> {
   return withDatabase(project, run, "read", async (context) => {
-    const record = await UNDO.read(context.session);
-    if (!record) return null;
-    const { appliedAt, branch, titles, created, before } = record;
-    const others = await worktreesLosing(context, [
-      { change: "undo", ids: [...created, ...before.map(({ id }) => id)] },
-    ]);
-    return { appliedAt, branch, titles, warnings: others.map(worktreeWarning) };
+    const operation = await nextToRevert(context.session, kind);
+    if (!operation) return null;
+    const { at, titles, schema } = operation.reversal;
+    const ids = [...schema.created, ...schema.before.map(({ id }) => id)];
+    const others = await checkoutsLosing(context, [{ change: kind, ids }]);
+    return { appliedAt: at, branch: operation.branch, titles, warnings: others.map(worktreeWarning) };
   });
 }
 
-/** Takes back the last apply. Rows that the apply restored, and that the old schema refuses, go back to the shelf. */
-export function undo(
+function revert(
+  kind: Direction,
   project: Project,
-  { conflicts = "shelve" }: Pick<Choices, "conflicts">,
+  { conflicts = "shelve" }: Conflicts,
   run: Run,
 ): Promise<ApplyResult> {
   return withDatabase(project, run, "write", (context) =>
-    whileSchemaMoves(() =>
-      orUndecided(async () => {
-        const { session } = context;
-        const { record, report } = await Transaction.run(context, await readLive(session), async (transaction) => {
-          const record = await UNDO.read(session);
-          if (!record) throw new UserError("usage", "There is no sync to undo in this database.");
-          await takeBack(transaction, record, conflicts);
-          await forgetUndo(session);
-          return { record, report: transaction.report };
-        });
-        await forgetRenames(project.root, record.learned);
-        rememberMatch(context, { applied: true, branch: record.previousBranch });
-        const applied = record.titles.map((title, at) => ({ id: `undo:${at}`, title }));
-        return { outcome: "applied", applied, remaining: applied.length, ...report.account };
-      }),
-    ),
+    whileSchemaMoves(() => orUndecided(() => revertNext(kind, context, conflicts))),
   );
 }
 
-async function takeBack(transaction: Transaction, record: UndoRecord, conflicts: "stop" | "shelve"): Promise<void> {
-  const { project } = transaction.context;
-  const [earlier, options] = [withDelta(transaction.live, record), { scope: EVERYTHING, conflicts }];
-  await transaction.doubtStrangers(earlier);
-  if (record.restored?.length)
-    await (await import("./unrestore")).unrestore(transaction, record.restored, record.appliedAt);
-  const undoRenames = async (): Promise<void> => {
-    for (const renames of record.renames.toReversed()) await transaction.rename(reversed(renames));
-  };
-  if (record.migrations === undefined) return undoRenames().then(() => converge(transaction, earlier, options));
-  const engine = engineOf(transaction, options, await rememberedRenames(project.root), conflicts === "shelve");
-  const { undoMigrations } = await import("../migrate/undo");
-  await undoMigrations(engine, record.migrations, { project, undoRenames, undoSchema: () => engine.converge(earlier) });
+async function revertNext(kind: Direction, context: Context, conflicts: "stop" | "shelve"): Promise<Applied> {
+  const { session, project } = context;
+  const reading = await readLive(session);
+  const operation = await nextToRevert(session, kind);
+  if (!operation) throw new UserError("usage", `There is no sync to ${kind} in this database.`);
+  const { reversal } = operation;
+  if (hasStandIn(JSON.stringify(reversal))) throw lacksSecret("What that sync changed");
+  const live = new ObjectIndex(reading.schema.objects);
+  await trackAhead(context, reversal.tracked);
+  const { report } = await runSync(context, reading, {
+    kind,
+    tasks: operation.tasks ?? (await tasksReversing(context, reversal, live, conflicts)),
+    decisions: { conflicts, fills: {}, renames: [] },
+    warnings: [],
+    about: {
+      titles: reversal.titles,
+      reverts: operation.id,
+      learned: reversal.forgotten,
+      forgotten: reversal.learned,
+      tracked: await trackedOf(context, reversal.schema.created),
+    },
+  });
+  await forgetRenames(project.root, reversal.learned);
+  await rememberRenames(project.root, reversal.forgotten);
+  rememberMatch(context, { applied: true, branch: reversal.previousBranch });
+  const applied = reversal.titles.map((title, at) => ({ id: `${kind}:${at}`, title }));
+  return { outcome: "applied", applied, remaining: kind === "undo" ? applied.length : 0, ...report.account };
 }

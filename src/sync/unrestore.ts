@@ -1,43 +1,37 @@
 // Undo works through the schema, and a restore may come with no change to it. So an apply notes what its restores did.
-import * as v from "valibot";
-import type { Work } from "../migrate/engine";
-import {
-  assignmentOf,
-  isSameRow,
-  keyedBy,
-  quietlyIn,
-  storedCell,
-  storeRows,
-  storeValues,
-} from "../migrate/journal/store";
-import { arrayOf, cellOf, cellsOf, fieldOf, fieldsNamed, hasFields, ownRows } from "../migrate/journal/tables";
-import { readTable, withTableReader, type Table } from "../migrate/journal/tables";
+import { assignmentOf, isSameRow, keyedBy, quietlyIn, storedCell, storeRows, storeValues } from "../rows/store";
+import { arrayOf, cellOf, cellsOf, fieldOf, fieldsNamed, hasFields, ownRows } from "../rows/tables";
+import { readTable, withTableReader, type Table } from "../rows/tables";
 import { ObjectIndex } from "../schema/object-index";
-import { storedRows } from "../shelf/chunks";
+import { storedRows } from "../shelf/stored-rows";
 import { placeOf } from "../shelf/claims";
 import { fieldsOf, objectOf, readEntries, removeEntry, saveEntry } from "../shelf/entry";
 import type { RowsEntry, TableEntry, ValuesEntry } from "../shelf/entry";
 import { shelveRows } from "../shelf/few-rows";
-import { Misfits, withDependentTables } from "../shelf/misfits";
+import { RejectedRows, withDependentTables } from "../shelf/rejected-rows";
 import { quietly } from "../shelf/quiet";
-import { setLabel, unlink } from "../shelf/records";
-import { fatesBetween } from "./converge";
-import type { Transaction } from "./transaction";
-import { RESTORED_LABEL, type Restored } from "./undo-record";
+import { actionsBetween } from "../engine/converge";
+import type { Transaction, Work } from "../engine/transaction";
+import type { Restored } from "./reversal";
 
-type Noted = v.InferOutput<typeof Restored>[number];
+type Noted = Restored[number];
 
 /** How an entry stood on the shelf. */
 const standingOf = ({ branch, shelvedAt, state, emptied, owner }: TableEntry) =>
   ({ branch, shelvedAt, emptied, state: owner ? "waiting" : state }) as const;
 
-/** Runs `work`, and gives the rows and values that it has brought to the places of `entries`. */
-export async function notingRestores(
+/**
+ * The function that it gives returns the rows and values that have come since, to the places of the shelved `objects`.
+ * `withWaitingRows`: rows that have waited for those may come back with them.
+ */
+export async function watchRestores(
   transaction: Transaction,
-  entries: readonly TableEntry[],
-  work: () => Promise<void>,
-): Promise<Noted[]> {
+  { objects, withWaitingRows }: { readonly objects: readonly string[]; readonly withWaitingRows: boolean },
+): Promise<() => Promise<Noted[]>> {
   const { session, live } = transaction;
+  const entries = (await readEntries(session))
+    .filter((entry) => entry.kind !== "sequence")
+    .filter((entry) => objects.includes(objectOf(entry)) || (withWaitingRows && entry.kind === "rows"));
   const watches: (() => Promise<Noted | undefined>)[] = [];
   const places = new Map(
     entries.map((entry) => [entry.kind === "rows" ? placeOf(entry, live) : objectOf(entry), entry]),
@@ -51,13 +45,12 @@ export async function notingRestores(
       watches.push(await quietlyIn(session, table, () => watch(transaction, table, keyed, entry)));
     }
   });
-  await work();
-  return withTableReader(session, async () => {
-    const noted: Noted[] = [];
-    for (const watch of watches) noted.push(...[(await watch()) ?? []].flat());
-    for (const { oid } of noted) await setLabel(session, oid, RESTORED_LABEL);
-    return noted;
-  });
+  return () =>
+    withTableReader(session, async () => {
+      const noted: Noted[] = [];
+      for (const watch of watches) noted.push(...[(await watch()) ?? []].flat());
+      return noted;
+    });
 }
 
 type Watch = (
@@ -82,11 +75,11 @@ const watchRows: Watch = async (work, table, { key }, entry) => {
   const before = await storeRows(work, table, fields, keys);
   return async () => {
     const earlier =
-      before && `SELECT ${arrayOf(key.map((column) => storedCell(before, column)))} FROM ${storedRows(before, "s")}`;
+      before &&
+      `SELECT ${arrayOf(key.map((column) => storedCell(before, column)))} FROM ${await storedRows(work.session, before, "s")}`;
     const now = await sameTable(work, table, key);
     const query = earlier ? `${keys} EXCEPT ALL ${earlier}` : keys;
     const added = now && (await quietlyIn(work.session, now, () => storeRows(work, now, fields, query)));
-    if (before) await unlink(work.session, before.oid);
     return added && { ...added, ...standingOf(entry) };
   };
 };
@@ -98,16 +91,19 @@ const watchValues: Watch = async (work, table, keyed, entry) => {
   return async () => {
     if (!before) return undefined;
     const [now, old] = [await sameTable(work, table, [...keyed.key, field.column]), `s.${fieldsOf(before).value}`];
-    const rest = `JOIN ${storedRows(before, "s")} ON ${isSameRow(table, before)} WHERE ${cellOf(field)} COLLATE "C" IS DISTINCT FROM ${old}`;
+    const rest = `JOIN ${await storedRows(work.session, before, "s")} ON ${isSameRow(table, before)} WHERE ${cellOf(field)} COLLATE "C" IS DISTINCT FROM ${old}`;
     const selection = { ...keyed, table, field, cells: [cellOf(field), old], rest };
     const changed = now && (await quietlyIn(work.session, now, () => storeValues(work, selection)));
-    await unlink(work.session, before.oid);
     return changed && { ...changed, ...standingOf(entry) };
   };
 };
 
-/** Puts those rows and values back on the shelf, to be offered as before. A value that was edited since stays. */
-export async function unrestore(transaction: Transaction, noted: readonly Noted[], appliedAt: string): Promise<void> {
+/** Puts those rows and values back on the shelf, to be offered as before. A value that was edited since stays. Returns their entries. */
+export async function unrestore(
+  transaction: Transaction,
+  noted: readonly Noted[],
+  appliedAt: string,
+): Promise<number[]> {
   const { session, skippedEntries } = transaction;
   const known = new Set((await readEntries(session)).map(({ oid }) => oid));
   await withTableReader(session, async () => {
@@ -118,7 +114,8 @@ export async function unrestore(transaction: Transaction, noted: readonly Noted[
       else await quietlyIn(session, table, () => takeValuesOut(transaction, table, entry, appliedAt));
     }
   });
-  for (const entry of (await readEntries(session)).filter(({ oid }) => !known.has(oid))) {
+  const shelved = (await readEntries(session)).filter(({ oid }) => !known.has(oid));
+  for (const entry of shelved) {
     if (entry.kind === "sequence") continue;
     const isOwn = (own: Noted): boolean =>
       entry.kind === "rows"
@@ -128,6 +125,7 @@ export async function unrestore(transaction: Transaction, noted: readonly Noted[
     if (source) await saveEntry(session, { ...entry, ...standingOf(source) });
     skippedEntries.add(entry.oid);
   }
+  return shelved.map(({ oid }) => oid);
 }
 
 async function takeRowsOut(transaction: Transaction, table: Table, keys: RowsEntry): Promise<void> {
@@ -138,21 +136,21 @@ async function takeRowsOut(transaction: Transaction, table: Table, keys: RowsEnt
   const live = new ObjectIndex(
     transaction.live.all.map((own) => (own.kind === "foreign-key" ? { ...own, valid: true } : own)),
   );
-  const fates = fatesBetween(session, live, live);
+  const actions = actionsBetween(session, live, live);
   const cells = arrayOf(cellsOf(fieldsNamed(table, names)));
-  const added = `SELECT ${arrayOf(names.map((name) => storedCell(keys, name)))} AS cells, count(*) AS rows FROM ${storedRows(keys, "s")} GROUP BY 1`;
+  const added = `SELECT ${arrayOf(names.map((name) => storedCell(keys, name)))} AS cells, count(*) AS rows FROM ${await storedRows(session, keys, "s")} GROUP BY 1`;
   const newest = `SELECT relation, place FROM (
       SELECT t.tableoid AS relation, t.ctid AS place, ${cells} AS cells, row_number() OVER (PARTITION BY ${cells} ORDER BY t.ctid DESC) AS nth
       FROM ${ownRows(table)} t) numbered JOIN (${added}) added USING (cells) WHERE nth <= rows`;
-  const tables = withDependentTables([table.name], fates).filter((name) => live.find("table", name)?.server === null);
+  const tables = withDependentTables([table.name], actions).filter((name) => live.find("table", name)?.server === null);
   await session.run(`LOCK TABLE ${tables.map((name) => `ONLY ${name}`).join(", ")}`);
   await quietly(session, tables, async () => {
-    const misfits = new Misfits(session, fates, Infinity);
-    await misfits.find(table.name, `(child.tableoid, child.ctid) IN (${newest})`, {
+    const rejected = new RejectedRows(session, actions, Infinity);
+    await rejected.find(table.name, `(child.tableoid, child.ctid) IN (${newest})`, {
       reason: "their restore was undone",
     });
-    if (!misfits.isComplete) throw new Error(`The rows that depend on ${table.name} could not be found.`);
-    await shelveRows({ session, fates, origin, report }, misfits);
+    if (!rejected.isComplete) throw new Error(`The rows that depend on ${table.name} could not be found.`);
+    await shelveRows({ session, actions, origin, report }, rejected);
   });
 }
 
@@ -164,12 +162,13 @@ async function takeValuesOut(work: Transaction, table: Table, noted: ValuesEntry
   const { value, left } = fieldsOf(noted);
   const isUnedited = `${cellOf(field)} COLLATE "C" IS NOT DISTINCT FROM s.${value}`;
   const hadValues =
-    (await session.rows(`SELECT FROM ${storedRows(noted, "s")} WHERE ${left} IS NOT NULL LIMIT 1`)).length > 0;
-  const rest = `JOIN ${storedRows(noted, "s")} ON ${isSameRow(table, noted)} WHERE ${isUnedited}`;
+    (await session.rows(`SELECT FROM ${await storedRows(session, noted, "s")} WHERE ${left} IS NOT NULL LIMIT 1`))
+      .length > 0;
+  const rest = `JOIN ${await storedRows(session, noted, "s")} ON ${isSameRow(table, noted)} WHERE ${isUnedited}`;
   const cells = [`s.${value}`, ...(hadValues ? [`s.${left}`] : [])];
   const stored = await storeValues(work, { key: noted.key, unique: noted.unique, table, field, cells, rest });
   if (!stored) return;
-  await session.run(assignmentOf(table, noted, `s.${left}`, isUnedited));
+  await session.run(await assignmentOf(session, table, noted, `s.${left}`, isUnedited));
   // The restore shelved the values that it replaced, and those are back.
   for (const entry of stored.rows === noted.rows ? await readEntries(session) : [])
     if (entry.kind === "column" && entry.shelvedAt === appliedAt && objectOf(entry) === objectOf(noted))

@@ -2,11 +2,12 @@ import { basename, dirname, join, posix } from "node:path";
 import { mentions, modelPath, shownPath } from "../model/files";
 import type { Framework } from "../model/programs/program";
 import type { ModelSource } from "../model/source";
-import type { Configurable } from "./configuration";
-import { filesMatching, programFor, recipeOfProgram, REDIRECT, type Commanded, type Invocation } from "./programs";
-import { databaseOfPython, python, PYTHON_PACKAGES } from "./python";
+import { anyOf, refusedCall, valuesIn } from "./calls";
+import type { Answer, Configurable } from "./configuration";
+import { unknownDatabase } from "./model-call";
+import { programFor, recipeOfProgram, REDIRECT, type Commanded, type Invocation } from "./programs";
+import { python } from "./python";
 
-const SETTINGS = ["alembic.ini", "**/env.py", "**/{config,settings}.py", ...PYTHON_PACKAGES];
 const MAY_SAY = /(^|\/)(alembic\.ini|env\.py|config\.py|settings\.py|requirements.*\.txt|pyproject\.toml|\.env)$/;
 
 /** The working folder goes last, as many projects keep their revisions in a package named alembic. */
@@ -33,6 +34,10 @@ const commandFor = (root: string, path: string): string => `alembic --config ${s
 const invoke = (path: string, ...args: string[]): Invocation =>
   python("alembic", dirname(path), ["-c", MAIN, "--config", path, ...args]);
 
+/** Another section of the config, an argument for env.py, or a target that is not every head. */
+const differenceIn = (words: readonly string[]): string | undefined =>
+  anyOf("-n", "--name", "-x")(words) ?? valuesIn(words, ["upgrade"]).find((target) => /@|^[0-9a-f]{4,}$/.test(target));
+
 const source: ModelSource & Configurable & Commanded = {
   kind: "alembic",
   recognises: async (path) => basename(path) === "alembic.ini",
@@ -47,20 +52,24 @@ const source: ModelSource & Configurable & Commanded = {
 
   pairsWith: () => false,
 
-  async configure(path, { root }) {
-    const run = (): ReturnType<typeof databaseOfPython> =>
-      databaseOfPython(invoke(path, "current"), "Alembic's env.py");
-    return { probe: { command: commandFor(root, path), inputs: await filesMatching(dirname(path), SETTINGS), run } };
+  async configure(path, project) {
+    const run = async (): Promise<Answer> =>
+      (await import("./probes/python")).askPython(invoke(path, "current"), "Alembic's env.py", project);
+    const refusal = refusedCall(project, { label: "Alembic", programs: ["alembic"], verb: "upgrade", differenceIn });
+    return { refusal, probe: { command: commandFor(project.root, path), inputs: [path], run } };
   },
 
+  migrates: /\b(alembic|flask\b.*\bdb)\b.*\bupgrade\b(?!.*--sql)/,
   programOf: (command, project) =>
-    /\b(alembic|flask\b.*\bdb)\b.*\bupgrade\b(?!.*--sql)/.test(command)
-      ? programFor(framework, "Alembic's upgrade", project, () => ({
-          command,
-          cwd: project.root,
-          env: REDIRECT.python(),
-        }))
-      : undefined,
+    programFor(framework, "Alembic's upgrade", project, () => ({ command, cwd: project.root, env: REDIRECT.python() })),
+
+  async configureCall({ line, command, cwd, file }, project) {
+    const harmless = command.replace(/(?<=\s)upgrade(\s+[^-\s]\S*)?(?!\S)/, "current");
+    if (harmless === command) return unknownDatabase("upgrade is no word of its own in it");
+    const run = async (): Promise<Answer> =>
+      (await import("./probes/python")).askPythonLine(harmless, cwd, "Alembic's env.py", project);
+    return { probe: { command: line, inputs: [file], run } };
+  },
 
   async recipe(project) {
     const path = modelPath(project);
@@ -68,7 +77,7 @@ const source: ModelSource & Configurable & Commanded = {
     return recipeOfProgram(program, project, {
       label: `${shownPath(project.root, path)} (Alembic migrations)`,
       command: commandFor(project.root, path),
-      inputs: await filesMatching(dirname(path), ["**/versions/**/*.{py,sql}", ...SETTINGS]),
+      inputs: [path],
     });
   },
 };

@@ -2,11 +2,12 @@ import { basename, dirname, join, posix } from "node:path";
 import { mentions, modelPath, shownPath } from "../model/files";
 import type { Framework } from "../model/programs/program";
 import type { ModelSource } from "../model/source";
-import type { Configurable } from "./configuration";
-import { filesMatching, programFor, recipeOfProgram, REDIRECT, stemOf, type Commanded } from "./programs";
-import { databaseOfPython, python, PYTHON_PACKAGES } from "./python";
+import { anyOf, refusedCall, valuesIn } from "./calls";
+import type { Answer, Configurable } from "./configuration";
+import { programFor, recipeOfProgram, REDIRECT, type Commanded } from "./programs";
+import { python } from "./python";
 
-const SETTINGS = ["**/*settings*.py", "**/settings/*.py", "manage.py", ...PYTHON_PACKAGES];
+const MIGRATES = /\b(manage\.py|django-admin)\s+migrate\b/;
 const USES_POSTGRES = /postgres|postgis|psycopg|dj.database.url/i;
 
 const framework: Framework = {
@@ -19,7 +20,7 @@ const framework: Framework = {
     key: ["app", "name"],
     filler: () => ({ applied: "now()" }),
   },
-  isFileOf: ({ app, name }, path) => stemOf(path) === name && path.includes(`/${app}/`),
+  isFileOf: ({ app, name }, path) => path.endsWith(`/${name}.py`) && path.includes(`/${app}/`),
   bundledIn(_path, text) {
     const replaced = /^\s*replaces\s*=\s*\[([^\]]*)\]/m.exec(text)?.[1] ?? "";
     return [...replaced.matchAll(/["'](\w+)["'],\s*["'](\w+)["']/g)].map(([, app, name]) => `${app} ${name}`);
@@ -52,20 +53,32 @@ const source: ModelSource & Configurable & Commanded = {
 
   pairsWith: () => false,
 
-  async configure(path, { root }) {
-    const run = (): ReturnType<typeof databaseOfPython> =>
-      databaseOfPython(python("django", dirname(path), [path, "showmigrations"]), "Django's settings");
-    return { probe: { command: commandFor(root, path), inputs: await filesMatching(dirname(path), SETTINGS), run } };
+  async configure(path, project) {
+    const run = async (): Promise<Answer> =>
+      (await import("./probes/python")).askPython(
+        python("django", dirname(path), [path, "showmigrations"]),
+        "Django's settings",
+        project,
+      );
+    const differenceIn = (words: readonly string[]): string | undefined =>
+      anyOf("--run-syncdb")(words) ??
+      valuesIn(words, ["--database"]).find((name) => name !== "default") ??
+      valuesIn(words, ["--settings"]).find((module) => !project.text(path)?.includes(module));
+    const refusal = refusedCall(project, { label: "Django", programs: ["manage.py"], verb: "migrate", differenceIn });
+    return { refusal, probe: { command: commandFor(project.root, path), inputs: [path], run } };
   },
 
+  migrates: MIGRATES,
   programOf: (command, project) =>
-    /\b(manage\.py|django-admin)\s+migrate\b/.test(command)
-      ? programFor(framework, "Django's migrate", project, () => ({
-          command,
-          cwd: project.root,
-          env: REDIRECT.python(),
-        }))
-      : undefined,
+    programFor(framework, "Django's migrate", project, () => ({ command, cwd: project.root, env: REDIRECT.python() })),
+
+  async configureCall({ line, command, cwd, file }, project) {
+    // It is stopped before it connects. Should that fail, --plan still changes nothing.
+    const harmless = command.replace(MIGRATES, "$& --plan");
+    const run = async (): Promise<Answer> =>
+      (await import("./probes/python")).askPythonLine(harmless, cwd, "Django's settings", project);
+    return { probe: { command: line, inputs: [file], run } };
+  },
 
   async recipe(project) {
     const path = modelPath(project);
@@ -75,7 +88,7 @@ const source: ModelSource & Configurable & Commanded = {
     return recipeOfProgram(program, project, {
       label: `${shownPath(project.root, path)} (Django migrations)`,
       command: commandFor(project.root, path),
-      inputs: await filesMatching(dirname(path), ["**/migrations/**/*.{py,sql}", ...SETTINGS]),
+      inputs: [path],
     });
   },
 };

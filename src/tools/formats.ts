@@ -1,46 +1,45 @@
 // Settings in TOML, YAML, JSON or Java's properties, as flat keys such as `db.port`.
 import { extname } from "node:path";
-import { parse as parseJson, type ParseError } from "jsonc-parser";
 import { UserError } from "../errors";
+import { parseJsonc, withinDepth } from "../json";
 
 export type Values = Readonly<Record<string, string | undefined>>;
 
 export async function valuesOf({ file, text }: { file: string; text: string }): Promise<Values> {
-  return Object.fromEntries(flattened(await parsed(file, text)));
+  return valuesIn(await documentOf({ file, text }), file);
 }
 
-async function parsed(file: string, text: string): Promise<unknown> {
+export function valuesIn(document: unknown, file: string): Values {
+  return withinDepth(file, () => Object.fromEntries(flattened(document)));
+}
+
+export async function documentOf({ file, text }: { file: string; text: string }): Promise<unknown> {
   const ending = extname(file);
   if (ending === ".toml") {
     const { parse, TomlError } = await import("smol-toml");
     try {
-      return parse(text);
+      return withinDepth(file, () => parse(text));
     } catch (error) {
       throw error instanceof TomlError ? unreadable(file, "TOML", error.line) : error;
     }
   }
-  if (ending === ".json") return parsedJson(file, text);
+  if (ending === ".json") return parseJsonc(text, file);
   if (![".yml", ".yaml"].includes(ending)) return (await import("dot-properties")).parse(text);
   const { parseAllDocuments } = await import("yaml");
   // Maven fills in @name@ before Spring reads the file. Later documents belong to other profiles.
-  const [first] = parseAllDocuments(text.replace(/(?<=:\s)@[\w.-]+@/g, "''"), {
-    // Every value stays as it is written: a placeholder of 1.0 is not 1.
-    schema: "failsafe",
-    customTags: ["null"],
-    merge: true,
-    logLevel: "silent",
-    uniqueKeys: false,
-  });
+  const [first] = withinDepth(file, () =>
+    parseAllDocuments(text.replace(/(?<=:\s)@[\w.-]+@/g, "''"), {
+      // Every value stays as it is written: a placeholder of 1.0 is not 1.
+      schema: "failsafe",
+      customTags: ["null"],
+      merge: true,
+      logLevel: "silent",
+      uniqueKeys: false,
+    }),
+  );
   const [error] = first?.errors ?? [];
   if (error) throw unreadable(file, "YAML", error.linePos?.[0].line);
-  return first?.toJS();
-}
-
-export function parsedJson(file: string, text: string): unknown {
-  const errors: ParseError[] = [];
-  const value: unknown = parseJson(text, errors, { allowTrailingComma: true });
-  if (errors[0]) throw unreadable(file, "JSON", text.slice(0, errors[0].offset).split("\n").length);
-  return value;
+  return withinDepth(file, () => first?.toJS());
 }
 
 /** A parser's own message quotes the line, which may hold a password. */

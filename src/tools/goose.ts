@@ -2,10 +2,16 @@ import { resolve } from "node:path";
 import { UserError } from "../errors";
 import { sectionsOf } from "../model/migrations/sections";
 import type { SqlTool } from "../model/migrations/tool";
+import type { Row } from "../model/migrations/row";
 import { byVersion, nextVersion, withoutPadding } from "../model/migrations/versions";
+import { asDefault, refusedSwitch, refusedTarget, withEnvFiles } from "./calls";
 import { commandLineOf } from "./command-line";
 import { fromVariable, type Configurable } from "./configuration";
+import { malformedMigration, requireUpMarker } from "./refusals";
+import { folded } from "./table-names";
 
+const FOLDER_FLAGS = ["-dir", "--dir"];
+const ANNOTATION = /^--\s*\+goose\s+(?:up|down|StatementBegin|StatementEnd|no transaction|ENVSUB (?:on|off))\b/i;
 const MARKERS = {
   up: /^--\s*\+goose\s+up\b/im,
   down: /^--\s*\+goose\s+down\b/im,
@@ -25,12 +31,8 @@ export const goose: SqlTool & Configurable = {
     key: ["version_id"],
     firstRow: { version_id: "0" },
     filler: () => ({ is_applied: "true" }),
-    // Older releases log a rollback as a further row, and the newest row of a version counts.
-    stateOf: (row, all) =>
-      row.is_applied === "true" &&
-      !all.some((other) => other.version_id === row.version_id && Number(other.id) > Number(row.id))
-        ? "applied"
-        : "foreign",
+    stateOf: (row, all) => (isUndone(row, all) ? "foreign" : "applied"),
+    isUndone,
   },
   recognises: (folder) => folder.isMarked(MARKERS.up),
   list: (folder) => byVersion(folder.matching(/^(?<name>(?<version>\d+)_[^/]*)\.sql$/)),
@@ -38,6 +40,8 @@ export const goose: SqlTool & Configurable = {
   spared: (folder) => folder.seedFolders().filter(goose.recognises).flatMap(goose.list),
   entry: ({ version }) => ({ row: { version_id: withoutPadding(version) } }),
   sections(text, file) {
+    requireUpMarker(text, file, { label: goose.label, pattern: MARKERS.up, example: "-- +goose Up" });
+    refuseUnknownAnnotation(text, file);
     refuseSubstitution(text, file);
     return sectionsOf(text, MARKERS);
   },
@@ -46,17 +50,49 @@ export const goose: SqlTool & Configurable = {
     [`${nextVersion(draft)}_${draft.title}.sql`]: `-- +goose Up\n${whole(draft.up)}\n-- +goose Down\n${whole(draft.down)}`,
   }),
 
-  async configure(_path, project) {
+  async configure(path, plain) {
+    const line = commandLineOf(plain, "goose", { path, flags: FOLDER_FLAGS });
+    const envFlags = ["-env", "--env"];
+    const { project, unknownVariables } = line.value(...envFlags) === "none" ? line : withEnvFiles(line, envFlags);
     const { variables } = project;
+    const named = variables.raw("GOOSE_DBSTRING")
+      ? [fromVariable("GOOSE_DBSTRING")]
+      : line.databases({ urlIn }).map(asDefault);
     return {
-      databases: variables.raw("GOOSE_DBSTRING") ? [fromVariable("GOOSE_DBSTRING")] : [],
-      historyTable: commandLineOf(project, "goose").option("-table", "--table") ?? variables.get("GOOSE_TABLE"),
+      variables,
+      databases: unknownVariables ? [unknownVariables] : named,
+      historyTable: folded(line.value("-table", "--table") ?? variables.get("GOOSE_TABLE")),
+      unknownFolder: line.unknownFolder,
+      refusal:
+        refusedSwitch(line, goose.label, ["-no-versioning", "--no-versioning"], "to keep no history") ??
+        refusedTarget(line, goose.label, ["up-to"]),
     };
   },
 
-  folders: async ({ root, variables }) =>
-    [variables.get("GOOSE_MIGRATION_DIR") ?? []].flat().map((named) => resolve(root, named)),
+  async folders(project) {
+    const given = commandLineOf(project, "goose").folders(...FOLDER_FLAGS);
+    const named = project.variables.get("GOOSE_MIGRATION_DIR");
+    return given.length === 0 && named ? [resolve(project.root, named)] : given;
+  },
 };
+
+/** Older releases log a rollback as a further row, and the newest row of a version counts. */
+function isUndone(row: Row, all: readonly Row[]): boolean {
+  const isNewer = (other: Row): boolean => other.version_id === row.version_id && Number(other.id) > Number(row.id);
+  return row.is_applied !== "true" || all.some(isNewer);
+}
+
+/** As in `goose postgres URL up`. */
+function urlIn(words: readonly string[]): string | undefined {
+  const next = words.find((_, at) => ["postgres", "pgx"].includes(words[at - 1] ?? ""));
+  return next === undefined || /^(-|up(-|$))/.test(next) ? undefined : next;
+}
+
+/** Passed over, a misspelled or indented "Down" would have the way back run forward. */
+function refuseUnknownAnnotation(text: string, file: string): void {
+  const index = text.split("\n").findIndex((line) => /^\s*--\s*\+goose/.test(line) && !ANNOTATION.test(line));
+  if (index >= 0) throw malformedMigration(goose.label, "this annotation is unknown, or indented", file, index + 1);
+}
 
 /** Run as written, such a line would put the variable's name where goose puts its value. */
 function refuseSubstitution(text: string, file: string): void {

@@ -1,11 +1,14 @@
 import { basename, dirname, join, posix } from "node:path";
 import { isInside } from "../paths";
 import { mentions, modelPath, shownPath } from "../model/files";
+import { programOnPath } from "../model/inputs/input";
 import type { Framework, Program, Start } from "../model/programs/program";
 import type { ModelSource } from "../model/source";
 import type { Project } from "../protocol/project";
 import type { Configurable } from "./configuration";
-import { filesMatching, programFor, recipeOfProgram, stemOf, type Commanded, type Invocation } from "./programs";
+import { programFor, recipeOfProgram, REDIRECT, type Commanded, type Invocation } from "./programs";
+
+const DUMPS = ["database/schema/pgsql-schema.sql", "database/schema/pgsql-schema.dump"];
 
 const framework: Framework = {
   name: "laravel",
@@ -16,7 +19,7 @@ const framework: Framework = {
     key: ["migration"],
     filler: (table) => ({ batch: `(SELECT coalesce(max(batch), 0) + 1 FROM ${table})` }),
   },
-  isFileOf: ({ migration }, path) => stemOf(path) === migration,
+  isFileOf: ({ migration }, path) => path.endsWith(`/${migration}.php`),
 };
 
 /** Variables of the process outrank Laravel's .env, unless its configuration is cached. */
@@ -30,7 +33,12 @@ function variablesFor({ address }: Start): NodeJS.ProcessEnv {
 }
 
 const programWith = (project: Project, invocation: Invocation): Program =>
-  programFor(framework, "Laravel's migrate", project, (start) => ({ ...invocation, env: variablesFor(start) }));
+  programFor(framework, "Laravel's migrate", project, (start) => ({
+    ...invocation,
+    env: { ...REDIRECT.php(), ...variablesFor(start) },
+  }));
+
+const commandFor = (root: string, path: string): string => `php ${shownPath(root, path)} migrate`;
 
 const source: ModelSource & Configurable & Commanded = {
   kind: "laravel",
@@ -46,20 +54,14 @@ const source: ModelSource & Configurable & Commanded = {
   pairsWith: () => false,
   hasDump: (path, dump) => isInside(join(dirname(path), "database"), dump),
 
-  async configure() {
-    const parts = {
-      host: "${DB_HOST:-127.0.0.1}",
-      port: "${DB_PORT:-5432}",
-      dbname: "${DB_DATABASE}",
-      user: "${DB_USERNAME}",
-      password: "${DB_PASSWORD}",
-    };
-    const urls = ["${DB_URL}", "${DATABASE_URL}"].map((url) => ({ url, origin: "" }));
-    return { databases: [...urls, { url: "postgres://", parts, origin: "DB_DATABASE in .env" }] };
-  },
+  configure: async (path, project) =>
+    (await import("./laravel-settings")).configure(dirname(path), commandFor(project.root, path), project),
 
-  programOf: (command, project) =>
-    /\bartisan\s+migrate(?!\S)/.test(command) ? programWith(project, { command, cwd: project.root }) : undefined,
+  migrates: /\bartisan\s+migrate(?!\S)/,
+  programOf: (command, project) => programWith(project, { command, cwd: project.root }),
+  configureCall: async (call, project) =>
+    call.withOtherSettings("--database", "--env") ??
+    (await import("./laravel-settings")).configure(dirname(call.path(/artisan$/) ?? call.file), call.line, project),
 
   async recipe(project) {
     const path = modelPath(project);
@@ -70,13 +72,9 @@ const source: ModelSource & Configurable & Commanded = {
     });
     return recipeOfProgram(program, project, {
       label: `${shownPath(project.root, path)} (Laravel migrations)`,
-      command: `php ${shownPath(project.root, path)} migrate`,
-      inputs: await filesMatching(dirname(path), [
-        "**/{m,M}igrations/**/*.php",
-        "database/schema/*",
-        "config/database.php",
-        "composer.lock",
-      ]),
+      command: commandFor(project.root, path),
+      // psql reads the dump, unseen.
+      inputs: [path, programOnPath("php"), ...DUMPS.map((dump) => join(dirname(path), dump))],
     });
   },
 };

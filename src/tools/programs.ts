@@ -1,10 +1,12 @@
 // What the frameworks whose migrations are programs have in common.
 import { delimiter, normalize } from "node:path";
 import { bundledFile } from "../model/orm/bundled";
-import { excerpt, guardVariables, projectVariables, runProcess } from "../model/process";
+import { guardVariables, projectVariables, runProcess } from "../model/process";
 import type { Framework, Outcome, Program, Start } from "../model/programs/program";
-import type { Recipe } from "../model/source";
+import type { Recipe } from "../model/model";
 import type { Project } from "../protocol/project";
+import type { Configuration, ProjectFiles } from "./configuration";
+import type { ModelCall } from "./model-call";
 
 const NOT_THE_PROJECTS = ["node_modules", ".git", ".venv", "venv", "site-packages", "vendor", "bin", "obj"];
 
@@ -14,27 +16,43 @@ export interface Invocation {
   readonly args?: readonly string[];
   readonly cwd: string;
   readonly env?: NodeJS.ProcessEnv;
+  /** What decided which program that is. */
+  readonly inputs?: readonly string[];
 }
 
 /** A framework that is also known in a `model.command`. */
 export interface Commanded {
-  /** The program that `line` is, if it is this framework's. */
-  programOf?(line: string, project: Project): Program | undefined;
+  /** Matches a line that is this framework's migrate. */
+  readonly migrates?: RegExp;
+  /** The program that such a line is. */
+  programOf?(line: string, project: Project): Program;
+  /** The settings that such a line runs with. */
+  configureCall?(call: ModelCall, project: ProjectFiles): Promise<Configuration>;
   /** What that depends on, besides the `inputs` that go with `line`. */
   inputsOf?(project: Project): Promise<string[]>;
 }
 
-/** Has the interpreter load Lockstep's redirection before any code of the project's. */
+/** Has the interpreter load Lockstep's redirection, and its reporter of what is read, before any code of the project's. */
 export const REDIRECT = {
   python: (): NodeJS.ProcessEnv => ({ PYTHONPATH: onPath("PYTHONPATH"), PYTHONDONTWRITEBYTECODE: "1" }),
   ruby: (): NodeJS.ProcessEnv => ({
     RUBYLIB: onPath("RUBYLIB"),
-    RUBYOPT: `-rlockstep_redirect ${process.env.RUBYOPT ?? ""}`,
+    RUBYOPT: `-rlockstep_redirect -rlockstep_reads ${process.env.RUBYOPT ?? ""}`,
     // Spring would hand the command to a process that was started without the redirection.
     DISABLE_SPRING: "1",
+    // Its cache reads files where the reporter cannot see that.
+    DISABLE_BOOTSNAP_COMPILE_CACHE: "1",
+  }),
+  php: (): NodeJS.ProcessEnv => ({
+    // An empty entry stands for PHP's own folder of settings.
+    PHP_INI_SCAN_DIR: [process.env.PHP_INI_SCAN_DIR ?? "", bundledFile("redirect")].join(delimiter),
+    LOCKSTEP_PHP_REPORTER: bundledFile("redirect/lockstep_reads.php"),
   }),
   node: (): NodeJS.ProcessEnv => ({
-    NODE_OPTIONS: `--require ${JSON.stringify(bundledFile("redirect/redirect.cjs"))} ${process.env.NODE_OPTIONS ?? ""}`,
+    NODE_OPTIONS: [
+      ...["report-reads.js", "redirect/redirect.cjs"].map((file) => `--require ${JSON.stringify(bundledFile(file))}`),
+      process.env.NODE_OPTIONS ?? "",
+    ].join(" "),
   }),
 };
 
@@ -48,10 +66,14 @@ export function programFor(
 ): Program {
   async function run(start: Start): Promise<Outcome> {
     const { address: scratch, signal } = start;
-    const { env: own, ...invocation } = await invocationOf(start);
-    const env = { ...projectVariables(project.envFiles ?? [], scratch), ...guardVariables(), ...own };
-    const { failure, stdout, stderr } = await runProcess({ ...invocation, env, scratch, signal });
-    return { failure: failure && `It ended with ${failure}.\n${excerpt(`${stdout.toString()}\n${stderr}`, scratch)}` };
+    const { env: own, inputs: choice = [], ...invocation } = await invocationOf(start);
+    const envFiles = project.envFiles ?? [];
+    const env = { ...projectVariables(envFiles, scratch), ...guardVariables(), ...own };
+    const { failure, said, inputs } = await runProcess({ ...invocation, env, scratch, signal });
+    return {
+      failure: failure && `It ended with ${failure}.\n${said}`,
+      inputs: [...inputs, ...choice, ...envFiles],
+    };
   }
   return { framework, label, run };
 }

@@ -1,13 +1,12 @@
 import { basename, dirname, join, posix, resolve } from "node:path";
-import { UserError } from "../errors";
 import { captured, mentions, modelPath, shownPath } from "../model/files";
 import type { Framework, Program } from "../model/programs/program";
 import type { ModelSource } from "../model/source";
-import type { Problem } from "../protocol/problem";
 import type { Project } from "../protocol/project";
-import { fromVariable, type Configurable, type ProjectFiles } from "./configuration";
-import { databasesIn } from "./databases";
-import { filesMatching, programFor, recipeOfProgram, REDIRECT, type Commanded } from "./programs";
+import { anyOf, refusedCall, valuesIn } from "./calls";
+import type { Configurable } from "./configuration";
+import { unknownDatabase } from "./model-call";
+import { programFor, recipeOfProgram, REDIRECT, type Commanded } from "./programs";
 
 const RC = ".sequelizerc";
 const CONFIG = /(^|\/)config\/config\.(json|c?js)$/;
@@ -40,13 +39,7 @@ function pathIn(path: string, key: string, usual: string): string {
 const configOf = (path: string): string =>
   pathIn(path, "config", basename(path) === RC ? join(homeOf(path), "config", "config.json") : path);
 
-function outsideHistory(storage: string, file: string): Problem {
-  return {
-    code: "settings",
-    message: `Sequelize keeps its history outside the database (migrationStorage: ${storage}).`,
-    cure: `Remove migrationStorage from ${file}, or name a dump of the schema as the model.`,
-  };
-}
+const folderOf = (path: string): string => pathIn(path, "migrations-path", join(homeOf(path), "migrations"));
 
 const source: ModelSource & Configurable & Commanded = {
   kind: "sequelize",
@@ -66,30 +59,41 @@ const source: ModelSource & Configurable & Commanded = {
 
   pairsWith: () => false,
 
-  async configure(path: string, project: ProjectFiles) {
-    const [file, environment] = [configOf(path), project.variables.get("NODE_ENV") ?? "development"];
-    const values = (await import("./script-config")).valuesOfScript({ file, text: project.text(file) ?? "" });
-    const prefix = Object.keys(values).some((key) => key.startsWith(`${environment}.`)) ? `${environment}.` : "";
-    const variable = values[`${prefix}use_env_variable`];
-    const storage = values[`${prefix}migrationStorage`] ?? "sequelize";
-    return {
-      databases: variable ? [fromVariable(variable)] : databasesIn(project, file, values, { prefix, urls: ["url"] }),
-      ...(storage !== "sequelize" && { refusal: outsideHistory(storage, shownPath(project.root, file)) }),
-    };
+  async configure(path, project) {
+    const cwd = homeOf(path);
+    const { configure } = await import("./sequelize-settings");
+    const configuration = configure(join(cwd, RC), { file: configOf(path), cwd, command: COMMAND }, project);
+    const differenceIn = (words: readonly string[]): string | undefined =>
+      anyOf("--to", "--from", "--name")(words) ??
+      valuesIn(words, ["--migrations-path"]).find((given) => resolve(cwd, given) !== folderOf(path)) ??
+      valuesIn(words, ["--config"]).find((given) => resolve(cwd, given) !== configOf(path));
+    const call = { label: "Sequelize", programs: ["sequelize"], verb: "db:migrate", differenceIn };
+    return { ...configuration, refusal: configuration.refusal ?? refusedCall(project, call) };
   },
 
-  programOf: (command, project) =>
-    /\bsequelize(-cli)?\s+db:migrate(?!\S)/.test(command) ? programWith(project, command, project.root) : undefined,
+  migrates: /\bsequelize(-cli)?\s+db:migrate(?!\S)/,
+  programOf: (command, project) => programWith(project, command, project.root),
+
+  async configureCall(call, project) {
+    const { cwd, line: command } = call;
+    const given = call.withUrl("--url") ?? call.withOtherSettings("--env", "--options-path");
+    if (given) return given;
+    const rc = join(cwd, RC);
+    const script = join(cwd, "config", "config.js");
+    const usual = project.text(script) === undefined ? `${script}on` : script;
+    const ofRc = project.text(rc) === undefined ? usual : pathIn(rc, "config", usual);
+    const file = resolve(cwd, call.value("--config") ?? ofRc);
+    if (project.text(file) === undefined) return unknownDatabase("Sequelize's config was not found");
+    return (await import("./sequelize-settings")).configure(rc, { file, cwd, command }, project);
+  },
 
   async recipe(project) {
     const path = modelPath(project);
-    const refusal = project.configured?.refusal;
-    if (refusal) throw new UserError(refusal.code, refusal.message, refusal);
-    const folder = pathIn(path, "migrations-path", join(homeOf(path), "migrations"));
+    const folder = folderOf(path);
     return recipeOfProgram(programWith(project, COMMAND, homeOf(path)), project, {
       label: `${shownPath(project.root, folder)} (Sequelize migrations)`,
       command: COMMAND,
-      inputs: [path, configOf(path), ...(await filesMatching(folder, ["**"]))],
+      inputs: [path],
     });
   },
 };

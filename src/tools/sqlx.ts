@@ -1,9 +1,13 @@
 import { createHash } from "node:crypto";
+import { dirname, resolve } from "node:path";
 import * as v from "valibot";
 import type { SqlTool } from "../model/migrations/tool";
 import { byVersion, nextVersion, withoutPadding } from "../model/migrations/versions";
+import { asDefault, refusedTarget } from "./calls";
+import { commandLineOf } from "./command-line";
 import { fromVariable, type Configurable } from "./configuration";
-import { valuesOf } from "./formats";
+import { documentOf, valuesIn, valuesOf } from "./formats";
+import { folded } from "./table-names";
 
 const UP = /^(?<name>(?<version>\d+)_[^/]*?)(?:\.up|(?<!\.down))\.sql$/;
 
@@ -41,12 +45,23 @@ export const sqlx: SqlTool & Configurable = {
 
   async configure(path, project) {
     const found = project.nearest(["sqlx.toml"], path);
-    const values = found ? await valuesOf(found) : {};
+    const document = found && (await documentOf(found));
+    const values = found ? valuesIn(document, found.file) : {};
+    const line = commandLineOf(project, "sqlx", { path, flags: ["--source"], action: /^(migrate run|database setup)/ });
+    const given = line.databases({ url: ["-D", "--database-url"] }).map(asDefault);
     return {
-      databases: [fromVariable(values["common.database-url-var"] ?? "DATABASE_URL")],
-      historyTable: values["migrate.table-name"],
-      checksummed: { without: found ? await ignoredCharacters(found.text) : [] },
+      variables: line.project.variables,
+      databases: given.length > 0 ? given : [fromVariable(values["common.database-url-var"] ?? "DATABASE_URL")],
+      historyTable: folded(values["migrate.table-name"]),
+      checksummed: { without: ignoredCharacters(document) },
+      refusal: refusedTarget(line, sqlx.label, ["--target-version"]),
     };
+  },
+
+  async folders(project) {
+    const found = project.nearest(["sqlx.toml"]);
+    const named = found && (await valuesOf(found))["migrate.migrations-dir"];
+    return found && named ? [resolve(dirname(found.file), named)] : [];
   },
 };
 
@@ -58,7 +73,7 @@ function checksumOf(text: string, ignored: readonly string[]): string {
 const IgnoredCharacters = v.object({ migrate: v.object({ "ignored-chars": v.array(v.string()) }) });
 
 /** They are white space as a rule, which a list of plain values would lose. */
-async function ignoredCharacters(toml: string): Promise<string[]> {
-  const { success, output } = v.safeParse(IgnoredCharacters, (await import("smol-toml")).parse(toml));
+function ignoredCharacters(document: unknown): string[] {
+  const { success, output } = v.safeParse(IgnoredCharacters, document);
   return success ? output.migrate["ignored-chars"] : [];
 }

@@ -1,10 +1,13 @@
 // The process that runs a model's code: orm-worker TOOL MODEL REPORT. The scratch URL is in the environment.
+// jiti comes first: as it loads it reads a hundred variables, which are not inputs of the workspace's code.
+import "jiti";
+import "./report-reads";
 import { realpathSync, writeFileSync } from "node:fs";
 import { isAbsolute } from "node:path";
 import { messageOf, UserError } from "../errors";
 import type { SourceLocation } from "../protocol/problem";
 import { readDrizzle } from "./drizzle/worker";
-import { isInstalled, trackInputs } from "../model/orm/worker/inputs";
+import { isInstalled } from "../model/orm/worker/modules";
 import { readKnex } from "./knex/worker";
 import type { Findings, Report, Tool } from "../model/orm/worker/report";
 import { migrateTypeOrm, readTypeOrm } from "./typeorm/worker";
@@ -20,10 +23,9 @@ const READERS: Readonly<Record<string, Reader>> = {
 const [tool = "", path = "", reportFile = ""] = process.argv.slice(2);
 // Taken before the model's code can change it, as dotenv may.
 const scratchUrl = process.env.LOCKSTEP_SCRATCH_URL ?? "";
-const inputs = trackInputs();
 
-function finish(report: Omit<Report, "inputs">): void {
-  writeFileSync(reportFile, JSON.stringify({ ...report, inputs: inputs() }));
+function finish(report: Report): void {
+  writeFileSync(reportFile, JSON.stringify(report));
   // The model's code may have opened pools and timers.
   process.exit(0);
 }

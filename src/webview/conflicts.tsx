@@ -4,23 +4,41 @@ import { counted } from "../protocol/wording";
 import { Card, RowsTable } from "./controls";
 import type { Dispatch, PageState } from "./state";
 
-const OPTIONS = [
-  { value: "stop", label: "Change nothing until I have mended these rows" },
-  { value: "shelve", label: "Set these rows aside on the shelf. They come back when they fit again." },
-] as const;
+const WORDS = {
+  rows: {
+    problem: "rows do not fit",
+    group: "Rows that do not fit",
+    stop: "Change nothing until I have mended these rows",
+    shelve: "Set these rows aside on the shelf. They come back when they fit again.",
+  },
+  values: {
+    problem: "required values cannot be found",
+    group: "Values that cannot be found",
+    stop: "Change nothing until I have said where the values come from",
+    shelve: "Give these rows the default or a neutral value, in place of the real one.",
+  },
+  both: {
+    problem: "rows do not fit, and some required values cannot be found",
+    group: "Rows that do not fit, and values that cannot be found",
+    stop: "Change nothing until I have mended these rows",
+    shelve: "Set the rows that do not fit aside on the shelf, and give the others the default or a neutral value.",
+  },
+};
 
 export function Conflicts({ state, dispatch }: { state: PageState; dispatch: Dispatch }): VNode | null {
   const conflicts = state.foundConflicts ?? state.review?.conflicts ?? [];
   if (conflicts.length === 0) return null;
-  const title = state.foundConflicts ? "Nothing was changed: some rows do not fit" : "Some rows do not fit";
+  const lost = conflicts.filter(({ lostColumn }) => lostColumn).length;
+  const words = lost === 0 ? WORDS.rows : lost === conflicts.length ? WORDS.values : WORDS.both;
+  const title = `${state.foundConflicts ? "Nothing was changed: some" : "Some"} ${words.problem}`;
   return (
     <div role={state.foundConflicts ? "alert" : undefined}>
       <Card tone="warning" icon="warning" title={title}>
         {conflicts.map((conflict) => (
           <Sample conflict={conflict} />
         ))}
-        <div class="options" role="radiogroup" aria-label="Rows that do not fit">
-          {OPTIONS.map(({ value, label }) => (
+        <div class="options" role="radiogroup" aria-label={words.group}>
+          {(["stop", "shelve"] as const).map((value) => (
             <label>
               <input
                 type="radio"
@@ -28,7 +46,7 @@ export function Conflicts({ state, dispatch }: { state: PageState; dispatch: Dis
                 checked={state.conflicts === value}
                 onChange={() => dispatch({ type: "conflicts", conflicts: value })}
               />
-              {label}
+              {words[value]}
             </label>
           ))}
         </div>

@@ -64,6 +64,7 @@ function Code({ side, label, tokens }: { side: string; label: string; tokens: re
 const FILL_SOURCES: Readonly<Record<Fill["source"], string>> = {
   default: "The column's default. Type an SQL expression to use another value.",
   neutral: "A neutral value. Type an SQL expression to use another.",
+  none: "No parent is made up. Type an SQL expression, or these rows are set aside.",
   user: "Your expression. Clear it to go back.",
 };
 

@@ -41,11 +41,13 @@ function headlineOf({ state: { review, trouble, outcome, loading }, verdicts }: 
   const differences = review.changes.filter(({ optional }) => !optional);
   const pending = differences.filter(({ id }) => verdicts.get(id)?.state !== "dismissed");
   if (pending.length > 0) return `${counted(pending.length, "change")} to review`;
+  if (review.unsynced.length > 0) return "Not in sync";
   return differences.length > 0 ? `${counted(differences.length, "change")} dismissed` : "In sync";
 }
 
-function insteadOfSummary({ state: { graph, trouble }, selected }: Page): string | undefined {
+function insteadOfSummary({ state: { graph, trouble, review }, selected }: Page): string | undefined {
   if (trouble?.during === "review") return "This is the last comparison that worked.";
   if (selected.length > 0) return undefined;
-  return graph.changes.some(({ optional }) => !optional) ? "Nothing is selected." : "The database matches the model.";
+  if (graph.changes.some(({ optional }) => !optional)) return "Nothing is selected.";
+  return review?.unsynced.length ? "There is nothing that Lockstep can apply." : "The database matches the model.";
 }

@@ -38,16 +38,29 @@ export function OutcomeCard({ outcome: { action, result } }: { outcome: Outcome 
   );
 }
 
-export function Warnings({ review: { warnings, worktrees } }: { review: PageReview }): VNode | null {
-  if (warnings.length === 0) return null;
+const SHARED =
+  "This database is shared. A change that would take something from another worktree or repository is applied only if you tick it.";
+
+export function Warnings({ review: { warnings, worktrees, changes } }: { review: PageReview }): VNode | null {
+  const isShared = changes.some(({ shared }) => shared);
+  if (warnings.length === 0 && !isShared) return null;
   return (
     <Card tone="warning" icon="warning" title="Before you apply">
-      <Sentences sentences={warnings} />
-      {worktrees && (
+      <Sentences sentences={isShared ? [SHARED, ...warnings] : warnings} />
+      {(isShared || worktrees) && (
         <div class="buttons">
           <Button onClick={() => send({ type: "fork" })}>Fork the database…</Button>
         </div>
       )}
+    </Card>
+  );
+}
+
+export function UnsyncedCard({ review: { unsynced } }: { review: PageReview }): VNode | null {
+  if (unsynced.length === 0) return null;
+  return (
+    <Card tone="warning" icon="warning" title="What an apply cannot do">
+      <Sentences sentences={unsynced.map(({ reason, cure }) => `${reason} ${cure}`)} />
     </Card>
   );
 }

@@ -137,6 +137,7 @@ export const ChangeRow = memo((props: ChangeRowProps): VNode => {
         {change.warnings.map((warning) => (
           <Remark icon="warning" text={warning} />
         ))}
+        {change.shared && <Remark icon="warning" text="Another worktree or repository uses this." />}
         {change.untracked && (
           <p class="remark">
             <Button

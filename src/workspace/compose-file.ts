@@ -3,7 +3,8 @@ import { dirname, resolve } from "node:path";
 import * as v from "valibot";
 import type { Document } from "yaml";
 import { UserError } from "../errors";
-import { readText } from "./files";
+import { readText } from "../files";
+import { withinDepth } from "../json";
 
 const INIT_FOLDER = "/docker-entrypoint-initdb.d";
 
@@ -146,11 +147,13 @@ async function readFile(file: string): Promise<ComposeFile | undefined> {
   const yaml = await import("yaml");
   const { parseDocument, YAMLError } = yaml;
   try {
-    const document = parseDocument(text, { merge: true, logLevel: "error" });
-    if (document.errors[0]) throw document.errors[0];
-    noteReplacements(document, yaml);
-    const parsed = v.safeParse(ComposeFile, document.toJS({ maxAliasCount: 10_000 }));
-    return parsed.success ? parsed.output : undefined;
+    return withinDepth(file, () => {
+      const document = parseDocument(text, { merge: true, logLevel: "error" });
+      if (document.errors[0]) throw document.errors[0];
+      noteReplacements(document, yaml);
+      const parsed = v.safeParse(ComposeFile, document.toJS({ maxAliasCount: 10_000 }));
+      return parsed.success ? parsed.output : undefined;
+    });
   } catch (error) {
     // An alias without its anchor is a ReferenceError.
     if (!(error instanceof YAMLError || error instanceof ReferenceError)) throw error;

@@ -1,12 +1,14 @@
 import { existsSync } from "node:fs";
 import { basename, delimiter, dirname, join, resolve } from "node:path";
 import { portablePath } from "../paths";
+import type { DatabaseSource } from "../protocol/project";
 import { readServices, withoutReplaced, type Port, type Service } from "./compose-file";
+import { databasesOfNeighbours, databasesOfScripts } from "./compose-databases";
+import { MAINTENANCE_DATABASE } from "./connection";
 import type { Parameters } from "./connection-string";
 import { devContainerIn, isInContainer } from "./dev-container";
-import { readText } from "./files";
-import { foldersUpToTop } from "./git";
-import { entriesOf } from "./packages";
+import { readText } from "../files";
+import { foldersUpToTop } from "../git/repository";
 import { Variables } from "./variables";
 
 /** Compose reads the first two by itself. Teams often keep their development set-up in the others. */
@@ -29,8 +31,11 @@ export interface ComposeService {
   /** What other containers call it. */
   readonly hostNames: readonly string[];
   readonly origin: string;
+  readonly source: DatabaseSource;
   /** How this machine reaches it. Undefined if it publishes no fixed port. Throws if it uses an unset variable. */
   parameters(): Parameters | undefined;
+  /** The one that it is there for, if anything names one, and the others that it may as well be there for. */
+  databases(): { own?: string; others: string[] };
 }
 
 /** Every Compose file that counts for `root` if it exists. */
@@ -49,7 +54,10 @@ export async function composeServices(root: string): Promise<ComposeService[]> {
     const services = [...new Set(parts.map(([name]) => name))].flatMap((name) => {
       const definitions = withoutReplaced(parts.filter(([other]) => other === name).map(([, service]) => service));
       const isBeside = parts.some(([, { network_mode }]) => network_mode === `service:${name}`);
-      return postgresService(name, definitions, { root, file, isBeside }) ?? [];
+      return (
+        postgresService(name, definitions, { root, file, isBeside, neighbours: parts.map(([, service]) => service) }) ??
+        []
+      );
     });
     if (services.length > 0) return services;
   }
@@ -79,11 +87,19 @@ function fileSetsOf(root: string): string[][][] {
   });
 }
 
-/** `definitions` are the strongest last. `isBeside`: another container, such as the editor's, shares its network. */
+interface Placement {
+  readonly root: string;
+  readonly file: string;
+  /** Another container, such as the editor's, shares its network. */
+  readonly isBeside: boolean;
+  readonly neighbours: readonly Service[];
+}
+
+/** `definitions` are the strongest last. */
 function postgresService(
   name: string,
   definitions: Service[],
-  { root, file, isBeside }: { root: string; file: string; isBeside: boolean },
+  { root, file, isBeside, neighbours }: Placement,
 ): ComposeService | undefined {
   const folder = dirname(file);
   const origin = `service ${name} in ${portablePath(root, file)}`;
@@ -103,23 +119,26 @@ function postgresService(
     : environment.has("POSTGRES_PASSWORD") && !environment.has("POSTGRES_HOST");
   if (!isPostgres) return undefined;
 
-  function parameters(): Parameters | undefined {
-    const envFiles = definitions.flatMap(({ env_file }) => env_file ?? []).reverse();
-    const fromFiles = Variables.ofCompose(root, envFiles);
-    const secrets: Record<string, string | undefined> = Object.assign({}, ...definitions.map((each) => each.secrets));
-    const setting = (...keys: string[]): string | undefined => {
-      const secret = secrets[basename(direct(keys.map((key) => `${key}_FILE`)) ?? "")];
-      // initdb takes only the first line of a password.
-      return direct(keys) ?? (secret && readText(secret)?.split(/[\r\n]/, 1)[0]);
-    };
-    const direct = (keys: readonly string[]): string | undefined =>
-      keys
-        .map((key) => {
-          if (environment.has(key)) return expand(environment.get(key) ?? `\${${key}}`);
-          return fromFiles.namesInFiles().includes(key) ? fromFiles.get(key) : undefined;
-        })
-        .find(Boolean);
+  const hostNames = [name, merged.container_name ?? name];
+  const envFiles = definitions.flatMap(({ env_file }) => env_file ?? []).reverse();
+  const secrets: Record<string, string | undefined> = Object.assign({}, ...definitions.map((each) => each.secrets));
+  let fromFiles: Variables | undefined;
 
+  function direct(key: string): string | undefined {
+    if (environment.has(key)) return expand(environment.get(key) ?? `\${${key}}`);
+    fromFiles ??= Variables.ofCompose(root, envFiles);
+    return fromFiles.namesInFiles().includes(key) ? fromFiles.get(key) : undefined;
+  }
+
+  function setting(...keys: string[]): string | undefined {
+    const secret = secrets[basename(keys.map((key) => direct(`${key}_FILE`)).find(Boolean) ?? "")];
+    // initdb takes only the first line of a password.
+    return keys.map(direct).find(Boolean) ?? (secret && readText(secret)?.split(/[\r\n]/, 1)[0]);
+  }
+
+  const userOf = (): string => setting("POSTGRES_USER", "POSTGRESQL_USERNAME") ?? "postgres";
+
+  function parameters(): Parameters | undefined {
     const inner = setting("PGPORT") ?? "5432";
     const mappings = definitions.flatMap(({ ports }) => ports ?? []).map((port) => expand(shortSyntax(port)));
     const container = foldersUpToTop(root)
@@ -131,37 +150,27 @@ function postgresService(
       container && isInContainer()
         ? { host: isBeside ? "localhost" : name, port: inner }
         : (publishedAt(mappings, inner) ?? local);
-    const user = setting("POSTGRES_USER", "POSTGRESQL_USERNAME") ?? "postgres";
-    const password = setting("POSTGRES_PASSWORD", "POSTGRESQL_PASSWORD");
-    const named = setting("POSTGRES_DB", "POSTGRESQL_DATABASE");
-    // The image's own database is then only where the scripts are run from.
-    const [made] = (named ?? user) === "postgres" ? databasesOfScripts(definitions, setting) : [];
-    return published && { ...published, user, password, dbname: made ?? named ?? user };
+    return published && { ...published, user: userOf(), password: setting("POSTGRES_PASSWORD", "POSTGRESQL_PASSWORD") };
   }
-  return { name, hostNames: [name, merged.container_name ?? name], origin, parameters };
+
+  function databases(): ReturnType<ComposeService["databases"]> {
+    const named = setting("POSTGRES_DB", "POSTGRESQL_DATABASE");
+    if (named !== undefined && named !== MAINTENANCE_DATABASE) return { own: named, others: [] };
+    // The image's own database may be only where the scripts are run from.
+    const made = databasesOfScripts(definitions, setting);
+    const used = databasesOfNeighbours(neighbours, hostNames, expand);
+    const usual = userOf() === MAINTENANCE_DATABASE || named ? [] : [userOf()];
+    const names = [...usual, ...(usual.length > 0 ? [] : made.names), ...used];
+    const [own = made.isComplete ? named : undefined, ...others] = new Set(names);
+    return { own, others };
+  }
+  const source: DatabaseSource = { kind: "service", name, file: portablePath(root, file) };
+  return { name, hostNames, origin, source, parameters, databases };
 }
 
 function baseImageOf({ dockerfile }: Service): string | undefined {
   const stages = [...(dockerfile ? (readText(dockerfile) ?? "") : "").matchAll(/^\s*FROM\s+(?:--\S+\s+)*(\S+)/gim)];
   return stages.at(-1)?.[1];
-}
-
-/** The databases that the container's init scripts create, but for those that are plainly for tests. */
-function databasesOfScripts(definitions: readonly Service[], setting: (name: string) => string | undefined): string[] {
-  const mounted = definitions.flatMap(({ initScripts = [] }) => initScripts);
-  const files = mounted.flatMap((path) => [
-    path,
-    ...entriesOf(path)
-      .map(({ name }) => join(path, name))
-      .sort(),
-  ]);
-  const texts = files.flatMap((file) => (/\.(sql|sh)$/.test(file) ? (readText(file) ?? []) : []));
-  const names = texts
-    .map((text) => text.replace(/\$\{?(\w+)\}?/g, (written, name: string) => setting(name) ?? written))
-    .flatMap((text) => [...text.matchAll(/^[^#\n-]*\bCREATE\s+DATABASE\s+(?:"([^"$]+)"|([\p{L}\p{M}\p{N}_]+))/gimu)]);
-  return names
-    .map(([, quoted, bare = ""]) => quoted ?? bare.replace(/[A-Z]/g, (letter) => letter.toLowerCase()))
-    .filter((name) => !/test|shadow/i.test(name));
 }
 
 function shortSyntax(port: Port): string {

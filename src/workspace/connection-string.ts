@@ -1,8 +1,8 @@
 /** Connection parameters under libpq's names: host, port, dbname, user, password, sslmode and so on. */
 export type Parameters = Readonly<Record<string, string | undefined>>;
 
-/** Also as JDBC, SQLAlchemy and Django write it. */
-const SCHEME = /^(?:jdbc:)?(?:postgres(?:ql)?(?:\+\w+)?|postgis|pgsql|psql):\/\//i;
+/** Also as JDBC, SQLAlchemy, Django, golang-migrate and Ecto write it. */
+const SCHEME = /^(?:jdbc:)?(?:postgres(?:ql)?(?:\+\w+)?|postgis|pgsql|psql|pgx\d?|ecto):\/\//i;
 const PLACE = String.raw`(?<host>\[[^\]]*\]|[^:/?#@]*)(?::(?<port>\d*))?(?:/(?<dbname>[^?#@]*))?(?:\?(?<query>[\w-]+=.*)?)?$`;
 const BY_THE_BOOK = new RegExp(`^(?:(?<login>[^/?#]*)@)?${PLACE}`);
 /** People paste passwords that hold `/`, `?` or `#` without encoding them. */
@@ -57,7 +57,7 @@ export function parseConnectionString(text: string): Parameters | undefined {
   if (/^jdbc:postgresql:\w/i.test(text)) return parseUrl(text.replace(/^jdbc:postgresql:/i, "localhost/"));
   if (!/^[\w ]+=/.test(text)) return undefined;
   const parameters = isNpgsql(text) ? parseNpgsql(text) : parseKeywords(text);
-  return (parameters.host ?? parameters.dbname) ? parameters : undefined;
+  return (parameters.host ?? parameters.dbname ?? parameters.service) ? parameters : undefined;
 }
 
 function parseUrl(rest: string): Parameters | undefined {

@@ -3,9 +3,12 @@ import { isIPv6 } from "node:net";
 import { userInfo } from "node:os";
 import { join, resolve } from "node:path";
 import { UserError } from "../errors";
+import type { DatabaseSource } from "../protocol/project";
+import type { Unknown } from "../unknown";
 import { parseConnectionString, troubleWithNpgsql, type Parameters } from "./connection-string";
 import type { Target } from "./hosts";
 import { passwordFromPgpass } from "./pgpass";
+import { withService } from "./services";
 import type { Variables } from "./variables";
 
 /** A database with nothing left to defaults, so that the guard, `pg` and a model command all mean the same one. */
@@ -15,8 +18,11 @@ export interface Connection extends Target {
   readonly schema?: string;
   readonly laterSchemas?: readonly string[];
   readonly options: Readonly<Record<string, string>>;
+  /** Nothing names the database, and the default is `postgres`, which every server has for maintenance. */
+  readonly isMaintenanceByDefault: boolean;
   /** Where it was found, for messages. */
   readonly origin: string;
+  readonly source?: DatabaseSource;
 }
 
 /** A database in a tool's settings. Its texts may have variables, as those of lockstep.json may. */
@@ -25,6 +31,7 @@ export interface NamedDatabase {
   /** For whatever the URL leaves out. */
   readonly parts?: Parameters;
   readonly origin: string;
+  readonly source?: DatabaseSource;
   /** The tool has it whether or not the developer uses it, so a local DATABASE_URL outranks it. */
   readonly isDefault?: boolean;
   /** The settings name others beside it, and do not say which is the model's. */
@@ -35,9 +42,10 @@ export interface Surroundings {
   readonly root: string;
   readonly variables: Variables;
   /** What the model's own tool is told. The first whose variables are set counts. */
-  readonly named?: readonly NamedDatabase[];
+  readonly named?: readonly (NamedDatabase | Unknown)[];
 }
 
+export const MAINTENANCE_DATABASE = "postgres";
 const DEFAULT_PORT = "5432";
 const SOCKET_FOLDERS = ["/var/run/postgresql", "/tmp"];
 const CERTIFICATES = ["sslcert", "sslkey", "sslrootcert"];
@@ -65,23 +73,25 @@ export function connectionFromText(
   throw new UserError("no-database", `${origin} is ${what}.`, { cure: EXAMPLE });
 }
 
-/** Fills in what `given` leaves out as psql would: from PG* variables, .pgpass and the defaults. */
-export function connectionFrom(given: Parameters, origin: string, { root, variables }: Surroundings): Connection {
+/** Fills in what `given` leaves out as psql would: from its service, PG* variables, .pgpass and the defaults. */
+export function connectionFrom(written: Parameters, origin: string, { root, variables }: Surroundings): Connection {
   const refuse = (trouble: string, cure = EXAMPLE): never => {
     throw new UserError("no-database", `${origin} ${trouble}.`, { cure });
   };
-  if (given.service) refuse("names a connection service, which Lockstep does not read");
+  const given = withService(written, origin, variables);
 
   const portText = given.port ?? variables.get("PGPORT") ?? DEFAULT_PORT;
   const port = Number(portText);
   if (!/^\d+$/.test(portText) || port < 1 || port > 65535) refuse("has a port that is not a number from 1 to 65535");
 
-  const named = given.hostaddr ?? given.host ?? variables.get("PGHOST") ?? defaultHost(port);
+  const named =
+    given.hostaddr ?? given.host ?? variables.get("PGHOSTADDR") ?? variables.get("PGHOST") ?? defaultHost(port);
   const host = named === "0.0.0.0" ? "127.0.0.1" : named;
   if (!host.startsWith("/") && !isIPv6(host) && !/^[\w.-]+$/.test(host)) refuse("does not name one valid host");
 
   const user = given.user ?? variables.get("PGUSER") ?? systemUser();
-  const database = given.dbname ?? variables.get("PGDATABASE") ?? user;
+  const name = given.dbname ?? variables.get("PGDATABASE");
+  const database = name ?? user;
   if (/[?#]/.test(database)) refuse("has ? or # in the name of the database", "Use a database with another name.");
 
   const options = optionsOf(given, { root, variables });
@@ -92,9 +102,18 @@ export function connectionFrom(given: Parameters, origin: string, { root, variab
   }
 
   const target = { host, port, database };
-  const password = given.password ?? variables.get("PGPASSWORD") ?? passwordFromPgpass(target, user);
-  const [schema, ...later] = given.schema?.split(",").map((name) => name.trim().replace(/^"(.*)"$/, "$1")) ?? [];
-  return { ...target, user, password, schema, ...(later.length > 0 && { laterSchemas: later }), options, origin };
+  const passfile = given.passfile && resolve(root, given.passfile);
+  const password = given.password ?? variables.get("PGPASSWORD") ?? passwordFromPgpass(target, user, passfile);
+  const [schema, ...later] = schemasIn(given.schema);
+  const isMaintenanceByDefault = name === undefined && database === MAINTENANCE_DATABASE;
+  const laterSchemas = later.length > 0 && { laterSchemas: later };
+  return { ...target, user, password, schema, ...laterSchemas, options, isMaintenanceByDefault, origin };
+}
+
+/** `$user` is no schema's name. PostgreSQL's own default says no more than an absent setting does. */
+function schemasIn(searchPath = ""): string[] {
+  const names = searchPath.split(",").flatMap((name) => name.trim().replace(/^(["'])(.*)\1$/, "$2") || []);
+  return names.join() === "$user,public" ? [] : names.filter((name) => name !== "$user");
 }
 
 export function urlOf({ host, port, database, user, password, options }: Connection): string {

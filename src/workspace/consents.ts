@@ -1,18 +1,13 @@
 // Each decision is one file, whose presence is the decision. So two processes never overwrite each other's,
 // and no damaged list can lose a protection.
-import { existsSync, realpathSync, rmSync } from "node:fs";
+import { existsSync, readdirSync, realpathSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { writeText } from "./files";
+import { writeText } from "../files";
+import type { Consent } from "../protocol/problem";
 import { fileNameFor, userFolder } from "./home";
 
 const FORMAT = "v1";
-
-/** Something that the user must agree to, for one project folder. */
-export interface Consent {
-  readonly kind: "host" | "command";
-  /** The database as host, port and name, or the command. Safe to show. */
-  readonly subject: string;
-}
+const APPROVED_COMMIT = "commit-";
 
 export function hasConsent(root: string, consent: Consent): boolean {
   return existsSync(consentFile(root, consent));
@@ -21,6 +16,14 @@ export function hasConsent(root: string, consent: Consent): boolean {
 export function storeConsent(root: string, consent: Consent): void {
   // A command may hold a secret, so only its digest is kept.
   writeText(consentFile(root, consent), `${root}\n`);
+  if (consent.outsideCode) writeText(join(consentFolder(root), APPROVED_COMMIT + consent.outsideCode.tip), `${root}\n`);
+}
+
+/** The commits from outside the team whose code the user has agreed to run. */
+export function approvedCommits(root: string): string[] {
+  const folder = consentFolder(root);
+  const names = existsSync(folder) ? readdirSync(folder) : [];
+  return names.filter((name) => name.startsWith(APPROVED_COMMIT)).map((name) => name.slice(APPROVED_COMMIT.length));
 }
 
 export function forgetConsents(root: string): void {
@@ -29,6 +32,10 @@ export function forgetConsents(root: string): void {
 
 export function hasProtection(database: string): boolean {
   return existsSync(protectionFile(database));
+}
+
+export function hasAnyProtection(): boolean {
+  return existsSync(join(userFolder(), "protected"));
 }
 
 export function storeProtection(database: string): void {
@@ -44,8 +51,8 @@ function consentFolder(root: string): string {
   return join(userFolder(), "consents", FORMAT, fileNameFor(realpathSync.native(root)));
 }
 
-function consentFile(root: string, { kind, subject }: Consent): string {
-  return join(consentFolder(root), `${kind}-${fileNameFor(subject)}`);
+function consentFile(root: string, { kind, subject, key = fileNameFor(subject) }: Consent): string {
+  return join(consentFolder(root), `${kind}-${key}`);
 }
 
 function protectionFile(database: string): string {

@@ -1,11 +1,14 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
+import { inTerminal } from "../audience";
 import { UserError } from "../errors";
 import { portablePath } from "../paths";
+import { Unknown } from "../unknown";
 import { composeServices, type ComposeService } from "./compose";
 import {
   connectionFrom,
   connectionFromText,
+  MAINTENANCE_DATABASE,
   urlOf,
   type Connection,
   type NamedDatabase,
@@ -14,11 +17,19 @@ import {
 import { isPostgresUrl, parseConnectionString, type Parameters } from "./connection-string";
 import { urlsInParts } from "./database-parts";
 import { isInContainer } from "./dev-container";
-import { readText } from "./files";
-import { findRepository, foldersUpToTop } from "./git";
+import { readText } from "../files";
+import { findRepository, foldersUpToTop } from "../git/repository";
 import { describeTarget, identityOf, isLocalHost } from "./hosts";
 import { COMPUTED, parseMakefile } from "./makefile";
-import { connectionOfNamed, MAIN_VARIABLE, usableDatabase, variableOf } from "./named-databases";
+import {
+  connectionOfNamed,
+  MAIN_VARIABLE,
+  readableOf,
+  refusalOfUnknown,
+  unsetFor,
+  usableDatabase,
+  variableOf,
+} from "./named-databases";
 import { packagesBelow } from "./packages";
 import type { ProjectSettings } from "./settings-format";
 import { Variables } from "./variables";
@@ -34,17 +45,23 @@ export interface DatabaseCandidate {
 /** Taken from the environment too. In a .env file, any variable that holds a PostgreSQL URL counts. */
 const WELL_KNOWN_VARIABLES = [MAIN_VARIABLE, "POSTGRES_URL", "POSTGRESQL_URL"];
 export const NOT_FOR_DEVELOPMENT =
-  /(?:^|[_-])(?:test(?:ing|s)?|e2e|shadow|scratch|prod(?:uction)?|staging|replica|root|admin|superuser)(?:[_-]|$)/i;
+  /(?:^|[_-])(?:test(?:ing|s)?|e2e|shadow|scratch|prod(?:uction)?|staging|replica|root|admin|superuser|maintenance)(?:[_-]|$)/i;
 
 /** The database that the settings name, or else the model's own configuration, or else the only one that can be found. */
 export async function chooseDatabase(choice: DatabaseChoice, surroundings: Surroundings): Promise<Connection> {
   if (choice.url !== undefined) return connectionFromSetting(choice.url, '"url" in lockstep.json', surroundings);
   if (choice.composeService !== undefined) return connectionOfService(choice.composeService, surroundings);
   const [only, ...others] = await likelyDatabases(surroundings);
-  if (others.length === 0) return only.connection;
-  const list = [only, ...others].map(({ connection }) => describeCandidate(connection)).join(", ");
-  throw new UserError("ambiguous", `There are several databases to choose from: ${list}.`, {
-    cure: 'Choose one with "lockstep init" or Set up, or pass --url.',
+  if (others.length > 0) {
+    const list = [only, ...others].map(({ connection }) => describeCandidate(connection)).join(", ");
+    throw new UserError("ambiguous", `There are several databases to choose from: ${list}.`, {
+      cure: `Choose one with ${inTerminal('"lockstep init" or ')}Set up${inTerminal(", or pass --url")}.`,
+    });
+  }
+  if (!only.connection.isMaintenanceByDefault) return only.connection;
+  const message = `Nothing names the project's database. Only the server's maintenance database was found: ${describeCandidate(only.connection)}.`;
+  throw new UserError("ambiguous", message, {
+    cure: `Name the database in DATABASE_URL${inTerminal(", or pass --url")}. If that one is meant, choose it with ${inTerminal('"lockstep init" or ')}Set up.`,
   });
 }
 
@@ -59,41 +76,55 @@ export async function likelyDatabases(
 
 async function meantDatabase(surroundings: Surroundings): Promise<[DatabaseCandidate] | undefined> {
   const named = usableDatabase(surroundings);
+  if (named instanceof Unknown) throw refusalOfUnknown(named);
   const own = named && (await fromNamed(named, surroundings));
   const isLocal = (candidate?: DatabaseCandidate): boolean => !!candidate && isLocalHost(candidate.connection.host);
-  if (own && (own.choice.url || (isLocal(own) && !named.isDefault))) return [own];
+  if (own && (variableOf(named.url) || (isLocal(own) && !named.isDefault))) return [own];
   // A committed file may well name production, which is not what the developer works on.
   const main = await fromVariable(MAIN_VARIABLE, surroundings);
+  const rivals = (await fromSeveral(surroundings)).filter(isLocal).map(({ connection }) => identityOf(connection));
+  if (main && rivals.length > 0 && !rivals.includes(identityOf(main.connection))) return undefined;
   const meant = isLocal(main) || !own ? main : isLocal(own) ? own : (main ?? own);
   return meant && [meant];
 }
 
 /** Every database that the project's files and the environment name, the likeliest first. */
 export async function findDatabases(surroundings: Surroundings): Promise<DatabaseCandidate[]> {
-  const names = [...new Set([...WELL_KNOWN_VARIABLES, ...surroundings.variables.namesInFiles()])];
-  const services = await composeServices(surroundings.root);
-  const usable =
-    surroundings.named?.filter(({ url, parts }) => !surroundings.variables.unsetIn(url + (parts?.dbname ?? ""))) ?? [];
+  const { root, variables } = surroundings;
+  const names = [...new Set([...WELL_KNOWN_VARIABLES, ...variables.namesInFiles()])];
+  const services = (await composeServices(root)).filter(({ name }) => !NOT_FOR_DEVELOPMENT.test(name));
+  const ofServices = services.flatMap((service) => fromService(service, surroundings));
+  const named = usableDatabase(surroundings);
   const found = await Promise.all([
-    ...usable
-      .filter(({ isOneOfSeveral }, at) => isOneOfSeveral || at === 0)
-      .map((named) => fromNamed(named, surroundings)),
+    named && !(named instanceof Unknown) ? fromNamed(named, surroundings) : undefined,
+    ...(await fromSeveral(surroundings)),
     ...names.filter((name) => !NOT_FOR_DEVELOPMENT.test(name)).map((name) => fromVariable(name, surroundings)),
-    ...services
-      .filter(({ name }) => !NOT_FOR_DEVELOPMENT.test(name))
-      .map((service) => fromService(service, surroundings)),
-    ...urlsInParts(surroundings.variables).map(async ({ url, origin }) => ({
+    ...ofServices,
+    ...urlsInParts(
+      variables,
+      ofServices.map(({ connection }) => connection),
+    ).map(async ({ url, origin }) => ({
       connection: await connectionFromSetting(url, origin, surroundings),
       choice: { url },
     })),
   ]);
-  if (!found.some(Boolean)) found.push(...(await fromMakefile(surroundings)));
+  const isNamed = (candidate?: DatabaseCandidate): boolean => candidate?.connection.isMaintenanceByDefault === false;
+  if (!found.some(isNamed)) found.push(...(await fromMakefile(surroundings)));
   // Every new database would inherit what is put into a template.
-  const candidates = found
+  const candidates = [...found.filter(isNamed), ...found.filter((candidate) => !isNamed(candidate))]
     .filter((candidate) => candidate !== undefined)
     .filter(({ connection }) => !/^template[01]$/.test(connection.database));
   const identities = candidates.map(({ connection }) => identityOf(connection));
   return candidates.filter(({ connection }, index) => identities.indexOf(identityOf(connection)) === index);
+}
+
+/** Those that a tool's settings name side by side. */
+async function fromSeveral(surroundings: Surroundings): Promise<DatabaseCandidate[]> {
+  const several = readableOf(surroundings.named).filter(
+    (named) => named.isOneOfSeveral && unsetFor(named, surroundings.variables) === undefined,
+  );
+  const found = await Promise.all(several.map((named) => fromNamed(named, surroundings)));
+  return found.filter((candidate) => candidate !== undefined);
 }
 
 export function describeCandidate(connection: Connection): string {
@@ -113,9 +144,10 @@ export async function connectionFromSetting(
     encodeURIComponent(variables.expand(password, origin)),
   );
   const text = variables.expand(encoded, origin);
-  const source = variable ? variables.originOf(variable) : origin;
+  const shown = variable ? variables.originOf(variable) : origin;
   const login = variable ? loginBeside(variable, variables) : {};
-  return seenFromOutside(connectionFromText(text, source, surroundings, login), surroundings);
+  const connection = connectionFromText(text, shown, surroundings, login);
+  return seenFromOutside(variable ? { ...connection, source: variables.sourceOf(variable) } : connection, surroundings);
 }
 
 /** A JDBC URL has no login in it. That is in the variables beside it. */
@@ -136,8 +168,9 @@ async function fromNamed(named: NamedDatabase, surroundings: Surroundings): Prom
     surroundings,
     variable ? loginBeside(variable, surroundings.variables) : {},
   );
-  const own = connection && named.isOneOfSeveral ? { url: urlOf({ ...connection, password: undefined }) } : {};
-  const choice = variable && !named.parts ? { url: named.url } : own;
+  // These have to be told apart, or confirmed.
+  const own = connection && (named.isOneOfSeveral || connection.isMaintenanceByDefault) ? choiceOf(connection) : {};
+  const choice = variable && !named.parts && surroundings.variables.namedBy !== "tool" ? { url: named.url } : own;
   return connection && { connection: await seenFromOutside(connection, surroundings), choice };
 }
 
@@ -154,9 +187,10 @@ async function fromMakefile(surroundings: Surroundings): Promise<(DatabaseCandid
       !variables.unsetIn(url) &&
       /postgres(ql)?:\/\//.test(url),
   );
+  const path = portablePath(root, file ?? root);
   return Promise.all(
     urls.map(([name, url]) =>
-      fromNamed({ url, origin: `${name} in ${portablePath(root, file ?? root)}` }, surroundings),
+      fromNamed({ url, origin: `${name} in ${path}`, source: { kind: "variable", name, file: path } }, surroundings),
     ),
   );
 }
@@ -171,11 +205,23 @@ async function fromVariable(name: string, surroundings: Surroundings): Promise<D
   return { connection: await connectionFromSetting(url, "", surroundings), choice: { url } };
 }
 
-function fromService(service: ComposeService, surroundings: Surroundings): DatabaseCandidate | undefined {
+/** One for each database that the service may be there for. */
+function fromService(service: ComposeService, surroundings: Surroundings): DatabaseCandidate[] {
   const parameters = service.parameters();
-  const choice = { composeService: service.name };
-  return parameters && { connection: connectionFrom(parameters, service.origin, surroundings), choice };
+  if (!parameters) return [];
+  const { own, others } = service.databases();
+  const connectionTo = (dbname: string): Connection => ({
+    ...connectionFrom({ ...parameters, dbname }, service.origin, surroundings),
+    source: service.source,
+  });
+  const first = { ...connectionTo(own ?? MAINTENANCE_DATABASE), isMaintenanceByDefault: own === undefined };
+  return [
+    { connection: first, choice: { composeService: service.name } },
+    ...others.map(connectionTo).map((connection) => ({ connection, choice: choiceOf(connection) })),
+  ];
 }
+
+const choiceOf = (connection: Connection): DatabaseChoice => ({ url: urlOf({ ...connection, password: undefined }) });
 
 async function connectionOfService(name: string, surroundings: Surroundings): Promise<Connection> {
   const service = (await composeServices(surroundings.root)).find((other) => other.name === name);
@@ -184,7 +230,7 @@ async function connectionOfService(name: string, surroundings: Surroundings): Pr
       cure: 'Correct "composeService" in lockstep.json.',
     });
   }
-  const candidate = fromService(service, surroundings);
+  const [candidate] = fromService(service, surroundings);
   if (!candidate) throw unpublished(service);
   return candidate.connection;
 }
@@ -204,7 +250,7 @@ async function noDatabase(surroundings: Surroundings): Promise<UserError> {
   if (main !== undefined) connectionFromText(main, variables.originOf(MAIN_VARIABLE), surroundings);
   const closed = (await composeServices(root)).find((service) => !service.parameters());
   if (closed) return unpublished(closed);
-  const cure = 'Set DATABASE_URL in .env or in the environment, set "url" in lockstep.json, or pass --url.';
+  const cure = `Set DATABASE_URL in .env or in the environment, ${inTerminal('set "url" in lockstep.json, or pass --url', 'or set "url" in lockstep.json')}.`;
   const nearby = envFileOfAnotherPackage(root);
   const hint = nearby ? ` If the one in ${nearby} is meant, set "envFile": "${nearby}" in lockstep.json.` : "";
   return new UserError("no-database", `No database was found for ${root}.`, { cure: cure + hint });

@@ -1,7 +1,7 @@
 import { dirname, join, resolve } from "node:path";
-import { parse } from "jsonc-parser";
 import * as v from "valibot";
-import { readText } from "./files";
+import { readText } from "../files";
+import { parseJsonc } from "../json";
 
 const Settings = v.object({
   dockerComposeFile: v.union([v.string(), v.array(v.string())]),
@@ -16,7 +16,7 @@ export interface DevContainer {
 
 export function devContainerIn(folder: string): DevContainer | undefined {
   for (const file of [".devcontainer/devcontainer.json", ".devcontainer.json"].map((name) => join(folder, name))) {
-    const { success, output } = v.safeParse(Settings, parse(readText(file) ?? ""));
+    const { success, output } = v.safeParse(Settings, parseJsonc(readText(file) ?? "", file));
     if (!success) continue;
     return {
       composeFiles: [output.dockerComposeFile].flat().map((path) => resolve(dirname(file), path)),

@@ -1,10 +1,11 @@
-import { chmodSync, existsSync, realpathSync, rmSync, statSync } from "node:fs";
+import { existsSync, realpathSync, rmSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
+import { quote } from "shell-quote";
 import { UserError } from "../errors";
 import { portablePath } from "../paths";
 import { parseConnectionString } from "./connection-string";
-import { readText, writeText } from "./files";
-import { findRepository, git, type Repository } from "./git";
+import { readText, writeText } from "../files";
+import { findRepository, hooksPath, type Repository } from "../git/repository";
 
 const SHEBANG = "#!/bin/sh\n";
 const SHELL = /^#!.*\b(?:sh|bash|dash|zsh|ksh|ash)\b/;
@@ -63,7 +64,7 @@ async function hookOf(folder: string): Promise<{ file: string; place: string; is
 }
 
 async function hooksFolder(repository: Repository): Promise<string> {
-  const folder = resolve(realpathSync(repository.top), await git(repository, "rev-parse", "--git-path", "hooks"));
+  const folder = resolve(realpathSync(repository.top), await hooksPath(repository));
   if (statSync(folder, { throwIfNoEntry: false })?.isDirectory() === false) {
     throw new UserError("usage", `Hooks are switched off here: core.hooksPath is ${folder}.`, {
       cure: 'Run "git config --unset core.hooksPath" first.',
@@ -102,13 +103,13 @@ function argumentsOf({ url, model, project }: HookOptions, folder: string): stri
 
 /** It runs in a subshell and always succeeds, because a hook's failure becomes that of `git switch`. */
 function blockFor(place: string, program: readonly string[], args: readonly string[]): string {
-  const command = ["hook run", ...args.map(quoted)].join(" ");
+  const command = quote(["hook", "run", ...args]);
   const [begin, end] = markers(place);
-  const own = `  elif [ -f ${quoted(program.at(-1) ?? "")} ]; then ${program.map(quoted).join(" ")} ${command}`;
+  const own = `  elif [ -f ${quote(program.slice(-1))} ]; then ${quote(program)} ${command}`;
   return [
     begin,
     'if [ "${3-}" = 1 ]; then (',
-    `  cd ${quoted(`./${place}`)} 2>/dev/null || exit 0`,
+    `  cd ${quote([`./${place}`])} 2>/dev/null || exit 0`,
     `  if command -v lockstep >/dev/null 2>&1; then lockstep ${command}`,
     ...(program.length > 0 ? [own] : []),
     "  fi",
@@ -129,10 +130,6 @@ function markers(place: string): [string, string] {
   return [`# >>> ${name}`, `# <<< ${name}`];
 }
 
-function quoted(text: string): string {
-  return `'${text.replaceAll("'", "'\\''")}'`;
-}
-
 /** Git may check a committed hook out with Windows line ends. It keeps those when it is written. */
 function readHook(file: string): string | undefined {
   return readText(file)?.replaceAll("\r\n", "\n");
@@ -140,6 +137,5 @@ function readHook(file: string): string | undefined {
 
 function writeHook(file: string, text: string): void {
   const mode = statSync(file, { throwIfNoEntry: false })?.mode ?? 0o755;
-  writeText(file, readText(file)?.includes("\r\n") ? text.replaceAll("\n", "\r\n") : text);
-  chmodSync(file, mode);
+  writeText(file, readText(file)?.includes("\r\n") ? text.replaceAll("\n", "\r\n") : text, mode);
 }

@@ -1,7 +1,7 @@
 // What no branch has made, and the user has chosen to keep.
 import * as v from "valibot";
 import { UserError } from "../errors";
-import { readText, writeText } from "./files";
+import { readText, writeText } from "../files";
 import { fileOfClone } from "./home";
 
 const FORMAT = 1;

@@ -4,6 +4,9 @@ const MAX_NESTING = 5;
 /** Stands for what only make or a shell can work out. */
 export const COMPUTED = "$?";
 
+/** Whether a word of a command has something in it that a shell or make would have to work out. */
+export const isComputed = (text: string): boolean => /\$[^{]|\$$|`/.test(text);
+
 /** In its texts, a variable of the environment is written as lockstep.json writes it. */
 export interface Makefile {
   readonly variables: readonly (readonly [name: string, value: string])[];

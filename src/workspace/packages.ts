@@ -2,8 +2,8 @@ import { readdirSync, type Dirent } from "node:fs";
 import { join } from "node:path";
 import { codeOf } from "../errors";
 import { isLinkedWorktree } from "../paths";
-import { isMissing } from "./files";
-import { foldersUpToTop } from "./git";
+import { isMissing } from "../files";
+import { foldersUpToTop } from "../git/repository";
 import { SETTINGS_FILE } from "./settings-format";
 
 const MAX_DEPTH = 3;

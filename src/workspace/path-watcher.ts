@@ -1,8 +1,8 @@
 import { existsSync, realpathSync, statSync, watch, type FSWatcher, type Stats } from "node:fs";
-import { basename, dirname, join } from "node:path";
+import { basename, dirname, join, sep } from "node:path";
 import { codeOf, UserError } from "../errors";
 import { upwardsFrom } from "../paths";
-import { isMissing } from "./files";
+import { isMissing } from "../files";
 import { entriesOf } from "./packages";
 
 const SKIPPED = /^(?:\..*|node_modules|venv|__pycache__|.*~)$/;
@@ -18,6 +18,7 @@ interface Subscription {
 /**
  * Watches files and whole folders, whether they exist yet or not. It listens to the folders around them, because
  * git and editors replace a file instead of writing to it, and a checkout may delete a folder and make it again.
+ * Of a folder whose path ends with a separator, only the names in it are watched.
  */
 export class PathWatcher {
   private readonly subscriptions = new Map<string, Subscription>();
@@ -80,6 +81,7 @@ export class PathWatcher {
 
 /** Adds to `interests` each folder that would report a change of `path`. */
 function stampOf(path: string, interests: Map<string, Interest>): string {
+  if (path.endsWith(sep)) return stampOfNames(join(dirname(path), basename(path)), interests);
   const entry = upwardsFrom(path).find((candidate) => existsSync(dirname(candidate))) ?? path;
   addName(entry, interests);
   const stats = statOf(path);
@@ -93,6 +95,14 @@ function stampOf(path: string, interests: Map<string, Interest>): string {
   }
   addName(linkTarget(path), interests);
   return [stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join(":");
+}
+
+function stampOfNames(folder: string, interests: Map<string, Interest>): string {
+  if (!statOf(folder)?.isDirectory()) return stampOf(folder, interests);
+  addName(folder, interests);
+  interests.set(folder, "all");
+  const names = entriesOf(folder).map(({ name }) => name);
+  return `(${names.filter((name) => !SKIPPED.test(name)).join()})`;
 }
 
 function addName(path: string, interests: Map<string, Interest>): void {

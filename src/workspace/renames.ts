@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { UserError } from "../errors";
 import type { Rename } from "../protocol/review";
-import { readText, writeText } from "./files";
+import { readText, writeText } from "../files";
 import { fileOfClone } from "./home";
 
 const FORMAT = 1;

@@ -6,11 +6,12 @@ import { UserError } from "../errors";
 import type { FileEdit, Pointing } from "../protocol/fork";
 import { withLoginsMasked } from "../protocol/logins";
 import type { Project } from "../protocol/project";
+import { escaped } from "../regexp";
 import { connectionFromText } from "./connection";
 import { parseConnectionString } from "./connection-string";
 import { connectionFromSetting, NOT_FOR_DEVELOPMENT } from "./databases";
-import { readText, writeText } from "./files";
-import { ignoredAmong } from "./git";
+import { readText, writeText } from "../files";
+import { ignoredAmong } from "../git/work-tree";
 import { identityOf, type Target } from "./hosts";
 import { MAIN_VARIABLE } from "./named-databases";
 import { Variables } from "./variables";
@@ -45,16 +46,15 @@ export async function repointing(project: Project, name: string): Promise<Repoin
   const { root, envFiles = [], database } = project;
   const variables = Variables.inFiles(root, envFiles);
   const target = connectionFromText(database.url, database.origin, { root, variables });
-  const [, place = database.origin] = / in (.+)$/.exec(database.origin) ?? [];
+  // A tool's settings that give the database no name have their file as the origin.
+  const file = resolve(root, database.source?.file ?? database.origin);
   const values = await valuesToSet(project, variables, target, name);
-  const isInEnvironment = [...values.keys()].some((variable) =>
-    variables.originOf(variable).endsWith(" the environment"),
-  );
+  const isInEnvironment = [...values.keys()].some((variable) => !variables.sourceOf(variable).file);
   const rewrites = isInEnvironment
     ? []
     : values.size > 0
       ? await ofEnvFiles(project, values)
-      : await ofSettings(resolve(root, place), root, target.database, name);
+      : await ofSettings(file, root, target.database, name);
   const [variable, value] = [...values][0] ?? fallbackLine(project, name);
   const where = isInEnvironment
     ? "In the environment of this worktree's terminals and its application, set:"
@@ -87,15 +87,14 @@ async function valuesToSet(
   target: Target,
   name: string,
 ): Promise<Map<string, string>> {
-  const names = variables
-    .names()
-    .filter((each) => !NOT_FOR_DEVELOPMENT.test(each) || database.origin.startsWith(`${each} `));
+  const { source } = database;
+  const names = variables.names().filter((each) => !NOT_FOR_DEVELOPMENT.test(each) || each === source?.name);
   const urls = new Map<string, string>();
   for (const variable of names) {
     const raw = variables.raw(variable) ?? "";
     if (!parseConnectionString(raw.replace(/\$\{?\w+[^@/:;}]*\}?/g, "0")) || variables.unsetIn(raw)) continue;
     const found = await connectionFromSetting(`\${${variable}}`, variable, { root, variables }).catch(unlessUsers);
-    const port = OTHER_WAY.test(variable) || OTHER_WAY.test(database.origin) ? target.port : found?.port;
+    const port = OTHER_WAY.test(variable) || OTHER_WAY.test(source?.name ?? "") ? target.port : found?.port;
     if (!found || identityOf({ ...found, port: port ?? 0 }) !== identityOf(target)) continue;
     // The name may be a variable of its own, which Compose also reads. That one stays.
     const value = withName(raw, String.raw`(?:${spellingsOf(target.database)}|\$\{[^}]*\}|\$\w+)`, name);
@@ -103,7 +102,7 @@ async function valuesToSet(
   }
   const parts = names.filter((each) => OF_NAME.test(each) && variables.raw(each) === target.database);
   const isOfCompose = (variable: string): boolean =>
-    variable === "POSTGRES_DB" && (urls.size > 0 || parts.length > 1 || database.origin.startsWith("service "));
+    variable === "POSTGRES_DB" && (urls.size > 0 || parts.length > 1 || source?.kind === "service");
   return new Map([...urls, ...parts.flatMap((each): [string, string][] => (isOfCompose(each) ? [] : [[each, name]]))]);
 }
 
@@ -151,13 +150,12 @@ async function ofSettings(file: string, root: string, old: string, name: string)
     : [];
 }
 
-function fallbackLine({ database: { url, origin } }: Project, name: string): [variable: string, value: string] {
+function fallbackLine({ database: { url, source } }: Project, name: string): [variable: string, value: string] {
   const forked = Object.assign(new URL(url), { pathname: name });
-  const [, ofDotnet] = /^ConnectionStrings:(\S+)/.exec(origin) ?? [];
-  if (!ofDotnet) return [MAIN_VARIABLE, forked.href];
+  if (source?.kind !== "connection-string") return [MAIN_VARIABLE, forked.href];
   const { hostname, port, username, password } = forked;
   const login = `Username=${decodeURIComponent(username)}${password && ";Password=***"}`;
-  return [`ConnectionStrings__${ofDotnet}`, `"Host=${hostname};Port=${port};Database=${name};${login}"`];
+  return [`ConnectionStrings__${source.name}`, `"Host=${hostname};Port=${port};Database=${name};${login}"`];
 }
 
 function withName(text: string, old: string, name: string): string {
@@ -167,7 +165,6 @@ function withName(text: string, old: string, name: string): string {
   );
 }
 
-const escaped = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
 const spellingsOf = (name: string): string => `(?:${escaped(name)}|${escaped(encodeURIComponent(name))})`;
 
 function editOf({ file, before, after }: Rewrite): FileEdit {

@@ -2,7 +2,8 @@ import { join } from "node:path";
 import * as jsonc from "jsonc-parser";
 import * as v from "valibot";
 import { UserError } from "../errors";
-import { readText, writeText } from "./files";
+import { readText, writeText } from "../files";
+import { withinDepth } from "../json";
 import { Settings, SETTINGS_FILE, SETTINGS_VERSION, type ProjectSettings } from "./settings-format";
 
 const PARSE_OPTIONS = { allowTrailingComma: true, allowEmptyContent: true };
@@ -47,6 +48,10 @@ export function editSettings(
 }
 
 function parseSettings(text: string, file: string): Settings {
+  return withinDepth(file, () => validated(text, file));
+}
+
+function validated(text: string, file: string): Settings {
   const refuse = (offset: number, trouble: string, cure = CURE): never => {
     const lines = text.slice(0, offset).split(/\r\n?|\n/);
     const location = { file, line: lines.length, column: (lines.at(-1)?.length ?? 0) + 1 };
@@ -84,7 +89,8 @@ function parseSettings(text: string, file: string): Settings {
 /** JSON lets the last of two equal keys win without a word, which a merge can easily bring about. */
 function repeatedKey({ type, children = [] }: jsonc.Node): jsonc.Node | undefined {
   const keys = type === "object" ? children.flatMap((property) => property.children?.[0] ?? []) : [];
-  const repeated = keys.find((key, index) => keys.findIndex(({ value }) => value === key.value) < index);
+  const seen = new Set<unknown>();
+  const repeated = keys.find(({ value }) => seen.size === seen.add(value).size);
   return repeated ?? children.map(repeatedKey).find(Boolean);
 }
 

@@ -7,7 +7,7 @@ import {
   operationUnderWay,
   signsOfActivity,
   type GitOperation,
-} from "./git";
+} from "../git/repository";
 import { PathWatcher } from "./path-watcher";
 
 /** How long events must pause before they are acted on. One git command raises many. */

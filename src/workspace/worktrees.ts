@@ -2,8 +2,8 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import { realPath } from "../paths";
-import { readText } from "./files";
-import { findRepository } from "./git";
+import { readText } from "../files";
+import { findRepository } from "../git/repository";
 import { entriesOf } from "./packages";
 
 /** The top of the work tree that holds `root`. Without git, `root` itself. */

@@ -41,7 +41,8 @@ describe("what no branch has made", () => {
       { "schema.sql": USERS },
       { audit: { "schema.sql": USERS + audit } },
     );
-    const { changes } = JSON.parse(await run(0, "status", "--json"));
+    assert.doesNotMatch(await run(2, "check"), /table sessions/);
+    const { changes } = JSON.parse(await run(0, "status", "--json", "--only", "table:public.sessions"));
     assert.deepEqual(Object.fromEntries(changes.map(({ id, untracked }) => [id, untracked === true])), {
       "schema:audit": false,
       "table:audit.log": false,
@@ -79,7 +80,9 @@ describe("what no branch has made", () => {
   });
 
   it("includes what a migration in Go has made, though its file is in git", async () => {
-    const { sync, has } = await project("CREATE TABLE by_go (id int)", {
+    const history = `CREATE TABLE goose_db_version (id serial, version_id bigint, is_applied bool, tstamp timestamp);
+      INSERT INTO goose_db_version (version_id, is_applied) VALUES (0, true), (1, true), (2, true)`;
+    const { sync, has } = await project(`${USERS} CREATE TABLE by_go (id int); ${history}`, {
       "migrations/1_a.sql": `-- +goose Up\n${USERS}`,
       "migrations/2_b.go": "tx.Exec(`CREATE TABLE by_go (id int)`)",
     });
@@ -98,7 +101,7 @@ describe("what no branch has made", () => {
 });
 
 describe("a model that uses the environment", () => {
-  it("loads beside a likeness of its extension, its tables and its functions, which keep their rows", async () => {
+  it("loads beside a stub of its extension, its tables and its functions, which keep their rows", async () => {
     const { sync, url } = await project(
       `CREATE EXTENSION citext; CREATE SCHEMA login; CREATE TABLE login.accounts (id serial PRIMARY KEY, name text UNIQUE);
        INSERT INTO login.accounts (name) VALUES ('ann'); CREATE FUNCTION login.me() RETURNS int LANGUAGE sql AS 'SELECT 1'`,

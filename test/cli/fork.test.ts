@@ -39,7 +39,7 @@ async function whileConnected(url, work) {
 describe("worktrees on one database", () => {
   const start = () => project("", schema(BOARDS), { pins: schema(BOARDS, PINS), tags: schema(BOARDS, TAGS) });
 
-  it("are told what a sync or an undo would take from another, also with --yes, and only once", async () => {
+  it("need a decision on what a sync or an undo would take from another, also with --yes, and only once", async () => {
     const first = await start();
     await first.sync();
     const second = worktree(first, "pins");
@@ -48,8 +48,33 @@ describe("worktrees on one database", () => {
     assert.deepEqual(worktrees, [{ path: second.root, branch: "pins", changes: ["table:public.pins"] }]);
     assert.match(await first.run(3, "undo"), /The worktree .*pins on pins uses the same database/);
     assert.doesNotMatch(await first.run(0, "status", "--skip", "table:public.pins"), /worktree/);
-    assert.match(await first.run(0, "apply", "--yes"), /warning: The worktree .*"lockstep fork"/);
+    assert.match(await first.run(3, "undo", "--yes"), /--take-over/);
+    assert.match(await first.run(3, "apply", "--yes"), /table:public\.pins[^]*"lockstep fork"[^]*--take-over/);
+    const undecided = await lockstep(first.root, ["apply", "--yes", "--json"]);
+    assert.deepEqual(JSON.parse(undecided.stdout), { version: 1, outcome: "undecided", conflicts: [], worktrees });
+    assert.equal(await first.has("pins"), true);
+    assert.match(await first.run(0, "apply", "--yes", "--take-over"), /warning: The worktree .*"lockstep fork"/);
     assert.doesNotMatch(await first.run(3, "undo"), /worktree/);
+  });
+
+  it("decide by naming the change, or with a yes on a terminal", async () => {
+    const first = await start();
+    const second = worktree(first, "pins");
+    await second.run(0, "apply", "--yes");
+    await first.sync(undefined, "--only", "table:public.pins");
+    await second.run(0, "apply", "--yes");
+    const { code, screen } = await onTerminal(first.root, ["apply"], [[/take the database over\?/, "y\n"]]);
+    assert.deepEqual([code, await first.has("pins")], [0, false], screen);
+  });
+
+  it("need no decision for a name that another's files only mention", async () => {
+    const first = await project("", schema(BOARDS), {
+      pins: schema(BOARDS, PINS),
+      words: schema(BOARDS, "COMMENT ON TABLE boards IS 'has no pins';"),
+    });
+    await first.sync("pins");
+    worktree(first, "words");
+    assert.doesNotMatch(await first.sync("main"), /worktree/);
   });
 
   it("are not told of one that has left its branch, has another database, or is gone", async () => {
@@ -77,9 +102,16 @@ describe("worktrees on one database", () => {
       seeds: migration("2_seeds", "INSERT INTO boards VALUES (7)"),
     });
     await migrated.sync();
-    worktree(migrated, "seeds");
+    const seeds = worktree(migrated, "seeds");
     await query(migrated.url, "INSERT INTO boards VALUES (7); INSERT INTO schema_migrations VALUES ('2')");
     assert.match(await migrated.run(0, "status"), /on seeds uses the same database/);
+
+    writeFiles(seeds.root, migration("3_uncommitted", "INSERT INTO boards VALUES (8)"));
+    await query(
+      migrated.url,
+      "INSERT INTO boards VALUES (8); UPDATE schema_migrations SET version = '3' WHERE version = '2'",
+    );
+    assert.match(await migrated.run(3, "apply", "--yes"), /on seeds uses the same database[^]*history:/);
   });
 
   it("work at once after a fork, each with its own rows", async () => {

@@ -197,6 +197,26 @@ describe("undo and the shelf", () => {
     );
   });
 
+  it("redo asks too, and log lists every operation for people and for programs", async () => {
+    const { url, run } = await withShelvedNames();
+    assert.match((await run("redo", "--yes")).stderr, /nothing to redo/);
+    await run("undo", "--yes");
+    assert.equal((await run("redo")).code, 3);
+    assert.equal((await run("redo", "--yes")).code, 0);
+    assert.deepEqual(await columnsOf(url, "users"), ["id"]);
+    const { operations, bytes } = JSON.parse((await run("log", "--json")).stdout);
+    assert.deepEqual(
+      operations.map(({ kind, summary }) => `${kind}: ${summary}`),
+      ["redo", "undo", "apply"].map((kind) => `${kind}: Remove column users.name`),
+    );
+    assert.deepEqual(Object.keys(operations[0]), ["id", "kind", "at", "branch", "summary"]);
+    assert.ok(bytes > 0);
+    assert.match(
+      (await run("log")).stdout,
+      /redo .* Remove column users.name\n.*undo .*\n.*apply .*\nThe log and the shelf take/,
+    );
+  });
+
   it("shelf list shows an item, and restore puts it back", async () => {
     const { url, run } = await withShelvedNames();
     assert.match(

@@ -95,9 +95,9 @@ describe("what a checkout does", function () {
       it("removes nothing that no branch has made", async () => {
         await setUp(wide + notes);
         await desk.sql("CREATE TABLE sessions (sid text)");
-        await desk.checkOut("next", "2 changes");
+        await desk.checkOut("next", "1 change");
         await answer("Apply");
-        await desk.window.status("1 change");
+        await desk.window.status("In sync");
         assert.deepEqual([await desk.columnsOf("sessions"), await desk.columnsOf("notes")], ["sid", "body"]);
       });
     });
@@ -128,7 +128,7 @@ describe("what a checkout does", function () {
         writeFiles(other, { ".env": `DATABASE_URL=${desk.url}` });
         assert.equal((await lockstep(other, ["apply", "--yes"])).code, 0);
         desk.repo.git("switch", "later");
-        await prompt("another worktree uses what it changes").waitFor();
+        await prompt("another worktree or repository uses what it changes").waitFor();
         await desk.window.status("2 changes");
         assert.deepEqual([await desk.columnsOf("users"), await desk.columnsOf("notes")], ["id", "body"]);
       } finally {

@@ -1,6 +1,9 @@
 import assert from "node:assert/strict";
+import { join } from "node:path";
 import { startPostgres } from "../../scripts/postgres.mjs";
+import { lockstep } from "../cli/support";
 import { createDatabase, query, sharedServer, VERSION } from "../support/postgres";
+import { repositoryWith } from "../workspace/support";
 import { useDesk } from "./support/desk";
 import { look } from "./support/look";
 import { eventually } from "./support/vscode";
@@ -12,9 +15,23 @@ describe("in a database that is not Lockstep's alone", function () {
   const offer = (text) => desk.window.notification(text);
   beforeEach(() => desk.window.letToastsPass());
 
-  it("leaves what no branch has made unticked, and keeps it on every branch", async () => {
+  it("only names what no branch has made", async () => {
     const branches = { main: base, next: `${base}CREATE TABLE notes (body text);` };
-    await desk.start({ branches, sql: `${base}CREATE TABLE sessions (sid text)`, status: "1 change" });
+    await desk.start({ branches, sql: `${base}CREATE TABLE tokens (sid text)` });
+    await desk.checkOut("next", "1 change");
+    await desk.openReview("1 change to review");
+    await desk.sees("table:public.tokens");
+    await desk.apply("1 change");
+    assert.equal(await desk.columnsOf("tokens"), "sid");
+  });
+
+  it("leaves another repository's table unticked, and keeps it on every branch", async () => {
+    const url = await createDatabase(base);
+    const other = repositoryWith({ "schema.sql": `${base}CREATE TABLE sessions (sid text);` });
+    const home = { LOCKSTEP_HOME: join(desk.workbench.profile, "lockstep") };
+    assert.equal((await lockstep(other, ["apply", "--yes", "--url", url], home)).code, 0);
+    const branches = { main: base, next: `${base}CREATE TABLE notes (body text);` };
+    await desk.start({ branches, url, status: "1 change" });
     await desk.checkOut("next", "2 changes");
     await desk.openReview("2 changes to review");
     assert.equal(await desk.change("sessions").getByRole("checkbox").isChecked(), false);

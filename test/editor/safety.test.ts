@@ -3,7 +3,9 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Client } from "pg";
 import { startPostgres } from "../../scripts/postgres.mjs";
+import { lockstep } from "../cli/support";
 import { createDatabase, query, VERSION } from "../support/postgres";
+import { tunnelTo } from "../support/tunnel";
 import { useDesk } from "./support/desk";
 import { look } from "./support/look";
 import { eventually, serversOf } from "./support/vscode";
@@ -56,6 +58,54 @@ describe("safety in VS Code", function () {
     assert.equal(ran("two"), false);
   });
 
+  it("runs a teammate's code after a checkout, and a stranger's only after approval", async () => {
+    const files = (name) => ({
+      "print.sh": `touch ${name}; echo '${main}'`,
+      "lockstep.json": JSON.stringify({ model: { command: "API_TOKEN=hunter2 sh print.sh" } }),
+    });
+    const ran = (file) => existsSync(join(desk.repo.root, file));
+    /** A commit that was not made on a branch here, whatever its author field says. */
+    function receive(name, ref) {
+      desk.repo.branch("source", files(name));
+      const id = desk.repo.git("commit-tree", "source^{tree}", "-p", "main", "-m", "Tidy the script");
+      desk.repo.git("update-ref", ref, id.toString().trim());
+      desk.repo.git("switch", "--force-create", name, ref);
+    }
+    await desk.start({ branches: { main: files("own") }, sql: main, status: "Approve model command" });
+    await desk.window.statusItem.click();
+    await desk.window.dialog.getByText("API_TOKEN=*** sh print.sh").waitFor();
+    await desk.window.dialog.getByRole("button", { name: "Approve" }).click();
+    await desk.window.status("In sync");
+    receive("teammate", "refs/remotes/origin/teammate");
+    await eventually(() => assert.ok(ran("teammate")));
+    await desk.window.status("In sync");
+
+    receive("stranger", "refs/pull/1/head");
+    await desk.window.status("Approve outside code");
+    await desk.window.notification("Tidy the script").getByRole("button", { name: "Approve…" }).click();
+    await desk.window.dialog.getByText("is neither yours nor on a branch of origin").waitFor();
+    await look(desk.window, "outside-code");
+    await desk.window.dialog.getByRole("button", { name: "Cancel" }).click();
+    await desk.window.statusItem.click();
+    await desk.window.dialog.getByText("Run code from outside your team?").waitFor();
+    assert.equal(ran("stranger"), false);
+    await desk.window.dialog.getByRole("button", { name: "Run this code" }).click();
+    await desk.window.status("In sync");
+    assert.equal(ran("stranger"), true);
+  });
+
+  it("names a query file that is too large, and checks the others", async () => {
+    await desk.start({ branches, sql: main });
+    desk.repo.write({
+      "queries/huge.sql": "SELECT 1;\n".repeat(200_000),
+      "queries/wrong.sql": "SELECT nick FROM users;",
+    });
+    await desk.window.command("View: Focus Problems (Errors, Warnings, Infos)");
+    await desk.window.page.getByText('column "nick" does not exist').waitFor();
+    await desk.window.page.getByText(/Its queries are not checked.*larger than the limit of 1 MB/).waitFor();
+    await desk.window.command("View: Toggle Panel Visibility");
+  });
+
   it("names the session that holds a lock and offers a retry, and can be cancelled while it waits", async () => {
     await desk.start({ branches, sql: main });
     await desk.checkOut("next", "1 change");
@@ -88,7 +138,7 @@ describe("safety in VS Code", function () {
     await desk.window.withoutFocus(async () => {
       await desk.checkOut("next", "1 change");
       await desk.openReview("1 change to review");
-      await desk.sql("CREATE TABLE unseen ()");
+      await desk.sql("CREATE INDEX unseen ON users (id)");
       await desk.button("Apply 1 change").click();
       await desk.sees("2 changes to review");
       await desk.window.review.getByRole("alert").getByRole("heading").waitFor();
@@ -150,6 +200,37 @@ describe("safety in VS Code", function () {
       await look(desk.window, "unreachable");
       server.start();
       await desk.window.status("In sync");
+    });
+
+    it("asks before it uses a hosted server behind a tunnel, and offers to lift a protection that followed it there", async () => {
+      server.stop();
+      server.start();
+      await query(server.url(), "CREATE ROLE rdsadmin");
+      const tunnel = await tunnelTo(server.url());
+      try {
+        await query(server.url(), "CREATE DATABASE hosted");
+        await query(server.url("hosted"), main);
+        await desk.start({ branches, url: tunnel.leading(server.url("hosted")), status: "Confirm database" });
+        await desk.window.statusItem.click();
+        await desk.window.dialog.getByText("leads to a hosted server (Amazon RDS)").waitFor();
+        await look(desk.window, "confirm-hosted");
+        await desk.window.dialog.getByRole("button", { name: "It is for development" }).click();
+        await desk.window.status("In sync");
+
+        const env = { LOCKSTEP_HOME: join(desk.workbench.profile, "lockstep") };
+        await lockstep(desk.repo.root, ["protect", "--url", server.url("hosted")], env);
+        await desk.checkOut("next", "1 change");
+        await desk.openReview("1 change to review");
+        await desk.button("Apply 1 change").click();
+        await desk.sees("It is the same database as localhost");
+        await look(desk.window, "protected-elsewhere");
+        await desk.button("Lift protection…").click();
+        await desk.window.dialog.getByRole("button", { name: "Lift protection" }).click();
+        await desk.apply("1 change");
+      } finally {
+        await query(server.url(), "DROP ROLE rdsadmin");
+        tunnel.close();
+      }
     });
 
     it("keeps a password in secret storage, and out of every file, page and process argument", async () => {

@@ -65,7 +65,7 @@ describe("switching branch in VS Code", function () {
     assert.equal((await desk.window.statusItem.innerText()).trim(), "3 changes");
   });
 
-  it("shows a model that does not load in Problems, at its line, until it is mended", async () => {
+  it("shows a model that does not load in Problems, at its line, until it is repaired", async () => {
     await desk.start({ branches, sql });
     desk.repo.write({ "db/schema.sql": users(",\n  age no_such_type") });
     await desk.window.status("Model error");

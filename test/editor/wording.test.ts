@@ -1,40 +1,23 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { globSync } from "tinyglobby";
-import { forEditor } from "../../src/server/wording";
 
-describe("the engine's sentences in the editor", () => {
-  it("name no flag and no command of the command line", () => {
-    const COMMAND_LINE =
-      /(?<![\w-])--(url|model|project|only|skip|fill|rename|conflicts|yes|allow-\w+)(?![\w-])|["`]lockstep [a-z]/;
-    // Only the command line installs hooks.
-    const files = globSync("src/**/*.ts", { ignore: ["src/cli", "src/server/wording.ts", "src/workspace/hooks.ts"] });
-    const sentences = files
+const COMMAND_LINE =
+  /(?<![\w-])--(url|model|project|only|skip|fill|rename|conflicts|yes|allow-\w+)(?![\w-])|["`]lockstep [a-z]/;
+/** Only the command line installs hooks, and a JSON Schema is for every reader. */
+const NOT_FOR_THE_EDITOR = ["src/cli", "src/workspace/hooks.ts", "src/workspace/settings-format.ts"];
+
+describe("the engine's sentences", () => {
+  it("name a flag or a command of the command line only in a terminal", () => {
+    const sentences = globSync("src/**/*.ts", { ignore: NOT_FOR_THE_EDITOR })
       .flatMap((file) => readFileSync(file, "utf8").split("\n"))
-      .filter(
-        (line) => !/^\s*(\/\/|\/?\*)/.test(line) && /["'`][A-Z`].* .*\.["'`]/.test(line) && COMMAND_LINE.test(line),
-      );
+      .filter((line) => !/^\s*(\/\/|\/?\*)/.test(line) && /["'`][A-Z`].* .*\.["'`]/.test(line))
+      .filter((line) => COMMAND_LINE.test(line));
     assert.ok(sentences.length > 15);
+    const inEditor = (line) => line.replace(/inTerminal\((["'`]).*?\1/g, "");
     assert.deepEqual(
-      sentences.map(forEditor).filter((line) => COMMAND_LINE.test(line)),
+      sentences.filter((line) => COMMAND_LINE.test(inEditor(line))),
       [],
-    );
-  });
-
-  it("still read as sentences", () => {
-    assert.deepEqual(
-      [
-        "Set DATABASE_URL in .env or in the environment, or pass --url.",
-        'Choose one with "lockstep init" or Set up, or pass --model.',
-        "Check out a branch that has it, or name the model with --model or in lockstep.json.",
-        "If you trust it, approve it in the editor or in a terminal, or pass --allow-command for one run.",
-      ].map(forEditor),
-      [
-        "Set DATABASE_URL in .env or in the environment.",
-        "Choose one with Set up.",
-        "Check out a branch that has it, or name the model in lockstep.json.",
-        "If you trust it, approve it.",
-      ],
     );
   });
 });

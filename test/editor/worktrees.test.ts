@@ -28,10 +28,15 @@ describe("a database that another worktree uses", function () {
       writeFiles(other, { ".env": `DATABASE_URL=${desk.url}` });
       assert.equal((await lockstep(other, ["apply", "--yes"])).code, 0);
       await desk.checkOut("tags", "2 changes");
-      const notification = desk.window.notifications.filter({ hasText: "another worktree uses what it changes" });
+      const notification = desk.window.notifications.filter({
+        hasText: "another worktree or repository uses what it changes",
+      });
       await notification.getByRole("button", { name: "Fork…" }).waitFor();
       assert.equal(await notification.getByRole("button", { name: "Apply" }).count(), 0);
       await notification.getByRole("button", { name: "Review" }).click();
+      const box = desk.change("pins").getByRole("checkbox");
+      assert.equal(await box.isChecked(), false);
+      await box.check();
       await desk.sees("on pins uses the same database");
       await lookInEveryTheme(desk.window, "worktree");
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { withSession } from "../../src/postgres/session";
-import { readLive } from "../../src/sync/live-schema";
+import { readLive } from "../../src/engine/live-schema";
 import { closeWorkspaces, problem, workspace } from "./support";
 
 const KEPT = "CREATE TABLE kept (id int);";
@@ -11,16 +11,10 @@ const DROP = "DROP TABLE passing CASCADE;";
 /** The tables that are read, while another session runs the next of `statements` each time that a snapshot is taken. */
 function tablesDuring(space, statements) {
   return withSession({ url: space.url }, async (session) => {
-    const [run, rows] = [session.run.bind(session), session.rows.bind(session)];
-    let hasBegun = false;
-    session.run = (sql) => {
-      hasBegun = sql.startsWith("BEGIN");
-      return run(sql);
-    };
-    session.rows = async (...query) => {
-      const answer = await rows(...query);
-      if (hasBegun && statements.length > 0) await space.query(statements.shift());
-      hasBegun = false;
+    const lastRows = session.lastRows.bind(session);
+    session.lastRows = async (sql) => {
+      const answer = await lastRows(sql);
+      if (sql.startsWith("BEGIN") && statements.length > 0) await space.query(statements.shift());
       return answer;
     };
     const { schema } = await readLive(session);

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { withSession } from "../../src/postgres/session";
 import { readSchema } from "../../src/schema/read";
-import { readLive } from "../../src/sync/live-schema";
+import { readLive } from "../../src/engine/live-schema";
 import { addRandomRows, randomFrom, randomSchema, seeds } from "./random-schema";
 import { closeWorkspaces, workspace } from "./support";
 

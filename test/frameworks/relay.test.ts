@@ -163,8 +163,8 @@ describe("any other command", () => {
     }));
     await project.sql("INSERT INTO pets (name) VALUES ('Ann')");
     project.branch("second", knex.second);
-    assert.match(await project.run(0, "apply", "--yes"), /does not run 3_age\.js/);
-    assert.deepEqual(await project.rows(), [{ id: 1, name: "Ann", age: null }]);
+    assert.match(await project.run(0, "apply", "--yes"), /3_age\.js.* Lockstep cannot run/);
+    assert.deepEqual(await project.rows(), [{ id: 1, name: "Ann" }]);
   });
 
   it("gets into the scratch database, and into no other", async () => {

@@ -1,7 +1,7 @@
 // These need the machine's own PgBouncer and OpenSSL.
 import assert from "node:assert/strict";
-import { execFileSync, spawn } from "node:child_process";
-import { chmodSync, chownSync, mkdtempSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { spawn } from "node:child_process";
+import { chmodSync, mkdtempSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pgBouncer } from "../../scripts/installed-postgres.mjs";
@@ -10,6 +10,7 @@ import { lockstep } from "../cli/support";
 import { until } from "../model/support";
 import { folderWith } from "../support/files";
 import { INSTALLED_BIN, query, valueOf } from "../support/postgres";
+import { turnOnTls } from "./tls";
 
 describe("connections, as psql makes them", () => {
   let server;
@@ -19,12 +20,7 @@ describe("connections, as psql makes them", () => {
     lockstep(folderWith({ "schema.sql": "CREATE TABLE users (id int);" }), [...args, "--url", url]);
 
   it("use TLS where the server insists on it, and check the certificate only when asked to", async () => {
-    const { uid, gid } = statSync(server.data);
-    const request = "req -new -x509 -nodes -subj /CN=localhost -keyout server.key -out server.crt";
-    execFileSync("openssl", request.split(" "), { cwd: server.data, stdio: "pipe" });
-    chownSync(join(server.data, "server.key"), uid, gid);
-    chmodSync(join(server.data, "server.key"), 0o600);
-    await query(server.url(), "ALTER SYSTEM SET ssl = on");
+    await turnOnTls(server);
     writeFileSync(join(server.data, "pg_hba.conf"), "hostssl all all 127.0.0.1/32 trust\n");
     server.stop();
     server.start();
@@ -49,7 +45,8 @@ describe("connections, as psql makes them", () => {
       const url = `postgres://postgres@127.0.0.1:${port}/postgres`;
       await until(() => query(url, "SELECT").catch(() => pooler.exitCode !== null));
       const left = `SELECT array(SELECT name::text FROM pg_settings WHERE source = 'session' AND name <> 'application_name'
-        UNION ALL SELECT name FROM pg_prepared_statements UNION ALL SELECT locktype FROM pg_locks WHERE locktype = 'advisory')`;
+        UNION ALL SELECT name FROM pg_prepared_statements UNION ALL SELECT locktype FROM pg_locks WHERE locktype = 'advisory'
+        UNION ALL SELECT relname FROM pg_class WHERE relpersistence = 't')`;
       const before = await valueOf(url, left);
       for (const [code, ...args] of [
         [2, "check"],
@@ -61,6 +58,27 @@ describe("connections, as psql makes them", () => {
         assert.deepEqual(await valueOf(url, left), before, args.join(" "));
       }
       assert.deepEqual(await query(url, "TABLE users"), []);
+      const model = { command: "echo 'CREATE TABLE users (id int);'" };
+      const withCommand = (settings) =>
+        lockstep(folderWith({ "lockstep.json": JSON.stringify({ url, model, ...settings }) }), [
+          "check",
+          "--allow-command",
+        ]);
+      assert.match((await withCommand({})).stderr, /Behind a pooler, nothing would keep/);
+      assert.equal((await withCommand({ scratchUrl: server.url() })).code, 0);
+      await query(url, "ALTER TABLE users ADD PRIMARY KEY (id), ADD nick text; INSERT INTO users VALUES (1, 'Wren')");
+      const keyed = (more) => folderWith({ "schema.sql": `CREATE TABLE users (id int PRIMARY KEY${more});` });
+      for (const [more, said, ...args] of [
+        [", nick int", /users\.nick/, "apply", "--yes", "--take-over"],
+        [", nick int", /users\.nick/, "shelf", "list"],
+        [", nick int", /1,Wren/, "shelf", "show", "users.nick", "--csv"],
+        [", nick text", /Restored 1 value/, "apply", "--yes", "--take-over"],
+      ]) {
+        const { stdout, stderr } = await lockstep(keyed(more), [...args, "--url", url]);
+        assert.match(stdout, said, stderr);
+        assert.deepEqual(await valueOf(url, left), before, args.join(" "));
+      }
+      await query(url, "DROP TABLE users; CREATE TABLE users (id int)");
       const forked = await run(url, "fork", "--yes", "--name", "pooled");
       assert.equal(forked.code, 0, forked.stderr);
       assert.deepEqual([await valueOf(url, left), await query(server.url("pooled"), "TABLE users")], [before, []]);

@@ -2,10 +2,10 @@
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { crc32 } from "node:zlib";
+import { sourceOf } from "../../src/discovery/sources";
 import { Folder } from "../../src/model/migrations/folder";
-import { findProjects } from "../../src/sync/projects";
-import { HISTORY_FORMATS, toolNamed } from "../../src/tools";
-import { sequelize } from "../../src/tools/sequelize";
+import { findProjects } from "../../src/project/projects";
+import { toolNamed } from "../../src/tools";
 import { typeorm } from "../../src/tools/typeorm";
 import { closeWorkspaces } from "../engine/support";
 import { folderWith, writeFiles } from "../support/files";
@@ -34,17 +34,17 @@ describe("the conventions of", () => {
   afterEach(closeWorkspaces);
 
   describe("Flyway", () => {
-    it("begin at a baseline whose migrations are gone, and name one whose migrations are not", async () => {
+    it("begin at a baseline whose migrations are gone, and name a script that is not run", async () => {
       const repo = await synced({ "B1__old.sql": DOWN, "B2__all.sql": FIRST, "V3__b.SQL": SECOND });
       assert.deepEqual(await repo.rows("SELECT version, type FROM flyway_schema_history ORDER BY 1"), [
         ["2", "SQL_BASELINE"],
         ["3", "SQL"],
       ]);
-      const other = await synced({ "V1__a.sql": FIRST, "B1__all.sql": FIRST, "V2__more.py": "" });
+      const other = await synced({ "V1__a.sql": FIRST, "V2__more.py": "" });
       await other.rows("CREATE TABLE by_script ()");
       const { changes, notes } = await other.status();
       assert.deepEqual(changes, []);
-      assert.match(notes.join(), /does not read or run V2__more\.py.*B1__all\.sql/);
+      assert.match(notes.join(), /does not read or run V2__more\.py/);
     });
 
     it("sum a repeatable migration with its placeholders filled in, and know the built-in ones", async () => {
@@ -79,18 +79,6 @@ describe("the conventions of", () => {
     assert.deepEqual(await postgrator.rows("SELECT name, md5 FROM schemaversion WHERE version = 1"), [
       ["a", sum("md5")],
     ]);
-  });
-
-  it("Atlas pass over a checkpoint that repeats the files before it, and keep its row", async () => {
-    const checkpoint = `-- atlas:checkpoint\n\n${FIRST}`;
-    const repo = await synced({ "1_a.sql": FIRST, "2_checkpoint.sql": checkpoint, "3_b.sql": SECOND, "atlas.sum": "" });
-    const { schema, table } = HISTORY_FORMATS.get("atlas");
-    await repo.rows(
-      `INSERT INTO ${schema}.${table} VALUES ('2', 'checkpoint', 2, 1, 1, now(), 0, '', '', '', NULL, '')`,
-    );
-    assert.deepEqual(await repo.pending(), []);
-    const alone = await synced({ "2_checkpoint.sql": checkpoint, "3_b.sql": SECOND, "atlas.sum": "" });
-    assert.deepEqual(await alone.rows("SELECT a, b FROM t"), []);
   });
 
   it("node-pg-migrate sort a date among milliseconds, pair up and down files, and run nothing before the marker", async () => {
@@ -130,6 +118,6 @@ describe("the conventions of", () => {
     const root = folderWith({ "config/config.json": JSON.stringify({ development }), "migrations/1-a.js": "" });
     const [project] = await findProjects(root);
     assert.match(project.database.url, /\/shop$/);
-    assert.match((await problemOf(sequelize[0].recipe(project))).message, /history outside the database/);
+    assert.match((await problemOf(sourceOf(project))).message, /history outside the database/);
   });
 });

@@ -15,6 +15,9 @@ const ROWS = `
   INSERT INTO users (name, score, mood, role) VALUES ('Ada King', 1.5, 'sad', 1), ('Bo Li', 2, 'glad', NULL);
   INSERT INTO posts VALUES (1, 1), (2, 2);
   INSERT INTO log VALUES ('x'), ('x'), ('y')`;
+const WORK_ON_MAIN = `
+  UPDATE users SET name = 'Bo Ek', score = 3 WHERE id = 2; INSERT INTO users (name, score, mood) VALUES ('Cy Orr', 4, 'sad');
+  DELETE FROM posts WHERE id = 1; INSERT INTO posts VALUES (3, 2); INSERT INTO log VALUES ('x'), ('z')`;
 const [ONE, TWO] = ["20240201000000_one", "20240301000000_two"];
 const MAIN = dbmateFiles({ "20240101000000_base": BASE });
 const branch = (one, two?) => ({ ...MAIN, ...dbmateFiles({ [ONE]: one, ...(two && { [TWO]: two }) }) });
@@ -101,6 +104,15 @@ describe("data statements", () => {
       }
       await repo.undo();
       assert.deepEqual(await stateOf(repo), before, "undo of the return");
+
+      const late = await onMain();
+      for (const each of [repo, late]) await each.query(WORK_ON_MAIN);
+      const edited = await stateOf(late);
+      late.checkout(branch(sql)).dbmate("up");
+      await repo.syncTo(branch(sql));
+      assert.deepEqual(await stateOf(repo), await stateOf(late), "merged with work from main");
+      await repo.syncTo(MAIN);
+      assert.deepEqual(await stateOf(repo), edited, "back from the merge");
     });
   }
 

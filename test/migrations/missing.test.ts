@@ -1,5 +1,4 @@
 import assert from "node:assert/strict";
-import { DISAGREEMENT } from "../../src/protocol/wording";
 import { missingMigration, recordWritten, writeMissingMigration } from "../../src/sync/missing-migration";
 import { closeWorkspaces, problem } from "../engine/support";
 import { writeFiles } from "../support/files";
@@ -25,7 +24,7 @@ describe("a model and migrations that disagree", () => {
   before(installTools);
   afterEach(closeWorkspaces);
   const write = async (repo) => writeMissingMigration(await missingMigration(repo.project, { title: "Add phone" }, {}));
-  const noteOf = async (repo) => (await repo.status()).notes.find((note) => note.startsWith(DISAGREEMENT));
+  const noteOf = async (repo) => (await repo.status()).disagreement;
 
   for (const [folder, files] of Object.entries(FOLDERS)) {
     it(`agree once the missing migration is written in ${folder}`, async () => {

@@ -112,7 +112,7 @@ for (const [label, tool] of Object.entries(TOOLS)) {
 
     const DAMAGE = { missing: "DROP TABLE %", wrong: "DELETE FROM % WHERE ctid = (SELECT max(ctid) FROM %)" };
     for (const [state, damage] of Object.entries(DAMAGE)) {
-      it(`when the history is ${state} and the schema is right, and undo takes the mending back`, async () => {
+      it(`when the history is ${state} and the schema is right, and undo takes the repair back`, async () => {
         const repo = await migrated({ base, b });
         await repo.query(damage.replaceAll("%", tool.history));
         const damaged = await allRows(repo.url);

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { allRows, closeWorkspaces, problem } from "../engine/support";
 import { writeFiles } from "../support/files";
+import { filesIn, logFolderOf } from "../support/store";
 import { dbmateFiles, installTools, repository, toldIn } from "./support";
 
 const START = `CREATE TABLE bands (id serial PRIMARY KEY, name text NOT NULL, fee int);
@@ -149,14 +150,10 @@ describe("migrations that Lockstep runs", () => {
       return repo;
     }
 
-    it("keep the rows, and shelve that column", async () => {
+    it("undo the rename that another branch has", async () => {
       const repo = await withPins();
       await repo.visit("main");
-      assert.deepEqual(await repo.column("SELECT id FROM pins"), [1]);
-      assert.deepEqual(
-        (await repo.shelf()).map(({ object, rows }) => [object, rows]),
-        [["public.pins.secret", 1]],
-      );
+      assert.deepEqual([await repo.rows("SELECT id, code FROM pins"), await repo.shelf()], [[[1, "mine"]], []]);
     });
 
     it("keep its values there and back, once the rename is accepted", async () => {
@@ -168,7 +165,7 @@ describe("migrations that Lockstep runs", () => {
     });
   });
 
-  it("keep random ids, also in the rows that copied them, and compute the rest afresh", async () => {
+  it("keep random ids, also in the rows that copied them, and draw new ones for new rows", async () => {
     const repo = await withFeature(
       `ALTER TABLE bands ADD uid uuid NOT NULL UNIQUE DEFAULT gen_random_uuid(), ADD code text;
        UPDATE bands SET code = name || md5(random()::text);
@@ -183,8 +180,8 @@ describe("migrations that Lockstep runs", () => {
       "UPDATE bands SET name = 'Oak' WHERE id = 2; INSERT INTO gigs VALUES (3, 1); INSERT INTO bands (name) VALUES ('Fir')",
     );
     await repo.visit("feature");
-    const [first, second] = await bands(repo, "uid, code");
-    assert.deepEqual([first, second[0], second[1].slice(0, 3)], [ash, elm[0], "Oak"]);
+    const [first, second, third] = await bands(repo, "uid, code");
+    assert.deepEqual([first, second, third[1].slice(0, 3)], [ash, elm, "Fir"]);
     assert.deepEqual(await repo.column("SELECT band_uid FROM gigs ORDER BY id"), [ash[0], elm[0], ash[0]]);
     assert.deepEqual(await repo.rows("SELECT * FROM fans WHERE band < 3 ORDER BY band"), fans);
     assert.equal(await repo.value("SELECT count(*)::int FROM fans"), 3);
@@ -360,10 +357,10 @@ describe("migrations that Lockstep runs", () => {
       (await repo.shelf()).map(({ object, rows }) => [object, rows]),
       [["public.gigs.band", 1]],
     );
-    assert.ok((await repo.value("SELECT sum(length(data))::int FROM pg_largeobject")) < 10_000);
+    assert.ok(filesIn(await logFolderOf(repo.url)).every(({ text }) => text.split("\n").length < 10));
   });
 
-  it("forget their journals, and keep their stashes from strangers, after a reset", async () => {
+  it("forget their journals, and keep their stashes from new rows with the old keys, after a reset", async () => {
     const repo = await withFeature(SLUG);
     await repo.visit("feature");
     await repo.query("UPDATE bands SET slug = 'mine'");

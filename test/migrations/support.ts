@@ -3,7 +3,7 @@ import { spawnSync } from "node:child_process";
 import { chmodSync, existsSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { ensureTools } from "../../scripts/toolbox.mjs";
-import { undo } from "../../src/sync/undo";
+import { redo, undo } from "../../src/sync/undo";
 import { Workspace, workspace } from "../engine/support";
 import { writeFiles } from "../support/files";
 
@@ -80,6 +80,7 @@ export class Repository extends Workspace {
   }
 
   undo = () => undo(this.project, {}, this.run);
+  redo = () => redo(this.project, {}, this.run);
   column = async (sql) => (await this.rows(sql)).flat();
   versions = () => this.column("SELECT version FROM schema_migrations ORDER BY 1");
   change = async (id) => (await this.review()).changes.find((change) => change.id === id);

@@ -1,8 +1,10 @@
 import assert from "node:assert/strict";
 import { creationsOf } from "../../src/migrate/creations";
 import { todoOf } from "../../src/migrate/todo";
-import { digestOfSql, outlineOf } from "../../src/model/migrations/outline";
+import { digestOfSql, summaryOf } from "../../src/model/migrations/summary";
 import { parseScript } from "../../src/model/sql/script";
+import { closeWorkspaces } from "../engine/support";
+import { dbmateFiles, installTools, repository } from "./support";
 
 const SQL = {
   start: "CREATE TABLE cars (id int, price int, name text);",
@@ -20,6 +22,15 @@ const SQL = {
   startSeeded: "CREATE TABLE cars (id int, price int, name text); INSERT INTO cars VALUES (1);",
   noName: "ALTER TABLE cars DROP name;",
   name: "ALTER TABLE cars ADD name text;",
+  scrap: "DELETE FROM cars WHERE id = 2;",
+  doors: "ALTER TABLE cars ADD doors int;",
+  wide: "ALTER TABLE cars ALTER price TYPE bigint; UPDATE cars SET price = price * 100;",
+  noPrice: "ALTER TABLE cars DROP price;",
+  colourDoors: "ALTER TABLE cars ADD colour text; ALTER TABLE cars ADD doors int;",
+  colourCents: "ALTER TABLE cars ADD colour text; UPDATE cars SET price = price * 100;",
+  all: "ALTER TABLE cars ADD colour text; ALTER TABLE cars ADD doors int; UPDATE cars SET price = price * 100;",
+  centsFee: "UPDATE cars SET price = price * 100; UPDATE cars SET price = price + 1;",
+  colourIndex: "CREATE INDEX ON cars (colour);",
 };
 
 /**
@@ -140,17 +151,110 @@ const ROWS = {
     run: "2",
   },
   "a column that is dropped and added again": { applied: "1:start", branch: "1:start 2:noName 3:name", run: "2 3" },
+  "an edit to a published one": { applied: "1:start 2:dimes 3:fee", branch: "1:start 2:cents 3:fee", published: "2" },
+  "a published one that was rolled back": {
+    applied: "1:start 2:dimes~",
+    branch: "1:start 2:cents",
+    published: "2",
+    takeBack: "2",
+    run: "2<2",
+  },
+  "rows that come back below what the tool ran": {
+    applied: "1:start 2:scrap 3:cents! 4:roads!",
+    branch: "1:start 3:cents 4:roads",
+    takeBack: "3 2",
+    run: "3<3",
+  },
+  "the same, where the tool allows no gap": {
+    applied: "1:start 2:scrap 3:cents! 4:roads! 5:doors",
+    branch: "1:start 3:cents 4:roads 5:doors",
+    isStrict: true,
+    takeBack: "5 4 3 2",
+    run: "3<3 4<4 5<5",
+  },
+  "the same, where that has changed a type": {
+    applied: "1:start 2:scrap 3:wide!",
+    branch: "1:start 3:wide",
+    takeBack: "2",
+  },
+  "the same, where a later one has dropped its column": {
+    applied: "1:start 2:scrap 3:cents! 4:noPrice!",
+    branch: "1:start 3:cents 4:noPrice",
+    takeBack: "2",
+  },
+  "the same, where no rows come back": {
+    applied: "1:start 2:scrap! 3:cents!",
+    branch: "1:start 3:cents",
+    takeBack: "2",
+  },
+  "a data statement that moves to a new migration": {
+    applied: "1:start 2:cents!",
+    branch: "1:start 3:colourCents",
+    onBranches: "",
+    takeBack: "2",
+    run: "3<2",
+  },
+  "a sibling with the same data statement": {
+    applied: "1:start 2:cents!",
+    branch: "1:start 3:colourCents",
+    onBranches: "2",
+    takeBack: "2",
+    run: "3",
+  },
+  "a squash of migrations whose journals hold values": {
+    applied: "1:start 2:colourCents 3:doors",
+    branch: "1:start 4:all",
+    onBranches: "",
+    takeBack: "3 2",
+    run: "4<2",
+  },
+  "a squash of shared ones that leaves their data statement out": {
+    applied: "1:start 2:colourCents 3:doors",
+    branch: "1:start 4:colourDoors",
+    ancestors: "2 3",
+    found: "4",
+    absorbed: "2 3",
+  },
+  "a squash below what the tool has built on it": {
+    applied: "1:start 2:cents 3:colour 5:colourIndex!",
+    branch: "1:start 4:colourCents 5:colourIndex",
+    onBranches: "",
+    absorbed: "2",
+  },
+  "a squash that leaves a data statement to the next migration": {
+    applied: "1:start 2:colourCents",
+    branch: "8:squash 9:cents",
+    found: "8 9",
+    absorbed: "1 2",
+    doubted: "9",
+  },
+  "a split of what the tool ran": {
+    applied: "1:start 2:all!",
+    branch: "1:start 3:colour 4:doors 5:cents",
+    found: "3 4 5",
+    absorbed: "2",
+  },
+  "a split whose last part has a new statement too": {
+    applied: "1:start 2:all!",
+    branch: "1:start 3:colour 4:doors 5:centsFee",
+    onBranches: "",
+    takeBack: "2",
+    run: "3<2 4 5",
+  },
 };
 
-async function outline(text) {
+async function summary(text) {
   const { statements } = await parseScript({ text: SQL[text], file: "/m.sql" }, "/");
-  return outlineOf(digestOfSql(SQL[text]), statements);
+  return summaryOf(digestOfSql(SQL[text]), statements);
 }
 
 const words = (text = "") => text.split(" ").filter(Boolean);
 
 describe("the to-do list", () => {
-  for (const [title, { applied, branch, has, ancestors, onBranches, ...expected }] of Object.entries(ROWS)) {
+  for (const [
+    title,
+    { applied, branch, has, ancestors, onBranches, published, isStrict, ...expected },
+  ] of Object.entries(ROWS)) {
     it(`for ${title}`, async () => {
       const read = (list) =>
         Promise.all(
@@ -159,24 +263,26 @@ describe("the to-do list", () => {
             const isKnown = text !== "?";
             return {
               name,
-              outline: isKnown ? await outline(text) : undefined,
+              summary: isKnown ? await summary(text) : undefined,
               journal: isKnown && sign !== "!" ? name : undefined,
               isRolledBack: sign === "~",
             };
           }),
         );
       const ran = await read(applied);
-      const outlines = [...ran.flatMap((each) => each.outline ?? []), ...(await Promise.all(words(has).map(outline)))];
-      const schema = new Set(outlines.flatMap(creationsOf));
+      const summaries = [...ran.flatMap((each) => each.summary ?? []), ...(await Promise.all(words(has).map(summary)))];
+      const schema = new Set(summaries.flatMap(creationsOf));
       const among = (list) => (name) => (list === undefined ? undefined : words(list).includes(name));
       const todo = todoOf(
         ran,
-        (await read(branch)).map(({ name, outline }) => ({ name, ...outline })),
+        (await read(branch)).map(({ name, summary }) => ({ name, ...summary })),
         {
           hasHistory: ran.length > 0,
           has: (mark) => schema.has(mark),
           isAncestor: among(ancestors),
-          isOnABranch: among(onBranches),
+          isOfAnotherLine: among(onBranches),
+          isPublishedEdit: among(published ?? ""),
+          isStrict,
         },
       );
       const shown = (each) => each.name + (todo.succeeds.has(each) ? `<${todo.succeeds.get(each).name}` : "");
@@ -187,4 +293,21 @@ describe("the to-do list", () => {
       assert.deepEqual(Object.fromEntries(lists.filter(([, names]) => names)), expected);
     });
   }
+});
+
+describe("rows that a journal brings back", () => {
+  before(installTools);
+  afterEach(closeWorkspaces);
+
+  it("get what the tool has run meanwhile, even under a lower number", async () => {
+    const repo = await repository();
+    const start = { "1_start": "CREATE TABLE cars (id int PRIMARY KEY, price int);" };
+    await repo.syncTo(dbmateFiles(start));
+    await repo.rows("INSERT INTO cars VALUES (1, 3), (2, 4)");
+    await repo.syncTo(dbmateFiles({ ...start, "3_scrap": SQL.scrap }));
+    const cents = dbmateFiles({ ...start, "2_cents": [SQL.cents, "UPDATE cars SET price = price / 100;"] });
+    repo.checkout(cents).dbmate("up");
+    await repo.syncTo(cents);
+    assert.deepEqual(await repo.column("SELECT price FROM cars ORDER BY id"), [300, 400]);
+  });
 });

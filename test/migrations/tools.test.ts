@@ -228,7 +228,7 @@ describe("history tables", () => {
     goose: "INSERT INTO goose_db_version (version_id, is_applied) VALUES (11, true)",
   };
   for (const [kind, damage] of Object.entries(DAMAGE)) {
-    it(`${kind}: failed runs, strangers and wrong checksums are put right`, async () => {
+    it(`${kind}: failed runs, unknown rows and wrong checksums are put right`, async () => {
       const repo = await synced(kind, damage);
       // A run that failed, or that was of another text, is taken back and made again.
       assert.deepEqual(

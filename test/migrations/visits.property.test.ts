@@ -1,6 +1,7 @@
 // A visit leaves no trace. The referee is PostgreSQL alone: main's rows, then a branch's migrations, then its own edits.
 import assert from "node:assert/strict";
 import { seeds } from "../engine/random-schema";
+import { schemaOf } from "../engine/referee";
 import { allRows, closeWorkspaces, workspace } from "../engine/support";
 import { dbmateFiles, installTools, repository } from "./support";
 
@@ -163,5 +164,31 @@ describe("a visit leaves no trace", () => {
         for (const branch of [...away, "a"]) await repo.visit(branch, { conflicts: "shelve" });
         assert.deepEqual(await rowsOf(repo), left, JSON.stringify({ branches, away }));
       });
+  }
+});
+
+describe("undo and redo walk the log", () => {
+  afterEach(closeWorkspaces);
+
+  for (const seed of seeds(5)) {
+    it(`and each stop is as it was (seed ${seed})`, async () => {
+      const { branches, random, take } = storyOf(seed);
+      const repo = await repositoryFor(branches);
+      const stateNow = async () => [await schemaOf(repo.url), await allRows(repo.url)];
+      const states = [await stateNow()];
+      const story = [JSON.stringify(branches)];
+      for (let at = "main"; states.length < 4; states.push(await stateNow())) {
+        at = take(["main", "a", "b"].filter((branch) => branch !== at));
+        story.push(`to ${at}`);
+        await repo.visit(at);
+      }
+      for (let step = 0, place = 3; step < 7; step++) {
+        const goesBack = step < 3 || place === 3 || (place > 0 && random(3) === 0);
+        story.push(goesBack ? "undo" : "redo");
+        await (goesBack ? repo.undo() : repo.redo());
+        place += goesBack ? -1 : 1;
+        assert.deepEqual(await stateNow(), states[place], story.join("\n"));
+      }
+    });
   }
 });

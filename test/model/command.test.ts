@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { existsSync, readFileSync } from "node:fs";
+import { chmodSync, existsSync, readFileSync } from "node:fs";
 import { connect } from "node:net";
-import { join } from "node:path";
+import { delimiter, join } from "node:path";
 import { UserError } from "../../src/errors";
 import { writeFiles } from "../support/files";
 import { createDatabase } from "../support/postgres";
@@ -55,6 +55,28 @@ describe("a model command", () => {
       problemOf(build(await scripted(connecting(JSON.stringify(own), "CREATE TABLE oops ()"), {}, { url })));
     assert.match((await problemWith(url)).message, /kept it from a database that is not the one that it was given/);
     assert.match((await problemWith(`${url}?options=-c%20jit%3Doff`)).message, /live database's schema changed/);
+  });
+
+  it("is kept from it also beside pg_dump, which may read any database", async () => {
+    const url = await createDatabase();
+    // The stand-in connects as pg_dump does, with the options that it is given.
+    const dump = `#!/usr/bin/env node\n${connecting(JSON.stringify(url), "SELECT")} console.log("CREATE TABLE dumped ()");`;
+    const files = { "bin/pg_dump": dump, "model.js": connecting(JSON.stringify(url), "CREATE TABLE oops ()") };
+    const project = await projectWithTools(files, { command: "node model.js; pg_dump --schema-only" }, { url });
+    chmodSync(join(project.root, "bin/pg_dump"), 0o755);
+    const path = process.env.PATH;
+    process.env.PATH = [join(project.root, "bin"), path].join(delimiter);
+    assert.deepEqual(idsOf(await build(project).finally(() => (process.env.PATH = path)), "table"), ["public.dumped"]);
+  });
+
+  it("runs again when a script that it names changes, though its inputs do not list that", async () => {
+    const project = await projectWith(
+      { "print.sh": "echo 'CREATE TABLE a ()'", "a.txt": "" },
+      { command: "sh print.sh", inputs: ["*.txt"] },
+    );
+    await build(project);
+    writeFiles(project.root, { "print.sh": "echo 'CREATE TABLE b ()'" });
+    assert.deepEqual(idsOf(await build(project), "table"), ["public.b"]);
   });
 
   it("has the password taken out of what it says", async () => {

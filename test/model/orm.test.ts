@@ -22,6 +22,12 @@ describe("ORM models", () => {
     const USER = "model User {\n  id Int @id @default(autoincrement())\n  url String\n}\n";
     const USER_SQL = 'CREATE TABLE "User" (id serial PRIMARY KEY, url text NOT NULL);';
 
+    it("loads with a view that has an id, as earlier versions of Prisma required", async () => {
+      const schema = `${HEAD.replace("gone", "views")}${USER}view Visitor {\n  id Int @id @default(autoincrement())\n}\n`;
+      const model = await build(await projectWith({ "prisma/schema.prisma": schema }, "prisma/schema.prisma"));
+      assert.deepEqual(idsOf(model, "table"), ['public."User"']);
+    });
+
     it("loads with no approval and no Prisma installed, from a file or a folder", async () => {
       const files = { "prisma/schema.prisma": HEAD + USER, "prisma/more/role.prisma": "enum Role {\n  ADMIN\n}" };
       const request = { requireApproval: assert.fail };
@@ -189,6 +195,14 @@ describe("ORM models", () => {
       });
     }
 
+    it("report the line that throws, as it is before compiling", async () => {
+      const files = filesFor("");
+      files["src/user.entity.ts"] += '\nthrow new Error("Oh no");';
+      const project = await projectWithTools(files, "src/data-source.ts");
+      const { location } = await problemOf(build(project));
+      assert.deepEqual(location, { file: join(project.root, "src/user.entity.ts"), line: 3 });
+    });
+
     it("load from a folder, and again when a type that they import changes", async () => {
       const project = await projectWithTools({ ...filesFor(""), "src/data-source.ts": "" }, "src");
       await build(project);
@@ -198,6 +212,20 @@ describe("ORM models", () => {
   });
 
   describe("a knexfile", () => {
+    it("runs its imports where they stand, through an alias and through plain JavaScript", async () => {
+      const files = {
+        "tsconfig.json": '{ "compilerOptions": { "paths": { "~/*": ["./config/*"] } } }',
+        "knexfile.ts": 'process.env.FOLDER = "steps";\nimport settings from "~/plain";\nexport default settings;',
+        "config/plain.js": 'module.exports = require("./typed").settings;',
+        "config/typed.ts": "export const settings: object = { migrations: { directory: process.env.FOLDER } };",
+        "steps/1_a.js": 'exports.up = (knex) => knex.raw("CREATE TABLE a ()"); exports.down = () => {};',
+      };
+      const project = await projectWithTools(files, "knexfile.ts");
+      assert.ok(objectOf(await build(project), "table:public.a"));
+      writeFiles(project.root, { "config/typed.ts": "export const settings = {};\nlet = = 1;" });
+      assert.match((await problemOf(build(project))).message, /Unexpected token.*config.typed\.ts:2/s);
+    });
+
     it("has its migrations run in the scratch database, whatever connection it names", async () => {
       const url = await createDatabase();
       const migration = (

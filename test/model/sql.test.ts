@@ -20,6 +20,15 @@ $$;
 `;
 
 describe("an SQL model", () => {
+  it("may nest 1,000 parentheses deep, and no deeper", async () => {
+    const nested = (depth) =>
+      `CREATE TABLE wells (id int);\nCREATE VIEW deep AS SELECT ${"(".repeat(depth)}1${")".repeat(depth)} AS n;`;
+    assert.deepEqual(idsOf(await buildSql(nested(1000)), "view"), ["public.deep"]);
+    const { code, message, location } = await problemOf(buildSql(nested(1001)));
+    assert.deepEqual([code, location.line], ["model", 2]);
+    assert.match(message, /nested more than 1,000 levels/);
+  });
+
   it("is built in a scratch database, which is dropped, and never in the live one", async () => {
     const url = await createDatabase("CREATE TABLE users (id int); INSERT INTO users VALUES (1)");
     const model = await buildSql("DROP TABLE users;\nCREATE TABLE users (\n  id int,\n  phone text\n);", { url });
@@ -97,8 +106,6 @@ describe("an SQL model", () => {
       "a byte-order mark": `\uFEFF${CLEAN}`,
       "UTF-16": utf16,
       "big-endian UTF-16": Buffer.from(utf16).swap16(),
-      "UTF-16 without a mark": utf16.subarray(2),
-      "Windows-1252": Buffer.from(CLEAN.replace("€", "\x80"), "latin1"),
       CRLF: CLEAN.replaceAll("\n", "\r\n"),
       "a transaction that is rolled back": `BEGIN; CREATE TABLE no (); ROLLBACK; BEGIN; ${CLEAN} COMMIT;`,
       "psql variables": `\\set ON_ERROR_STOP on\n\\set price '5 €'\n\\echo hi\n${CLEAN.replace("'5 €'", ":'price'")}`,
@@ -116,6 +123,22 @@ describe("an SQL model", () => {
         assert.deepEqual(contentOf(await buildSql(content)), contentOf(await buildSql(CLEAN)));
       });
     }
+
+    for (const [form, content] of Object.entries({
+      "UTF-16 without a mark": utf16.subarray(2),
+      "Windows-1252": Buffer.from(CLEAN.replace("€", "\x80"), "latin1"),
+    })) {
+      it(`names the file, and does not guess, with ${form}`, async () => {
+        const { message, cure } = await problemOf(buildSql(content));
+        assert.match(message, /schema\.sql is not plain text in UTF-8: line \d/);
+        assert.equal(cure, "Save it as UTF-8.");
+      });
+    }
+
+    it("keeps a replacement character that the author wrote", async () => {
+      const model = await buildSql("CREATE TABLE t (); COMMENT ON TABLE t IS '\uFFFD'");
+      assert.equal(objectOf(model, "table:public.t").comment, "\uFFFD");
+    });
 
     it("follows \\i from the project and \\ir from the file, and runs an included file of a folder once", async () => {
       const files = {

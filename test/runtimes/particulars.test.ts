@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { cacheFolder } from "../../src/model/cache";
-import { findProjects } from "../../src/sync/projects";
+import { findProjects } from "../../src/project/projects";
 import { lockstep } from "../cli/support";
 import {
   alembic,
@@ -126,6 +126,10 @@ describe("what is particular to", function () {
       assert.equal(await matching("!"), 8000);
       await project.sync("main");
       assert.equal(await matching(""), 8000);
+      await project.run(0, "undo", "--yes");
+      assert.equal(await matching("!"), 8000);
+      await project.run(0, "redo", "--yes");
+      await project.sql("INSERT INTO $pets (name) VALUES ('late')");
       assert.match(await project.run(1, "undo", "--yes"), /would have to run zoo 0002_loud again/);
     });
 

@@ -30,7 +30,7 @@ describe("shelved data", () => {
     "a truncate, a sync and a new seed": ["TRUNCATE people RESTART IDENTITY", null, TWO],
   };
   for (const [how, steps] of Object.entries(RESEEDS)) {
-    it(`is only offered to the strangers after ${how}, values and children alike`, async () => {
+    it(`is only offered to the new rows after ${how}, values and children alike`, async () => {
       const home = people("age int") + pets();
       const space = await workspace(`${home} ${TWO} UPDATE people SET age = 9; INSERT INTO pets VALUES (1, 2)`);
       await space.sync(people());
@@ -67,7 +67,7 @@ describe("shelved data", () => {
     });
   }
 
-  it("that waits for a migration is only offered to strangers", async () => {
+  it("that waits for a migration is only offered to new rows with the old keys", async () => {
     const main = { "1_people": people() };
     const repo = (await repository({})).branch("main", dbmateFiles(main));
     repo.branch("feature", dbmateFiles({ ...main, "2_age": "ALTER TABLE people ADD age int DEFAULT 1;" }));
@@ -127,6 +127,14 @@ describe("shelved data", () => {
       assert.deepEqual(await space.rows("SELECT x::text FROM people ORDER BY id"), [[own], [edit]]);
     });
   }
+
+  it("is not restorable while no partition takes its rows", async () => {
+    const parted = "CREATE TABLE t (id int) PARTITION BY LIST (id); CREATE TABLE one PARTITION OF t FOR VALUES IN (1);";
+    const space = await workspace("CREATE TABLE t (id int); INSERT INTO t VALUES (1), (2), (NULL)");
+    await space.sync(parted, { conflicts: "shelve" });
+    const [{ rows, obstacle }] = await space.shelf();
+    assert.deepEqual([rows, obstacle], [2, "the table's constraints still refuse them"]);
+  });
 
   it("is listed only where it is worth a look, and restorable only where a restore would bring it back", async () => {
     const home = "CREATE TABLE t (id int PRIMARY KEY, token text, price numeric, name text, note text, gone text);";

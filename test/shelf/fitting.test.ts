@@ -26,18 +26,25 @@ describe("filled tables", () => {
     assert.equal(await space.value("SELECT count(*)::int FROM users"), 3);
   });
 
-  it("get values that satisfy checks and foreign keys before any row is set aside", async () => {
-    const teams = "CREATE TABLE teams (id int PRIMARY KEY);";
-    const space = await workspace(`${teams} INSERT INTO teams VALUES (7); ${users()} ${ROWS}`);
+  it("get values that satisfy checks before any row is set aside", async () => {
+    const space = await workspace(users() + ROWS);
     await space.sync(
-      teams +
-        users(`age int NOT NULL CHECK (age > 17), role text NOT NULL CHECK (role IN ('admin', 'guest')), team int NOT NULL REFERENCES teams,
-               email text NOT NULL UNIQUE CHECK (email ~ '^.+@.+$'), code text NOT NULL DEFAULT 'same' UNIQUE, pin text NOT NULL CHECK (length(pin) = 4),
-               starts date NOT NULL, ends date NOT NULL, boss int NOT NULL REFERENCES users, CHECK (starts <= ends)`),
+      users(`age int NOT NULL CHECK (age > 17), role text NOT NULL CHECK (role IN ('admin', 'guest')),
+             email text NOT NULL UNIQUE CHECK (email ~ '^.+@.+$'), code text NOT NULL DEFAULT 'same' UNIQUE, pin text NOT NULL CHECK (length(pin) = 4),
+             starts date NOT NULL, ends date NOT NULL, CHECK (starts <= ends)`),
     );
-    assert.deepEqual(await space.rows("SELECT count(*)::int, min(age), min(role), min(team) FROM users"), [
-      [3, 18, "admin", 7],
-    ]);
+    assert.deepEqual(await space.rows("SELECT count(*)::int, min(age), min(role) FROM users"), [[3, 18, "admin"]]);
+  });
+
+  it("get no parent but the one that the user names", async () => {
+    const teams = "CREATE TABLE teams (id int PRIMARY KEY);";
+    const space = await workspace(`${teams} INSERT INTO teams VALUES (0), (7); ${users()} ${ROWS}`);
+    const model = teams + users("team int NOT NULL REFERENCES teams");
+    const { changes, conflicts } = await space.model(model).review();
+    assert.deepEqual([changes.find(({ fill }) => fill).fill.source, conflicts[0].rows], ["none", 3]);
+    assert.equal((await space.apply()).outcome, "undecided");
+    await space.sync(model, { fills: { "users.team": "7" } });
+    assert.deepEqual(await space.rows("SELECT count(*)::int, min(team) FROM users"), [[3, 7]]);
   });
 
   it("show the fill, take the user's expression, and give NULLs back", async () => {

@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { withDatabase } from "../../src/project/database";
+import { readEntries } from "../../src/shelf/entry";
 import { allRows, closeWorkspaces, workspace } from "../engine/support";
 
 const table = (type, types = "") => `${types} CREATE TABLE t (id int PRIMARY KEY, x ${type});`;
@@ -36,11 +38,9 @@ describe("a change of type", () => {
       const space = await filled(from, values);
       assert.equal(await reloads(space, table(to)), false);
       assert.deepEqual(await texts(space), expected);
-      const labels = await space.rows(
-        "SELECT description FROM pg_description WHERE description LIKE 'lockstep:shelf:%'",
-      );
+      const entries = await withDatabase(space.project, {}, "read", ({ session }) => readEntries(session));
       assert.deepEqual(
-        labels.map(([label]) => JSON.parse(label.slice(15)).rows),
+        entries.map(({ rows }) => rows),
         lost > 0 ? [lost] : [],
       );
       // The text "x" in JSON is no way back to text, but its original is.

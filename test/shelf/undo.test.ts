@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
-import { previewUndo, undo } from "../../src/sync/undo";
+import { listOperations } from "../../src/sync/log";
+import { discardFromShelf, restoreFromShelf } from "../../src/sync/shelf";
+import { previewRedo, previewUndo, redo, undo } from "../../src/sync/undo";
 import { schemaOf } from "../engine/referee";
 import { allRows, closeWorkspaces, problem, workspace } from "../engine/support";
 
@@ -52,6 +54,73 @@ describe("undo", () => {
     assert.deepEqual((await space.review()).renames, []);
   });
 
+  it("redoes a move to a schema that the same sync had made, and remembers it again", async () => {
+    const space = await workspace(HOME + ROWS);
+    const start = await stateOf(space);
+    const moved = `CREATE SCHEMA shop; ${HOME.replaceAll("users", "shop.people")}`;
+    await space.sync(moved, { renames: ["users=shop.people"] });
+    const end = await stateOf(space);
+    for (let round = 0; round < 2; round++) {
+      await undo(space.project, {}, {});
+      assert.deepEqual(await stateOf(space), start);
+      await redo(space.project, {}, {});
+      assert.deepEqual(await stateOf(space), end);
+    }
+    await space.sync(HOME);
+    assert.deepEqual(await stateOf(space), start);
+  });
+
+  it("goes back through 50 syncs, also after undos and redos in between", async function () {
+    this.timeout(300_000);
+    const table = (count) => `CREATE TABLE dials (id int PRIMARY KEY, d${count} int)`;
+    const space = await workspace(`${table(0)}; INSERT INTO dials VALUES (1, 7)`);
+    for (let count = 1; count <= 50; count++) {
+      await space.model(table(count)).apply();
+      if (count % 20 === 0) await undo(space.project, {}, {}).then(() => redo(space.project, {}, {}));
+    }
+    for (let count = 49; count >= 0; count--) {
+      await undo(space.project, {}, {});
+      assert.deepEqual(await space.value("SELECT to_jsonb(d) FROM dials d"), {
+        id: 1,
+        [`d${count}`]: count ? null : 7,
+      });
+    }
+  });
+
+  it("has nothing to redo after new work, and passes over a discard", async () => {
+    const space = await workspace(HOME + ROWS);
+    await space.sync(`${HOME} ALTER TABLE users ADD phone text`);
+    await space.query("UPDATE users SET phone = '555'");
+    await undo(space.project, {}, {});
+    assert.deepEqual((await previewRedo(space.project, {})).titles, ["Add column users.phone"]);
+    await space.sync(`${HOME} ALTER TABLE users ADD fax text`);
+    await discardFromShelf(space.project, ["users.phone"], {});
+    await assert.rejects(redo(space.project, {}, {}), problem("usage", /no sync to redo/));
+    assert.deepEqual((await previewUndo(space.project, {})).titles, ["Add column users.fax"]);
+    await undo(space.project, {}, {});
+    assert.equal(await previewUndo(space.project, {}), null);
+    const { operations } = await listOperations(space.project, {});
+    assert.deepEqual(
+      operations.map(({ kind }) => kind),
+      ["undo", "discard", "apply", "undo", "apply"],
+    );
+  });
+
+  it("takes back a restore from the shelf, and redoes it", async () => {
+    const space = await workspace(HOME + ROWS);
+    await space.sync(HOME.replace("nick text, ", ""));
+    await space.query("ALTER TABLE users ADD nick text; UPDATE users SET nick = 'y' WHERE id = 2");
+    const nicks = async () => (await space.rows("SELECT nick FROM users ORDER BY id")).flat();
+    // The second restore replaces the value that the first one left.
+    const restore = (project) => restoreFromShelf(project, ["users.nick"], {});
+    const seen = [];
+    for (const move of [restore, restore, undo, undo, redo, redo]) {
+      await move(space.project, {}, {});
+      seen.push((await nicks()).join());
+    }
+    assert.deepEqual(seen, ["x,y", "x,x", "x,y", ",y", "x,y", "x,x"]);
+  });
+
   const RESTORES = {
     "values into NULLs": [HOME.replace("nick text, ", ""), "ALTER TABLE users ADD nick text"],
     "values over a default": [
@@ -85,6 +154,10 @@ describe("undo", () => {
       await undo(space.project, {}, {});
       assert.deepEqual(await stateOf(space), start);
       if (!only) assert.deepEqual(await shelf(), shelved);
+      await redo(space.project, {}, {});
+      assert.deepEqual(await stateOf(space), end);
+      await undo(space.project, {}, {});
+      assert.deepEqual(await stateOf(space), start);
       await space.apply({ only });
       assert.deepEqual(await stateOf(space), end);
     });

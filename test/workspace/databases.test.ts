@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { chmodSync } from "node:fs";
 import { join } from "node:path";
 import { Client } from "pg";
-import { findProjects, withPassword } from "../../src/sync/projects";
+import { findProjects, withPassword } from "../../src/project/projects";
 import { folderWith } from "../support/files";
 import { isolateEnvironment, problemOf, repositoryWith, SCHEMA, settings } from "./support";
 
@@ -55,7 +55,7 @@ describe("finding the database", () => {
   });
 
   it("refuses a .env that is no small file, and passes over a folder of that name", async () => {
-    assert.match((await problemOf(urlIn({ ".env": "#".repeat(2 ** 21) }))).message, /at most 1 MB/);
+    assert.match((await problemOf(urlIn({ ".env": "#".repeat(2 ** 21) }))).message, /limit of 1 MB/);
     assert.equal(await urlIn({ ".env/pyvenv.cfg": "" }, { url: URL }), URL);
   });
 
@@ -63,8 +63,7 @@ describe("finding the database", () => {
   const SAME_DATABASE = {
     "a byte-order mark and CRLF": { ".env": `\uFEFFDATABASE_URL=${URL}\r\n` },
     "UTF-16": { ".env": Buffer.from(`\uFEFF${line}`, "utf16le") },
-    "UTF-16, big-endian and unmarked": { ".env": Buffer.from(line, "utf16le").swap16() },
-    "Windows-1252": { ".env": Buffer.from(line, "latin1") },
+    "UTF-16, big-endian": { ".env": Buffer.from(`\uFEFF${line}`, "utf16le").swap16() },
     "variables, defaults and later definitions": {
       ".env":
         "DATABASE_URL=postgres://$U:${P}@${H:-localhost}:${PORT}/${N-${FALLBACK}}\nU=app\nP=secret\nFALLBACK=shop",
@@ -131,14 +130,16 @@ describe("finding the database", () => {
     it(`reads ${name}`, async () => assert.equal(await urlIn(files), URL));
   }
 
-  it("reads each line in its own encoding where a file mixes two", async () => {
-    const lines = [
-      Buffer.from("PGPASSWORD=\x80\xe9\n", "latin1"),
-      Buffer.from("DATABASE_URL=postgres://localhost/café"),
-    ];
-    const { password, database } = new Client(await urlIn({ ".env": Buffer.concat(lines) }));
-    assert.deepEqual([password, database], ["€é", "café"]);
-  });
+  const OTHER_ENCODINGS = {
+    "Windows-1252": Buffer.from(line, "latin1"),
+    "UTF-16 without a byte-order mark": Buffer.from(line, "utf16le").swap16(),
+    "two encodings": Buffer.concat([Buffer.from("PGPASSWORD=\x80\xe9\n", "latin1"), Buffer.from(line)]),
+  };
+  for (const [name, bytes] of Object.entries(OTHER_ENCODINGS)) {
+    it(`refuses a .env in ${name}, and names it`, async () => {
+      assert.match((await problemOf(urlIn({ ".env": bytes }))).message, /\.env .*UTF-8/);
+    });
+  }
 
   it("takes Prisma's ?schema= out of the URL", async () => {
     const { database } = await projectIn({ ".env": `DATABASE_URL=${URL}?schema=billing&sslmode=disable` });

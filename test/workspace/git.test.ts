@@ -1,8 +1,11 @@
 import assert from "node:assert/strict";
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { currentBranch, currentCommit, findRepository } from "../../src/workspace/git";
-import { gitLines } from "../../src/workspace/git-objects";
+import { checkoutsIn, currentBranch, currentCommit, findRepository } from "../../src/git/repository";
+import { knownCommits } from "../../src/git/local-versions";
+import { filesOf, readBlobs, versionsAt } from "../../src/git/trees";
+import { uncommittedFiles } from "../../src/git/work-tree";
+import { Unknown } from "../../src/unknown";
 import { forgetRenames, rememberedRenames, rememberRenames } from "../../src/workspace/renames";
 import { folderWith } from "../support/files";
 import { git, isolateEnvironment, problemOf, repositoryWith, SCHEMA } from "./support";
@@ -20,6 +23,17 @@ describe("the current branch", () => {
     assert.equal(await currentBranch(root), null);
     assert.equal(await currentBranch(folderWith()), null);
   });
+
+  it("has the same earlier ones where git has to be asked, as for a reftable", async () => {
+    const root = repositoryWith(SCHEMA);
+    for (const branch of ["one", "two"]) git(root, "switch", "--create", branch);
+    git(root, "commit", "--allow-empty", "--message", "checkout: moving from a to b");
+    assert.deepEqual(await checkoutsIn(root), ["main", "one"]);
+    mkdirSync(join(root, ".git", "reftable"));
+    assert.deepEqual(await checkoutsIn(root), ["main", "one"]);
+    git(root, "switch", "--orphan", "empty");
+    assert.deepEqual(await checkoutsIn(root), []);
+  });
 });
 
 describe("git", () => {
@@ -29,7 +43,56 @@ describe("git", () => {
     const root = repositoryWith(SCHEMA);
     git(root, "config", "status.showUntrackedFiles", "no");
     writeFileSync(join(root, "new.sql"), "");
-    assert.deepEqual(await gitLines(findRepository(root), ["status", "--porcelain"]), ["?? new.sql"]);
+    assert.deepEqual(await uncommittedFiles(findRepository(root), [root]), [join(root, "new.sql")]);
+  });
+
+  it("says that it failed, where it refuses the repository or is not installed", async () => {
+    const repository = findRepository(repositoryWith(SCHEMA));
+    process.env.GIT_TEST_ASSUME_DIFFERENT_OWNER = "1";
+    const refused = await problemOf(knownCommits(repository));
+    assert.deepEqual([refused.code, /ownership/.test(refused.message)], ["git", true]);
+    process.env.PATH = folderWith();
+    assert.match((await problemOf(knownCommits(repository))).message, /ENOENT/);
+  });
+
+  it("goes by the settings that the user gives it in variables", async () => {
+    const root = repositoryWith(SCHEMA);
+    const head = git(root, "rev-parse", "HEAD");
+    Object.assign(process.env, { GIT_TEST_ASSUME_DIFFERENT_OWNER: "1", GIT_CONFIG_COUNT: "2", PAGER: "less" });
+    Object.assign(process.env, { GIT_CONFIG_KEY_0: "credential.helper", GIT_CONFIG_VALUE_0: "cache" });
+    Object.assign(process.env, { GIT_CONFIG_KEY_1: "core.abbrev", GIT_CONFIG_VALUE_1: "9" });
+    Object.assign(process.env, { GIT_CONFIG_PARAMETERS: "'core.editor'='vi'", GIT_SSH_COMMAND: "ssh -q" });
+    process.env.GIT_CONFIG_GLOBAL = join(folderWith({ config: "[safe]\ndirectory = *\n" }), "config");
+    assert.deepEqual(await knownCommits(findRepository(root)), [head]);
+  });
+
+  it("has no commits before the first, and finds the new files of every stash", async () => {
+    const root = folderWith();
+    git(root, "init");
+    const repository = findRepository(root);
+    assert.deepEqual(await knownCommits(repository), []);
+    git(root, "commit", "--allow-empty", "--message", "Start");
+    for (const text of ["older", "newer"]) {
+      writeFileSync(join(root, "new.sql"), text);
+      git(root, "stash", "--include-untracked");
+    }
+    const versions = await versionsAt(repository, await knownCommits(repository), join(root, "new.sql"));
+    const contents = await readBlobs(
+      repository,
+      versions.flatMap((version) => version?.id ?? []),
+    );
+    assert.deepEqual([...contents.values()].map(String), ["newer", "older"]);
+  });
+
+  it("gives a blob's own bytes, and knows that it does not know one that is too large or not fetched", async () => {
+    const bytes = Buffer.from([0xff, 0, 0x0a]);
+    const repository = findRepository(repositoryWith({ a: bytes, b: "too large", c: "" }));
+    const blobs = [...(await filesOf(repository, "HEAD")).map(({ blob }) => blob), "1".repeat(40)];
+    const contents = await readBlobs(repository, blobs, 3);
+    assert.deepEqual(
+      blobs.map((blob) => (contents.get(blob) instanceof Unknown ? "unknown" : contents.get(blob))),
+      [bytes, "unknown", Buffer.alloc(0), "unknown"],
+    );
   });
 
   it("answers for the worktree that it is asked about, also inside another's hook", async () => {

@@ -10,8 +10,8 @@ import {
   protect,
   revokeConsents,
   unprotect,
-} from "../../src/sync/guard";
-import { findProjects } from "../../src/sync/projects";
+} from "../../src/project/guard";
+import { findProjects } from "../../src/project/projects";
 import { folderWith } from "../support/files";
 import { git, isolateEnvironment, problemOf, repositoryWith, SCHEMA, settings } from "./support";
 
@@ -60,7 +60,8 @@ describe("consent for a host", () => {
     "PGHOST in .env": { ...settings({ url: "postgres:///shop" }), ".env": "PGHOST=db.invalid" },
     "the scratch server": settings({ url: LOCAL, scratchUrl: REMOTE }),
     "a Compose port on another address": {
-      "compose.yaml": "services: {db: {image: postgres, ports: ['192.0.2.1:6001:5432']}}",
+      "compose.yaml":
+        "services: {db: {image: postgres, ports: ['192.0.2.1:6001:5432'], environment: {POSTGRES_DB: shop}}}",
     },
   };
   for (const [name, files] of Object.entries(ELSEWHERE)) {

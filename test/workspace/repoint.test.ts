@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { chmodSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { findProjects } from "../../src/sync/projects";
+import { findProjects } from "../../src/project/projects";
 import { repointing } from "../../src/workspace/repoint";
 import { writeFiles } from "../support/files";
 import { git, isolateEnvironment, repositoryWith, SCHEMA } from "./support";

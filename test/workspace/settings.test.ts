@@ -1,16 +1,16 @@
 import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import schema from "../../lockstep.schema.json";
-import { findProjects, surveyFolder } from "../../src/sync/projects";
+import { findProjects, surveyFolder } from "../../src/project/projects";
 import {
   addIgnorePatterns,
   databaseCandidates,
   modelCandidates,
   typedDatabase,
   writeSetup,
-} from "../../src/sync/setup";
-import { Settings } from "../../src/workspace/settings-format";
+} from "../../src/project/setup";
 import { folderWith } from "../support/files";
 import { isolateEnvironment, problemOf, repositoryWith, SCHEMA, settings } from "./support";
 
@@ -90,17 +90,9 @@ describe("lockstep.json", () => {
     });
   }
 
-  it("has a JSON schema with the same keys", () => {
-    const keys = (object) => Object.keys(object).sort();
-    const objectIn = (optional) => optional.wrapped.pipe.find(({ entries }) => entries).entries;
-    const { model, projects } = Settings.entries;
-    assert.deepEqual(keys(schema.properties), keys(Settings.entries));
-    assert.deepEqual(keys(schema.properties.projects.items.properties), keys(projects.wrapped.item.entries));
-    assert.deepEqual(keys(schema.definitions.model.anyOf[1].properties), keys(objectIn(model)));
-    assert.deepEqual(
-      keys(schema.definitions.migrations.anyOf[1].properties),
-      keys(objectIn(objectIn(model).migrations)),
-    );
+  it("has the JSON schema that `npm run schema` writes", () => {
+    const printed = execFileSync(process.execPath, ["--import", "tsx", "scripts/settings-schema.ts"]);
+    assert.deepEqual(schema, JSON.parse(printed.toString()));
   });
 
   it("gains an ignore pattern once, and keeps its comments", async () => {

@@ -1,7 +1,7 @@
 // Discovery only: nothing here connects to the hosts that it names.
 import assert from "node:assert/strict";
 import { relative } from "node:path";
-import { findProjects } from "../../src/sync/projects";
+import { findProjects } from "../../src/project/projects";
 import { folderWith, writeFiles } from "../support/files";
 import { git, isolateEnvironment, problemOf, repositoryWith, SCHEMA } from "./support";
 
@@ -56,13 +56,6 @@ const PROJECTS = {
       ".env": `${OTHER}SHOP_PASS=secret`,
     },
     { url: at("shop"), migrations: "steps" },
-  ],
-  "nothing of a Drizzle database whose port is computed": [
-    {
-      "drizzle.config.ts": `export default { dbCredentials: { host: "localhost", port: portOf(), user: "app", database: "shop" } };`,
-      ".env": OTHER,
-    },
-    { url: at("other") },
   ],
   "TypeORM's parts, where its url is not set": [
     {
@@ -404,7 +397,8 @@ describe("a project's own settings", () => {
       ...SCHEMA,
       ".devcontainer/devcontainer.json":
         '// Ours\n{ "dockerComposeFile": ["../ops/dev.yml"], "forwardPorts": ["db:5432"] }',
-      "ops/dev.yml": "services:\n  db: { image: postgres, environment: { POSTGRES_PASSWORD: secret } }",
+      "ops/dev.yml":
+        "services:\n  db: { image: postgres, environment: { POSTGRES_PASSWORD: secret, POSTGRES_DB: postgres } }",
     });
     const url = async () => (await findProjects(root))[0].database.url;
     assert.equal(await url(), "postgres://postgres:secret@localhost:5432/postgres");

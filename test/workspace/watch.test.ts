@@ -3,9 +3,9 @@ import { createHook } from "node:async_hooks";
 import fs, { existsSync, readFileSync, renameSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { surveyFolder } from "../../src/sync/projects";
-import { watchFolder } from "../../src/sync/watch";
-import { currentBranch } from "../../src/workspace/git";
+import { surveyFolder } from "../../src/project/projects";
+import { watchFolder } from "../../src/project/watch";
+import { currentBranch } from "../../src/git/repository";
 import { folderWith, writeFiles } from "../support/files";
 import { commit, git, isolateEnvironment, repositoryWith, settings } from "./support";
 

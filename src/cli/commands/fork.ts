@@ -2,14 +2,15 @@ import { UserError } from "../../errors";
 import { editLines, type Fork, type ForkPlan } from "../../protocol/fork";
 import { counted } from "../../protocol/wording";
 import { apply } from "../../sync/apply";
-import { fork, planFork } from "../../sync/fork/fork";
-import { dropFork, listForks, noSuchFork } from "../../sync/fork/manage";
+import { fork, planFork } from "../../fork/fork";
+import { dropFork, listForks, noSuchFork } from "../../fork/manage";
 import { status } from "../../sync/status";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
 import { choicesOf, type ChoiceOptions } from "../options";
 import { localTime, sizeOf, styled, table, type Line } from "../text";
-import { report, stopForConflicts, warningLines } from "../views/outcome";
+import { report, stopForConflicts } from "../views/outcome";
+import { warningLines } from "../views/warnings";
 import { appliedLines, askAndApply } from "./apply";
 
 export async function forkCommand(context: Context, asked: ChoiceOptions & { name?: string }): Promise<ExitCode> {

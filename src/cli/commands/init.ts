@@ -1,12 +1,12 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { UserError } from "../../errors";
-import { modelAt } from "../../sync/sites";
-import { pickDatabase, pickModel, typedDatabase, writeSetup } from "../../sync/setup";
+import { modelAt } from "../../project/sites";
+import { pickDatabase, pickModel, typedDatabase, writeSetup } from "../../project/setup";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
 import { styled } from "../text";
-import { warningLines } from "../views/outcome";
+import { warningLines } from "../views/warnings";
 
 export async function initCommand(context: Context): Promise<ExitCode> {
   const { options, terminal, pick } = context;

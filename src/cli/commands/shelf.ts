@@ -1,14 +1,15 @@
 import { UserError } from "../../errors";
 import type { Project } from "../../protocol/project";
 import type { ShelfItem } from "../../protocol/review";
-import { checkAccess } from "../../sync/guard";
+import { checkWritable } from "../../project/server-consents";
 import { discardFromShelf, restoreFromShelf } from "../../sync/shelf";
 import { listShelf } from "../../sync/shelf-items";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
 import { counted, withCommas } from "../../protocol/wording";
 import { localTime, sizeOf, styled, table, type Line } from "../text";
-import { report, warningLines } from "../views/outcome";
+import { report } from "../views/outcome";
+import { warningLines } from "../views/warnings";
 
 export interface Selection {
   readonly ids: readonly string[];
@@ -80,8 +81,8 @@ async function selectedItems(
     throw new UserError("usage", ways.length > 1 ? `Both ${ways[0]} and ${ways[1]} are given.` : "No item is named.", {
       cure,
     });
-  await checkAccess(project, run, "write");
-  const { items } = await listShelf(project, run, { withClaims: unclaimed });
+  await checkWritable(project, run);
+  const { items } = await listShelf(project, run, { withClaims: unclaimed, needsClaims: true });
   const isNamed = ({ id, object }: ShelfItem, name: string): boolean =>
     [id, object].includes(name) || object === `public.${name}`;
   const unknown = ids.find((name) => !items.some((item) => isNamed(item, name)));

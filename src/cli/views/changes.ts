@@ -1,7 +1,8 @@
 import type { Applied, RenameSuggestion, Review, ReviewedChange, Status } from "../../protocol/review";
 import { counted, FORK_HINT } from "../../protocol/wording";
 import { shellWord, styled, type Line, type Span } from "../text";
-import { conflictLines, warningLines } from "./outcome";
+import { conflictLines } from "./outcome";
+import { warningLines } from "./warnings";
 
 const BRIEF_LIMIT = 20;
 
@@ -73,15 +74,18 @@ export function dependencyLines(
   ]);
 }
 
-function headline({ database, model, branch, changes }: Status): Line {
+function headline({ database, model, branch, changes, unsynced }: Status): Line {
   const count = pendingOf(changes).length;
   const source = `${model}${branch ? ` on ${branch}` : ""}`;
+  if (count === 0 && unsynced.length > 0)
+    return [styled("yellow", "Not in sync: "), `an apply cannot bring ${database} in step with ${source}.`];
   if (count === 0) return [styled("green", "In sync: "), `${database} matches ${source}.`];
   return [styled("bold", counted(count, "change")), ` to bring ${database} in step with ${source}.`];
 }
 
 function changeLines({ action, title, id, effects, fill, warnings }: ReviewedChange): Line[] {
-  const filled = fill && `existing rows get ${fill.expression}`;
+  const filled =
+    fill && (fill.source === "none" ? "existing rows have no value" : `existing rows get ${fill.expression}`);
   const hint = fill && fill.source !== "user" ? ` (to choose: --fill ${shellWord(`${fill.column}=EXPRESSION`)})` : "";
   return [
     ["  ", SIGNS[action], ` ${title}  `, styled("dim", id)],
@@ -95,8 +99,9 @@ function suggestionLine({ from, to }: RenameSuggestion): Line {
   return ["  ", styled("cyan", `--rename ${shellWord(`${from}=${to}`)}`)];
 }
 
-export function remarkLines({ notCompared = [], notes = [], isEmpty }: Partial<Status>): Line[] {
+export function remarkLines({ unsynced = [], notCompared = [], notes = [], isEmpty }: Partial<Status>): Line[] {
   return [
+    ...unsynced.map(({ reason, cure }) => [styled("yellow", "not in sync: "), `${reason} ${cure}`]),
     ...(isEmpty ? ['The database is empty: "lockstep apply" builds it.'] : []),
     ...notCompared.map((what) => [styled("yellow", "not compared: "), what]),
     ...notes.map((note) => [styled("dim", "note: "), note]),

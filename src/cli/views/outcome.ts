@@ -2,21 +2,45 @@ import type { Applied, ApplyResult, Conflict } from "../../protocol/review";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
 import { counted } from "../../protocol/wording";
-import { styled, table, type Line } from "../text";
+import { shellWord, styled, table, type Line } from "../text";
+import { warningLines } from "./warnings";
 
 const MAX_CELL_LENGTH = 40;
 
 /** Tells how an apply, an undo or a restore ended. `lines` is the account of one that went through. */
-export function report(context: Context, result: ApplyResult, lines: (applied: Applied) => Line[]): ExitCode {
+export function report(
+  context: Context,
+  result: ApplyResult,
+  lines: (applied: Applied) => Line[],
+  hasFillOption = false,
+): ExitCode {
   const { options, terminal } = context;
   if (options.json) terminal.printJson(result);
   else if (result.outcome === "undecided") terminal.print(conflictLines(result.conflicts));
   else terminal.print([...lines(result), ...result.data, ...warningLines(result.warnings)]);
-  return result.outcome === "undecided" ? stopForConflicts(context) : EXIT.done;
+  return result.outcome === "undecided" ? stopForConflicts(context, result.conflicts, hasFillOption) : EXIT.done;
 }
 
-export function stopForConflicts({ terminal }: Context): ExitCode {
-  terminal.warn(["Nothing was changed. Mend those rows, or pass --conflicts shelve to set them aside until they fit."]);
+/** `hasFillOption` says whether the command has `--fill` and `--rename`. */
+export function stopForConflicts(
+  { terminal }: Context,
+  conflicts: readonly Conflict[] = [],
+  hasFillOption = false,
+): ExitCode {
+  const lost = conflicts.filter(({ lostColumn }) => lostColumn);
+  const fills = lost.flatMap(({ lostColumn, takesNoFill }) =>
+    hasFillOption && !takesNoFill ? `--fill ${shellWord(`${lostColumn}=EXPRESSION`)}` : [],
+  );
+  const ofUnfillable =
+    "Put the missing values back by hand, or pass --conflicts shelve to accept the default or a neutral value.";
+  const ofValues = `If a column was renamed, pass --rename OLD=NEW. Otherwise give the values with ${fills.join(" ")}, or pass --conflicts shelve to accept the default or a neutral value.`;
+  const ofRows = "Mend those rows, or pass --conflicts shelve to set them aside until they fit.";
+  const ways = [
+    ...(fills.length > 0 ? [ofValues] : []),
+    ...(fills.length < lost.length ? [ofUnfillable] : []),
+    ...(lost.length === 0 || lost.length < conflicts.length ? [ofRows] : []),
+  ];
+  terminal.warn([`Nothing was changed. ${ways.join(" ")}`]);
   return EXIT.undecided;
 }
 
@@ -34,10 +58,6 @@ export function conflictLines(conflicts: readonly Conflict[]): Line[] {
       ? [styled("dim", `    and ${counted(rows - sample.rows.length, "more row")}`)]
       : []),
   ]);
-}
-
-export function warningLines(warnings: readonly string[], indent = ""): Line[] {
-  return warnings.map((warning) => [indent, styled("yellow", "warning: "), warning]);
 }
 
 export function cellOf(value: string | null): string {

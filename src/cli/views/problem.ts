@@ -2,6 +2,7 @@ import { relative } from "node:path";
 import { inspect } from "node:util";
 import { withLoginsMasked } from "../../protocol/logins";
 import type { Problem, SourceLocation } from "../../protocol/problem";
+import { withSecretsMasked } from "../../secrets";
 import { styled, type Line } from "../text";
 
 export function problemLines({ message, cure, location }: Problem): Line[] {
@@ -23,8 +24,11 @@ export function bugLines(error: unknown, version: string): Line[] {
 
 /** Only stacks: an error's other properties may hold a connection's settings. */
 function traceOf(error: unknown): string[] {
-  if (!(error instanceof Error)) return linesOf(inspect(error));
-  return [...linesOf(error.stack ?? error.message), ...(error.cause ? ["Caused by:", ...traceOf(error.cause)] : [])];
+  if (!(error instanceof Error)) return linesOf(withSecretsMasked(inspect(error)));
+  return [
+    ...linesOf(withSecretsMasked(error.stack ?? error.message)),
+    ...(error.cause ? ["Caused by:", ...traceOf(error.cause)] : []),
+  ];
 }
 
 function placeOf({ file, line, column }: SourceLocation): string {

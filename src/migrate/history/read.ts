@@ -1,5 +1,6 @@
 import { keyOf, readRows, type ExpectedHistory } from "../../model/migrations/history-tables";
-import type { HistoryEntry, HistoryFormat, Row } from "../../model/migrations/tool";
+import type { HistoryEntry, HistoryFormat } from "../../model/migrations/tool";
+import type { Row } from "../../model/migrations/row";
 import { qualified } from "../../postgres/quote";
 import type { Session } from "../../postgres/session";
 import { HISTORY_FORMATS } from "../../tools";
@@ -14,7 +15,7 @@ export interface Expected extends ExpectedHistory {
 
 /**
  * - `edited`: recorded with another checksum.
- * - `uncertain`: all that speaks for it is a newer version, and that belongs to another branch.
+ * - `uncertain`: all that speaks for it is a newer version that belongs to another branch, or a row under another key.
  */
 export type Standing = "recorded" | "edited" | "uncertain" | "missing";
 
@@ -42,7 +43,10 @@ export async function readHistory(session: Session, expected: Expected): Promise
   const table = qualified(expected.table.schema, expected.table.name);
   const columns = (await session.rows<{ name: string }>(COLUMNS, [table])).map(({ name }) => name);
   const stored = columns.length > 0 ? await readRows(session, table, format) : [];
-  const rows = format.onlyHeads ? withAncestors(stored, expected, format) : stored;
+  const identified = identifiedAmong(stored, expected, format);
+  const rows = format.onlyHeads ? withAncestors(stored, expected, format) : identified;
+  // An older table has no place for the key, and the tool fills that in when it upgrades the table.
+  const misnamed = new Set(identified.filter((row, at) => row !== stored[at] && hasKeyColumns(format, stored[at])));
 
   const stateOf = (row: Row): string => format.stateOf?.(row, rows) ?? "applied";
   const applied = new Map(rows.filter((row) => stateOf(row) === "applied").map((row) => [keyOf(format, row), row]));
@@ -54,13 +58,52 @@ export async function readHistory(session: Session, expected: Expected): Promise
 
   const standingOf = (entry: HistoryEntry): Standing => {
     const own = applied.get(keyOf(format, entry.row));
-    if (own) return hasChecksum(format, own, entry) ? "recorded" : "edited";
+    if (own && !hasChecksum(format, own, entry)) return "edited";
+    if (own) return misnamed.has(own) ? "uncertain" : "recorded";
     const cover = format.covers && rows.find((row) => format.covers?.(row, entry.row));
     if (!cover) return "missing";
     return stale.includes(cover) ? "uncertain" : "recorded";
   };
   const standings = new Map(expected.entries.map((entry) => [entry.name, standingOf(entry)]));
   return { expected, format, table, columns, rows, standings, stale };
+}
+
+const hasKeyColumns = ({ key }: HistoryFormat, row: Row = {}): boolean => key.every((column) => column in row);
+
+function withKeyOf({ key }: HistoryFormat, row: Row, other: Row): Row {
+  return { ...row, ...Object.fromEntries(key.map((column) => [column, other[column] ?? null])) };
+}
+
+/** Each row under the key of the migration that it is about. */
+function identifiedAmong(stored: readonly Row[], { entries }: Expected, format: HistoryFormat): readonly Row[] {
+  if (!format.identify) return stored;
+  const wanted = new Set(entries.map(({ row }) => keyOf(format, row)));
+  const taken = new Set(stored.map((row) => keyOf(format, row)));
+  let free = entries.map(({ row }) => row).filter((row) => !taken.has(keyOf(format, row)));
+  return stored.map((row) => {
+    const migration = wanted.has(keyOf(format, row)) ? undefined : format.identify?.(row, free);
+    if (migration) free = free.filter((other) => other !== migration);
+    if (migration) return withKeyOf(format, row, migration);
+    // Rows with no key at all must still be told apart.
+    return keyOf(format, row) ? row : { ...row, [format.key[0] ?? ""]: `row ${row[format.rowId ?? ""]}` };
+  });
+}
+
+/**
+ * Migrations from Lockstep's own record or from git, each with its row as the table has it now. A baseline that the branch lacks is
+ * left out: its row stays, and stands for the branch's migrations.
+ */
+export function asRecorded<T extends { readonly row: Row }>(noted: readonly T[], history: History | undefined): T[] {
+  if (!history) return [...noted];
+  const { format, rows, expected } = history;
+  const keys = new Set(rows.map((row) => keyOf(format, row)));
+  const wanted = new Set(expected.entries.map(({ row }) => keyOf(format, row)));
+  return noted.flatMap((each) => {
+    const key = keyOf(format, each.row);
+    if (!keys.has(key)) return { ...each, row: format.identify?.(each.row, rows) ?? each.row };
+    const own = wanted.has(key) ? undefined : rows.findLast((row) => keyOf(format, row) === key);
+    return own && format.stateOf?.(own, rows) === "foreign" && format.covers?.(own, own) ? [] : each;
+  });
 }
 
 function withAncestors(heads: readonly Row[], { entries, others = [] }: Expected, format: HistoryFormat): Row[] {

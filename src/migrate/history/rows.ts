@@ -5,16 +5,18 @@ import { createTable } from "../../model/migrations/history-tables";
 import { ident } from "../../postgres/quote";
 import { attempt } from "../../postgres/savepoint";
 import type { Session } from "../../postgres/session";
-import { mendingSql, type Mending } from "./mend";
+import { movePastKeys, sequencesOf } from "../../rows/sequences";
+import { repairSql, type Repair } from "./repair";
 import { readHistory, type History } from "./read";
 
-export const Mended = v.object({
+/** What a sync did to a history table. Each row is JSON. */
+export const HistoryChange = v.object({
   table: v.string(),
   isNew: v.boolean(),
   added: v.array(v.string()),
   removed: v.array(v.string()),
 });
-export type Mended = v.InferOutput<typeof Mended>;
+export type HistoryChange = v.InferOutput<typeof HistoryChange>;
 
 /** A migration that only changes rows leaves no sign in the catalogs that the tool has just run it. */
 export async function requireUnchanged(session: Session, { expected, rows, table, columns }: History): Promise<void> {
@@ -34,11 +36,11 @@ export async function makeTable(session: Session, { format, expected, columns }:
   await session.run(createTable(format, expected.table));
 }
 
-export async function mend(session: Session, compared: History, mending: Mending): Promise<void> {
+export async function repairHistory(session: Session, compared: History, repair: Repair): Promise<void> {
   const { table } = compared;
   // A migration or the engine may have just made the table.
   const history = await readHistory(session, compared.expected);
-  const statements = mendingSql(history, mending);
+  const statements = repairSql(history, repair);
   if (statements.length === 0) return;
   const { refusal } = await attempt(session, () => session.run(statements.join(";\n")));
   if (refusal) {
@@ -49,37 +51,50 @@ export async function mend(session: Session, compared: History, mending: Mending
   }
 }
 
-/** Returns a function that tells how the table has changed since, whoever has written it. */
-export async function noteRows(
-  session: Session,
-  { table, columns, expected }: History,
-): Promise<() => Promise<Mended[]>> {
-  const isNew = columns.length === 0;
-  const before = isNew ? [] : await rowsAsJson(session, table);
-  const beyond = (rows: readonly string[], others: ReadonlySet<string>): string[] =>
-    rows.filter((row) => !others.has(row));
-  return async () => {
-    const after = (await readHistory(session, expected)).columns.length > 0 ? await rowsAsJson(session, table) : [];
-    const [added, removed] = [beyond(after, new Set(before)), beyond(before, new Set(after))];
-    return added.length + removed.length > 0 ? [{ table, isNew, added, removed }] : [];
-  };
+/** Each as JSON. Undefined where the table does not exist. */
+export async function rowsOf(session: Session, table: string): Promise<string[] | undefined> {
+  if ((await oidOf(session, table)) === null) return undefined;
+  const rows = await session.rows<{ row: string }>(`SELECT to_jsonb(t.*)::text AS row FROM ${table} t`);
+  return rows.map(({ row }) => row);
 }
 
-export async function unmend(session: Session, { table, isNew, added, removed }: Mended): Promise<void> {
-  const { exists } = await session.row<{ exists: boolean }>("SELECT to_regclass($1) IS NOT NULL AS exists", [table]);
-  if (!exists) return;
-  await session.rows(`DELETE FROM ${table} t WHERE to_jsonb(t.*) = ANY ($1::jsonb[])`, [added]);
+/** How the table differs from the rows that it had, whoever has written it. */
+export async function changeSince(
+  session: Session,
+  table: string,
+  earlier: readonly string[] | undefined,
+): Promise<HistoryChange[]> {
+  const before = new Set(earlier);
+  const after = new Set(await rowsOf(session, table));
+  const added = [...after].filter((row) => !before.has(row));
+  const removed = [...before].filter((row) => !after.has(row));
+  return added.length + removed.length > 0 ? [{ table, isNew: earlier === undefined, added, removed }] : [];
+}
+
+export async function removeAddedRows(session: Session, { table, isNew, added }: HistoryChange): Promise<void> {
+  if (added.length === 0) return;
+  const deletion = `DELETE FROM ${table} t WHERE to_jsonb(t.*) = ANY ($1::jsonb[]) RETURNING 1`;
+  const deleted = (await oidOf(session, table)) === null ? [] : await session.rows(deletion, [added]);
+  if (deleted.length < added.length) {
+    const message = `${table} no longer has the rows that that sync wrote, so it cannot be undone. Nothing was changed.`;
+    throw new UserError("cannot-apply", message, { cure: "Check out the branch that you want, and sync to it." });
+  }
+  // Left to the engine, the position of its sequence would end up on the shelf.
+  if (isNew && (await rowsOf(session, table))?.length === 0)
+    await attempt(session, () => session.run(`DROP TABLE ${table}`));
+}
+
+/** Call it once the schema is the earlier one, which has the table. */
+export async function restoreRemovedRows(session: Session, { table, removed }: HistoryChange): Promise<void> {
+  const oid = removed.length > 0 ? await oidOf(session, table) : null;
+  if (oid === null) return;
   await session.rows(
     `INSERT INTO ${table} OVERRIDING SYSTEM VALUE SELECT * FROM jsonb_populate_recordset(NULL::${table}, $1) ON CONFLICT DO NOTHING`,
     [`[${removed.join()}]`],
   );
-  // Left to the engine, the position of its sequence would end up on the shelf.
-  if (isNew && (await rowsAsJson(session, table)).length === 0)
-    await attempt(session, () => session.run(`DROP TABLE ${table}`));
+  for (const sequence of await sequencesOf(session, [oid])) await movePastKeys(session, sequence);
 }
 
-async function rowsAsJson(session: Session, table: string): Promise<string[]> {
-  return (await session.rows<{ row: string }>(`SELECT to_jsonb(t.*)::text AS row FROM ${table} t`)).map(
-    ({ row }) => row,
-  );
+async function oidOf(session: Session, table: string): Promise<number | null> {
+  return (await session.row<{ oid: number | null }>("SELECT to_regclass($1)::oid AS oid", [table])).oid;
 }

@@ -1,6 +1,7 @@
 // A journal is what one migration did to data, in order. Each event has the names of its own moment, so it is taken
-// back after all later ones. Rows stay on the server: on the shelf if the migration destroyed them, else out of sight.
+// back after all later ones. Its rows are in the store: on the shelf if the migration destroyed them, else out of sight.
 import * as v from "valibot";
+import { SequenceMove } from "../../rows/sequences";
 import { RowsEntry, ValuesEntry, type TableEntry } from "../../shelf/entry";
 import { ValueType } from "../../shelf/value-type";
 
@@ -8,35 +9,59 @@ export const Values = v.object({ ...ValuesEntry.entries, oid: v.number() });
 export const Rows = v.object({ ...RowsEntry.entries, oid: v.number() });
 export const Rename = v.object({ kind: v.picklist(["table", "column", "label"]), from: v.string(), to: v.string() });
 
-export const Position = v.object({ position: v.pipe(v.string(), v.regex(/^-?\d+$/)), called: v.boolean() });
-export type Position = v.InferOutput<typeof Position>;
-export const SequenceMove = v.object({ name: v.string(), before: Position, after: Position });
-export type SequenceMove = v.InferOutput<typeof SequenceMove>;
-
 const Names = v.array(v.string());
-const OF_TABLE = { table: v.string(), tableOid: v.number() };
+const Place = v.object({
+  table: v.string(),
+  tableOid: v.number(),
+  /** The table's and its columns' numbers in the catalog. They hold until the database is restored from a dump once more. */
+  numbers: v.optional(
+    v.object({
+      restores: v.number(),
+      relation: v.number(),
+      columns: v.array(v.object({ column: v.string(), number: v.number() })),
+    }),
+  ),
+});
+export type Place = v.InferOutput<typeof Place>;
+const OF_TABLE = Place.entries;
 const OF_COLUMN = { ...OF_TABLE, column: v.string() };
 /** The columns that tell the rows apart. Unless they are unique, equal rows are numbered. */
 const KEYED = { key: Names, unique: v.boolean() };
 
-export const Inserted = v.object({
-  kind: v.literal("inserted"),
-  ...OF_TABLE,
-  key: Names,
+/** A column's values have another meaning from then on: all of them, or only `to`, which took the place of others. */
+const Conversion = v.object({ to: v.optional(v.string()) });
+export type Conversion = v.InferOutput<typeof Conversion>;
+
+/** What an update made of the rows of a table without a key. */
+const Became = v.object({
+  /** One for each old row, in their order. The rows that the statement spared follow, so that none is taken for another. */
   rows: Rows,
-  statement: v.string(),
-  /** The columns that would get other values in another run, and those of them that a sequence numbers. */
-  varying: Names,
-  numbered: Names,
+  columns: v.array(v.object({ column: v.string(), conversion: v.optional(Conversion) })),
 });
-export type Inserted = v.InferOutput<typeof Inserted>;
+export type Became = v.InferOutput<typeof Became>;
+
+/** Values of the shelf's item `of`, whose key is `columns`, once more under a key that their table has got since. */
+const Link = v.object({ of: v.number(), columns: Names, values: Values });
+export type Link = v.InferOutput<typeof Link>;
 
 export const Event = v.variant("kind", [
-  v.object({ kind: v.literal("renamed"), renames: v.array(Rename) }),
+  v.object({
+    kind: v.literal("renamed"),
+    renames: v.array(Rename),
+    /** The tables that kept their names while their columns got others. */
+    places: v.optional(v.array(Place)),
+  }),
   v.object({ kind: v.literal("created"), ...OF_TABLE }),
   v.object({ kind: v.literal("dropped"), ...OF_TABLE, columns: RowsEntry.entries.columns, rows: v.optional(Rows) }),
   v.object({ kind: v.literal("added"), ...OF_COLUMN }),
-  v.object({ kind: v.literal("removed"), ...OF_COLUMN, type: ValueType, values: v.optional(Values) }),
+  v.object({
+    kind: v.literal("removed"),
+    ...OF_COLUMN,
+    type: ValueType,
+    values: v.optional(Values),
+    /** For a serial column: the last number that its sequence had given. */
+    lastNumber: v.optional(v.pipe(v.string(), v.regex(/^-?\d+$/))),
+  }),
   v.object({
     kind: v.literal("retyped"),
     ...OF_COLUMN,
@@ -45,21 +70,27 @@ export const Event = v.variant("kind", [
     to: v.string(),
     /** Whether values came out otherwise than a cast through text gives them. */
     computes: v.boolean(),
+    conversion: v.optional(Conversion),
     values: v.optional(Values),
   }),
   v.object({
     kind: v.literal("updated"),
     ...OF_TABLE,
     key: Names,
-    statement: v.string(),
-    /** The columns that the statement may have read. */
-    inputs: Names,
-    columns: v.array(v.object({ column: v.string(), varies: v.boolean(), values: v.optional(Values) })),
+    columns: v.array(
+      v.object({
+        column: v.string(),
+        values: v.optional(Values),
+        conversion: v.optional(Conversion),
+        /** For a conversion: the values that it left as they were. */
+        spared: v.optional(Values),
+      }),
+    ),
   }),
-  v.object({ kind: v.literal("deleted"), ...OF_TABLE, key: Names, rows: Rows }),
-  Inserted,
-  /** A statement gave one of the migration's own columns values that another run would not give again. */
-  v.object({ kind: v.literal("varied"), ...OF_COLUMN, ...KEYED, statement: v.string(), inputs: Names }),
+  v.object({ kind: v.literal("deleted"), ...OF_TABLE, key: Names, rows: Rows, became: v.optional(Became) }),
+  v.object({ kind: v.literal("inserted"), ...OF_TABLE, key: Names, rows: Rows }),
+  /** A function gave a new column its values, so another run may give others. */
+  v.object({ kind: v.literal("varied"), ...OF_COLUMN }),
   v.object({ kind: v.literal("counted"), moves: v.array(SequenceMove) }),
   /** What the migration left in a column that it added: `values`, or else `everywhere` in every row. */
   v.object({
@@ -68,6 +99,8 @@ export const Event = v.variant("kind", [
     ...KEYED,
     values: v.optional(Values),
     everywhere: v.nullable(v.string()),
+    /** For a new key: what was dropped or converted while the table had none. */
+    links: v.optional(v.array(Link)),
   }),
   /** What the migration left in a table that it created. */
   v.object({ kind: v.literal("seeded"), ...OF_TABLE, key: Names, rows: v.optional(Rows) }),

@@ -8,11 +8,19 @@ import type { Settings } from "../settings";
 import type { Event } from "./events";
 import { assignmentsOf, nameOfRelation, reachOf, type Reach } from "./reach";
 import { pairEvents, rowEvents, updateEvents, type Subject } from "./row-events";
-import { movesSince, readPositions, sequencesOf, setPosition } from "./sequences";
-import { alterEvents, computedBy, copy, droppedEvent, namingEvents, programEvents, reshapings } from "./shape-events";
+import { movesSince, readPositions, sequencesOf, setPosition } from "../../rows/sequences";
+import {
+  alterEvents,
+  computedBy,
+  copy,
+  droppedEvent,
+  lastNumbersOf,
+  namingEvents,
+  programEvents,
+  reshapings,
+} from "./shape-events";
 import type { Reshaping } from "./shape-events";
-import { fieldsNamed, holdStill, readTables, storedFields, type Table } from "./tables";
-import { varyingInInsert } from "./varying";
+import { fieldsNamed, holdStill, readTables, storedFields, type Table } from "../../rows/tables";
 import { NOTED, OPERATIONS, Watch, type Operation } from "./watch";
 
 export interface Observation extends Omit<Subject, "reach"> {
@@ -76,10 +84,11 @@ async function observeShapes(observation: Observation, tree: Node): Promise<Even
   }
   if (copied.length > 0) await settings.ours();
   for (const { before, after, lost } of copied) await copy(session, before, lost, !after);
+  const lastNumbers = await lastNumbersOf(session, doomed);
 
   await execute();
   const after = await readTables(session, which);
-  const subject = { ...observation, reach: { tables: [], code: statement.text, isDirect: true } };
+  const subject = { ...observation, lastNumbers, reach: { tables: [], code: statement.text, isDirect: true } };
   const all = reshapings(before, after, computed);
   const events: Event[] = [];
   if (amend || all.some(({ after, lost }) => !after || lost.length > 0)) await settings.ours();
@@ -89,7 +98,7 @@ async function observeShapes(observation: Observation, tree: Node): Promise<Even
     else if (lost.length > 0) events.push(...(await alterEvents(subject, { before, after, lost })));
   }
   if (copied.length > 0) await session.run(`TRUNCATE ${NOTED}`);
-  return [...events, ...namingEvents(subject, all, newAmong(after, before), await labels())];
+  return [...events, ...(await namingEvents(subject, all, newAmong(after, before), await labels()))];
 }
 
 async function observeRows(observation: Observation): Promise<Event[]> {
@@ -113,7 +122,7 @@ async function observeRows(observation: Observation): Promise<Event[]> {
   const copied = new Map(
     [...reach.tables.filter(isUnwatchable), ...reshaped.map(({ before }) => before)].map((table) => [table.oid, table]),
   );
-  const watched = reach.tables.filter((table) => !copied.has(table.oid) && isWorthWatching(subject, table));
+  const watched = reach.tables.filter((table) => !copied.has(table.oid) && (amend || !made.has(table.name)));
 
   const [direct] = reach.isDirect && !amend && isPlainUpdate(subject) ? reach.tables : [];
   const assigned = direct ? fieldsNamed(direct, [...assignmentsOf(statement.tree).keys()]) : [];
@@ -125,6 +134,7 @@ async function observeRows(observation: Observation): Promise<Event[]> {
   if (direct && paired.length > 0) await watch.columns(direct, paired);
   for (const table of direct ? [] : watched) await watch.wholeRows(table, amend ? OPERATIONS : operationsOf(subject));
   for (const table of copied.values()) await copy(session, table, storedFields(table), true);
+  const lastNumbers = await lastNumbersOf(session, reshaped);
 
   await execute();
   if (isNoted || paired.length > 0 || amend || sequences.size > 0) await settings.ours();
@@ -147,7 +157,7 @@ async function observeRows(observation: Observation): Promise<Event[]> {
     const own = storedFields(table).filter(({ number }) => lost.some((field) => field.number === number));
     events.push(
       ...(after
-        ? await programEvents(subject, { before: table, after, lost: own })
+        ? await programEvents({ ...subject, lastNumbers }, { before: table, after, lost: own })
         : [await droppedEvent(subject, table)]),
     );
   }
@@ -155,7 +165,7 @@ async function observeRows(observation: Observation): Promise<Event[]> {
   if (surprise)
     throw new Error(`${observation.migration} took data from ${surprise.before.name} that was not shelved.`);
   if (isNoted) await session.run(`TRUNCATE ${NOTED}`);
-  return [...events, ...namingEvents(subject, all, newAmong(after, before), await labels())];
+  return [...events, ...(await namingEvents(subject, all, newAmong(after, before), await labels()))];
 }
 
 /** What the statement would do to the tables. It is run, and rolled back. */
@@ -192,11 +202,6 @@ function isPlainUpdate({ statement: { tree }, reach: { tables } }: Subject): boo
 function writesInWith(tree: Node | undefined): boolean {
   const change = bodyOf(tree, "UpdateStmt") ?? bodyOf(tree, "InsertStmt") ?? bodyOf(tree, "DeleteStmt");
   return bodiesOf(change?.withClause?.ctes, "CommonTableExpr").some(({ ctequery }) => tagOf(ctequery) !== "SelectStmt");
-}
-
-/** What the migration's own table holds is stored at its end. Only values that vary have to be tied to their statement. */
-function isWorthWatching({ made, statement, reach }: Subject, table: Table): boolean {
-  return !made.has(table.name) || varyingInInsert(statement, reach, table).varying.length > 0;
 }
 
 function operationsOf({ statement: { tree }, reach }: Subject): readonly Operation[] {

@@ -5,7 +5,7 @@ import type { Statement } from "../../model/sql/statement";
 import { bodiesOf, bodyOf, findAll, partsOf, stringsOf } from "../../model/sql/tree";
 import { ident, qualified } from "../../postgres/quote";
 import type { Session } from "../../postgres/session";
-import { readTables, type Table } from "./tables";
+import { readTables, type Table } from "../../rows/tables";
 
 export interface Reach {
   /** Whole tables, never partitions. Too many cost only time. */

@@ -1,10 +1,13 @@
 // Stores what a migration left in its own tables and columns. Whatever differs from that later is the developer's work.
-import { storeTables } from "../../shelf/chunks";
-import type { Work } from "../engine";
+import { concealedCell } from "../../postgres/secrets";
+import { storeTables } from "../../shelf/stored-rows";
+import type { Work } from "../../engine/transaction";
+import { linksTo } from "../rekey";
 import type { Event } from "./events";
 import { splitName, type Made } from "./made";
-import { hide, keyedBy, quietlyIn, rowsEntry, storeValues } from "./store";
-import { cellOf, cellsOf, fieldOf, readTables, storedFields, type Field, type Table } from "./tables";
+import { placeOf } from "./places";
+import { hide, keyedBy, quietlyIn, rowsEntry, storeValues } from "../../rows/store";
+import { cellOf, cellsOf, fieldOf, readTables, storedFields, type Field, type Table } from "../../rows/tables";
 
 export async function resultsOf(work: Work, made: Made): Promise<Event[]> {
   const names = made.all.map(splitName);
@@ -23,7 +26,7 @@ async function seeded(work: Work, table: Table): Promise<Event> {
   const { session } = work;
   const fields = storedFields(table);
   const store = (): ReturnType<typeof storeTables> =>
-    storeTables(session, [table.name], ["NULL::text", ...cellsOf(fields)], "t");
+    storeTables(session, [table.name], ["NULL::text", ...cellsOf(fields).map(concealedCell)], "t");
   const stored = table.isBlank || table.isPartitioned ? undefined : await quietlyIn(session, table, store);
   const rows = await hide(session, stored && rowsEntry(work, table, fields, stored));
   return { kind: "seeded", table: table.name, tableOid: table.oid, key: [...table.key], rows };
@@ -35,7 +38,7 @@ async function filled(work: Work, table: Table, field: Field, made: Made): Promi
     table,
     ({ column }) => column === field.column || (table.key.length === 0 && made.has(table.name, column)),
   );
-  const event = { kind: "filled", table: table.name, tableOid: table.oid, column: field.column } as const;
+  const event = { kind: "filled", ...(await placeOf(session, table)), column: field.column } as const;
   // A new key identifies its rows by itself.
   const identity = table.key.includes(field.column) ? keyedBy(table) : keyed;
   if (table.isBlank) return { ...event, ...identity, everywhere: null };
@@ -44,7 +47,13 @@ async function filled(work: Work, table: Table, field: Field, made: Made): Promi
       `SELECT first, EXISTS (SELECT FROM ${table.name} t WHERE ${cellOf(field)} COLLATE "C" IS DISTINCT FROM lockstep_first.first) AS differs
        FROM (SELECT (SELECT ${cellOf(field)} FROM ${table.name} t LIMIT 1) AS first) lockstep_first`,
     );
-    const values = differs ? await storeValues(work, { ...identity, table, field, cells: [cellOf(field)] }) : undefined;
-    return { ...event, ...identity, values: await hide(session, values), everywhere: differs ? null : first };
+    const values = differs
+      ? await storeValues(work, { ...identity, table, field, cells: [concealedCell(cellOf(field))] })
+      : undefined;
+    const links =
+      table.key.findLast((column) => made.has(table.name, column)) === field.column
+        ? await linksTo(session, table)
+        : [];
+    return { ...event, ...identity, links, values: await hide(session, values), everywhere: differs ? null : first };
   });
 }

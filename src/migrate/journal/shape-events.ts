@@ -1,18 +1,29 @@
 // Turns what a statement did to the shapes of tables into events. What it destroyed comes from a copy made just before.
-import { computesValues } from "../../model/migrations/effects";
+import { computesValues } from "../../model/migrations/row-effects";
 import { bodiesOf, bodyOf } from "../../model/sql/tree";
 import { ident } from "../../postgres/quote";
 import type { Session } from "../../postgres/session";
 import type { Rename } from "../../protocol/review";
 import { widens } from "../../schema/kinds/column-casts";
-import { storeQuery } from "../../shelf/chunks";
-import { unlink } from "../../shelf/records";
-import type { Event } from "./events";
+import { storeQuery } from "../../shelf/stored-rows";
+import { isNumber } from "../../shelf/value-type";
+import { removeItem } from "../../store/items";
+import type { Event, Place } from "./events";
+import { placeOf } from "./places";
 import { varies } from "./reach";
-import { CHANGED, cellIn, keep, rowEvents, type Subject } from "./row-events";
-import { columnsOf, keyedBy, quietlyIn, storeRows, valuesEntry, type Keyed } from "./store";
-import { arrayOf, cellOf, cellsOf, fieldsNamed, ownRows, storedFields, type Field, type Table } from "./tables";
-import { NOTED } from "./watch";
+import { CHANGED, keep, rowEvents, type Subject } from "./row-events";
+import { columnsOf, keyedBy, quietlyIn, storeRows, valuesEntry, type Keyed } from "../../rows/store";
+import {
+  arrayOf,
+  cellOf,
+  cellsOf,
+  fieldsNamed,
+  ownRows,
+  storedFields,
+  type Field,
+  type Table,
+} from "../../rows/tables";
+import { cellIn, NOTED } from "./watch";
 
 /** A table before and after a statement. */
 export interface Reshaping {
@@ -55,6 +66,27 @@ export function reshapings(
       lost: storedFields(table).filter((f) => (!next || !f.isInherited) && isLost(f)),
     };
   });
+}
+
+/** The last number that the sequence of each serial column has given, by qualified name. Call it before the statement. */
+export async function lastNumbersOf(session: Session, doomed: readonly Reshaping[]): Promise<Map<string, string>> {
+  const numbers = new Map<string, string>();
+  const lost = doomed.flatMap(({ before, after, lost }) =>
+    after ? lost.map((field) => ({ table: before, field })) : [],
+  );
+  for (const { table, field } of lost) {
+    if (!field.source?.startsWith("nextval") || !isNumber(field.type)) continue;
+    const [found] = await session.rows<{ last: string }>(
+      `SELECT coalesce(pg_catalog.pg_sequence_last_value(seqrelid), seqstart - 1)::text AS last FROM pg_catalog.pg_sequence
+       WHERE seqincrement = 1 AND seqrelid IN (
+         SELECT objid FROM pg_catalog.pg_depend WHERE (refobjid, refobjsubid, deptype) = ($1, $2, 'i')
+         UNION ALL SELECT refobjid FROM pg_catalog.pg_attrdef a JOIN pg_catalog.pg_depend ON (classid, objid) = (a.tableoid, a.oid)
+         WHERE (adrelid, adnum) = ($1, $2)) AND pg_catalog.has_sequence_privilege(seqrelid, 'SELECT, USAGE')`,
+      [table.oid, field.number],
+    );
+    if (found) numbers.set(`${table.name}.${field.column}`, found.last);
+  }
+  return numbers;
 }
 
 /** Copies the `fields` of a table's rows to NOTED. The other cells are NULL. */
@@ -144,7 +176,7 @@ async function lossEvents(subject: Subject, reshaping: Required<Reshaping>, pair
   // The other columns' values are stored under the key's new text, so the key is the last to be taken back.
   for (const field of lost.toSorted((a, b) => Number(key.includes(b.column)) - Number(key.includes(a.column)))) {
     const [{ column, type }, kept, old] = [field, successor(after, field), cellIn("old", table, field)];
-    const place = { table: table.name, tableOid: table.oid, column };
+    const place = { ...(await placeOf(session, table)), column };
     const isKept = !table.isBlank && !made.has(table.name, column);
     const differs = `SELECT FROM (SELECT ${old} AS was, ${pairing.newCell(field)} AS now FROM ${from}) pair
       WHERE was IS DISTINCT FROM now LIMIT 1`;
@@ -163,39 +195,60 @@ async function lossEvents(subject: Subject, reshaping: Required<Reshaping>, pair
       : undefined;
     const reason = kept ? `the values before ${migration} converted them` : `${migration} dropped the column`;
     const isWorthKeeping = kept !== undefined || Boolean(entry?.present);
-    if (entry && !isWorthKeeping) await unlink(session, entry.oid);
+    if (entry && !isWorthKeeping) await removeItem(session, entry.oid);
     const values = entry && isWorthKeeping ? await keep(subject, entry, reason) : undefined;
-    if (kept) events.push({ kind: "retyped", ...place, key, unique, from: type, to: kept.type.name, computes, values });
-    else events.push({ kind: "removed", ...place, type, values });
+    const conversion = computedBy(statement).includes(column) && !made.has(table.name, column) ? {} : undefined;
+    if (kept)
+      events.push({
+        kind: "retyped",
+        ...place,
+        key,
+        unique,
+        from: type,
+        to: kept.type.name,
+        computes,
+        conversion,
+        values,
+      });
+    else
+      events.push({
+        kind: "removed",
+        ...place,
+        type,
+        values,
+        lastNumber: subject.lastNumbers?.get(`${table.name}.${column}`),
+      });
   }
   return events;
 }
 
 /** What is new or has a new name. It comes last, so that the statement's other events can use the old names. */
-export function namingEvents(
-  { digest }: Subject,
+export async function namingEvents(
+  { session }: Subject,
   all: readonly Reshaping[],
   created: readonly Table[],
   labels: readonly Rename[],
-): Event[] {
+): Promise<Event[]> {
   const renames = [...labels];
+  const places: Place[] = [];
   const added: Event[] = [];
   for (const { before, after } of all) {
     if (!after) continue;
     if (after.name !== before.name) renames.push({ kind: "table", from: before.name, to: after.name });
-    const isNew = (field: Field): boolean => !successor(before, field);
+    else if (after.fields.some((field) => (successor(before, field) ?? field).column !== field.column))
+      places.push(await placeOf(session, { ...after, fields: [] }));
     for (const field of after.fields.filter(({ isInherited }) => !isInherited)) {
       const [{ column }, old] = [field, successor(before, field)];
-      const place = { table: after.name, tableOid: after.oid, column };
+      const place = { ...(await placeOf(session, { ...after, fields: [field] })), column };
       if (!old) added.push({ kind: "added", ...place });
       else if (old.column !== column)
         renames.push({ kind: "column", from: `${before.name}.${old.column}`, to: `${after.name}.${column}` });
       if (!old && !field.isGenerated && (varies(field.source ?? "") || /\w\(/.test(field.source ?? "")))
-        added.push({ kind: "varied", ...place, ...keyedBy(after, isNew), statement: digest, inputs: [] });
+        added.push({ kind: "varied", ...place });
     }
   }
   return [
-    ...(renames.length > 0 ? [{ kind: "renamed", renames } as const] : []),
+    ...(renames.length > 0 ? [{ kind: "renamed", renames, places } as const] : []),
     ...created.map(({ name, oid }) => ({ kind: "created", table: name, tableOid: oid }) as const),
     ...added,
   ];

@@ -2,17 +2,38 @@
 import { literal } from "../../postgres/quote";
 import type { Session } from "../../postgres/session";
 import { WATCHER } from "../../shelf/quiet";
-import { arrayOf, cellOf, cellsOf, familyOf, fieldsNamed, storedFields, type Field, type Table } from "./tables";
+import {
+  arrayOf,
+  cellOf,
+  cellsOf,
+  familyOf,
+  fieldsNamed,
+  storedFields,
+  type Field,
+  type Table,
+} from "../../rows/tables";
 
-/** The rows of each table, as text, that a statement took away or brought. A copy also numbers its rows. */
+/**
+ * The rows of each table, as text, that a statement took away or brought. A copy also numbers its rows.
+ * In a table without a key, both sides of an update are marked, and the new one has its `former` cells.
+ */
 export const NOTED = "pg_temp.lockstep_noted";
 /** For a plain UPDATE: the key `k0`…, then each column's old and new values `o0`, `n0`… */
 export const PAIRS = "pg_temp.lockstep_pairs";
 
 export async function openNotes(session: Session): Promise<void> {
-  await session.run(`CREATE TEMP TABLE IF NOT EXISTS lockstep_noted (relation oid, is_new boolean, nth bigint, cells text[])
-    ON COMMIT DROP`);
+  await session.run(`CREATE TEMP TABLE IF NOT EXISTS lockstep_noted (relation oid, is_new boolean, nth bigint, cells text[],
+    is_update boolean DEFAULT false, former text[]) ON COMMIT DROP`);
 }
+
+/** What a statement did in the end, however often it changed a row. */
+export function netRows(table: Table, isNew: boolean): string {
+  return `SELECT cells FROM (SELECT cells, sum(CASE WHEN is_new = ${isNew} THEN 1 ELSE -1 END) AS times FROM ${NOTED}
+    WHERE relation = ${table.oid} GROUP BY cells) net, generate_series(1, times)`;
+}
+
+export const cellIn = (side: string, table: Table, { column }: Field): string =>
+  `${side}[${storedFields(table).findIndex((field) => field.column === column) + 1}]`;
 
 const TRANSITIONS = {
   INSERT: "AFTER INSERT ON % REFERENCING NEW TABLE AS new_rows",
@@ -38,12 +59,20 @@ export class Watch {
     const cells = arrayOf(cellsOf(storedFields(table)));
     const noting = (isNew: boolean): string =>
       `INSERT INTO ${NOTED} SELECT ${table.oid}, ${isNew}, NULL, ${cells} FROM`;
+    // PostgreSQL adds a row to both transition tables at once, so their order pairs them.
+    const numbered = (rows: string): string => `SELECT row_number() OVER () AS nth, ${cells} AS cells FROM ${rows} t`;
+    const inPairs = `INSERT INTO ${NOTED} SELECT ${table.oid}, side.is_new, NULL, side.cells, true, side.former
+      FROM (${numbered("old_rows")}) o JOIN (${numbered("new_rows")}) n USING (nth),
+        LATERAL (VALUES (false, o.cells, NULL), (true, n.cells, o.cells)) side(is_new, cells, former)
+      WHERE o.cells COLLATE "C" <> n.cells;`;
+    const update = table.key.length > 0 ? `${noting(false)} old_rows t; ${noting(true)} new_rows t;` : inPairs;
     await this.add(
       table,
       operations,
       `IF TG_OP = 'TRUNCATE' THEN EXECUTE ${literal(`${noting(false)} ONLY `)} || TG_RELID::regclass || ' t'; END IF;
-       IF TG_OP IN ('UPDATE', 'DELETE') THEN ${noting(false)} old_rows t; END IF;
-       IF TG_OP IN ('UPDATE', 'INSERT') THEN ${noting(true)} new_rows t; END IF;`,
+       IF TG_OP = 'UPDATE' THEN ${update} END IF;
+       IF TG_OP = 'DELETE' THEN ${noting(false)} old_rows t; END IF;
+       IF TG_OP = 'INSERT' THEN ${noting(true)} new_rows t; END IF;`,
     );
   }
 

@@ -13,15 +13,16 @@ const SYNTAX_ERROR = "42601";
  */
 export async function runInAnyOrder(runner: Runner, steps: readonly Step[]): Promise<void> {
   let waiting = await pass(runner, steps, untried(steps), "in turn");
-  let isLoosened = false;
+  let isSplit = false;
   while (waiting.size > 0) {
     const order = creatorsFirst([...waiting.keys()]);
     let left = await pass(runner, order, waiting, "in turn");
-    if (left.size === waiting.size && [...left.values()].includes(undefined)) left = await pass(runner, order, left, "all");
+    if (left.size === waiting.size && [...left.values()].includes(undefined))
+      left = await pass(runner, order, left, "all");
     const isStuck = left.size === waiting.size;
-    if (isStuck && isLoosened) throw problemOf(rootCause(left));
-    waiting = isStuck ? loosened(left) : left;
-    isLoosened ||= isStuck;
+    if (isStuck && isSplit) throw problemOf(rootCause(left));
+    waiting = isStuck ? withCirclesSplit(left) : left;
+    isSplit ||= isStuck;
   }
 }
 
@@ -30,7 +31,12 @@ function untried(steps: readonly Step[]): Waiting {
 }
 
 /** Tries the waiting steps in the given order, and returns those that still wait. */
-async function pass(runner: Runner, order: readonly Step[], waiting: Waiting, tries: "in turn" | "all"): Promise<Waiting> {
+async function pass(
+  runner: Runner,
+  order: readonly Step[],
+  waiting: Waiting,
+  tries: "in turn" | "all",
+): Promise<Waiting> {
   const left = new Map<Step, Failure | undefined>();
   const rank = new Map([...waiting.keys()].map((step, index) => [step, index]));
   const leftByKey = new Map<string | undefined, Step[]>();
@@ -65,7 +71,7 @@ function mustFollow(step: Step, earlier: Step): boolean {
 }
 
 /** Breaks the circles that no order resolves: tables that refer to each other, a function and the table that uses it. */
-function loosened(waiting: Waiting): Waiting {
+function withCirclesSplit(waiting: Waiting): Waiting {
   const blockers = blockersOf(waiting);
   const inCircle = (step: Step): boolean => {
     const reached = new Set(blockers.get(step));
@@ -73,10 +79,14 @@ function loosened(waiting: Waiting): Waiting {
     return reached.has(step);
   };
   const hasCircle = [...blockers.keys()].some(inCircle);
-  return new Map([...waiting].flatMap(([step, failure]) => (hasCircle && blockers.has(step) ? [...untried(loosen(step))] : [[step, failure]])));
+  return new Map(
+    [...waiting].flatMap(([step, failure]) =>
+      hasCircle && blockers.has(step) ? [...untried(split(step))] : [[step, failure]],
+    ),
+  );
 }
 
-function loosen(step: Step): Step[] {
+function split(step: Step): Step[] {
   const { statement, settings } = step;
   if (tagOf(statement.tree) !== "CreateFunctionStmt") return withForeignKeysApart(step);
   return [{ ...step, settings: [...settings, { ...statement, text: "SET check_function_bodies = off" }] }];
@@ -86,7 +96,8 @@ function loosen(step: Step): Step[] {
 function rootCause(waiting: Waiting): Failure {
   const blockers = blockersOf(waiting);
   const causes = [...waiting].filter(([step]) => !blockers.has(step));
-  const [, failure] = causes.find(([{ subject }]) => subject?.action === "create") ?? causes[0] ?? [...waiting][0] ?? [];
+  const [, failure] =
+    causes.find(([{ subject }]) => subject?.action === "create") ?? causes[0] ?? [...waiting][0] ?? [];
   if (!failure) throw new Error("A load is stuck, but no statement failed.");
   return failure;
 }

@@ -1,7 +1,8 @@
 import { UserError } from "../../errors";
 import type { Project } from "../../protocol/project";
+import { onlyDumps } from "../pg-dump";
 import type { Loader } from "../loader";
-import { excerpt, GUARD_CONFIGURATION, guardVariables, runProcess } from "../process";
+import { GUARD_CONFIGURATION, GUARD_SCHEMA, guardVariables, runProcess } from "../process";
 import { decodeSql } from "../sql/text";
 import { hasObjects, loadGenerated, refuseEmpty } from "./generated";
 
@@ -12,18 +13,21 @@ const YARN_FOOTER = /^Done in [\d.]+m?s\.?\s*$/m;
 
 export async function loadCommand(loader: Loader, project: Project, command: string): Promise<void> {
   const { address: scratch, signal } = loader;
-  // pg_dump only reads, and a pooler takes no start-up options.
-  const isGuarded = !/\bpg_dump\b/.test(command) && !loader.session.isPooled;
-  const [schema] = GUARD_CONFIGURATION.split(".");
+  const isGuarded = !onlyDumps(command);
+  // The guard is a start-up option, which a pooler does not pass on.
+  if (isGuarded && loader.session.isPooled) {
+    throw new UserError("settings", "Behind a pooler, nothing would keep the model's command from the live database.", {
+      cure: 'Set "scratchUrl" in lockstep.json to the server\'s own address, past the pooler.',
+    });
+  }
   if (isGuarded)
     await loader.session.run(
-      `CREATE SCHEMA ${schema}; CREATE TEXT SEARCH CONFIGURATION ${GUARD_CONFIGURATION} (COPY = pg_catalog.english)`,
+      `CREATE SCHEMA ${GUARD_SCHEMA}; CREATE TEXT SEARCH CONFIGURATION ${GUARD_CONFIGURATION} (COPY = pg_catalog.english)`,
     );
   const env = isGuarded ? guardVariables() : {};
-  const { failure, stdout, stderr } = await runProcess({ command, cwd: project.root, env, scratch, signal });
-  await loader.session.run(`DROP SCHEMA IF EXISTS ${schema} CASCADE`);
+  const { failure, stdout, said, secrets } = await runProcess({ command, cwd: project.root, env, scratch, signal });
+  await loader.session.run(`DROP SCHEMA IF EXISTS ${GUARD_SCHEMA} CASCADE`);
   if (failure) {
-    const said = excerpt(`${stdout.toString()}\n${stderr}`, scratch);
     throw new UserError("model", `The model's command failed with ${failure}.${said && `\n${said}`}`, {
       cure: "Run it in a terminal with DATABASE_URL set to an empty database, and mend it.",
     });
@@ -34,7 +38,7 @@ export async function loadCommand(loader: Loader, project: Project, command: str
   // npm, yarn and dotnet print lines of their own around a program's.
   const start = output.search(START_OF_SQL);
   const text = start < 0 ? "" : output.slice(start).replace(YARN_FOOTER, "");
-  await loadGenerated(loader, { text, origin: ORIGIN, root: project.root });
+  await loadGenerated(loader, { text, origin: ORIGIN, root: project.root, secrets });
   const cure =
     "Make it print SQL, or fill the database in DATABASE_URL. Check that it does not use the live one instead.";
   await refuseEmpty(loader, ORIGIN, cure);

@@ -1,5 +1,6 @@
 import type { DatabaseError } from "pg";
 import { UserError } from "../../errors";
+import { namesInError } from "../../postgres/error-names";
 import { locate, offsetOfPosition, type Statement } from "../sql/statement";
 
 /** PostgreSQL's refusal of a statement. */
@@ -27,6 +28,6 @@ function offsetOf({ text, copied }: Statement, error: DatabaseError): number {
   const start = internalQuery ? text.indexOf(internalQuery) : -1;
   if (start >= 0) return start + offsetOfPosition(internalQuery, Number(internalPosition));
   // Many errors have no position, but quote the name at fault.
-  const name = /"(?:[^"]*\.)?(\w+)"/.exec(error.message)?.[1];
-  return name ? Math.max(text.search(new RegExp(`\\b${name}\\b`)), 0) : 0;
+  const name = namesInError(error)[0]?.at(-1) ?? "";
+  return /^\w+$/.test(name) ? Math.max(text.search(new RegExp(`\\b${name}\\b`)), 0) : 0;
 }

@@ -7,10 +7,19 @@ import type { Script } from "../sql/statement";
 
 const GENERATED = "generated SQL";
 
-/** Loads SQL that a tool wrote, which is screened like any other. `origin` names it for people. */
+interface GeneratedSql {
+  readonly text: string;
+  /** Names it for people. */
+  readonly origin: string;
+  readonly root: string;
+  /** Those of the process that wrote it. */
+  readonly secrets?: readonly string[];
+}
+
+/** Loads SQL that a tool wrote, which is screened like any other. */
 export async function loadGenerated(
   loader: Loader,
-  { text, origin, root }: { text: string; origin: string; root: string },
+  { text, origin, root, secrets = [] }: GeneratedSql,
   before: readonly Script[] = [],
 ): Promise<void> {
   try {
@@ -20,7 +29,7 @@ export async function loadGenerated(
   } catch (cause) {
     if (!(cause instanceof UserError) || cause.problem.location?.file !== GENERATED) throw cause;
     const { line } = cause.problem.location;
-    const shown = excerpt(`${cause.message}\nLine ${line}: ${text.split("\n")[line - 1]?.trim()}`, loader.address);
+    const shown = excerpt(`${cause.message}\nLine ${line}: ${text.split("\n")[line - 1]?.trim()}`, secrets);
     const cure = `Correct ${origin}. If it uses an object that only a migration creates, make the migrations the model.`;
     throw new UserError("model", `The SQL from ${origin} does not load: ${shown}`, { cure, cause });
   }

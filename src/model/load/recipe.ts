@@ -1,19 +1,19 @@
 import { setImmediate } from "node:timers/promises";
-import { codeOf, messageOf, UserError, withCleanUp } from "../../errors";
+import { messageOf, UserError, withCleanUp } from "../../errors";
 import { withScratch } from "../../postgres/scratch";
 import { scratchServerFor, type ScratchServer } from "../../postgres/scratch-server";
-import { isDatabaseError, Session } from "../../postgres/session";
+import { isConnectionLoss, isDatabaseError, Session } from "../../postgres/session";
 import { catalogFingerprint } from "../../schema/fingerprint";
-import { fetchSchema, fetchSchemaTogether } from "../../schema/read";
-import type { Schema } from "../../schema/schema";
+import { fetchSchema, fetchSchemaTogether, type MakeSchema } from "../../schema/read";
 import { withLoadLimit } from "../limits";
 import { Loader } from "../loader";
 import { historyPatterns, readHistories } from "../migrations/history-tables";
-import type { BuildRequest, BuiltModel } from "../model";
-import { rememberDependencies } from "../model-cache";
-import type { Recipe } from "../source";
+import { withMadeIds } from "../migrations/made";
+import { scriptFactsOf } from "../migrations/script";
+import type { BuildRequest, BuiltModel, Recipe } from "../model";
+import { rememberDependencies } from "../inputs/watched";
 import { loadParser } from "../sql/parse";
-import { isClash, likenessOf, needsAfter, NO_NEEDS, provide, type Needs } from "./likeness";
+import { isClash, stubsFor, needsAfter, NO_NEEDS, provide, type Needs } from "./stubs";
 
 interface Loaded {
   readonly model: BuiltModel;
@@ -24,9 +24,8 @@ interface Loaded {
 
 /** From here on, a second connection saves more than it costs. */
 const MANY_OBJECTS = 2000;
-const CONNECTION_LOST = /^(57P|08|ECONNRESET|EPIPE)|^Connection terminated|not queryable/;
 
-/** A model that fails for want of something that the live database has is loaded again, beside a likeness of that. */
+/** A model that fails for want of something that the live database has is loaded again, beside a stub of that. */
 export async function loadRecipe(request: BuildRequest, recipe: Recipe, server: ScratchServer): Promise<Loaded> {
   let needs = recipe.needs ?? NO_NEEDS;
   let first: unknown;
@@ -37,7 +36,7 @@ export async function loadRecipe(request: BuildRequest, recipe: Recipe, server: 
       return await loadWith(request, recipe, server, needs);
     } catch (error) {
       const more = needsAfter(error, needs, server, request.project);
-      // A model that makes the thing itself, only too late, clashes with the likeness. Its first error is the true one.
+      // A model that makes the thing itself, only too late, clashes with the stub. Its first error is the true one.
       if (!more) throw isClash(error) ? (first ?? error) : error;
       [needs, first] = [more, error];
     }
@@ -47,18 +46,19 @@ export async function loadRecipe(request: BuildRequest, recipe: Recipe, server: 
 async function loadWith(request: BuildRequest, plain: Recipe, server: ScratchServer, needs: Needs): Promise<Loaded> {
   const { project, afterLoad = [] } = request;
   if (needs !== NO_NEEDS) await Promise.allSettled([request.meanwhile?.()]);
-  const likeness = await likenessOf(request.live, needs);
+  const stubs = await stubsFor(request.live, needs);
   let provided = new Set<string>();
   const recipe = {
     ...plain,
     async load(loader: Loader): Promise<void> {
-      provided = await provide(loader, likeness);
+      provided = await provide(loader, stubs);
       await plain.load(loader);
     },
   };
-  const { facts, makeSchema, dependencies } = await withLoaded(request, recipe, server, async (loader) => {
+  const { facts, makeSchema, makerAt, dependencies } = await withLoaded(request, recipe, server, async (loader) => {
     for (const statement of afterLoad) await runAfterLoad(loader.session, statement);
     const makeSchema = await fetchLoaded(loader);
+    const histories = await readHistories(loader.session, request);
     const facts: Omit<BuiltModel, "schema"> = {
       label: recipe.label,
       roles: await loader.roles(),
@@ -68,22 +68,29 @@ async function loadWith(request: BuildRequest, plain: Recipe, server: ScratchSer
       historyTable: loader.historyTable,
       locations: loader.locations,
       notes: loader.notes,
-      histories: await readHistories(loader.session, request),
+      unsynced: loader.unsynced,
+      omissions: loader.omissions.all,
+      histories,
+      script: histories.length > 0 && !loader.migrations ? await scriptFactsOf(loader, histories) : undefined,
       migrations: loader.migrations,
     };
     const known = new Set(recipe.inputs);
     const dependencies = [...loader.dependencies].filter((file) => !known.has(file)).sort();
     rememberDependencies(project, dependencies);
-    return { facts, makeSchema, dependencies };
+    return { facts, makeSchema, makerAt: await loader.makers(), dependencies };
   });
   // Lets the DROP DATABASE leave, so that the server works on it meanwhile.
   await setImmediate();
-  const schema = makeSchema();
-  const model = { ...facts, schema: { ...schema, objects: schema.objects.filter(({ id }) => !provided.has(id)) } };
+  const addresses = makerAt && new Map<string, string>();
+  const schema = makeSchema(addresses);
+  const objects = schema.objects.filter(({ id }) => !provided.has(id));
+  const makerOf = (id: string): number | undefined => (addresses?.has(id) ? makerAt?.(addresses.get(id)) : undefined);
+  const migrations = makerAt && facts.migrations ? withMadeIds(facts.migrations, objects, makerOf) : facts.migrations;
+  const model = { ...facts, schema: { ...schema, objects }, migrations };
   return { model, dependencies, usesEnvironment: needs !== NO_NEEDS };
 }
 
-async function fetchLoaded({ session, address, locations }: Loader): Promise<() => Schema> {
+async function fetchLoaded({ session, address, locations }: Loader): Promise<MakeSchema> {
   if (Object.keys(locations).length < MANY_OBJECTS) return fetchSchema(session);
   const helper = await Session.open(address).catch((error: unknown) => {
     // The server may have no connection to spare.
@@ -100,7 +107,7 @@ async function runAfterLoad(scratch: Session, statement: string): Promise<void> 
   try {
     await scratch.run(statement);
   } catch (cause) {
-    if (!isDatabaseError(cause) || CONNECTION_LOST.test(cause.code ?? "")) throw cause;
+    if (!isDatabaseError(cause) || isConnectionLoss(cause)) throw cause;
     const cure = "Check the renames that you gave or accepted earlier.";
     throw new UserError("usage", `The model does not allow ${statement}: ${cause.message}`, { cure, cause });
   }
@@ -121,7 +128,7 @@ export async function withLoaded<T>(
   try {
     return await (recipe.command === undefined ? load() : watchingLive(request.live, load));
   } catch (error) {
-    // Mending an included file has to set off the next check.
+    // Repairing an included file has to set off the next check.
     const file = error instanceof UserError ? error.problem.location?.file : undefined;
     if (file) rememberDependencies(request.project, [file]);
     throw error;
@@ -143,7 +150,7 @@ async function inScratch<T>(
       withScratch(
         server,
         async (scratch) => {
-          const loader = new Loader(scratch, server, signal, historyPatterns(request));
+          const loader = new Loader(scratch, server, signal, historyPatterns(request), request.requireSqlApproval);
           if (request.project.database.schema !== undefined) await loader.createHomeSchema();
           return work(loader);
         },
@@ -151,7 +158,7 @@ async function inScratch<T>(
       ),
     );
   } catch (cause) {
-    if (cause instanceof UserError || !CONNECTION_LOST.test(codeOf(cause) ?? messageOf(cause))) throw cause;
+    if (cause instanceof UserError || !isConnectionLoss(cause)) throw cause;
     const message = `The connection was lost while the model loaded: ${messageOf(cause)}`;
     throw new UserError("unreachable", message, { cure: "Check that the server is running, and try again.", cause });
   }

@@ -31,6 +31,7 @@ export class Runner {
     private readonly session: Session,
     private readonly facts: ScratchFacts,
     private readonly calls: CallScreen,
+    private readonly requireSqlApproval?: () => Promise<void>,
   ) {}
 
   async run(steps: readonly Step[], { holds = () => false, onHeld, onFailure }: Supervisor): Promise<void> {
@@ -98,6 +99,7 @@ export class Runner {
     const { statement, settings } = step;
     if (settings !== this.inForce) await this.session.run(await this.sqlFor(settings));
     this.inForce = settings;
+    if (this.needsTrial(step)) await this.requireSqlApproval?.();
     if (this.needsTrial(step) && (await wouldCopyOutside(this.session, this.facts.user, statement.text))) {
       throw refusal(statement, "A COPY that this statement builds");
     }

@@ -1,13 +1,11 @@
 // Which statement waits for which, as far as names tell. It saves tries; only PostgreSQL decides what loads.
+import { namesInError } from "../../postgres/error-names";
 import { namesIn } from "../sql/tokens";
 import { isMissingObject, type Failure } from "./failure";
 import { keyOf, type Step } from "./steps";
 
 /** Steps in the order in which they were written, each with its last failure unless it was not tried. */
 export type Waiting = ReadonlyMap<Step, Failure | undefined>;
-
-/** The first quoted name in a message, or a function's or a type's, which PostgreSQL does not quote. */
-const MISSING_NAME = /"[^"]*"(?!\.)|\w+(?=\(| does not)/;
 
 /** For each step that lacks an object, the other waiting steps that create one of that name, if there are any. */
 export function blockersOf(waiting: Waiting): Map<Step, Step[]> {
@@ -16,8 +14,8 @@ export function blockersOf(waiting: Waiting): Map<Step, Step[]> {
   for (const [step, failure] of waiting) {
     // A missing column's message names its table, which is there.
     if (!failure || !isMissingObject(failure) || failure.error.code === "42703") continue;
-    const name = MISSING_NAME.exec(failure.error.message)?.[0] ?? "";
-    const others = creators.get(name.replaceAll('"', "").split(".").at(-1))?.filter((creator) => creator !== step) ?? [];
+    const name = namesInError(failure.error)[0]?.at(-1) ?? "";
+    const others = creators.get(name)?.filter((creator) => creator !== step) ?? [];
     if (others.length > 0) blockers.set(step, others);
   }
   return blockers;

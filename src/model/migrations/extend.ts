@@ -1,15 +1,16 @@
 import { UserError } from "../../errors";
 import { differencesBetween } from "../../plan/differences";
-import { Fates } from "../../plan/fates";
+import { Actions } from "../../plan/actions";
 import { stepsOf } from "../../plan/steps";
 import { isDatabaseError, type Session } from "../../postgres/session";
 import { ObjectIndex } from "../../schema/object-index";
-import { readSchema } from "../../schema/read";
+import { fetchSchema, readSchema } from "../../schema/read";
 import { rankOf, type Schema, type SchemaObject } from "../../schema/schema";
 import { withLoader } from "../load/recipe";
 import type { BuildRequest, BuiltModel } from "../model";
 import { readMigrations, type Source } from "./load";
-import { partsOfName } from "./marks";
+import { makersIn, withMadeIds } from "./made";
+import { partsOfName } from "./object-names";
 import { sliceFor } from "./slice";
 
 /**
@@ -19,30 +20,39 @@ import { sliceFor } from "./slice";
  */
 export async function extend(request: BuildRequest, source: Source, base: BuiltModel): Promise<BuiltModel | undefined> {
   const earlier = base.migrations;
-  if (!earlier) return undefined;
+  if (!earlier || base.omissions?.length) return undefined;
   try {
     return await withLoader(request, async (loader) => {
       const added = await readMigrations(source, earlier.migrations.length);
       const scripts = added.map(({ script }) => script);
       const slice = sliceFor(
         scripts.flatMap(({ statements }) => statements),
-        new ObjectIndex(base.schema.objects),
+        ObjectIndex.of(base.schema),
       );
       const hasIncludes = scripts.some(({ files }) => files.length > 1);
       if (!slice || hasIncludes || base.schema.notCompared.length > 0) return undefined;
       if (!(await create(loader.session, slice))) return undefined;
-      await loader.run(scripts, { order: "written" });
-      const schema = spliced(base.schema, slice, await readSchema(loader.session));
-      return (
-        schema && {
-          ...base,
-          schema,
-          roles: [...new Set([...base.roles, ...(await loader.roles())])].sort(),
-          locations: { ...base.locations, ...loader.locations },
-          notes: [...new Set([...base.notes, ...loader.notes])],
-          migrations: { ...earlier, migrations: [...earlier.migrations, ...added.map(({ facts }) => facts)] },
-        }
-      );
+      await loader.run(scripts, { order: "written", isBookmarked: true });
+      if (loader.omissions.all.length + loader.unsynced.length > 0) return undefined;
+      const addresses = new Map<string, string>();
+      const schema = spliced(base.schema, slice, (await fetchSchema(loader.session))(addresses));
+      const makerAt = await loader.makers();
+      if (!schema || !makerAt) return undefined;
+      const makers = makersIn(earlier);
+      const makerOf = (id: string): number | undefined => {
+        const own = makerAt(addresses.get(id));
+        if (own >= 0) return earlier.migrations.length + own;
+        return makers?.get(id) ?? (addresses.has(id) ? -1 : undefined);
+      };
+      const facts = { ...earlier, migrations: [...earlier.migrations, ...added.map(({ facts }) => facts)] };
+      return {
+        ...base,
+        schema,
+        roles: [...new Set([...base.roles, ...(await loader.roles())])].sort(),
+        locations: { ...base.locations, ...loader.locations },
+        notes: [...new Set([...base.notes, ...loader.notes])],
+        migrations: makers ? withMadeIds(facts, schema.objects, makerOf) : facts,
+      };
     });
   } catch (error) {
     if (isDatabaseError(error) || (error instanceof UserError && error.problem.code === "model")) return undefined;
@@ -55,7 +65,7 @@ async function create(session: Session, objects: readonly SchemaObject[]): Promi
   const { version, objects: empty } = await readSchema(session);
   const [live, target] = [new ObjectIndex(empty), new ObjectIndex(objects)];
   const steps = stepsOf(
-    new Fates({ version, role: session.role, live, target, differences: differencesBetween(live, target) }),
+    new Actions({ version, role: session.role, live, target, differences: differencesBetween(live, target) }),
   );
   const settings = ["SET LOCAL search_path = ''", "SET LOCAL check_function_bodies = off"];
   await session.run(["BEGIN", ...settings, ...steps.map(({ sql }) => sql), "COMMIT"].join(";\n"));

@@ -1,9 +1,11 @@
-import type { Mark } from "./marks";
-import type { HistoryEntry, Row } from "./tool";
-import type { Trace } from "./traces";
+import type { ObjectId } from "../../schema/kind";
+import type { ObjectName } from "./object-names";
+import type { HistoryEntry } from "./tool";
+import type { Row } from "./row";
+import type { SchemaEffect } from "./schema-effects";
 
 /** What a statement does to stored data. */
-export interface Effect {
+export interface RowEffect {
   /**
    * - `rows`: changes rows of the tables that it names.
    * - `program`: a DO block or a call, which may do anything.
@@ -12,28 +14,42 @@ export interface Effect {
    */
   readonly kind: "rows" | "program" | "conversion" | "support";
   /** The columns or whole tables that it writes, where they are known. */
-  readonly writes?: readonly Mark[];
+  readonly writes?: readonly ObjectName[];
 }
 
-export interface DataStatement extends Effect {
+export interface DataStatement extends RowEffect {
   readonly digest: string;
   readonly line: number;
 }
 
+/** The objects that a migration made in a scratch database, and that were still there after the last one. */
+export interface MadeIds {
+  /** A column counts for the last migration that changed it. */
+  readonly ids: readonly ObjectId[];
+  /** It did nothing else to the schema, and no later migration has changed any of that. */
+  readonly isAll: boolean;
+}
+
 /** What the text of a migration says about it. */
-export interface Outline {
+export interface Summary {
   /** The same for texts that differ only in comments and white space. */
   readonly digest: string;
   /** Every name and word in it, once each. */
   readonly words: readonly string[];
-  readonly traces: readonly Trace[];
+  readonly effects: readonly SchemaEffect[];
   readonly data: readonly DataStatement[];
+  /** Absent where it has never been loaded from a folder here. */
+  readonly made?: MadeIds;
+  /** It says that it stands for all the migrations before it. */
+  readonly isCheckpoint?: boolean;
 }
 
 /** What a comparison needs to know of a migration. Plain data, cached with the model so that no check parses SQL. */
-export interface MigrationFacts extends HistoryEntry, Outline {
+export interface MigrationFacts extends HistoryEntry, Summary {
   readonly file: string;
   readonly refusesTransaction: boolean;
+  /** It changes and drops nothing that was there before it. */
+  readonly isAdditive?: boolean;
   /** For a migration that is a program: what it sent to the scratch database. */
   readonly recording?: {
     readonly sql: string;

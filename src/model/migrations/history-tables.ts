@@ -1,13 +1,9 @@
 import { ident, nameParts, qualified } from "../../postgres/quote";
 import type { Session } from "../../postgres/session";
 import type { Project } from "../../protocol/project";
-import type { BuildRequest } from "../model";
-import type { HistoryEntry, HistoryFormat, Row } from "./tool";
-
-/** The bookkeeping of tools whose history Lockstep does not mend. */
-const OTHER_TABLES = `ar_internal_metadata databasechangelog databasechangeloglock
-  doctrine_migration_versions kysely_migration kysely_migration_lock mikro_orm_migrations phinxlog refinery_schema_history
-  schemaversions seaql_migrations SequelizeData typeorm_metadata`.split(/\s+/);
+import { OTHER_HISTORY_SCHEMAS, OTHER_HISTORY_TABLES } from "./other-tools";
+import type { HistoryEntry, HistoryFormat } from "./tool";
+import type { Row } from "./row";
 
 /** TypeORM's and Laravel's. An application's own table may have that name too, so only its columns tell. */
 const SHARED_NAME = "migrations";
@@ -23,6 +19,12 @@ export interface ExpectedHistory {
   readonly tool: string;
   readonly table: TableName;
   readonly entries: readonly HistoryEntry[];
+}
+
+interface HistoryRequest {
+  readonly project: Project;
+  /** Every tool's history table, by tool. */
+  readonly historyFormats: ReadonlyMap<string, HistoryFormat>;
 }
 
 /** The history table that lockstep.json names, or else the tool's own settings. */
@@ -46,16 +48,16 @@ export function patternsOf(table: string): string[] {
 }
 
 /** Ignore patterns for every tool's bookkeeping, which is never dropped whatever the model is. */
-export function historyPatterns({ project, historyFormats }: BuildRequest): string[] {
+export function historyPatterns({ project, historyFormats }: HistoryRequest): string[] {
   const formats = [...historyFormats.values()];
   const own = nameParts(namedTable(project) ?? "").slice(-1);
   const tables = [
     ...formats.flatMap(({ table, companions = [] }) => (table === SHARED_NAME ? companions : [table, ...companions])),
     ...own.flatMap((table) => [table, `${table}_lock`]),
-    ...OTHER_TABLES,
+    ...OTHER_HISTORY_TABLES,
   ];
-  const schemas = formats.flatMap(({ schema }) => (schema ? [`schema:${schema}`] : []));
-  return [...new Set([...tables.flatMap(patternsOf), ...schemas])];
+  const schemas = [...formats.flatMap(({ schema }) => schema ?? []), ...OTHER_HISTORY_SCHEMAS];
+  return [...new Set([...tables.flatMap(patternsOf), ...schemas.map((name) => `schema:${ident(name)}`)])];
 }
 
 /** EF Core's columns are often in snake case. */
@@ -66,15 +68,18 @@ export function sameColumn(a: string, b: string): boolean {
 
 /** The rows of a history table, under the column names that its format uses. `table` is SQL. */
 export async function readRows(session: Session, table: string, format: HistoryFormat): Promise<Row[]> {
+  const rows = await session.rows<{ row: Row }>(`SELECT ${READ_ROW} AS row FROM ${table} t`);
+  return rows.map(({ row }) => withUsualNames(format, row));
+}
+
+/** SQL for the row `t` as a `Row`. */
+export const READ_ROW =
+  "(SELECT pg_catalog.json_object_agg(key, value) FROM pg_catalog.json_each_text(pg_catalog.to_json(t.*)))";
+
+export function withUsualNames(format: HistoryFormat, row: Row): Row {
   const usual = columnsOf(format);
-  const rows = await session.rows<{ row: Row }>(
-    `SELECT (SELECT pg_catalog.json_object_agg(key, value) FROM pg_catalog.json_each_text(pg_catalog.to_json(t.*))) AS row
-     FROM ${table} t`,
-  );
   const usualName = (column: string): string => usual.find((name) => sameColumn(name, column)) ?? column;
-  return rows.map(({ row }) =>
-    Object.fromEntries(Object.entries(row).map(([name, value]) => [usualName(name), value])),
-  );
+  return Object.fromEntries(Object.entries(row).map(([name, value]) => [usualName(name), value]));
 }
 
 /** What identifies the migration that a row is about. */
@@ -94,7 +99,7 @@ const TABLES_WITH_ROWS = `
  * The history that a dump or a command left in the scratch database. An empty table says nothing, as
  * `pg_dump --schema-only` leaves the rows out.
  */
-export async function readHistories(scratch: Session, { historyFormats }: BuildRequest): Promise<ExpectedHistory[]> {
+export async function readHistories(scratch: Session, { historyFormats }: HistoryRequest): Promise<ExpectedHistory[]> {
   const histories: ExpectedHistory[] = [];
   type Table = Required<TableName> & { columns: string[] };
   for (const { columns, ...table } of await scratch.rows<Table>(TABLES_WITH_ROWS)) {

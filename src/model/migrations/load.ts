@@ -1,4 +1,5 @@
 import { dirname } from "node:path";
+import { inTerminal } from "../../audience";
 import { UserError } from "../../errors";
 import { ident } from "../../postgres/quote";
 import type { Project } from "../../protocol/project";
@@ -7,11 +8,11 @@ import { shownPath } from "../files";
 import type { Loader } from "../loader";
 import type { Script } from "../sql/statement";
 import type { FolderFacts } from "./facts";
-import type { Folder } from "./folder";
+import type { Folder, MigrationFile } from "./folder";
 import { createTable, namedTable, tableOf } from "./history-tables";
-import { outlineOf } from "./outline";
+import { summaryOf } from "./summary";
 import { readCallback, readMigration, type Migration } from "./read";
-import { isOrdered, type MigrationFile, type SqlTool } from "./tool";
+import { isOrdered, type SqlTool } from "./tool";
 import { mentions } from "./words";
 
 /** A folder of migrations, and what it takes to read it. */
@@ -31,7 +32,8 @@ export async function loadFolder(loader: Loader, source: Source): Promise<void> 
   const [before, after] = await readCallbacks(source, loader);
   const standIns = tool.platform && (await standInsOf(loader));
   const order = isOrdered(tool, folder) ? "written" : "any";
-  await loader.run([...before, ...migrations.map(({ script }) => script), ...after], { order });
+  const isBookmarked = order === "written" && before.length + after.length === 0;
+  await loader.run([...before, ...migrations.map(({ script }) => script), ...after], { order, isBookmarked });
   const programs = [...(tool.programs?.(folder) ?? []), ...(tool.spared?.(folder) ?? [])];
   if (tool.note) loader.note(tool.note);
   const facts: FolderFacts = {
@@ -49,7 +51,7 @@ export async function readMigrations(source: Source, skipped = 0): Promise<Migra
   const files = only ?? tool.list(folder);
   if (files.length === 0 && !only) {
     throw new UserError("no-model", `${shownPath(project.root, folder.path)} holds no ${tool.label} migrations.`, {
-      cure: "Check out a branch that has some, or name the model with --model or in lockstep.json.",
+      cure: `Check out a branch that has some, or name the model ${inTerminal("with --model or ")}in lockstep.json.`,
     });
   }
   if (tool.history) refuseSharedVersions(files, source);
@@ -63,7 +65,7 @@ async function readCallbacks({ tool, folder, project, only }: Source, loader: Lo
   const { before = [], after = [] } = tool.callbacks?.(folder) ?? {};
   const read = async (path: string): Promise<Script> => {
     const script = await readCallback(tool, folder, path, project);
-    if (outlineOf("", script.statements).data.length > 0)
+    if (summaryOf("", script.statements).data.length > 0)
       loader.note(`Lockstep makes what ${path} creates, and leaves its changes to rows to ${tool.label}.`);
     return script;
   };
@@ -81,7 +83,8 @@ async function prepareScratch(
   if (!tool.history) return;
   const table = tableOf(tool.history, namedTable(project));
   const first = migrations.find(({ facts }) => mentions(new Set(facts.words), table.name))?.facts;
-  if (!first || first.traces.some(({ does, mark }) => does === "create" && mark.endsWith(table.name))) return;
+  if (!first || first.effects.some(({ does, objectName }) => does === "create" && objectName.endsWith(table.name)))
+    return;
   await loader.session.run(`CREATE SCHEMA IF NOT EXISTS ${ident(table.schema ?? loader.facts.homeSchema)}`);
   await loader.session.run(createTable(tool.history, table));
 }

@@ -1,17 +1,19 @@
 import { literal } from "../../postgres/quote";
 import type { Project } from "../../protocol/project";
+import { withSecretsMasked } from "../../secrets";
 import { stepsOf } from "../load/steps";
 import { parsed } from "../sql/parse";
 import { parseLiveScript, parseScript } from "../sql/script";
-import type { Script, Statement } from "../sql/statement";
+import type { Script, SqlText, Statement } from "../sql/statement";
 import { decodeSql } from "../sql/text";
 import { bodyOf, stringsOf } from "../sql/tree";
+import { isAdditive } from "./additive";
 import type { MigrationFacts } from "./facts";
-import type { Folder } from "./folder";
-import { digestOfSql, needsOwnTransaction, outlineOf } from "./outline";
-import { filledIn } from "./placeholders";
+import type { Folder, MigrationFile } from "./folder";
+import { digestOfSql, needsOwnTransaction, summaryOf } from "./summary";
 import type { Sections } from "./sections";
-import type { MigrationFile, Platform, SqlTool } from "./tool";
+import type { Platform, SqlTool } from "./tool";
+import { wordsOf } from "./words";
 
 export interface Migration {
   readonly script: Script;
@@ -26,40 +28,65 @@ export async function readMigration(
 ): Promise<Migration> {
   const { root } = project;
   const file = folder.absolute(migration.path);
-  const whole = decodeSql(folder.bytes(migration.path), file);
-  const text = filledIn(tool.sections?.(whole, file).up ?? whole, tool.placeholders?.(project), file);
+  const whole = sqlOf(tool, folder, migration.path, project);
+  const text = tool.sections?.(whole, file).up ?? whole;
   const written = await parseScript({ text, file }, root);
   const script = tool.platform ? onPlatform(written, tool.platform, file, () => []) : written;
   const statements = stepsOf(script.statements).map(({ statement }) => statement);
   const settings = (tool.settingsFiles?.(migration, folder) ?? []).map((path) => folder.text(path));
   const refusesTransaction =
     tool.refusesTransaction?.([whole, ...settings].join("\n")) || statements.some(needsOwnTransaction);
-  const outline = outlineOf(digestOfSql(text), statements, tool.history?.table);
+  const summary = summaryOf(digestOfSql(text), statements, tool.history?.table);
+  const { before = [], after = [] } = tool.around?.(migration, folder, project) ?? {};
+  const surrounded = await between(before, script, after, (sql) => parseScript(sql, root));
   const facts = {
     name: migration.name,
     ...tool.entry(migration, folder, project),
     file,
-    ...outline,
+    ...summary,
+    words: [
+      ...new Set([
+        ...summary.words,
+        ...wordsOf([...before, ...after].map(({ text }) => withSecretsMasked(text)).join("\n")),
+      ]),
+    ],
     refusesTransaction,
+    isAdditive: surrounded === script && isAdditive(statements),
   };
-  return { script, facts };
+  return { script: surrounded, facts };
+}
+
+function sqlOf(tool: SqlTool, folder: Folder, path: string, project: Project): string {
+  return tool.sqlOf?.(path, folder, project) ?? decodeSql(folder.bytes(path), folder.absolute(path));
+}
+
+/** One script, so that a setting which is made before the migration holds in it. */
+export async function between(
+  before: readonly SqlText[],
+  script: Script,
+  after: readonly SqlText[],
+  parse: (sql: SqlText) => Promise<Script>,
+): Promise<Script> {
+  if (before.length + after.length === 0) return script;
+  const scripts = [...(await Promise.all(before.map(parse))), script, ...(await Promise.all(after.map(parse)))];
+  return {
+    statements: scripts.flatMap(({ statements }) => statements),
+    notes: scripts.flatMap(({ notes }) => notes),
+    files: scripts.flatMap(({ files }) => files),
+  };
 }
 
 export function readSections(tool: SqlTool, folder: Folder, migration: MigrationFile, project: Project): Sections {
-  const placeholders = tool.placeholders?.(project);
-  const read = (path: string): string =>
-    filledIn(decodeSql(folder.bytes(path), folder.absolute(path)), placeholders, folder.absolute(path));
+  const read = (path: string): string => sqlOf(tool, folder, path, project);
   const whole = read(migration.path);
   const { up, down } = tool.sections?.(whole, folder.absolute(migration.path)) ?? { up: whole };
-  const apart = tool.downFile?.(migration);
+  const apart = tool.downFile?.(migration, folder);
   return { up, down: apart !== undefined && folder.has(apart) ? read(apart) : down?.trim() ? down : undefined };
 }
 
 /** A file that the tool runs and does not record. */
 export async function readCallback(tool: SqlTool, folder: Folder, path: string, project: Project): Promise<Script> {
-  const file = folder.absolute(path);
-  const text = filledIn(decodeSql(folder.bytes(path), file), tool.placeholders?.(project), file);
-  return parseScript({ text, file }, project.root);
+  return parseScript({ text: sqlOf(tool, folder, path, project), file: folder.absolute(path) }, project.root);
 }
 
 /** A migration's SQL as the live database is to get it. */
@@ -77,7 +104,7 @@ export async function liveScriptOf(text: string, file: string, root: string, pla
 }
 
 /** Gives a script the platform's search path. `instead` replaces each statement on an extension that only the platform has. */
-function onPlatform(
+export function onPlatform(
   script: Script,
   platform: Platform,
   file: string,

@@ -1,12 +1,12 @@
 // A migration that is a program is known by the SQL that it sends to an empty database, or that its tool prints.
 import { literal } from "../../postgres/quote";
 import { stepsOf } from "../load/steps";
-import type { Recipe } from "../source";
+import type { Recipe } from "../model";
 import { parseScript } from "../sql/script";
 import type { Statement } from "../sql/statement";
 import { nameOf, tokensOf } from "../sql/tokens";
 import type { MigrationFacts } from "./facts";
-import { needsOwnTransaction, outlineOf } from "./outline";
+import { needsOwnTransaction, summaryOf } from "./summary";
 
 const READING = "SELECT pg_catalog.concat('The program reads these, and may act on what it finds: '";
 
@@ -31,7 +31,7 @@ export async function factsOfRecording(
   // The recording's lines are not those of the file.
   const statements = stepsOf(script.statements).map(({ statement }) => ({ ...statement, line: 1 }));
   const refusesTransaction = script.statements.some(needsOwnTransaction);
-  return { ...outlineOf(known.digest, statements), ...known, refusesTransaction, recording };
+  return { ...summaryOf(known.digest, statements), ...known, refusesTransaction, recording };
 }
 
 /** What some of the recorded migrations build. */

@@ -13,13 +13,29 @@ export interface Sections {
 
 /** Each direction keeps its own lines and has the others emptied, so that line numbers stay those of the file. */
 export function sectionsOf(text: string, markers: Markers): Sections {
+  const lines = { up: new Array<string>(), down: new Array<string>() };
+  const opened = new Set<keyof typeof lines>();
   // What comes before the first marker can only be comments, or a whole file that has no markers.
-  let isUp = true;
-  const lines = text.split("\n").map((line) => {
-    if (markers.up.test(line)) isUp = true;
-    else if (markers.down.test(line)) isUp = false;
-    return { isUp, line: markers.end?.test(line) ? ";" : line };
-  });
-  const section = (wanted: boolean): string => lines.map(({ isUp, line }) => (isUp === wanted ? line : "")).join("\n");
-  return { up: section(true), down: section(false) };
+  let direction: keyof typeof lines = "up";
+  for (const line of text.split("\n")) {
+    const opens = markers.up.test(line) ? "up" : markers.down.test(line) ? "down" : undefined;
+    // A tool sends each section by itself, so the last statement of one needs no semicolon.
+    const endsStatement = opens ? opened.has(opens) : markers.end?.test(line);
+    if (opens) opened.add(opens);
+    direction = opens ?? direction;
+    lines[direction].push(endsStatement ? ";" : line);
+    lines[direction === "up" ? "down" : "up"].push("");
+  }
+  return { up: lines.up.join("\n"), down: lines.down.join("\n") };
+}
+
+/** With the lines before the first marker emptied, for a tool that passes over them. */
+export function fromFirstMarker(text: string, markers: Markers): string {
+  const offsets = [markers.up, markers.down].map((marker) => text.search(marker)).filter((offset) => offset >= 0);
+  const start = offsets.length > 0 ? Math.min(...offsets) : 0;
+  return text.slice(0, start).replace(/.+/g, "") + text.slice(start);
+}
+
+export function lineAt(text: string, offset: number): number {
+  return text.slice(0, offset).split("\n").length;
 }

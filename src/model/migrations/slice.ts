@@ -3,7 +3,7 @@ import type { ObjectIndex } from "../../schema/object-index";
 import type { SchemaObject } from "../../schema/schema";
 import type { Statement } from "../sql/statement";
 import { bodiesOf, bodyOf, tagOf } from "../sql/tree";
-import { partsOfName } from "./marks";
+import { partsOfName } from "./object-names";
 import { mentions, wordsOf } from "./words";
 
 /** A statement reaches objects of these kinds only by naming them. Others, such as casts, act unseen. */

@@ -1,10 +1,10 @@
-import { basename } from "node:path";
+import { basename, dirname } from "node:path";
 import type { Project } from "../../protocol/project";
-import type { Folder } from "./folder";
+import type { Unknown } from "../../unknown";
+import type { SqlText } from "../sql/statement";
+import type { Folder, MigrationFile } from "./folder";
+import type { Row } from "./row";
 import type { Sections } from "./sections";
-
-/** A row of a history table, each value as text. */
-export type Row = Readonly<Record<string, string | null>>;
 
 /** `failed` rows stand in the tool's way. `foreign` rows are not about a migration that Lockstep can see. */
 export type RowState = "applied" | "failed" | "foreign";
@@ -14,6 +14,8 @@ export interface HistoryFormat {
   readonly table: string;
   /** Absent: the schema that unqualified names belong to. */
   readonly schema?: string;
+  /** For a tool whose table may be in any schema: which, given those that have one and the one that the URL names. */
+  schemaAmong?(schemas: readonly string[], home: string | undefined): string;
   /** The column definitions that the tool creates the table with. */
   readonly columns: string;
   /** The columns that say which migration a row is about. */
@@ -24,8 +26,16 @@ export interface HistoryFormat {
   filler?(table: string, index: number): Readonly<Record<string, string>>;
   /** Absent: every row counts as applied. */
   stateOf?(row: Row, all: readonly Row[]): RowState;
+  /** Whether the row is that of a rollback, or of a run that was rolled back. */
+  isUndone?(row: Row, all: readonly Row[]): boolean;
+  /** The row that the tool would begin an empty history with, if its settings name a baseline. */
+  baselineRow?(version: string, hasTable: boolean): Row | undefined;
   /** Whether `row` stands for a migration that has no row of its own. */
   covers?(row: Row, migration: Row): boolean;
+  /** For a row that has the key of none of the `migrations`: the one that it is about nevertheless. */
+  identify?(row: Row, migrations: readonly Row[]): Row | undefined;
+  /** The column that tells rows apart, where an older table may lack the key. */
+  readonly rowId?: string;
   /** The table holds one row, that of the newest migration. */
   readonly onlyNewest?: boolean;
   /** The table holds only the migrations that no other comes after. */
@@ -38,14 +48,6 @@ export interface HistoryFormat {
   readonly firstRow?: Row;
   /** The tool's other bookkeeping tables. */
   readonly companions?: readonly string[];
-}
-
-export interface MigrationFile {
-  /** As the tool's own status shows it. Unique in its folder. */
-  readonly name: string;
-  readonly version: string;
-  /** From the folder, with `/`. */
-  readonly path: string;
 }
 
 /** What a history table says of one migration. */
@@ -73,24 +75,33 @@ export interface Tool {
 
 /** A tool whose migrations are SQL, so that a folder of them is a model. */
 export interface SqlTool extends Tool {
+  /** Whether `list` looks at the folder's `recorded` rows, as for a baseline that only an empty database gets. */
+  listsByHistory?(folder: Folder): boolean;
+  /** A file's text, for a tool that changes it before it runs it. */
+  sqlOf?(path: string, folder: Folder, project: Project): string;
+  /** All of the project that `sqlOf` and `around` depend on. */
+  settingsOf?(project: Project): unknown;
+  around?(migration: MigrationFile, folder: Folder, project: Project): Around;
   /** The parts of a file that migrate up and down, each line in its place. Absent: all of it migrates up. */
   sections?(text: string, file: string): Sections;
+  /** Whether a text says that it stands for all the migrations before it. */
+  isCheckpoint?(text: string): boolean;
   /** The file that migrates down, for a tool that keeps it apart. It need not exist. */
-  downFile?(migration: MigrationFile): string;
+  downFile?(migration: MigrationFile, folder: Folder): string | undefined;
   /** Whether the migration asks to be run outside a transaction. */
   refusesTransaction?(textAndSettings: string): boolean;
   /** The files that hold settings for one migration. */
   settingsFiles?(migration: MigrationFile, folder: Folder): string[];
   /** Migrations that are programs: Lockstep can neither read nor run them, and leaves their history alone. */
   programs?(folder: Folder): MigrationFile[];
+  /** Its programs are run by hand, and get no row in its history. */
+  readonly leavesProgramsUnrecorded?: boolean;
   /** Files that the tool records in the same table, and that are no step of the model: seeds and checkpoints. */
   spared?(folder: Folder): MigrationFile[];
   /** The files that the tool runs before and after its migrations, and does not record. */
-  callbacks?(folder: Folder): { readonly before: readonly string[]; readonly after: readonly string[] };
+  callbacks?(folder: Folder): Callbacks;
   /** Other files that the tool runs, and that Lockstep cannot or does not. */
   unread?(folder: Folder): string[];
-  /** The value of each `${name}` in its files. Absent: the tool has no placeholders. */
-  placeholders?(project: Project): Readonly<Record<string, string>> | undefined;
   /** Its files are steps although it has no history table. */
   readonly isOrdered?: boolean;
   /** What the user is to know of every folder of this tool. */
@@ -102,9 +113,26 @@ export interface SqlTool extends Tool {
   draft(draft: Draft, folder: Folder): Readonly<Record<string, string>>;
 }
 
+export interface Callbacks {
+  readonly before: readonly string[];
+  readonly after: readonly string[];
+  /** Those that `around` reads. */
+  readonly each?: readonly string[];
+}
+
+/** What a tool does when it runs a migration, besides running it. */
+export interface Around {
+  /** Statements that fail where the rows forbid the migration. An empty scratch database does not get them. */
+  readonly checks?: readonly SqlText[];
+  readonly before?: readonly SqlText[];
+  readonly after?: readonly SqlText[];
+  /** Why only the tool itself can run it. */
+  obstacle?(): Promise<Unknown | undefined>;
+}
+
 /** What a hosting platform puts in every database, and migrations take for granted. */
 export interface Platform {
-  /** What it has set up outside its own schemas. The scratch database gets a likeness of those. */
+  /** What it has set up outside its own schemas. The scratch database gets a stub of those. */
   readonly sql: string;
   readonly searchPath: string;
   readonly schemas: readonly string[];
@@ -131,5 +159,6 @@ export function isSqlTool(tool: Tool): tool is SqlTool {
 
 /** Numbered files in a folder such as schema/ may well describe a schema rather than the steps to it. */
 export function isOrdered(tool: SqlTool, folder: Folder): boolean {
-  return tool.history !== undefined || tool.isOrdered === true || /migrat/i.test(basename(folder.path));
+  const isNamedSo = /migrat/i.test(basename(folder.path)) || /^migrations?$/i.test(basename(dirname(folder.path)));
+  return tool.history !== undefined || tool.isOrdered === true || isNamedSo;
 }

@@ -1,4 +1,5 @@
-import type { Draft, MigrationFile } from "./tool";
+import type { Draft } from "./tool";
+import type { MigrationFile } from "./folder";
 
 /** Compares numbers of any length, and dotted ones part by part. */
 export function compareVersions(a: string, b: string): number {

@@ -1,7 +1,6 @@
 import { literal } from "../../postgres/quote";
 import type { Session } from "../../postgres/session";
-import type { BuiltModel } from "../model";
-import type { Recipe } from "../source";
+import type { BuiltModel, Recipe } from "../model";
 
 /** The kinds of object that no ORM describes. `schema` is for those that the model does not use. */
 const BEYOND_EVERY_ORM = `schema extension language access-method collation conversion base-type domain composite range

@@ -2,6 +2,7 @@ import type { Project } from "../../protocol/project";
 import { modelPath, shownPath } from "../files";
 import { loadGenerated, refuseEmpty } from "../load/generated";
 import type { Loader } from "../loader";
+import { secretsOfProject } from "../process";
 import { definitionsFromMigrations, leaveUnusedSchemas, provideExtensions } from "./prerequisites";
 
 /** Loads the SQL that an ORM generated for its model. */
@@ -10,7 +11,7 @@ export async function loadOrmSql(loader: Loader, project: Project, text: string)
   await provideExtensions(loader, text);
   await loadGenerated(
     loader,
-    { text, origin, root: project.root },
+    { text, origin, root: project.root, secrets: secretsOfProject(project) },
     await definitionsFromMigrations(loader, project, text),
   );
   await finishOrmLoad(loader, project);

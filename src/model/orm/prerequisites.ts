@@ -5,7 +5,7 @@ import { ident, qualified } from "../../postgres/quote";
 import { isDatabaseError } from "../../postgres/session";
 import type { Project } from "../../protocol/project";
 import { filesBelow } from "../files";
-import { NOT_BORROWED } from "../load/likeness";
+import { NOT_BORROWED } from "../load/extensions";
 import type { Loader } from "../loader";
 import { parsed } from "../sql/parse";
 import { parseScript } from "../sql/script";

@@ -36,7 +36,7 @@ export interface Stage {
   forgetSettings(): Promise<void>;
   /** Of the statements that were handed on and have run, only the first `writes` are left. */
   rolledBack(writes: number, isOfOthers: boolean): void;
-  /** Runs a statement that is not handed on, and may do so again after mending what it failed on. */
+  /** Runs a statement that is not handed on, and may do so again after repairing what it failed on. */
   retrying?<T>(work: () => Promise<T>): Promise<T>;
   onRead?(statement: Statement): void;
 }

@@ -2,7 +2,8 @@
 import { qualified } from "../../postgres/quote";
 import type { Session } from "../../postgres/session";
 import { columnsOf, keyOf, readRows, sameColumn, type TableName } from "../migrations/history-tables";
-import type { HistoryFormat, Row } from "../migrations/tool";
+import type { HistoryFormat } from "../migrations/tool";
+import type { Row } from "../migrations/row";
 import type { Statement } from "../sql/statement";
 import { bodiesOf, bodyOf, findAll } from "../sql/tree";
 import type { Work } from "./work";
@@ -45,7 +46,8 @@ export class HistoryWatch {
   private async madeBy({ tree }: Statement): Promise<Required<TableName> | undefined> {
     const { relation, tableElts } = bodyOf(tree, "CreateStmt") ?? {};
     const [columns, usual] = [bodiesOf(tableElts, "ColumnDef"), columnsOf(this.format)];
-    const isSame = columns.length === usual.length && usual.every((a) => columns.some(({ colname = "" }) => sameColumn(a, colname)));
+    const isSame =
+      columns.length === usual.length && usual.every((a) => columns.some(({ colname = "" }) => sameColumn(a, colname)));
     if (!relation?.relname || !isSame) return undefined;
     const { home } = await this.session.row<{ home: string }>("SELECT pg_catalog.current_schema() AS home");
     return { schema: relation.schemaname ?? home, name: relation.relname };

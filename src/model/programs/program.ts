@@ -1,6 +1,7 @@
 import type { Address } from "../../postgres/session";
 import type { TableName } from "../migrations/history-tables";
-import type { HistoryEntry, HistoryFormat, Row } from "../migrations/tool";
+import type { HistoryEntry, HistoryFormat } from "../migrations/tool";
+import type { Row } from "../migrations/row";
 
 /** A tool whose migrations are programs. */
 export interface Framework {
@@ -32,8 +33,8 @@ export interface Start {
 export interface Outcome {
   /** What it said, if it failed. */
   readonly failure?: string;
-  /** The files that it read, where it can tell. */
-  readonly inputs?: readonly string[];
+  /** What it read. */
+  readonly inputs: readonly string[];
 }
 
 /** A project's own command that runs its pending migrations. */

@@ -1,19 +1,19 @@
 // Fills the scratch database by running the project's migrations, and makes them known by what they send.
-import { readFileSync, statSync } from "node:fs";
-import { sep } from "node:path";
 import { UserError } from "../../errors";
 import { qualified } from "../../postgres/quote";
 import type { Project } from "../../protocol/project";
 import { checksum } from "../cache";
+import { rememberDependencies } from "../inputs/watched";
 import type { Loader } from "../loader";
 import type { MigrationFacts } from "../migrations/facts";
 import { keyOf, patternsOf } from "../migrations/history-tables";
 import { factsOfRecording } from "../migrations/recorded";
-import type { Row } from "../migrations/tool";
-import type { Framework, Program } from "./program";
+import type { Row } from "../migrations/row";
+import { MigrationFiles } from "./migration-files";
+import type { Program } from "./program";
 import { Recording, type Run } from "./recording";
 
-/** `inputs` are the files that the migrations may be in. */
+/** `inputs` are those that are known before the program has run. */
 export async function recordProgram(
   loader: Loader,
   project: Project,
@@ -23,15 +23,20 @@ export async function recordProgram(
   const { framework, label } = program;
   let recording = new Recording(loader, project, program);
   let outcome = await recording.make(false);
+  const read = [...outcome.inputs];
   const isFromDump = !!program.dumpedTables && (!!outcome.failure || (await lacksAny(loader, program.dumpedTables())));
   if (isFromDump) {
     await empty(loader);
-    outcome = await (recording = new Recording(loader, project, program)).make(true);
+    recording = new Recording(loader, project, program);
+    outcome = await recording.make(true);
+    read.push(...outcome.inputs);
     loader.note(
       `The migrations do not build the dumped schema from nothing, so the dump is the model. Their SQL is not shown before they run.`,
     );
   }
-  loader.dependOn(outcome.inputs ?? []);
+  loader.dependOn(read);
+  // Also after a failure, as repairing any of them has to set off the next check.
+  rememberDependencies(project, read);
   if (outcome.failure) {
     const cure = "Run it in a terminal on an empty database, and mend it.";
     throw new UserError("model", `${label} failed in a scratch database. ${outcome.failure}`, { cure });
@@ -40,7 +45,7 @@ export async function recordProgram(
   if (!table) return;
   loader.historyTable = qualified(table.schema, table.name);
   loader.ignore.push(...[table.name, `${table.name}_lock`].flatMap(patternsOf));
-  const files = new Files([...inputs, ...(outcome.inputs ?? [])], framework);
+  const files = new MigrationFiles([...inputs, ...read], framework);
   const migrations: MigrationFacts[] = [];
   for (const run of recording.runs)
     for (const row of run.rows)
@@ -50,47 +55,20 @@ export async function recordProgram(
   loader.attach({ tool: framework.name, migrations, programs: [], isFromDump });
 }
 
-function factsOf(written: Row, run: Run, files: Files, { model, root }: Project): Promise<MigrationFacts> {
+function factsOf(written: Row, run: Run, files: MigrationFiles, { model, root }: Project): Promise<MigrationFacts> {
   const { history, parentsIn } = files.framework;
   const row = Object.fromEntries(
     [...history.key, ...(history.kept ?? [])].map((column) => [column, written[column] ?? null]),
   );
-  const [name, file] = [keyOf(history, row), files.of(row)];
+  const name = keyOf(history, row);
+  const file = files.of(row, { isBundled: run.isBundle });
   const text = file && files.text(file);
   const isBundled = run.isBundle || files.bundled.has(name);
   // Times and random ids differ in each recording, so a program is known by its own text.
-  const digest = checksum(isBundled || text === undefined ? name : text.replace(/\s+/g, " "));
+  const digest = checksum(isBundled || file === undefined ? name : files.compacted(file));
   const [sql, whole] = [isBundled ? "" : run.sql, written === run.rows[0] ? run.whole : ""];
   const known = { name, row, digest, file: file ?? model.path ?? root, follows: text ? parentsIn?.(text) : undefined };
   return factsOfRecording(known, { sql, isBundled, ...(whole !== sql && { whole }) }, root);
-}
-
-class Files {
-  readonly bundled: ReadonlySet<string>;
-  private readonly paths: readonly string[];
-  private readonly texts = new Map<string, string>();
-
-  constructor(
-    inputs: readonly string[],
-    readonly framework: Framework,
-  ) {
-    this.paths = inputs.filter(
-      (path) => !path.includes("node_modules") && statSync(path, { throwIfNoEntry: false })?.isFile(),
-    );
-    this.bundled = new Set(
-      this.paths.flatMap((path) => framework.bundledIn?.(path.replaceAll(sep, "/"), this.text(path)) ?? []),
-    );
-  }
-
-  of(row: Row): string | undefined {
-    return this.paths.find((path) => this.framework.isFileOf(row, path.replaceAll(sep, "/"), () => this.text(path)));
-  }
-
-  text(path: string): string {
-    const text = this.texts.get(path) ?? readFileSync(path, "utf8");
-    this.texts.set(path, text);
-    return text;
-  }
 }
 
 async function lacksAny({ session }: Loader, tables: readonly string[]): Promise<boolean> {

@@ -1,9 +1,9 @@
 // One run of a tool on the scratch database, and the SQL that each of its migrations sends.
 import type { Project } from "../../protocol/project";
 import type { Loader } from "../loader";
-import { isCatalogQuery } from "../migrations/effects";
+import { isCatalogQuery } from "../migrations/row-effects";
 import { readingOf } from "../migrations/recorded";
-import type { Row } from "../migrations/tool";
+import type { Row } from "../migrations/row";
 import { parseScript } from "../sql/script";
 import type { Statement } from "../sql/statement";
 import { bodyOf, findAll } from "../sql/tree";

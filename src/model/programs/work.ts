@@ -29,7 +29,9 @@ export class Work {
   /** With its values written in. Undefined if one of them is not text. */
   get spelledOut(): string | undefined {
     const { values } = this.request;
-    return values.includes(undefined) ? undefined : withValues(this.step.statement.text, (at) => literal(values[at] ?? null));
+    return values.includes(undefined)
+      ? undefined
+      : withValues(this.step.statement.text, (at) => literal(values[at] ?? null));
   }
 
   /** The same for statements that differ only in their values. */
@@ -43,12 +45,9 @@ export class Work {
     this.reply = await exchange(this.session, this.request.messages(sql));
   };
 
-  /** `isSpared`: Lockstep has kept it from rows that it had changed before. An ORM would take those for deleted. */
-  finish({ isSpared = false } = {}): void {
-    const reply = this.reply ?? [doneWithout(this.step.statement)];
-    const isNoRow = ({ type, body }: Frame): boolean => type === "C" && /^(UPDATE|DELETE) 0\0/.test(body.toString());
+  finish(): void {
     this.onDone();
-    this.request.answer(reply.map((each) => (isSpared && isNoRow(each) ? doneWithout(this.step.statement) : each)));
+    this.request.answer(this.reply ?? [doneWithout(this.step.statement)]);
   }
 
   refuse(error: DatabaseError): void {

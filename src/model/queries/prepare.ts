@@ -1,5 +1,6 @@
 import type { DatabaseError } from "pg";
 import { UserError } from "../../errors";
+import { namesInError } from "../../postgres/error-names";
 import { isDatabaseError, type Session } from "../../postgres/session";
 import { split } from "../sql/split";
 import { offsetOfPosition } from "../sql/statement";
@@ -107,7 +108,7 @@ async function isCertain(
 /** The name at `offset`, with its qualifiers unless it is a column's. Without an offset, the name that the error quotes. */
 function rangeOf(query: string, offset: number | undefined, error: DatabaseError): { start: number; end: number } {
   const tokens = tokensOf(query);
-  const quoted = /"([^"]+)"/.exec(error.message)?.[1];
+  const quoted = namesInError(error)[0]?.join(".");
   const found = tokens.findIndex((token) =>
     offset === undefined ? nameOf(token) === quoted && quoted : token.end > offset,
   );

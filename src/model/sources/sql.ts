@@ -1,10 +1,15 @@
 import { statSync } from "node:fs";
 import { basename, dirname, join, posix } from "node:path";
 import { UserError } from "../../errors";
+import { portablePath } from "../../paths";
 import { captured, filesBelow, isFolder, modelPath, shownPath } from "../files";
 import { MAX_MODEL_BYTES, tooLarge } from "../limits";
 import type { Loader } from "../loader";
+import { refuseOtherToolsFile } from "../migrations/other-tools";
+import { hasUpWord, MARKED_AS_UNDO, undoFilesOf } from "../migrations/undo-files";
+import { refuseUndoSection } from "../migrations/undo-sections";
 import type { ModelSource } from "../source";
+import { readSqlText } from "../sql/text";
 
 const SQL_FILE = /\.(sql|psql|pgsql|ddl)$/i;
 const OTHER_LANGUAGE = /\.([cm]?[jt]s|json|rb|py|cs|ya?ml|xml)$/;
@@ -21,7 +26,10 @@ export const sql: ModelSource = {
   },
 
   async discover(root, files) {
-    const folders = new Set(files.flatMap((file) => SCHEMA_FOLDER.exec(file)?.[1] ?? []));
+    // What Supabase declares is read on its platform, by its own source.
+    const folders = new Set(
+      files.flatMap((file) => SCHEMA_FOLDER.exec(file)?.[1] ?? []).filter((folder) => !/(^|\/)supabase\//.test(folder)),
+    );
     const dumps = files.filter((file) => DUMP.test(file) && !NOT_A_SCHEMA.test(file));
     // A file that lies beside a folder of that name, or in it, most likely includes the rest.
     const alone = [...folders].filter((folder) => !dumps.some((dump) => dump.startsWith(folder)));
@@ -48,22 +56,49 @@ export const sql: ModelSource = {
       label,
       inputs: files,
       unread: laterMigrations(path),
-      load: (loader) => (isFolder(path) ? loadFiles(loader, files, project.root) : loader.runFile(path, project.root)),
+      load: (loader) =>
+        isFolder(path) ? loadFolder(loader, path, files, project.root) : loadFile(loader, path, project.root),
     };
   },
 };
 
-async function loadFiles(loader: Loader, files: readonly string[], root: string): Promise<void> {
-  const { readScript } = await import("../sql/script");
-  if (files.reduce((sum, file) => sum + sizeOf(file), 0) > MAX_MODEL_BYTES) throw tooLarge("The model");
+async function loadFile(loader: Loader, file: string, root: string): Promise<void> {
+  refuseWayBack(await readSqlText(file), file);
+  await loader.runFile(file, root);
+}
+
+async function loadFolder(loader: Loader, folder: string, all: readonly string[], root: string): Promise<void> {
+  const { parseScript } = await import("../sql/script");
+  if (all.reduce((sum, file) => sum + sizeOf(file), 0) > MAX_MODEL_BYTES) throw tooLarge("The model");
+  const twins = undoFilesOf(all.map((file) => portablePath(folder, file)));
+  const forwardOf = new Map([...twins].map(([forward, undo]) => [join(folder, undo), forward]));
+  const files: string[] = [];
   const scripts = [];
-  for (const file of files) scripts.push(await readScript(file, root));
+  for (const file of all) {
+    const text = await readSqlText(file);
+    const forward = forwardOf.get(file);
+    // reverse_payment.sql beside payment.sql makes a function, and undoes nothing.
+    const isUndo = forward !== undefined && (hasUpWord(forward) || !/\bcreate\b/i.test(text));
+    if (isUndo || MARKED_AS_UNDO.test(file)) {
+      loader.note("Files that hold the way back of a migration are no part of the model.");
+      continue;
+    }
+    refuseWayBack(text, file);
+    files.push(file);
+    scripts.push(await parseScript({ text, file }, root));
+  }
   // A file that another one includes runs there, and not a second time by itself.
   const included = new Set(scripts.flatMap((script) => script.files.slice(1)));
   await loader.run(
     scripts.filter((_, index) => !included.has(files[index] ?? "")),
     { order: "any" },
   );
+}
+
+/** Whatever is named as the model and belongs to no known tool comes here, other tools' migrations too. */
+function refuseWayBack(text: string, file: string): void {
+  refuseOtherToolsFile(text, file);
+  refuseUndoSection(text, file, "schema");
 }
 
 /** Laravel's dump is only where its migrations start from. */

@@ -16,7 +16,10 @@ interface Inner {
   readonly partial: boolean;
 }
 
-/** The utility statements that PL/pgSQL code spells out, directly or in a string after EXECUTE. */
+/**
+ * The utility statements that PL/pgSQL code spells out, directly or in a string after EXECUTE. They are screened and
+ * rewritten, so this goes by tokens: the parser in plpgsql.ts gives no offsets, and refuses some code that is right.
+ */
 export function innerStatements(code: string): Inner[] {
   const tokens = tokensOf(code);
   const inner: Inner[] = [];

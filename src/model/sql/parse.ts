@@ -15,6 +15,10 @@ export function parsed(statement: Statement): Statement {
   try {
     trees = (parseSync(statement.text).stmts ?? []).map(({ stmt }) => stmt);
   } catch (cause) {
+    if (cause instanceof RangeError) {
+      const details = { cure: "Split it into several.", location: locate(statement), cause };
+      throw new UserError("model", "This statement is nested too deeply to read.", details);
+    }
     // The parser is that of one PostgreSQL version. The server has the last word on syntax that is older or newer.
     if (hasSqlDetails(cause) && isLocalDefinition(statement.text)) return { ...statement, tree: undefined };
     const position = hasSqlDetails(cause) ? (cause.sqlDetails?.cursorPosition ?? 0) : 0;
@@ -34,7 +38,7 @@ export function treeOf(text: string): Node | undefined {
     const [first, second] = text.trim() ? (parseSync(text).stmts ?? []) : [];
     return second ? undefined : first?.stmt;
   } catch (error) {
-    if (hasSqlDetails(error)) return undefined;
+    if (hasSqlDetails(error) || error instanceof RangeError) return undefined;
     throw error;
   }
 }
@@ -43,7 +47,9 @@ export function treeOf(text: string): Node | undefined {
 function cureFor(text: string): string {
   const words = tokensOf(text).filter(({ kind }) => kind === "word");
   const hasOddSpace = words.some((word) => /[\u00a0\u2000-\u200b\u202f\u3000]/.test(word.text));
-  return hasOddSpace ? "Replace the statement's non-breaking or zero-width spaces with plain ones." : "Correct the statement.";
+  return hasOddSpace
+    ? "Replace the statement's non-breaking or zero-width spaces with plain ones."
+    : "Correct the statement.";
 }
 
 function isLocalDefinition(text: string): boolean {

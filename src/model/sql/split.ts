@@ -7,6 +7,7 @@ export type Piece =
   | { readonly kind: "sql"; readonly statement: Statement; readonly rows?: string }
   | { readonly kind: "command"; readonly statement: Statement };
 
+const MAX_NESTING = 1000;
 const ROUTINE = /^create (or replace )?(function|procedure) /;
 
 /**
@@ -28,6 +29,7 @@ export function* split(sql: SqlText, variables: ReadonlyMap<string, string> = ne
       yield { kind: "command", statement: at(token.start, command) };
     } else if (token.text !== ";" || pending.isNested) {
       pending.add(token);
+      if (pending.parentheses > MAX_NESTING) throw tooDeep(at(pending.start ?? token.start, ""));
     } else if (pending.start !== undefined) {
       const statement = at(pending.start, pending.text());
       const copy = pending.readsStdin ? inlineRows(text, from) : undefined;
@@ -42,9 +44,9 @@ export function* split(sql: SqlText, variables: ReadonlyMap<string, string> = ne
 class PendingStatement {
   start: number | undefined;
   readsStdin = false;
+  parentheses = 0;
   private last: Token | undefined;
   private head = "";
-  private parentheses = 0;
   private blocks = 0;
   /** The text before `copiedTo`, with psql's variables filled in. */
   private filled = "";
@@ -119,6 +121,11 @@ function inlineRows(text: string, from: number): { rows: string; end: number } {
   terminator.lastIndex = start;
   const match = terminator.exec(text);
   return { rows: text.slice(start, match?.index), end: match ? terminator.lastIndex : text.length };
+}
+
+function tooDeep(statement: Statement): UserError {
+  const details = { cure: "Check its parentheses.", location: locate(statement) };
+  return new UserError("model", "This statement is nested more than 1,000 levels deep.", details);
 }
 
 function unterminated(statement: Statement): UserError {

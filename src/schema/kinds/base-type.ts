@@ -36,7 +36,7 @@ export const baseType: Kind<BaseType> = defineKind<BaseType>({
     FROM pg_type t WHERE ${IS_USER_TYPE} AND (typtype = 'b' AND typarray <> 0 OR NOT typisdefined)`,
   ...TYPE_NAMING,
   stub: (t) => [`CREATE TYPE ${t.name}`],
-  dropRing: dropWithFunctions,
+  dropCycle: dropWithFunctions,
   create: (t) => [`CREATE TYPE ${t.name}${t.settings ? ` (${t.settings.join(", ")})` : ""}`],
   attributes: { settings: "rebuild" },
 });

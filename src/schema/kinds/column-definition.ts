@@ -1,7 +1,7 @@
 import type { PlanView } from "../kind";
 import { respell } from "../respell";
 import { words } from "../syntax";
-import type { Column } from "./column";
+import type { Column } from "../tables";
 import { identityClause } from "./identity";
 
 /** False for a column that its table gets from a parent table or from its type. */

@@ -1,13 +1,6 @@
 import type { PlanView, Statements } from "../kind";
 import { late, words } from "../syntax";
-import type { Column } from "./column";
-
-/** From version 18, NOT NULL is a constraint. It is recorded only where it is not the plain one with the usual name. */
-export interface NotNullConstraint {
-  readonly name: string;
-  readonly valid: boolean;
-  readonly noInherit: boolean;
-}
+import { isColumn, type Column } from "../tables";
 
 /** Joins the constraint `nn` to `pg_attribute a` and `pg_class c`, and gives the two attributes that come from it. */
 export function notNullSql(version: number): { join: string; columns: string } {
@@ -53,8 +46,6 @@ function stillRequired(c: Column, plan: PlanView): Statements {
   return plan.target
     .heirsOf(c.id)
     .flatMap((heir) =>
-      heir.kind === "column" && plan.followsParentTable(heir) && !plan.isCreated(heir.id)
-        ? stillRequired(heir, plan)
-        : [],
+      isColumn(heir) && plan.followsParentTable(heir) && !plan.isCreated(heir.id) ? stillRequired(heir, plan) : [],
     );
 }

@@ -1,19 +1,8 @@
 import type { Statements } from "../kind";
-import { alterOptions, type Options } from "../syntax";
-
-/** The planner and storage settings of a column of a table or a materialized view. Null is the default. */
-export interface Tuning {
-  readonly table: string;
-  readonly column: string;
-  readonly statistics: number | null;
-  readonly storage: Storage | null;
-  readonly typeStorage: Storage;
-  readonly compression: "p" | "l" | null;
-  readonly options: Options;
-}
+import { alterOptions } from "../syntax";
+import type { Tuning } from "../tables";
 
 const STORAGE = { p: "PLAIN", e: "EXTERNAL", m: "MAIN", x: "EXTENDED" } as const;
-type Storage = keyof typeof STORAGE;
 const COMPRESSION = { p: "pglz", l: "lz4" } as const;
 
 /** The options that a user can set. Some servers keep a number of their own beside them, which differs for each CREATE. */

@@ -1,26 +1,14 @@
 import { collationName, grantsOf, identify, IS_USER_RELATION, partName, relationAddress, sorted } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind, type PlanView, type Rebuild, type Statements } from "../kind";
 import { respell } from "../respell";
-import { foreignOptions, type Options } from "../syntax";
+import { foreignOptions } from "../syntax";
+import { isColumn, type Column } from "../tables";
 import { columnDefinition, isDeclared, typeWithCollation } from "./column-definition";
 import { castBetween } from "./column-casts";
-import { addNotNull, alterNotNull, notNullSql, type NotNullConstraint } from "./column-not-null";
-import { allTuning, TUNING_COLUMNS, TUNING_RULES, type Tuning } from "./column-tuning";
+import { addNotNull, alterNotNull, notNullSql } from "./column-not-null";
+import { allTuning, TUNING_COLUMNS, TUNING_RULES } from "./column-tuning";
 
-export interface Column extends BaseObject<"column">, Tuning {
-  readonly type: string;
-  readonly collation: string | null;
-  readonly notNull: boolean;
-  readonly notNullName: string | null;
-  readonly notNullConstraint: NotNullConstraint | null;
-  readonly generated: string | null;
-  readonly virtual: boolean;
-  /** Whether only INHERITS gives the table this column. Never set in a partition. */
-  readonly inheritedOnly: boolean;
-  readonly serverOptions: Options;
-}
-
-const COLUMN_LIMIT = 1600;
+export const COLUMN_LIMIT = 1600;
 const alterColumn = (c: Column): string => `ALTER TABLE ${c.table} ALTER COLUMN ${c.column}`;
 
 export const column: Kind<Column> = defineKind<Column>({
@@ -116,7 +104,7 @@ function create(c: Column, plan: PlanView): Statements {
 
 function isRequired(id: string, plan: PlanView): boolean {
   const parent = plan.target.get(id);
-  return parent?.kind === "column" && parent.notNull;
+  return isColumn(parent) && parent.notNull;
 }
 
 function setType(c: Column, plan: PlanView, cast: string): Statements | Rebuild {

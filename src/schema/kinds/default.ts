@@ -1,13 +1,7 @@
 import { address, identify, IS_USER_RELATION, partName, relationAddress } from "../catalog-sql";
-import { defineKind, type BaseObject, type Kind, type Statements } from "../kind";
+import { defineKind, type Kind, type Statements } from "../kind";
 import { respell } from "../respell";
-
-/** Apart from its column, because a default may call a function that needs the table. */
-export interface Default extends BaseObject<"default"> {
-  readonly table: string;
-  readonly column: string;
-  readonly expression: string;
-}
+import type { Default } from "../tables";
 
 const alterColumn = (d: Default): string => `ALTER TABLE ONLY ${d.table} ALTER COLUMN ${d.column}`;
 const set = (d: Default): Statements => [`${alterColumn(d)} SET DEFAULT ${respell(d.expression)}`];

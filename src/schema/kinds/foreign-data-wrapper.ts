@@ -1,6 +1,7 @@
 import { address, functionName, identify, sorted } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
-import { foreignOptions, words, type Options } from "../syntax";
+import { foreignOptions, words } from "../syntax";
+import type { Options } from "../object";
 
 export interface ForeignDataWrapper extends BaseObject<"foreign-data-wrapper"> {
   readonly handler: string | null;

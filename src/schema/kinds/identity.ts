@@ -1,13 +1,7 @@
 import { grantsOf, identify, IS_USER_RELATION, partName, qualifiedName, relationAddress } from "../catalog-sql";
-import { defineKind, type BaseObject, type Kind, type Statements } from "../kind";
-import { alterCounter, COUNTER_COLUMNS, counterOptions, setPersistence, type Counter } from "./sequence";
-
-export interface Identity extends BaseObject<"identity">, Counter {
-  readonly table: string;
-  readonly column: string;
-  readonly sequence: string;
-  readonly always: boolean;
-}
+import { defineKind, type Kind, type Statements } from "../kind";
+import type { Identity } from "../tables";
+import { alterCounter, counterRules, COUNTER_COLUMNS, counterOptions, setPersistence } from "./sequence";
 
 const generated = (i: Identity): string => `GENERATED ${i.always ? "ALWAYS" : "BY DEFAULT"}`;
 const alterColumn = (i: Identity): string => `ALTER TABLE ${i.table} ALTER COLUMN ${i.column}`;
@@ -49,12 +43,7 @@ export const identity: Kind<Identity> = defineKind<Identity>({
     sequence: "rebuild",
     always: (i) => [`${alterColumn(i)} SET ${generated(i)}`],
     type: "rebuild",
-    start: alter,
-    increment: alter,
-    min: alter,
-    max: alter,
-    cache: alter,
-    cycle: alter,
+    ...counterRules(alter),
     unlogged: (i) => [setPersistence(i.sequence, i)],
   },
 });

@@ -1,7 +1,8 @@
 // What indexes share with the constraints that an index enforces.
 import { tablespaceName } from "../catalog-sql";
 import type { PlanView, Statements } from "../kind";
-import { alterOptions, late, type Options } from "../syntax";
+import { alterOptions, late } from "../syntax";
+import type { Options } from "../object";
 import { columnNames } from "./table-constraint";
 
 export interface IndexSettings {

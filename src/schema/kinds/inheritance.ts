@@ -1,11 +1,8 @@
 import { identify, IS_USER_RELATION, relationAddress } from "../catalog-sql";
-import { defineKind, type BaseObject, type Kind } from "../kind";
+import { defineKind, type Kind } from "../kind";
 import { release } from "../syntax";
+import type { Inheritance } from "../tables";
 import { inheritedParts } from "./partition";
-
-export interface Inheritance extends BaseObject<"inheritance"> {
-  readonly parents: readonly string[];
-}
 
 export const inheritance: Kind<Inheritance> = defineKind<Inheritance>({
   kind: "inheritance",

@@ -1,7 +1,8 @@
 import { IS_USER_RELATION, relationIdentity, STORAGE_OPTIONS, tablespaceName, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
 import { respell } from "../respell";
-import { alterOptions, withOptions, words, type Options } from "../syntax";
+import { alterOptions, withOptions, words } from "../syntax";
+import type { Options } from "../object";
 import { VIEW_COLUMNS, VIEW_DEFINITION, type View } from "./view";
 
 export interface MaterializedView extends BaseObject<"materialized-view"> {

@@ -1,17 +1,14 @@
 import { identify, IS_USER_RELATION, relationAddress } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind, type ObjectId, type PlanView } from "../kind";
 import { release } from "../syntax";
-
-/** That a table is attached to another. The table is made and dropped on its own, as pg_dump does it. */
-export interface Partition extends BaseObject<"partition"> {
-  readonly of: string;
-  readonly bound: string;
-}
+import type { Partition } from "../tables";
 
 /** A table can only be attached once it has the parent's columns and checks. Its indexes are adopted, with their names. */
 export function inheritedParts(link: BaseObject, plan: PlanView): ObjectId[] {
   return plan.target.partsOf(link.parent ?? "").flatMap((part) => {
-    if (part.kind === "column") return part.inheritedFrom ? [part.id, ...part.inheritedFrom] : [];
+    // A column that is left out of CREATE TABLE ... INHERITS comes with the parent's ADD COLUMN.
+    const comesLater = plan.isInlined(link.id) && !plan.isInlined(part.id);
+    if (part.kind === "column") return part.inheritedFrom && !comesLater ? [part.id, ...part.inheritedFrom] : [];
     return part.inheritedFrom && !plan.isInlined(link.id) ? [part.id] : [];
   });
 }

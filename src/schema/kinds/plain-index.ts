@@ -13,7 +13,7 @@ const withoutOptions = (i: Index): string => i.definition.replace(/ WITH \((?:\w
 
 /** Whether a partition has a second index just like the one that belongs to this, which could be adopted in its place. */
 function hasTwinBelow(i: Index, plan: PlanView): boolean {
-  const shape = ({ definition }: Index): string => definition.slice(definition.indexOf(" USING "));
+  const shape = ({ definition }: Pick<Index, "definition">): string => definition.slice(definition.indexOf(" USING "));
   return plan.target
     .heirsOf(i.id)
     .some((heir) =>

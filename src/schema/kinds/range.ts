@@ -31,7 +31,7 @@ export const range: Kind<Range> = defineKind<Range>({
   ...TYPE_NAMING,
   claims: (r) => [r.multirange],
   stub: (r) => [`CREATE TYPE ${r.name}`],
-  dropRing: dropWithFunctions,
+  dropCycle: dropWithFunctions,
   create: (r) => [`CREATE TYPE ${r.name} AS RANGE (${r.settings.join(", ")}, MULTIRANGE_TYPE_NAME = ${r.multirange})`],
   attributes: { settings: "rebuild", multirange: "rebuild" },
 });

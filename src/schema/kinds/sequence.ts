@@ -1,18 +1,7 @@
 import { IS_USER_RELATION, relationIdentity } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind, type Statements } from "../kind";
 import { words } from "../syntax";
-
-/** What sequences and identity columns share. The numbers are text, as they are 64 bits wide. */
-export interface Counter {
-  readonly type: string;
-  readonly start: string;
-  readonly increment: string;
-  readonly min: string;
-  readonly max: string;
-  readonly cache: string;
-  readonly cycle: boolean;
-  readonly unlogged: boolean;
-}
+import type { Counter } from "../tables";
 
 export interface Sequence extends BaseObject<"sequence">, Counter {}
 
@@ -34,6 +23,11 @@ export function alterCounter(name: string, after: Counter, before: Counter): Sta
   return [words(`ALTER SEQUENCE ${name} AS ${after.type}`, counterOptions(after), narrows(after, before) && "RESTART")];
 }
 
+/** One ALTER sets all of these. */
+export function counterRules<Rule>(alter: Rule): Record<Exclude<keyof Counter, "type" | "unlogged">, Rule> {
+  return { start: alter, increment: alter, min: alter, max: alter, cache: alter, cycle: alter };
+}
+
 export function setPersistence(name: string, counter: Counter): string {
   return `ALTER SEQUENCE ${name} SET ${counter.unlogged ? "UNLOGGED" : "LOGGED"}`;
 }
@@ -52,12 +46,7 @@ export const sequence: Kind<Sequence> = defineKind<Sequence>({
   create: (s) => [words("CREATE", s.unlogged && "UNLOGGED", `SEQUENCE ${s.name} AS ${s.type}`, counterOptions(s))],
   attributes: {
     type: alter,
-    start: alter,
-    increment: alter,
-    min: alter,
-    max: alter,
-    cache: alter,
-    cycle: alter,
+    ...counterRules(alter),
     unlogged: (s) => [setPersistence(s.name, s)],
   },
 });

@@ -1,7 +1,8 @@
 import { literal } from "../../postgres/quote";
 import { address, identify, sorted } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
-import { foreignOptions, words, type Options } from "../syntax";
+import { foreignOptions, words } from "../syntax";
+import type { Options } from "../object";
 
 export interface Server extends BaseObject<"server"> {
   readonly wrapper: string;

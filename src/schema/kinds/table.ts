@@ -1,26 +1,9 @@
 import { IS_USER_RELATION, relationIdentity, sorted, STORAGE_OPTIONS, tablespaceName } from "../catalog-sql";
-import { defineKind, type BaseObject, type Kind, type PlanView, type Statements } from "../kind";
+import { defineKind, type Kind, type PlanView, type Statements } from "../kind";
 import { respell } from "../respell";
-import { alterOptions, foreignOptions, withOptions, words, type Options } from "../syntax";
+import { alterOptions, foreignOptions, withOptions, words } from "../syntax";
+import type { Table } from "../tables";
 import { columnDefinition, isDeclared } from "./column-definition";
-
-export interface Table extends BaseObject<"table"> {
-  readonly partitionBy: string | null;
-  /** The columns that the partition key uses. PostgreSQL will not retype or drop them. */
-  readonly keyColumns: readonly string[] | null;
-  readonly ofType: string | null;
-  readonly unlogged: boolean;
-  readonly accessMethod: string | null;
-  readonly tablespace: string | null;
-  readonly options: Options;
-  readonly rowSecurity: boolean;
-  readonly forceRowSecurity: boolean;
-  /** Set for a foreign table. */
-  readonly server: string | null;
-  readonly serverOptions: Options;
-  /** Dropped columns count towards PostgreSQL's limit of 1,600 for as long as the table lives. */
-  readonly usedColumnSlots: number;
-}
 
 const reference = (t: Table): string => `${t.server ? "FOREIGN TABLE" : "TABLE"} ${t.name}`;
 const rowSecurity = (t: Table): string =>

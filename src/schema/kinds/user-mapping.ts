@@ -1,6 +1,7 @@
 import { address, identify, roleName, sorted } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
-import { foreignOptions, release, words, type Options } from "../syntax";
+import { foreignOptions, release, words } from "../syntax";
+import type { Options } from "../object";
 
 export interface UserMapping extends BaseObject<"user-mapping"> {
   readonly server: string;

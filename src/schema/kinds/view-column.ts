@@ -1,6 +1,7 @@
 import { grantsOf, identify, IS_USER_RELATION, partName, relationAddress, usersRowsOf } from "../catalog-sql";
 import { defineKind, type BaseObject, type Kind } from "../kind";
-import { allTuning, COLUMN_OPTIONS, TUNING_COLUMNS, TUNING_RULES, type Tuning } from "./column-tuning";
+import { allTuning, COLUMN_OPTIONS, TUNING_COLUMNS, TUNING_RULES } from "./column-tuning";
+import type { Tuning } from "../tables";
 
 /** A column of a view or materialized view. It is read only where it has a comment, a grant or a setting. */
 export interface ViewColumn extends BaseObject<"view-column">, Tuning {}

@@ -1,7 +1,8 @@
 import { collationName, IS_USER_RELATION, relationIdentity, usersRowsOf } from "../catalog-sql";
 import { defineKind, sameValue, type BaseObject, type Kind, type Statements } from "../kind";
 import { respell } from "../respell";
-import { withOptions, words, type Options } from "../syntax";
+import { withOptions, words } from "../syntax";
+import type { Options } from "../object";
 
 export interface View extends BaseObject<"view"> {
   readonly definition: string;

@@ -1,7 +1,9 @@
 import { createHash } from "node:crypto";
 import { messageOf, UserError } from "../../errors";
-import type { Folder } from "../../model/migrations/folder";
+import { compareText, type Folder } from "../../model/migrations/folder";
+import type { Sections } from "../../model/migrations/sections";
 import type { HistoryFormat, SqlTool } from "../../model/migrations/tool";
+import type { Row } from "../../model/migrations/row";
 import { nextVersion } from "../../model/migrations/versions";
 
 const JOURNAL = "meta/_journal.json";
@@ -11,12 +13,40 @@ interface Journal {
   readonly entries: readonly { readonly tag: string; readonly when: number }[];
 }
 
+const BREAKPOINT = "--> statement-breakpoint";
+
+const secondOf = ({ created_at }: Row): string | undefined => created_at?.slice(0, -3);
+
+/**
+ * Version 0 records the milliseconds of the journal, and version 1 the name and second of the folder. A row with no name
+ * is matched as version 1 does when it upgrades the table. A row with another name must have the same time and text.
+ */
+function identify(row: Row, migrations: readonly Row[]): Row | undefined {
+  const ofSecond = migrations.filter((each) => secondOf(each) === secondOf(row));
+  const same = ofSecond.find(({ hash }) => hash === row.hash);
+  if (same || row.name) return same;
+  return ofSecond.length > 0
+    ? ofSecond.length === 1
+      ? ofSecond[0]
+      : undefined
+    : migrations.find(({ hash }) => hash === row.hash);
+}
+
+/** Drizzle sends what lies between two breakpoints on its own, so no semicolon is needed there. */
+function sections(text: string): Sections {
+  const ended = (part: string): string => (part.includes("--", part.lastIndexOf("\n") + 1) ? `${part}\n` : part);
+  const parts = text.split(BREAKPOINT);
+  return { up: parts.map((part, at) => (at < parts.length - 1 ? `${ended(part)};` : part)).join("") };
+}
+
 const history: HistoryFormat = {
   schema: "drizzle",
   table: "__drizzle_migrations",
   columns: "id serial PRIMARY KEY, hash text NOT NULL, created_at bigint",
   key: ["created_at"],
   checksum: ["hash"],
+  rowId: "id",
+  identify: (row, migrations) => migrations.find((each) => secondOf(each) === secondOf(row) && each.hash === row.hash),
 };
 
 const generator: SqlTool["generator"] = {
@@ -33,6 +63,7 @@ export const journal: SqlTool = {
   label: "Drizzle",
   history,
   generator,
+  sections,
   recognises: (folder) => folder.has(JOURNAL),
   list: (folder) =>
     readJournal(folder).entries.map(({ tag, when }) => ({ name: tag, version: String(when), path: `${tag}.sql` })),
@@ -52,11 +83,26 @@ export const journal: SqlTool = {
 export const folders: SqlTool = {
   name: "drizzle-v1-migrations",
   label: "Drizzle",
-  history: { ...history, columns: `${history.columns}, name text, applied_at timestamptz DEFAULT now()` },
+  history: {
+    ...history,
+    columns: `${history.columns}, name text, applied_at timestamptz DEFAULT now()`,
+    key: ["name"],
+    identify,
+  },
   generator,
+  sections,
   recognises: (folder) => folder.files.some((file) => /^\d{14}[^/]*\/snapshot\.json$/.test(file)),
-  list: (folder) => folder.matching(/^(?<name>(?<version>\d{14})[^/]*)\/migration\.sql$/),
+  list: (folder) =>
+    folder
+      .matching(/^(?<name>(?<version>\d{14})?[^/]*)\/migration\.sql$/)
+      .sort((a, b) => compareText(a.version, b.version) || a.name.localeCompare(b.name)),
   entry: ({ name, version, path }, folder) => {
+    if (!version) {
+      throw new UserError("model", `Drizzle cannot record ${name}, as its name does not begin with a time.`, {
+        cure: "Begin it with the 14 digits of YYYYMMDDHHMMSS.",
+        location: { file: folder.absolute(path), line: 1 },
+      });
+    }
     const part = (start: number, length = 2): number => Number(version.slice(start, start + length));
     const millis = Date.UTC(part(0, 4), part(4) - 1, part(6), part(8), part(10), part(12));
     return { row: { created_at: String(millis), hash: hashOf(folder, path), name } };

@@ -3,12 +3,17 @@ import { isFolder, mentions, modelPath, scriptsAt, shownPath } from "../../model
 import { ormRecipe } from "../../model/orm/inexpressible";
 import type { ModelSource } from "../../model/source";
 import { ident } from "../../postgres/quote";
+import { Unknown } from "../../unknown";
+import type { NamedDatabase } from "../../workspace/connection";
 import type { Configurable, ProjectFiles } from "../configuration";
-import { databasesIn } from "../databases";
-import type { Values } from "../formats";
+import { databasesAt } from "../databases";
+import type { Script, ScriptSettings } from "../script";
 
 const CONFIG = /(^|\/)drizzle[\w.-]*\.config\.([cm]?[jt]s|json)$/;
 const OTHER_DIALECT = /dialect["']?\s*:\s*["'`](?!postgresql)/;
+
+const commandFor = (root: string, path: string): string =>
+  `load ${shownPath(root, path)} and what it imports, with drizzle-kit`;
 
 /** A drizzle-kit config, or a file or folder of Drizzle tables. The workspace's drizzle-kit writes the SQL. */
 export const schema: ModelSource & Configurable = {
@@ -29,17 +34,34 @@ export const schema: ModelSource & Configurable = {
   pairsWith: (tool) => tool.startsWith("drizzle"),
 
   async configure(path, project) {
-    const values = await settingsOf(path, project);
-    return {
-      databases: databasesIn(project, path, values, { prefix: "dbCredentials.", urls: ["url", "connectionString"] }),
-    };
+    const file = configFor(path, project);
+    if (!file) return {};
+    const { configureScript } = await import("../script");
+    return configureScript(
+      { ...scriptAt(file, project), command: commandFor(project.root, path) },
+      project,
+      (settings) => {
+        const folder = outOf(settings);
+        return {
+          databases: databasesOf(settings),
+          ...(folder instanceof Unknown ? { unknownFolder: folder } : { namedFolder: folder }),
+        };
+      },
+    );
   },
 
-  /** drizzle-kit counts `out` from where it is started: the package's folder, or else that of its config. */
   async migrationsOf(path, project) {
-    const out = project.expanded((await settingsOf(path, project)).out) ?? "drizzle";
-    const start = dirname(project.nearest(["package.json"], dirname(path))?.file ?? join(project.root, "package.json"));
-    return [start, dirname(path)].map((home) => resolve(home, out)).find(isFolder);
+    const { readScript } = await import("../script");
+    const file = CONFIG.test(basename(path)) ? path : join(dirname(path), "drizzle.config.ts");
+    const folder = outOf(readScript(scriptAt(file, project), project));
+    return typeof folder === "string" && isFolder(folder) ? folder : undefined;
+  },
+
+  async schemaOf(folder, project) {
+    const file = configFor(folder, project);
+    if (!file) return undefined;
+    const out = outOf((await import("../script")).readScript(scriptAt(file, project), project));
+    return out instanceof Unknown || out === folder ? file : undefined;
   },
 
   async recipe(project) {
@@ -48,7 +70,7 @@ export const schema: ModelSource & Configurable = {
     return {
       ...ormRecipe({ lacks: ["exclusions"] }),
       label: `${shown} (Drizzle schema)`,
-      command: `load ${shown} and what it imports, with drizzle-kit`,
+      command: commandFor(project.root, path),
       inputs: [path],
       borrowsExtensions: true,
       async load(loader) {
@@ -72,7 +94,37 @@ export const schema: ModelSource & Configurable = {
   },
 };
 
-async function settingsOf(file: string, project: ProjectFiles): Promise<Values> {
-  const text = CONFIG.test(basename(file)) ? project.text(file) : undefined;
-  return text === undefined ? {} : (await import("../script-config")).valuesOfScript({ file, text });
+/** A file of tables goes with the config of its package, as it does when it is loaded. */
+function configFor(path: string, project: ProjectFiles): string | undefined {
+  if (CONFIG.test(basename(path))) return path;
+  const usual = ["ts", "js", "json"].map((ending) => join(project.packageOf(path), `drizzle.config.${ending}`));
+  return usual.find((file) => project.text(file) !== undefined);
+}
+
+function scriptAt(file: string, project: ProjectFiles): Omit<Script, "command"> {
+  return {
+    tool: "drizzle",
+    file,
+    cwd: project.packageOf(file),
+    loadsDotEnv: true,
+    program: "drizzle-kit",
+    action: /^(push|migrate)\b/,
+  };
+}
+
+function databasesOf(settings: ScriptSettings): (NamedDatabase | Unknown)[] {
+  const driver = settings.written("driver");
+  if (driver === "aws-data-api" || driver === "pglite") {
+    const reason = `Drizzle's driver is ${driver}, which Lockstep cannot connect through.`;
+    return [new Unknown(reason, "Use a PostgreSQL server for development.")];
+  }
+  return databasesAt(settings, { prefix: "dbCredentials.", urls: ["url", "connectionString"] });
+}
+
+/** drizzle-kit counts `out` from where it is started: the package's folder, or else that of its config. */
+function outOf(settings: ScriptSettings): string | Unknown {
+  const out = settings.text("out") ?? "drizzle";
+  if (out instanceof Unknown) return out;
+  const inPackage = resolve(settings.project.packageOf(settings.file), out);
+  return [inPackage, resolve(dirname(settings.file), out)].find(isFolder) ?? inPackage;
 }

@@ -3,7 +3,7 @@ import { basename, dirname, resolve } from "node:path";
 import { UserError } from "../../errors";
 import { qualified } from "../../postgres/quote";
 import { mentions } from "../../model/files";
-import { configIn, requireTool, scriptsMatching, workspaceRequire } from "../../model/orm/worker/modules";
+import { configIn, loadModule, requireTool, scriptsMatching } from "../../model/orm/worker/modules";
 import type { Findings } from "../../model/orm/worker/report";
 
 interface Config {
@@ -22,13 +22,12 @@ interface Kit {
 
 /** Uses drizzle-kit's API: its `export` command ignores `casing`, and prints nothing when the schema throws. */
 export async function readDrizzle(path: string): Promise<Findings> {
-  const load = workspaceRequire(path);
   const isConfig = /\.config\.\w+$/.test(basename(path)) || mentions(path, /["']drizzle-kit["']/);
   const usual = ["ts", "js", "json"]
     .map((ending) => resolve(`drizzle.config.${ending}`))
     .find((file) => existsSync(file));
   const configFile = isConfig ? path : usual;
-  const config = configFile ? await configIn<Config>(load, configFile) : {};
+  const config = configFile ? await configIn<Config>(configFile) : {};
   if (config.dialect !== undefined && config.dialect !== "postgresql") {
     throw new UserError("model", `Its dialect is ${config.dialect}.`, { cure: "Lockstep works with PostgreSQL only." });
   }
@@ -38,8 +37,8 @@ export async function readDrizzle(path: string): Promise<Findings> {
   const files =
     inPackage.length > 0 ? inPackage : scriptsMatching(patterns.map((each) => resolve(dirname(path), each)));
   // A set, because an index file exports the other files' tables again.
-  const exported = new Set(files.flatMap((file) => Object.values(load(file))));
-  const kit = requireTool<Kit>(load, "drizzle-kit/api-postgres", "drizzle-kit/api");
+  const exported = new Set(files.flatMap((file) => Object.values(loadModule(file))));
+  const kit = requireTool<Kit>(path, "drizzle-kit/api-postgres", "drizzle-kit/api");
   const empty = await kit.generateDrizzleJson({});
   const full = await kit.generateDrizzleJson({ ...[...exported] }, undefined, undefined, config.casing);
   const { schema, table } = config.migrations ?? {};

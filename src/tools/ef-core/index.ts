@@ -2,14 +2,13 @@ import { basename, dirname, join } from "node:path";
 import { UserError } from "../../errors";
 import { isFolder, mentions, modelPath, shownPath } from "../../model/files";
 import { ormRecipe } from "../../model/orm/inexpressible";
-import type { ModelSource, Recipe } from "../../model/source";
-import { upwardsFrom } from "../../paths";
+import type { ModelSource } from "../../model/source";
+import type { Recipe } from "../../model/model";
 import { entriesOf } from "../../workspace/packages";
 import type { Configurable } from "../configuration";
 import { filesMatching } from "../programs";
 import { FRAMEWORK, migrations, SNAKE_CASE } from "./migrations";
-import { contextsIn, projectAround, startupOf, withReferences } from "./projects";
-import type { Application } from "./scripts";
+import { contextsIn, projectAround, type Application } from "./projects";
 
 const SNAPSHOT = /ModelSnapshot\.cs$/;
 const folderOf = (path: string): string => (isFolder(path) ? path : dirname(path));
@@ -30,6 +29,7 @@ const source: ModelSource & Configurable = {
   async configure(path, project) {
     const own = projectAround(path);
     const { databasesOf } = await import("./settings");
+    const { startupOf } = await import("./msbuild");
     return {
       databases: own
         ? await databasesOf(await startupOf(own, project.root), await contextsIn(folderOf(path)), project)
@@ -80,16 +80,15 @@ async function applicationAt(path: string, root: string): Promise<Application> {
       cure: 'Check out a branch that has some, or add one with "dotnet ef migrations add".',
     });
   }
+  const { startupOf, withReferences } = await import("./msbuild");
   const startup = await startupOf(project, root);
+  // The SDK takes in these by their place alone. The build reports the rest.
   const own = await Promise.all(
     withReferences(startup).map((each) =>
       filesMatching(dirname(each), ["**/*.{cs,sql}", "*.csproj", "appsettings*.json"]),
     ),
   );
-  const shared = upwardsFrom(dirname(project)).flatMap((folder) =>
-    ["Directory.Build.props", "Directory.Packages.props"].map((name) => join(folder, name)),
-  );
-  return { project, startup, contexts, inputs: [...new Set([...own.flat(), ...shared])] };
+  return { project, startup, contexts, inputs: [...new Set(own.flat())] };
 }
 
 export const efCore = [source, migrations, SNAKE_CASE];

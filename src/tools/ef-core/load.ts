@@ -3,7 +3,7 @@ import { UserError } from "../../errors";
 import type { Loader } from "../../model/loader";
 import type { MigrationFacts } from "../../model/migrations/facts";
 import { patternsOf, sameColumn } from "../../model/migrations/history-tables";
-import { digestOfSql } from "../../model/migrations/outline";
+import { digestOfSql } from "../../model/migrations/summary";
 import { factsOfRecording, recipeOfRecorded } from "../../model/migrations/recorded";
 import { loadParser, treeOf } from "../../model/sql/parse";
 import { split } from "../../model/sql/split";
@@ -12,7 +12,8 @@ import { bodiesOf, bodyOf, constantOf, tagOf } from "../../model/sql/tree";
 import { qualified } from "../../postgres/quote";
 import { stemOf } from "../programs";
 import { migrations as tool, SNAKE_CASE } from "./migrations";
-import type { Application, Scripts } from "./scripts";
+import type { Scripts } from "./scripts";
+import type { Application } from "./projects";
 
 export async function loadMigrations(
   loader: Loader,

@@ -1,7 +1,7 @@
 import { basename } from "node:path";
 import type { HistoryFormat, Tool } from "../../model/migrations/tool";
 import type { Framework } from "../../model/programs/program";
-import { findRepository } from "../../workspace/git";
+import { findRepository } from "../../git/repository";
 import { filesMatching, stemOf } from "../programs";
 
 const DESIGNER = /^(?<name>(?<version>\d{14})_[^/]*)\.Designer\.cs$/;

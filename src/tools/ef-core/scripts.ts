@@ -1,21 +1,18 @@
 // What `dotnet ef` prints. None of these commands needs a database.
 import { existsSync } from "node:fs";
-import { mkdtemp, readFile } from "node:fs/promises";
+import { mkdir, mkdtemp, readFile } from "node:fs/promises";
 import { homedir, tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { UserError, withCleanUp } from "../../errors";
-import { digest, readCache, writeCache } from "../../model/cache";
+import { digest } from "../../model/cache";
+import { digestOfInputs, mayHaveChangedSince } from "../../model/inputs/input";
+import { readKeyed, writeKeyed } from "../../model/inputs/keyed";
 import type { Loader } from "../../model/loader";
-import { digestOfInputs } from "../../model/model-cache";
-import { excerpt, guardVariables, runProcess } from "../../model/process";
+import { guardVariables, runProcess } from "../../model/process";
 import { removeFolder, upwardsFrom } from "../../paths";
-
-export interface Application {
-  readonly project: string;
-  readonly startup: string;
-  readonly contexts: readonly string[];
-  readonly inputs: readonly string[];
-}
+import { roughTextOf, textOf } from "../../text";
+import { inputsOfBuild, reportingTo } from "./inputs";
+import type { Application } from "./projects";
 
 export interface Scripts {
   readonly context: string;
@@ -26,23 +23,37 @@ export interface Scripts {
 
 /** The model and its migrations are loaded one after the other, from one build. */
 export async function scriptsOf(application: Application, loader: Loader): Promise<Scripts[]> {
-  const key = digest("ef-core", application, digestOfInputs(application.inputs), loader.liveDatabase);
-  const cached = readCache<Scripts[]>(key);
-  if (cached) return cached;
+  const keyNow = (): string => digest("ef-core", application, digestOfInputs(application.inputs), loader.liveDatabase);
+  const key = keyNow();
+  const cached = readKeyed<Scripts[]>(key);
+  if (cached) {
+    loader.dependOn(cached.inputs);
+    return cached.value;
+  }
   const folder = await mkdtemp(join(tmpdir(), "lockstep-"));
-  const scripts = await withCleanUp(
-    () => print(application, loader, join(folder, "script.sql")),
-    () => removeFolder(folder),
-  );
-  writeCache(key, scripts);
-  return scripts;
+  const reports = join(folder, "reads");
+  async function build(): Promise<Scripts[]> {
+    const started = Date.now();
+    await mkdir(reports);
+    const scripts = await print(application, loader, { output: join(folder, "script.sql"), reports });
+    const inputs = await inputsOfBuild(application, reports);
+    loader.dependOn(inputs);
+    const isSteady = keyNow() === key && !mayHaveChangedSince(started, inputs, dirname(application.startup));
+    if (isSteady) writeKeyed(key, inputs, scripts);
+    return scripts;
+  }
+  return withCleanUp(build, () => removeFolder(folder));
 }
 
-async function print({ project, startup, contexts }: Application, loader: Loader, output: string): Promise<Scripts[]> {
+async function print(
+  { project, startup, contexts }: Application,
+  loader: Loader,
+  { output, reports }: { output: string; reports: string },
+): Promise<Scripts[]> {
   const cwd = dirname(startup);
   async function run(command: string, ...args: string[]): Promise<string> {
-    const env = { ...guardVariables(), DOTNET_NOLOGO: "1", DOTNET_CLI_TELEMETRY_OPTOUT: "1" };
-    const { failure, stdout, stderr } = await runProcess({
+    const env = { ...guardVariables(), ...reportingTo(reports), DOTNET_NOLOGO: "1", DOTNET_CLI_TELEMETRY_OPTOUT: "1" };
+    const { failure, stdout, said } = await runProcess({
       command,
       args,
       cwd,
@@ -50,13 +61,13 @@ async function print({ project, startup, contexts }: Application, loader: Loader
       scratch: loader.address,
       signal: loader.signal,
     });
-    if (!failure) return stdout.toString();
+    if (!failure) return roughTextOf(stdout);
     throw new UserError(
       "model",
       `dotnet ${args
         .slice(0, 3)
         .filter((word) => /^[a-z]+$/.test(word))
-        .join(" ")} failed.\n${excerpt(`${stdout.toString()}\n${stderr}`, loader.address)}`,
+        .join(" ")} failed.\n${said}`,
       {
         cure: "Mend the build, or install what it lacks. The tool itself comes with: dotnet tool install --global dotnet-ef",
       },
@@ -91,7 +102,7 @@ async function print({ project, startup, contexts }: Application, loader: Loader
     );
   const script = async (context: string, what: string): Promise<string> => {
     await ef(context, what, "script", "--output", output);
-    return (await readFile(output, "utf8")).replace(/^\uFEFF/, "");
+    return textOf(await readFile(output), `The script of ${context}`);
   };
 
   const homes: (string | undefined)[] = [];

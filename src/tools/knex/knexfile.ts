@@ -1,15 +1,31 @@
-import { basename, join, posix } from "node:path";
+import { basename, dirname, join, posix, resolve } from "node:path";
 import { mentions, modelPath, shownPath } from "../../model/files";
 import type { Framework, Program } from "../../model/programs/program";
 import type { ModelSource } from "../../model/source";
 import { qualified } from "../../postgres/quote";
-import type { Configurable } from "../configuration";
-import { databasesIn } from "../databases";
+import { NOT_FOR_DEVELOPMENT } from "../../workspace/databases";
+import { anyOf, refusedCall, valuesIn } from "../calls";
+import type { Configurable, Configuration, ProjectFiles } from "../configuration";
+import { databasesAt } from "../databases";
+import { unknownDatabase } from "../model-call";
 import { programFor, recipeOfProgram, REDIRECT, type Commanded } from "../programs";
 import { HISTORY } from "./migrations";
 
 const KNEXFILE = /(^|\/)knexfile\.[cm]?[jt]s$/;
+const ENDINGS = ["js", "mjs", "cjs", "ts", "mts", "cts"];
 const LABEL = "Knex's migrate:latest";
+const CALLS = { tool: "knex", program: "knex", action: /\bmigrate:latest\b/ } as const;
+
+const commandFor = (root: string, path: string): string =>
+  `load ${shownPath(root, path)} and run its migrations in a scratch database, with Knex`;
+
+function differenceIn(words: readonly string[]): string | undefined {
+  const [environment] = valuesIn(words, ["--env"]);
+  // A script for another stage says nothing of how developers call Knex.
+  if (environment && environment !== "development" && !NOT_FOR_DEVELOPMENT.test(environment))
+    return `--env ${environment}`;
+  return anyOf("--migrations-directory", "--migrations-table-name", "--connection")(words);
+}
 
 const framework: Framework = {
   name: "knex",
@@ -18,6 +34,21 @@ const framework: Framework = {
   isFileOf: ({ name }, path) => posix.basename(path) === name,
   unlocking: ({ schema, name }) => `UPDATE ${qualified(schema, `${name}_lock`)} SET is_locked = 0`,
 };
+
+async function settingsIn(file: string, project: ProjectFiles): Promise<Configuration> {
+  const { configureScript } = await import("../script");
+  const script = { ...CALLS, file, cwd: dirname(file), command: commandFor(project.root, file) };
+  return configureScript(script, project, (settings) => {
+    const environment = settings.project.variables.get("NODE_ENV") ?? "development";
+    const prefix = settings.mayHave(environment) ? `${environment}.` : "";
+    return {
+      databases: [
+        ...databasesAt(settings, { prefix, urls: ["connection"], engine: "client" }),
+        ...databasesAt(settings, { prefix: `${prefix}connection.`, urls: ["connectionString"] }),
+      ],
+    };
+  });
+}
 
 /** A knexfile, whose migrations the workspace's Knex runs wherever Lockstep says, whatever connection it names. */
 export const knexfile: ModelSource & Configurable & Commanded = {
@@ -34,19 +65,24 @@ export const knexfile: ModelSource & Configurable & Commanded = {
   pairsWith: () => false,
 
   async configure(file, project) {
-    const text = KNEXFILE.test(basename(file)) ? project.text(file) : undefined;
-    const values = text === undefined ? {} : (await import("../script-config")).valuesOfScript({ file, text });
-    const databases = [`${process.env.NODE_ENV ?? "development"}.`, ""].flatMap((prefix) => [
-      ...databasesIn(project, file, values, { prefix, urls: ["connection"] }),
-      ...databasesIn(project, file, values, { prefix: `${prefix}connection.`, urls: ["connectionString"] }),
-    ]);
-    return { databases: databases.map((each) => ({ ...each, isDefault: true })) };
+    if (!KNEXFILE.test(basename(file))) return {};
+    const refusal = refusedCall(project, { label: "Knex", programs: ["knex"], verb: "migrate:latest", differenceIn });
+    return { ...(await settingsIn(file, project)), refusal };
   },
 
+  migrates: /\bknex\b.*\bmigrate:latest\b/,
   programOf: (command, project) =>
-    /\bknex\b.*\bmigrate:latest\b/.test(command)
-      ? programFor(framework, LABEL, project, () => ({ command, cwd: project.root, env: REDIRECT.node() }))
-      : undefined,
+    programFor(framework, LABEL, project, () => ({ command, cwd: project.root, env: REDIRECT.node() })),
+
+  async configureCall(call, project) {
+    const given = call.withUrl("--connection") ?? call.withOtherSettings("--env");
+    if (given) return given;
+    const named = call.value("--knexfile");
+    const names = named ? [named] : ENDINGS.map((ending) => `knexfile.${ending}`);
+    const folder = resolve(call.cwd, call.value("--cwd") ?? ".");
+    const file = project.nearest(names, folder)?.file;
+    return file ? settingsIn(file, project) : unknownDatabase("its knexfile was not found");
+  },
 
   async recipe(project) {
     const path = modelPath(project);
@@ -55,7 +91,7 @@ export const knexfile: ModelSource & Configurable & Commanded = {
       (await import("../../model/orm/run-worker")).migrateInWorker("knex", project, start);
     return recipeOfProgram({ framework, label: LABEL, run }, project, {
       label: `${shown} (Knex migrations)`,
-      command: `load ${shown} and run its migrations in a scratch database, with Knex`,
+      command: commandFor(project.root, path),
       inputs: [path],
     });
   },

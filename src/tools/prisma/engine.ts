@@ -43,7 +43,10 @@ async function start(): Promise<void> {
   if (typeof initialise === "function") initialise();
 }
 
-/** Blanks what says nothing of tables and what only some versions of Prisma accept. Every line keeps its number. */
+/**
+ * Blanks what says nothing of tables and what only some versions of Prisma accept. Every line keeps its number.
+ * A view makes no table, and earlier versions required an id of it that this one refuses.
+ */
 function forThisEngine(schema: string): string {
   const blank = (text: string): string => text.replace(/[^\n]/g, "");
   return schema
@@ -52,6 +55,7 @@ function forThisEngine(schema: string): string {
         .replace(/^[ \t]*(url|directUrl|shadowDatabaseUrl)\s*=.*$/gm, blank)
         .replace("referentialIntegrity", "relationMode"),
     )
+    .replace(/^[ \t]*view\s+\w+\s*\{[^]*?^[ \t]*\}/gm, (block) => block.replace(/@id\b/g, "@unique"))
     .replace(/previewFeatures\s*=\s*\[[^\]]*\]/g, (list) => {
       const features = list.match(/"(postgresqlExtensions|views|partialIndexes)"/gi) ?? [];
       return `previewFeatures = [${features.join(", ")}]${blank(list)}`;

@@ -8,7 +8,7 @@ import { refuseConflictMarkers } from "../../model/sql/conflicts";
 import { readSqlText } from "../../model/sql/text";
 import type { Configurable } from "../configuration";
 import type { PrismaFile } from "./engine";
-import { configure, migrationsOf } from "./settings";
+import { configure, migrationsOf, schemaOf } from "./settings";
 
 const PRISMA_FILE = /\.prisma$/;
 const DATASOURCE = /^\s*datasource\s+\w+\s*\{/m;
@@ -40,6 +40,7 @@ export const schema: ModelSource & Configurable = {
 
   configure,
   migrationsOf,
+  schemaOf,
 
   async recipe(project) {
     const path = modelPath(project);

@@ -1,21 +1,17 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, join, posix } from "node:path";
 import { captured, mentions, modelPath, shownPath } from "../../model/files";
+import { programOnPath } from "../../model/inputs/input";
 import type { Framework, Program } from "../../model/programs/program";
 import type { ModelSource } from "../../model/source";
 import { isInside } from "../../paths";
 import type { Project } from "../../protocol/project";
-import type { Configurable } from "../configuration";
-import { filesMatching, programFor, recipeOfProgram, REDIRECT, type Commanded, type Invocation } from "../programs";
+import type { Configurable, Configuration, ProjectFiles } from "../configuration";
+import { programFor, recipeOfProgram, REDIRECT, type Commanded, type Invocation } from "../programs";
 import { HISTORY, migrations } from "./migrations";
 
 const TASK = /\b(?:rails|rake)\s+(db:(?:migrate|schema:load|structure:load))(?!\S)/;
-const INPUTS = [
-  "db/migrate/**/*.rb",
-  "db/{schema.rb,structure.sql}",
-  "db/{views,functions,triggers}/**",
-  "Gemfile.lock",
-];
+const DUMPS = ["db/structure.sql", "db/schema.rb"];
 const DUMPED_TABLE = /^\s*(?:create_table "|CREATE TABLE )(?:\w+\.)?"?(\w+)/gm;
 
 const framework: Framework = {
@@ -28,8 +24,11 @@ const framework: Framework = {
   keepsColumnOrder: true,
 };
 
+/** Lockstep and psql read these, besides Ruby. */
+const dumpsIn = (home: string): string[] => DUMPS.map((name) => join(home, name));
+
 function programIn(home: string, project: Project, invocationFor: (task: string) => Invocation): Program {
-  const dumps = ["db/structure.sql", "db/schema.rb"].map((name) => join(home, name)).filter(existsSync);
+  const dumps = dumpsIn(home).filter(existsSync);
   const env = { ...REDIRECT.ruby(), RAILS_ENV: "development" };
   return {
     ...programFor(framework, "Rails' db:migrate", project, ({ isFromDump }) => ({
@@ -38,6 +37,15 @@ function programIn(home: string, project: Project, invocationFor: (task: string)
     })),
     ...(dumps[0] && { dumpedTables: () => captured(dumps[0] ?? "", DUMPED_TABLE) }),
   };
+}
+
+const commandFor = (root: string, path: string): string => `${shownPath(root, path)} db:migrate`;
+
+async function configure(path: string, project: ProjectFiles): Promise<Configuration> {
+  const home = join(path, "../..");
+  const { askRails, databasesOf } = await import("./settings");
+  const probe = { command: commandFor(project.root, path), inputs: [path], run: () => askRails(home, project) };
+  return { databases: await databasesOf(project, home), probe };
 }
 
 /** The model is named by bin/rails. Its migrations are the target, or else its dump, if they no longer build that. */
@@ -59,13 +67,17 @@ const source: ModelSource & Configurable & Commanded = {
   databasesOf: async (project) =>
     project.nearest(["config/database.yml"]) ? (await import("./settings")).databasesOf(project) : [],
 
-  programOf(line, project) {
-    const task = TASK.exec(line)?.[1];
-    return task
-      ? programIn(project.root, project, (own) => ({ command: line.replace(task, own), cwd: project.root }))
-      : undefined;
-  },
-  inputsOf: ({ root }) => filesMatching(root, INPUTS),
+  configure,
+
+  migrates: TASK,
+  programOf: (line, project) =>
+    programIn(project.root, project, (own) => ({
+      command: line.replace(TASK, (call, task: string) => call.replace(task, own)),
+      cwd: project.root,
+    })),
+  configureCall: (call, project) =>
+    configure(call.path(/(^|\/)bin\/(rails|rake)$/) ?? join(call.cwd, "bin", "rails"), project),
+  inputsOf: async ({ root }) => dumpsIn(root),
 
   async recipe(project) {
     const path = modelPath(project);
@@ -73,8 +85,8 @@ const source: ModelSource & Configurable & Commanded = {
     const program = programIn(cwd, project, (task) => ({ command: "ruby", args: [path, task], cwd }));
     return recipeOfProgram(program, project, {
       label: `${shownPath(project.root, join(cwd, "db"))} (Rails migrations)`,
-      command: `${shownPath(project.root, path)} db:migrate`,
-      inputs: await filesMatching(cwd, INPUTS),
+      command: commandFor(project.root, path),
+      inputs: [path, programOnPath("ruby"), ...dumpsIn(cwd)],
     });
   },
 };

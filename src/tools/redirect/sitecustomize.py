@@ -13,12 +13,14 @@ from urllib.parse import unquote, urlsplit
 # The project's own code may load a .env file over these.
 RELAY = urlsplit(os.environ["LOCKSTEP_SCRATCH_URL"])
 IS_PROBE = "LOCKSTEP_PROBE" in os.environ
+OF_LIBPQ = ("PGHOST", "PGPORT", "PGDATABASE", "PGUSER", "PGPASSWORD", "PGSERVICE", "PGSERVICEFILE")
 ELSEWHERE = ("hostaddr", "service", "sslrootcert", "sslcert", "sslkey", "target_session_attrs", "channel_binding")
 
 
 def redirected(given):
     if IS_PROBE:
         text = {name: str(value) for name, value in given.items() if isinstance(value, (str, int))}
+        text.update({name: os.environ[name] for name in OF_LIBPQ if name in os.environ})
         print("\nLOCKSTEP_PROBE " + json.dumps(text), flush=True)
         os._exit(0)
     kept = {name: value for name, value in given.items() if name not in ELSEWHERE}
@@ -83,7 +85,24 @@ def refuse_other_dialects(module):
     module.DefaultDialect.connect = checked
 
 
+def skip_django_checks(module):
+    """They import every view, and so would make each edit of the application an edit of the model."""
+    module.BaseCommand.check = lambda *_, **__: None
+
+
+def skip_django_migrations(module):
+    """Django imports them all before it connects. The database does not depend on them, and one may be broken."""
+
+    def load_none(self):
+        self.disk_migrations, self.unmigrated_apps, self.migrated_apps = {}, set(), set()
+
+    if IS_PROBE:
+        module.MigrationLoader.load_disk = load_none
+
+
 PATCHES = {
+    "django.db.migrations.loader": skip_django_migrations,
+    "django.core.management.base": skip_django_checks,
     "psycopg2": patch_psycopg2,
     "psycopg": patch_psycopg,
     "asyncpg": patch_asyncpg,
@@ -109,3 +128,6 @@ sys.meta_path.insert(0, Patcher())
 hidden = importlib.machinery.PathFinder.find_spec(__name__, [p for p in sys.path if p != os.path.dirname(__file__)])
 if hidden:
     hidden.loader.exec_module(importlib.util.module_from_spec(hidden))
+
+# Last, so that what it reports is the project's own reading.
+importlib.import_module("lockstep_reads")

@@ -4,10 +4,18 @@ import { ormRecipe } from "../../model/orm/inexpressible";
 import type { Framework, Program } from "../../model/programs/program";
 import type { ModelSource } from "../../model/source";
 import type { Configurable } from "../configuration";
-import { databasesIn } from "../databases";
+import { databasesAt } from "../databases";
 import { recipeOfProgram } from "../programs";
 
 const DATA_SOURCE = /(^|\/)([\w.-]*data-?source|ormconfig|typeorm[\w.-]*)(\.config)?\.[cm]?[jt]s$/i;
+/** A file of entities has none. */
+const HAS_OPTIONS = /\bDataSource(Options)?\b|\bentities\b["']?\s*[:,]/;
+/** Its options may come from another file. */
+const MAY_HAVE_MIGRATIONS = /\bmigrations\b|\.\.\.|new DataSource\(\s*[^\s{]/;
+const CALLS = { program: "typeorm", action: /\bmigration:run\b/ };
+
+const commandFor = (root: string, path: string): string =>
+  `load ${shownPath(root, path)} and what it imports, with TypeORM`;
 
 const framework: Framework = {
   name: "typeorm",
@@ -45,9 +53,19 @@ const source: ModelSource & Configurable = {
   pairsWith: () => false,
 
   async configure(file, project) {
-    const text = isFolder(file) ? undefined : project.text(file);
-    const values = text === undefined ? {} : (await import("../script-config")).valuesOfScript({ file, text });
-    return { databases: databasesIn(project, file, values, { urls: ["url"] }) };
+    if (isFolder(file) || !mentions(file, HAS_OPTIONS)) return {};
+    const { configureScript } = await import("../script");
+    const cwd = project.packageOf(file);
+    return configureScript(
+      { ...CALLS, tool: "typeorm", file, cwd, command: commandFor(project.root, file) },
+      project,
+      (settings) => {
+        const prefix = settings.mayHave("replication") ? "replication.master." : "";
+        return {
+          databases: databasesAt(settings, { prefix, urls: ["extra.connectionString", "url"], engine: "type" }),
+        };
+      },
+    );
   },
 
   async recipe(project) {
@@ -58,9 +76,9 @@ const source: ModelSource & Configurable = {
     return {
       ...ormRecipe({ lacks: ["views", "policies", "expressionIndexes", "indexMethods", "sequences"] }),
       label: `${shown} (TypeORM entities)`,
-      command: `load ${shown} and what it imports, with TypeORM`,
+      command: commandFor(project.root, path),
       inputs: [path],
-      paired: mentions(path, /\bmigrations\b/)
+      paired: mentions(path, MAY_HAVE_MIGRATIONS)
         ? recipeOfProgram({ framework, label: "TypeORM's migration:run", run }, project, {
             label: `${shown} (TypeORM migrations)`,
             inputs: [path],

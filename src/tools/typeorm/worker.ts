@@ -1,12 +1,13 @@
 import { ident } from "../../postgres/quote";
-import { requireTool, scriptsMatching, workspaceRequire } from "../../model/orm/worker/modules";
+import { loadModule, requireTool, scriptsMatching } from "../../model/orm/worker/modules";
 import type { Findings } from "../../model/orm/worker/report";
 import { DecoratorCompiler } from "./decorators";
 
-/** The options that bear on the schema. Connections, subscribers and `dropSchema` are left behind. */
+/** The options that bear on the schema. Connections and `dropSchema` are left behind. */
 interface Options {
   readonly entities?: readonly unknown[] | Record<string, unknown>;
   readonly migrations?: Options["entities"];
+  readonly subscribers?: Options["entities"];
   readonly schema?: string;
   readonly namingStrategy?: unknown;
   readonly entityPrefix?: string;
@@ -33,6 +34,15 @@ interface TypeOrm {
   readonly EntitySchema: new () => object;
 }
 
+/** The options that change what a migration reads and writes through its entities. */
+const OF_ROWS = [
+  "invalidWhereValuesBehavior",
+  "isolateWhereStatements",
+  "entitySkipConstructor",
+  "parseInt8",
+  "useUTC",
+];
+
 export async function readTypeOrm(path: string, scratchUrl: string): Promise<Findings> {
   const { source, options } = await connect(path, scratchUrl, { withMigrations: false });
   for (const name of new Set([options.schema, ...source.entityMetadatas.map((entity) => entity.schema)])) {
@@ -52,18 +62,22 @@ export async function migrateTypeOrm(path: string, url: string): Promise<Finding
   return {};
 }
 
-async function connect(
-  path: string,
-  url: string,
-  { withMigrations }: { withMigrations: boolean },
-): Promise<{ source: DataSource; options: Options }> {
-  const compiler = new DecoratorCompiler(() => requireTool(load, "typescript"));
-  const load = workspaceRequire(path, (file) => compiler.compile(file));
-  const { DataSource, EntitySchema } = requireTool<TypeOrm>(load, "typeorm");
+interface Loaded {
+  readonly options: Options;
+  /** The classes that a list of classes and globs stands for. */
+  classesOf(given: Options["entities"]): unknown[];
+  open(options: object): Promise<DataSource>;
+}
+
+/** Loads a data source's file, and keeps it from connecting. */
+export async function loadOptions(path: string): Promise<Loaded> {
+  const compiler = new DecoratorCompiler(() => requireTool(path, "typescript"));
+  const load = (file: string): object => loadModule(file, (each) => compiler.compile(each));
+  const { DataSource, EntitySchema } = requireTool<TypeOrm>(path, "typeorm");
   const exportsOf = (patterns: readonly string[]): unknown[] => {
     const files = scriptsMatching(patterns);
     compiler.expect(files);
-    return files.flatMap((file) => [load(file), ...Object.values(load(file))]);
+    return files.map(load).flatMap((exported) => [exported, ...Object.values(exported)]);
   };
 
   // Many files connect as they are imported, which with `synchronize` would write to the live database.
@@ -83,15 +97,31 @@ async function connect(
     const candidates = [...listed, ...exportsOf(listed.filter((entry) => typeof entry === "string"))];
     return [...new Set(candidates.filter((value) => typeof value === "function" || value instanceof EntitySchema))];
   };
+  async function open(given: object): Promise<DataSource> {
+    const own = new DataSource(given);
+    await initialize.call(own);
+    return own;
+  }
+  return { options, classesOf, open };
+}
 
+async function connect(
+  path: string,
+  url: string,
+  { withMigrations }: { withMigrations: boolean },
+): Promise<{ source: DataSource; options: Options }> {
+  const { options, classesOf, open } = await loadOptions(path);
   const { schema, namingStrategy, entityPrefix, uuidExtension, metadataTableName, migrationsTableName } = options;
-  const own = new DataSource({
+  const source = await open({
     ...{ schema, namingStrategy, entityPrefix, uuidExtension, metadataTableName, migrationsTableName },
     ...{ type: "postgres", url, entities: classesOf(options.entities) },
-    migrations: withMigrations ? classesOf(options.migrations) : [],
+    ...(withMigrations && {
+      ...Object.fromEntries(OF_ROWS.map((name) => [name, Reflect.get(options, name)])),
+      migrations: classesOf(options.migrations),
+      subscribers: classesOf(options.subscribers),
+    }),
   });
-  await initialize.call(own);
-  return { source: own, options };
+  return { source, options };
 }
 
 function isOptions(value: unknown): value is Options {

@@ -1,42 +1,42 @@
-// Lets `require` load a workspace's TypeScript and ES modules as they are written, with no build step.
-import { createPathsMatcher, getTsconfig } from "get-tsconfig";
-import { readFileSync } from "node:fs";
-import Module, { createRequire } from "node:module";
+// Loads a workspace's TypeScript and ES modules as they are written, with no build step.
+import { createJiti, type TransformOptions } from "jiti";
+import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { transform } from "sucrase";
+import { transform, type Transform } from "sucrase";
 import { globSync } from "tinyglobby";
 import { codeOf, messageOf, UserError } from "../../../errors";
 import { refuseConflictMarkers } from "../../sql/conflicts";
-import { isInstalled } from "./inputs";
 
-/** Turns a TypeScript file into JavaScript, where stripping its types is not enough. */
+/** Turns a TypeScript file into CommonJS with an inline source map, where stripping its types is not enough. */
 export type Compiler = (file: string) => string;
 
-type Resolve = (request: string, parent: { filename?: string } | undefined, ...rest: unknown[]) => string;
-
-const TYPESCRIPT = /\.[cm]?tsx?$/;
 const SCRIPT = /(?<!\.d|\.test|\.spec)\.[cm]?[jt]sx?$/;
-const ES_MODULE = /^\s*(import|export)\b|\bimport\(/m;
-const tsconfigs = new Map<string, unknown>();
+/** Stands in for an installed package, which Node loads better than any compiler. */
+const LOAD_WITH_NODE = `delete require.cache[__filename];
+  module.exports = require("node:module").createRequire(__filename)(__filename);`;
 
-/** Returns the `require` of code at `path`. */
-export function workspaceRequire(path: string, compiler?: Compiler): NodeJS.Require {
-  const load = createRequire(join(path, "_"));
-  const loadAsItIs = load.extensions[".js"];
-  for (const extension of [".js", ".ts", ".tsx", ".mts", ".cts", ".mjs", ".cjs", ".jsx"]) {
-    load.extensions[extension] = (module, file) =>
-      isInstalled(file) && !TYPESCRIPT.test(file)
-        ? loadAsItIs?.(module, file)
-        : Reflect.get(module, "_compile").call(module, commonJs(file, compiler), file, "commonjs");
-  }
-  resolveLikeTypeScript();
-  return load;
+export function isInstalled(file: string): boolean {
+  return /[\\/]node_modules[\\/]/.test(file);
 }
 
-/** The first of `names` that the workspace has installed. */
-export function requireTool<T>(load: NodeJS.Require, ...names: readonly string[]): T {
-  for (const name of names) if (attempt(() => load.resolve(name))) return load(name);
+/** What a file exports. It is run only once. */
+export function loadModule<T = Record<string, unknown>>(file: string, compiler?: Compiler): T {
+  const jiti = createJiti(file, {
+    fsCache: false,
+    interopDefault: false,
+    jsx: true,
+    tsconfigPaths: dirname(file),
+    transform: (options) => ({ code: commonJs(options, compiler) }),
+  });
+  return jiti(file);
+}
+
+/** The first of `names` that is installed for the code at `path`. */
+export function requireTool<T>(path: string, ...names: readonly string[]): T {
+  const load = createRequire(join(path, "_"));
+  const name = names.find((each) => canResolve(load, each));
+  if (name) return load(name);
   const tool = names[0]?.split("/")[0];
   throw new UserError("model", `${tool} is not installed in the workspace.`, {
     cure: `Install the project's packages, with ${tool} among them.`,
@@ -44,10 +44,11 @@ export function requireTool<T>(load: NodeJS.Require, ...names: readonly string[]
 }
 
 /** A module's default export, or the module where it has none. A function is called, and a promise awaited. */
-export async function configIn<T>(load: NodeJS.Require, file: string): Promise<T> {
-  const exported = load(file);
+export async function configIn<T>(file: string): Promise<T> {
+  type Config = T | (() => T);
+  const exported = loadModule<Config & { default?: Config }>(file);
   const config = exported.default ?? exported;
-  return typeof config === "function" ? config() : config;
+  return config instanceof Function ? config() : config;
 }
 
 /** The source files that paths, folders and globs stand for. */
@@ -59,58 +60,44 @@ export function scriptsMatching(patterns: readonly string[]): string[] {
     .sort();
 }
 
-function commonJs(file: string, compiler: Compiler | undefined): string {
-  const text = readFileSync(file, "utf8").replace(/^\uFEFF/, "");
+function commonJs({ source, filename: file = "", ts }: TransformOptions, compiler: Compiler | undefined): string {
+  if (isInstalled(file) && !ts) return LOAD_WITH_NODE;
+  const text = source.replace(/^\uFEFF/, "");
   refuseConflictMarkers({ text, file });
-  const isCompiled = compiler !== undefined && TYPESCRIPT.test(file);
-  const hasTypes = !isCompiled && TYPESCRIPT.test(file);
-  const code = isCompiled ? compiler(file) : text;
+  const isCompiled = ts && compiler;
   const meta = JSON.stringify({ url: pathToFileURL(file), filename: file, dirname: dirname(file) });
-  const plain = hasTypes || ES_MODULE.test(code) ? stripped(code, file, hasTypes) : code;
-  return (
-    plain
-      .replace(/\bimport\.meta\b/g, () => `({ ...${meta}, env: process.env })`)
-      // An ES module may declare what CommonJS passes in, which only `var` allows.
-      .replace(/\b(const|let) (?=(require|__dirname|__filename)\b)/g, "var ")
-  );
+  const code = (isCompiled ? compiler(file) : stripped(text, file, ts))
+    .replace(/\bimport\.meta\b/g, () => `({ ...${meta}, env: process.env })`)
+    // An ES module may declare what CommonJS passes in, which only `var` allows.
+    .replace(/\b(const|let) (?=(require|__dirname|__filename)\b)/g, "var ");
+  // Node follows a source map in code that is given to `eval`, and not in the code that jiti runs.
+  return isCompiled ? `eval(${JSON.stringify(`${code}\n//# sourceURL=${pathToFileURL(file)}`)})` : code;
 }
 
-function stripped(code: string, file: string, hasTypes: boolean): string {
+/**
+ * Not with jiti's own compiler, which moves every import to the top. A config that calls `dotenv.config()` between two
+ * imports, as ts-node allows, would then name another database.
+ */
+function stripped(code: string, file: string, hasTypes = false): string {
+  const transforms: Transform[] = ["imports"];
+  if (hasTypes) transforms.push("typescript");
+  if (file.endsWith("x")) transforms.push("jsx");
   try {
-    const extra = [...(hasTypes ? ["typescript" as const] : []), ...(file.endsWith("x") ? ["jsx" as const] : [])];
-    return transform(code, { transforms: ["imports", ...extra], disableESTransforms: true }).code;
+    return transform(code, { transforms, disableESTransforms: true }).code;
   } catch (cause) {
-    const [, message = messageOf(cause), line = "1", column = "1"] =
-      /^(.*) \((\d+):(\d+)\)$/.exec(messageOf(cause)) ?? [];
-    const location = { file, line: Number(line), column: Number(column) };
-    throw new UserError("model", message, { cure: "Correct the syntax.", location, cause });
+    const offset = cause instanceof Error && "pos" in cause ? Number(cause.pos) : 0;
+    const lines = code.slice(0, offset).split("\n");
+    const location = { file, line: lines.length, column: (lines.at(-1)?.length ?? 0) + 1 };
+    throw new UserError("model", messageOf(cause), { cure: "Correct the syntax.", location, cause });
   }
 }
 
-/** Adds tsconfig's `paths` and `baseUrl`, and "./a.js" for a.ts. */
-function resolveLikeTypeScript(): void {
-  const original: Resolve = Reflect.get(Module, "_resolveFilename");
-  const resolve: Resolve = (request, parent, ...rest) => {
-    const from = parent?.filename;
-    if (!from || isInstalled(from) || Module.isBuiltin(request)) return original.call(Module, request, parent, ...rest);
-    const tsconfig = request.startsWith(".") ? null : getTsconfig(from, "tsconfig.json", tsconfigs);
-    const aliases = (tsconfig && createPathsMatcher(tsconfig)?.(request)) ?? [];
-    for (const name of [...aliases, request]) {
-      for (const candidate of [name, name.replace(/\.([cm]?)js(x?)$/, ".$1ts$2")]) {
-        const file = attempt(() => original.call(Module, candidate, parent, ...rest));
-        if (file) return file;
-      }
-    }
-    return original.call(Module, request, parent, ...rest);
-  };
-  Reflect.set(Module, "_resolveFilename", resolve);
-}
-
-function attempt(resolve: () => string): string | undefined {
+function canResolve(load: NodeJS.Require, name: string): boolean {
   try {
-    return resolve();
+    load.resolve(name);
+    return true;
   } catch (error) {
-    if (["MODULE_NOT_FOUND", "ERR_PACKAGE_PATH_NOT_EXPORTED"].includes(codeOf(error) ?? "")) return undefined;
+    if (["MODULE_NOT_FOUND", "ERR_PACKAGE_PATH_NOT_EXPORTED"].includes(codeOf(error) ?? "")) return false;
     throw error;
   }
 }

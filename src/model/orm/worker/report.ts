@@ -17,7 +17,5 @@ export interface Findings {
 
 /** What the worker process leaves for the process that started it. */
 export interface Report extends Findings {
-  /** The files, folders and environment variables (`$NAME`) that the model's code read. */
-  readonly inputs: readonly string[];
   readonly error?: { readonly message: string; readonly cure?: string; readonly location?: SourceLocation };
 }

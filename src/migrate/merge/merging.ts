@@ -1,0 +1,240 @@
+// One segment's merge. It begins before the segment's first statement, and ends after its last.
+import type { Transaction } from "../../engine/transaction";
+import { tagOf } from "../../model/sql/tree";
+import { rowEffectsOf } from "../../model/migrations/summary";
+import { haveSameRows, summariesOf, withRows, type Image } from "../../rows/image";
+import { mergeTables } from "../../rows/merge/merge";
+import { closeSides, isInBase, isNumbered, openSides, type Sides } from "../../rows/merge/sides";
+import { anchored, placeImages, type Placed } from "../../rows/places";
+import { moveOn, type Position } from "../../rows/sequences";
+import { exists } from "../../rows/store";
+import { storedFields } from "../../rows/tables";
+import { createFitTest, dropFitTest } from "../../rows/write";
+import { objectOf, type TableEntry } from "../../shelf/entry";
+import { fromBranch } from "../../shelf/job";
+import { removeItem } from "../../store/items";
+import { Store } from "../../store/store";
+import { runDroppingConstraints } from "../drop-obstacles";
+import type { Event } from "../journal/events";
+import type { Stash } from "../record";
+import type { Coming } from "../tasks";
+import { shelveLeftovers, type Leftovers } from "./leftovers";
+import { clearEngineEntries, namesOf, placeLeft, reachedPositions, type RecordedSides } from "./recorded-sides";
+import { eventsOfMerge, originsIn, repairedEvents } from "./repair-journal";
+import type { Today } from "./today";
+import type { OldSide } from "./trial";
+
+export interface Outcome {
+  /** The segment's events, each in its place, and those that follow them. */
+  readonly repaired: readonly (Event | undefined)[];
+  readonly added: readonly Event[];
+  readonly waiting: readonly TableEntry[];
+  readonly tableOids: readonly number[];
+  readonly hasWritten: boolean;
+  readonly wasFitted: boolean;
+}
+
+export interface Beginning {
+  readonly sides: RecordedSides;
+  readonly today: Today;
+  /** Absent where it would be the new side. */
+  readonly old?: OldSide;
+  /** The statements that are about to run. */
+  readonly parts: readonly Coming[];
+}
+
+export interface Ending {
+  readonly stashes: readonly Stash[];
+  /** The name of the migration that it ends in. */
+  readonly migration: string;
+  readonly events: readonly Event[];
+  /** Absent where it would be the new side. */
+  readonly old?: OldSide;
+  /** Events of the migrations before the segment. */
+  readonly deletions: readonly Event[];
+  /** Present where the new migrations have stood in for old ones that did something else. */
+  readonly results?: readonly Image[];
+}
+
+/** The part of a stash's own work that is in the left rows of the tables. */
+export function ownWorkIn(stash: Stash, at: string, tables: readonly Image[]): TableEntry[] {
+  const all = [...stash.rows, ...stash.values, ...stash.removed.map(({ rows }) => rows)];
+  return all.filter(
+    (entry) => stash.at === at && entry.shelvedAt === at && tables.some((image) => isIn(entry, image, stash)),
+  );
+}
+
+function isIn(entry: TableEntry, image: Image, { place }: Stash): boolean {
+  if (entry.tableOid !== image.tableOid) return false;
+  // The images that stand for those of an earlier release have only some of the columns.
+  if (place !== undefined) return true;
+  return entry.kind === "rows"
+    ? entry.file === image.rows?.file
+    : image.columns.some(({ column }) => column === entry.column);
+}
+
+/** Takes own work off the shelf, as it is back in its tables. `counts` are the values that are not, by qualified column. */
+export async function takeOffShelf(
+  { session, report }: Transaction,
+  entries: readonly TableEntry[],
+  counts: ReadonlyMap<string, number> = new Map(),
+): Promise<void> {
+  for (const entry of entries) {
+    if (!(await exists(session, entry))) continue;
+    await removeItem(session, entry.oid);
+    if (!entry.owner) continue;
+    const object = objectOf(entry);
+    if (entry.kind === "rows") report.say("Restored", entry.rows, "rows", object, fromBranch(entry));
+    else
+      report.say(
+        "Restored",
+        Math.max(entry.present - (counts.get(object) ?? 0), 0),
+        "values",
+        object,
+        fromBranch(entry),
+      );
+  }
+}
+
+export class Merging {
+  private constructor(
+    private readonly transaction: Transaction,
+    private readonly sides: RecordedSides,
+    /** Both have the numbers that the tables and columns have today. */
+    private readonly handed: readonly Image[],
+    private readonly today: readonly Image[],
+    private readonly reached: ReadonlyMap<string, Position>,
+    /** All that the user has done is in today's rows already, so the run's result stands. */
+    private readonly isMoot: boolean,
+  ) {}
+
+  static async begin(transaction: Transaction, { sides, today, old, parts }: Beginning): Promise<Merging> {
+    const { session } = transaction;
+    const { restores } = await Store.of(session).state();
+    const isOld = (image: Image): boolean =>
+      !!old?.tables.some((other) => other.table === image.table && haveSameRows(other, image));
+    const isMoot =
+      sides.left.tables.every(isOld) && onlyUpdates(parts) && !today.tables.some(({ table }) => table.hasCode);
+    const images: Image[] = [];
+    for (const { summary, table } of today.tables)
+      images.push(isMoot ? summary : await withRows(session, summary, table, sides.handed.tables));
+    const handed = today.tables.map((each) => anchored(each, restores));
+    return new Merging(transaction, sides, handed, images, await reachedPositions(session, sides), isMoot);
+  }
+
+  async end(ending: Ending): Promise<Outcome> {
+    const { transaction, sides, reached } = this;
+    const { session } = transaction;
+    const { stashes, migration, events, deletions } = ending;
+    const tables = await this.tablesOf(ending);
+    const settled = new Set(tables.filter((each) => this.isMoot || isSettled(each, events)));
+    await openSides(session);
+    await createFitTest(session);
+    // Estimates for arrays of texts are poor, and no join here has an index.
+    await session.run("SET LOCAL enable_nestloop = off");
+    const force = async (sql: string): Promise<unknown> =>
+      (await runDroppingConstraints(session, sql)) ?? session.run(sql);
+    await clearEngineEntries(
+      transaction,
+      sides,
+      tables.map(({ left }) => left),
+      fromBranch,
+    );
+    const merged = await mergeTables(transaction, { tables, settled, reached, force });
+    for (const [name, position] of reached)
+      if (!merged.settledSequences.has(name)) await moveOn(session, name, position);
+
+    const leftovers: Leftovers = { waiting: [], counts: new Map() };
+    const added: Event[] = [];
+    const setAside = stashes.flatMap(({ visit }) => visit?.setAside.map(({ table }) => table) ?? []);
+    const stash = stashes.at(-1);
+    for (const each of merged.compared) {
+      const own = stashes.flatMap((one) => ownWorkIn(one, sides.at, [each.left.image]));
+      if (stash)
+        await shelveLeftovers(transaction, each, { own, deletions, stash: { ...stash, name: migration } }, leftovers);
+      const hasSetAside = namesOf(sides, each.left).some((name) => setAside.includes(name));
+      added.push(...(await eventsOfMerge(transaction, each, { migration, hasSetAside })));
+    }
+    const repaired = await repairedEvents(transaction, events, merged.compared);
+    const images = tables.map(({ left }) => left.image);
+    await takeOffShelf(
+      transaction,
+      stashes.flatMap((one) => ownWorkIn(one, sides.at, images)),
+      leftovers.counts,
+    );
+    await session.run("SET LOCAL enable_nestloop TO DEFAULT");
+    await dropFitTest(session);
+    await closeSides(session);
+    const { hasWritten, wasFitted } = merged;
+    const tableOids = tables.map(({ table }) => table.oid);
+    return { repaired, added, waiting: leftovers.waiting, tableOids, hasWritten, wasFitted };
+  }
+
+  /** The summaries of the tables, as they have come out. */
+  async result(): Promise<Image[]> {
+    const placed = await placeLeft(this.transaction, this.sides.left.tables);
+    return summariesOf(
+      this.transaction.session,
+      placed.map(({ table }) => table),
+    );
+  }
+
+  async isAsLeft(): Promise<boolean> {
+    const now = await this.result();
+    return this.sides.left.tables.every((image) =>
+      now.some((summary) => summary.table === image.table && haveSameRows(summary, image)),
+    );
+  }
+
+  private async tablesOf({ stashes, events, old, results = [] }: Ending): Promise<Sides[]> {
+    const { transaction, sides } = this;
+    const { session } = transaction;
+    const of = (all: readonly Placed[], { table }: Placed): Placed | undefined =>
+      all.find((each) => each.table.oid === table.oid);
+    const olds = await placeLeft(transaction, old?.tables ?? []);
+    const made = await placeLeft(transaction, results);
+    const handed = await placeImages(session, this.handed, { isByNumber: true });
+    const today = await placeImages(session, this.today, { isByNumber: true });
+    const journaled = stashes.flatMap(({ visit }) => visit?.journal?.events ?? []);
+    return (await placeLeft(transaction, sides.left.tables)).map((left) => {
+      const { table } = left;
+      const before = of(today, left)?.image;
+      const origins = Object.entries({ left: journaled, old: old?.events ?? events, new: events }).flatMap(
+        ([side, own]) => {
+          const query = before && originsIn(session, own, table, { name: before.table, key: before.key });
+          return query ? [[side, query] as const] : [];
+        },
+      );
+      const none = { ...left, image: { ...left.image, rows: undefined, sum: "" } };
+      return {
+        table,
+        left,
+        old: old && (of(olds, left) ?? none),
+        handed: of(handed, left),
+        today: of(today, left),
+        results: of(made, left),
+        origins: Object.fromEntries(origins),
+        withholdsRows: namesOf(sides, left).some((name) => sides.withheld.has(name)),
+      };
+    });
+  }
+}
+
+/** The left rows are just what the old migrations make, and the run has drawn no number for them. So the new side stands. */
+function isSettled(sides: Sides, events: readonly Event[]): boolean {
+  const { table, left, old, today } = sides;
+  const hasNewRows = !today || events.some((event) => event.kind === "inserted" && event.tableOid === table.oid);
+  const hasNewNumbers = storedFields(table).some((field) => isNumbered(field) && !isInBase(sides, field));
+  const isEmpty = !left.image.rows && table.isBlank;
+  const mayHoldCopies = storedFields(table).some((field) => !isInBase(sides, field) && field.type.base === "uuid");
+  return isEmpty || (!!old && haveSameRows(left.image, old.image) && !hasNewRows && !hasNewNumbers && !mayHoldCopies);
+}
+
+/** Such statements add no row and no column, so they draw no key that would have to be matched. */
+function onlyUpdates(parts: readonly Coming[]): boolean {
+  const all = rowEffectsOf(parts.flatMap(({ steps }) => steps.map(({ statement }) => statement)));
+  return all.every(
+    ({ statement, effect }) =>
+      tagOf(statement.tree) === "UpdateStmt" && effect?.writes?.every((place) => place.startsWith("column:")),
+  );
+}

@@ -1,0 +1,79 @@
+// Decides what each row of MERGED comes to: left + (new - old), cell by cell.
+import type { Session } from "../../postgres/session";
+import { ABSENT } from "../image";
+import { indexOfField } from "../places";
+import { arrayOf, storedFields, type Field } from "../tables";
+import { fits } from "../write";
+import { cellAt, isInBase, isNumbered, keepsKey, MERGED, type Sides } from "./sides";
+
+export const differ = (a: string, b: string): string => `${a} IS DISTINCT FROM ${b}`;
+const isAbsent = (cell: string): string => `${cell} IS NOT DISTINCT FROM ${ABSENT}`;
+
+/** SQL for whether the cell itself was edited after it was handed on. */
+export function isEdited(at: number): string {
+  const [handed, today] = [`handed[${at}]`, `today[${at}]`];
+  return `(handed IS NOT NULL AND today IS NOT NULL AND ${differ(handed, today)} AND NOT ${isAbsent(handed)} AND NOT ${isAbsent(today)})`;
+}
+
+/** SQL for whether the left cell holds something that neither the migration nor the handed row accounts for. */
+export function isOwnWork(at: number): string {
+  const left = `lft[${at}]`;
+  const isOtherThan = (side: string): string => `(${side} IS NULL OR ${differ(left, `${side}[${at}]`)})`;
+  return `(lft IS NOT NULL AND NOT ${isAbsent(left)} AND ${isOtherThan("old")} AND ${isOtherThan("handed")})`;
+}
+
+/** SQL for whether the table refuses the left cell, as its column has another type now, or fewer labels. */
+export function isMisfit({ table, left }: Sides, field: Field): string {
+  const at = cellAt(table, field.column);
+  const cell = `lft[${at}]`;
+  if (field.type.base !== null && left.image.columns[indexOfField(left, field)]?.type.name === field.type.name)
+    return "false";
+  return `CASE WHEN ${isAbsent(cell)} OR ${cell} IS NOT DISTINCT FROM new[${at}] THEN false ELSE NOT ${fits(cell, field)} END`;
+}
+
+function finalCell(sides: Sides, field: Field, isChance: boolean): string {
+  const at = cellAt(sides.table, field.column);
+  const [left, old, fresh] = [`lft[${at}]`, `(coalesce(old, handed))[${at}]`, `(coalesce(new, today))[${at}]`];
+  const hasFresh = "coalesce(new, today) IS NOT NULL";
+  // Without a key that lasts, an edit shows only in what the migration makes of it.
+  const showsEdits = !keepsKey(sides) && isInBase(sides, field) && !isChance;
+  return `CASE WHEN lft IS NULL THEN (coalesce(new, old, today))[${at}]
+    WHEN NOT ${hasFresh} THEN ${left}
+    WHEN ${isAbsent(left)} OR ${isEdited(at)} OR ${isMisfit(sides, field)} THEN ${fresh}
+    WHEN new IS NULL OR coalesce(old, handed) IS NULL OR ${isNumbered(field)} THEN ${left}
+    WHEN NOT ${differ(left, old)} OR (${showsEdits} AND NOT ${isAbsent(old)} AND ${differ(fresh, old)}) THEN ${fresh}
+    WHEN ${left} IS NULL AND ${field.isRequired} THEN ${fresh}
+    ELSE ${left} END`;
+}
+
+/** `chance` are the columns in which two runs never agree. */
+export function finalCells(sides: Sides, chance: readonly Field[]): string[] {
+  return storedFields(sides.table).map((field) => finalCell(sides, field, chance.includes(field)));
+}
+
+function stays(sides: Sides): string {
+  const fields = storedFields(sides.table);
+  const edited = ["false", ...fields.map((_, at) => isEdited(at + 1))].join(" OR ");
+  const misfit = ["false", ...fields.map((field) => isMisfit(sides, field))].join(" OR ");
+  return `CASE WHEN lft IS NULL THEN new IS NOT NULL AND (old IS NULL OR (today IS NOT NULL AND handed IS NULL) OR ${edited})
+    WHEN new IS NOT NULL THEN true
+    WHEN old IS NOT NULL THEN false
+    WHEN handed IS NOT NULL THEN today IS NOT NULL
+    ELSE ${!sides.withholdsRows} AND NOT (${misfit}) END`;
+}
+
+export async function chanceFieldsOf(session: Session, sides: Sides): Promise<Field[]> {
+  if (keepsKey(sides)) return [];
+  const fields = storedFields(sides.table);
+  const tests = fields.map((_, at) => `count(*) > 1 AND bool_and(${differ(`old[${at + 1}]`, `new[${at + 1}]`)})`);
+  const { isChance } = await session.row<{ isChance: (boolean | null)[] }>(
+    `SELECT ARRAY[${tests.join(", ")}]::bool[] AS "isChance" FROM ${MERGED}
+     WHERE relation = ${sides.table.oid} AND lft IS NOT NULL AND old IS NOT NULL AND new IS NOT NULL`,
+  );
+  return fields.filter((_, at) => isChance[at]);
+}
+
+export async function decide(session: Session, sides: Sides, chance: readonly Field[]): Promise<void> {
+  await session.run(`UPDATE ${MERGED} SET final = ${arrayOf(finalCells(sides, chance))}, stays = ${stays(sides)}
+    WHERE relation = ${sides.table.oid}`);
+}

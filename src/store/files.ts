@@ -1,0 +1,197 @@
+// Immutable, compressed files, each named by the SHA-256 of its content. A new one is a draft, which only this object
+// sees. It joins the others when an operation that needs it is appended, so what is rolled back leaves nothing behind.
+import { createHash, randomUUID } from "node:crypto";
+import {
+  createReadStream,
+  createWriteStream,
+  existsSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { join } from "node:path";
+import { pipeline } from "node:stream/promises";
+import {
+  brotliCompressSync,
+  brotliDecompressSync,
+  constants,
+  createBrotliCompress,
+  createBrotliDecompress,
+} from "node:zlib";
+import { codeOf, UserError } from "../errors";
+import { notePassed } from "../garbage";
+import { diskProblem, FILE_MODE, flushFile, flushFolder, makeFolder, onDisk } from "./disk";
+import { parseStored, type Format } from "./format";
+import { ownName } from "./lock";
+
+const PIECE_BYTES = 128 * 1024;
+/** At its lowest quality Brotli keeps up with COPY, and gzip does not. */
+const FAST = {
+  chunkSize: PIECE_BYTES,
+  params: { [constants.BROTLI_PARAM_QUALITY]: 0 },
+  // The next rows are read while these are compressed. More of them would wait so long that V8 took them for lasting.
+  highWaterMark: 2 * PIECE_BYTES,
+};
+/** A disk takes little longer for several flushes at once than for one. */
+const FLUSHES_AT_ONCE = 16;
+
+const ROWS_CURE = "Put it back from a backup. To go on without its rows, discard their item from the shelf.";
+
+/** A file of the store is missing or damaged. */
+export class UnreadableFile extends UserError {}
+
+export class Files {
+  readonly folder: string;
+  private readonly drafts: string;
+  /** The paths that have been read to their end, and were whole. */
+  private readonly intact = new Set<string>();
+
+  constructor(readonly logFolder: string) {
+    this.folder = join(logFolder, "files");
+    this.drafts = join(logFolder, "drafts", ownName());
+  }
+
+  has(hash: string): boolean {
+    return existsSync(this.pathOf(hash));
+  }
+
+  /** On disk. 0 for one that is not there. */
+  sizeOf(hash: string): number {
+    return statSync(this.pathOf(hash), { throwIfNoEntry: false })?.size ?? 0;
+  }
+
+  putText(text: string | Buffer): string {
+    const hash = createHash("sha256").update(text).digest("hex");
+    const partial = this.newPartial();
+    onDisk(this.logFolder, () => {
+      writeFileSync(partial, brotliCompressSync(text, FAST), { mode: FILE_MODE });
+      renameSync(partial, join(this.drafts, hash));
+    });
+    return hash;
+  }
+
+  async putStream(source: AsyncIterable<Buffer>): Promise<string> {
+    const rest = source[Symbol.asyncIterator]();
+    const first = await rest.next();
+    const second = first.done ? first : await rest.next();
+    // Most are small, and for those the streams would cost more than the work.
+    if (second.done) return this.putText(first.done ? "" : first.value);
+    async function* all(): AsyncGenerator<Buffer> {
+      yield* [first.value, second.value];
+      yield* { [Symbol.asyncIterator]: () => rest };
+    }
+    const digest = createHash("sha256");
+    async function* hashed(): AsyncGenerator<Buffer> {
+      for await (const piece of all()) {
+        digest.update(piece);
+        yield piece;
+      }
+    }
+    try {
+      const partial = this.newPartial();
+      await pipeline(hashed, createBrotliCompress(FAST), createWriteStream(partial, { mode: FILE_MODE }));
+      const hash = digest.digest("hex");
+      renameSync(partial, join(this.drafts, hash));
+      return hash;
+    } catch (cause) {
+      await rest.return?.();
+      throw diskProblem(this.logFolder, cause);
+    }
+  }
+
+  getText(hash: string): string {
+    let bytes: Buffer;
+    try {
+      bytes = brotliDecompressSync(readFileSync(this.pathOf(hash)));
+    } catch (cause) {
+      throw this.unreadable(hash, this.cure, cause);
+    }
+    if (createHash("sha256").update(bytes).digest("hex") !== hash) throw this.unreadable(hash, this.cure);
+    this.intact.add(this.pathOf(hash));
+    return bytes.toString();
+  }
+
+  getJson<T>(hash: string, format: Format<T>): T {
+    return parseStored(this.getText(hash), format, this.cure);
+  }
+
+  /** It is read twice, so that no piece of a damaged file has any effect. */
+  async *getStream(hash: string): AsyncGenerator<Buffer> {
+    if (!this.intact.has(this.pathOf(hash))) {
+      const digest = createHash("sha256");
+      for await (const piece of this.piecesOf(hash)) {
+        digest.update(piece);
+        notePassed(piece.length);
+      }
+      if (digest.digest("hex") !== hash) throw this.unreadable(hash, ROWS_CURE);
+      this.intact.add(this.pathOf(hash));
+    }
+    yield* this.piecesOf(hash);
+  }
+
+  private async *piecesOf(hash: string): AsyncGenerator<Buffer> {
+    const file = createReadStream(this.pathOf(hash), { highWaterMark: PIECE_BYTES });
+    const content = createBrotliDecompress({ chunkSize: PIECE_BYTES });
+    file.on("error", (error) => content.destroy(error)).pipe(content);
+    try {
+      yield* content;
+    } catch (cause) {
+      throw this.unreadable(hash, ROWS_CURE, cause);
+    } finally {
+      file.destroy();
+    }
+  }
+
+  /** Writes the drafts among `hashes` through to the disk. It is the slow half of `publish`, and needs no lock. */
+  async flush(hashes: Iterable<string>): Promise<void> {
+    const paths = this.draftsAmong(hashes).map((hash) => join(this.drafts, hash));
+    try {
+      while (paths.length > 0) await Promise.all(paths.splice(0, FLUSHES_AT_ONCE).map(flushFile));
+    } catch (cause) {
+      throw diskProblem(this.logFolder, cause);
+    }
+  }
+
+  /** A file that is there already is replaced unless it was found whole. That repairs a damaged one. */
+  publish(hashes: Iterable<string>): void {
+    makeFolder(this.folder);
+    for (const hash of this.draftsAmong(hashes)) {
+      const path = join(this.folder, hash);
+      if (!this.intact.has(path) || !existsSync(path)) onDisk(path, () => renameSync(join(this.drafts, hash), path));
+    }
+    flushFolder(this.folder);
+  }
+
+  deleteDrafts(): void {
+    onDisk(this.logFolder, () => rmSync(this.drafts, { recursive: true, force: true }));
+  }
+
+  /** What to do about a file that cannot be read. */
+  get cure(): string {
+    return `Put it back from a backup. To go on without the shelf and the log of this database, rename ${this.logFolder}.`;
+  }
+
+  private draftsAmong(hashes: Iterable<string>): string[] {
+    return [...new Set(hashes)].filter((hash) => existsSync(join(this.drafts, hash)));
+  }
+
+  private pathOf(hash: string): string {
+    const draft = join(this.drafts, hash);
+    return existsSync(draft) ? draft : join(this.folder, hash);
+  }
+
+  private newPartial(): string {
+    makeFolder(this.drafts);
+    return join(this.drafts, randomUUID());
+  }
+
+  private unreadable(hash: string, cure: string, cause?: unknown): unknown {
+    const isMissing = codeOf(cause) === "ENOENT";
+    const problem = diskProblem(this.pathOf(hash), cause);
+    if (!isMissing && problem instanceof UserError) return problem;
+    const message = `${this.pathOf(hash)}, a file of Lockstep's store, is ${isMissing ? "missing" : "damaged"}. Nothing was changed.`;
+    return new UnreadableFile("shelf", message, { cure, cause });
+  }
+}

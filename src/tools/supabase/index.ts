@@ -1,0 +1,4 @@
+import { declaredSchema } from "./declared-schema";
+import { migrations } from "./migrations";
+
+export const supabase = [declaredSchema, migrations];

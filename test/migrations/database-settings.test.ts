@@ -1,0 +1,88 @@
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { closeWorkspaces } from "../engine/support";
+import { dbmateFiles, installTools, repository } from "./support";
+
+const START = "CREATE TABLE ships (id int PRIMARY KEY);";
+const inBlock = (clause) => `DO $$ BEGIN EXECUTE format('ALTER DATABASE %I ${clause}', current_database()); END $$;`;
+const nameOf = (repo) => new URL(repo.url).pathname.slice(1);
+const settings = (repo) =>
+  repo.column(
+    `SELECT CASE setrole WHEN 0 THEN '' ELSE 'role ' END || setting FROM pg_db_role_setting, unnest(setconfig) setting
+     WHERE setdatabase = (SELECT oid FROM pg_database WHERE datname = current_database()) ORDER BY setrole, lower(setting)`,
+  );
+
+describe("a setting that a migration gives the database", function () {
+  this.timeout(240_000);
+  before(installTools);
+  afterEach(closeWorkspaces);
+
+  for (const runner of ["Lockstep", "the tool"]) {
+    it(`leaves and returns with it, and follows undo and redo, where ${runner} ran it`, async () => {
+      const repo = await repository();
+      const main = { "1_start": `${START} ${inBlock("SET work_mem = ''5MB''")} ${inBlock("SET app.mode = plain")}` };
+      const own = `ALTER DATABASE ${nameOf(repo)} SET TIME ZONE 'Asia/Tokyo'; ALTER DATABASE ${nameOf(repo)} RESET app.mode;
+        ALTER ROLE CURRENT_USER IN DATABASE ${nameOf(repo)} SET search_path = "$user", public, "Odd, one";
+        DO $$ DECLARE db text := current_database(); BEGIN EXECUTE 'ALTER DATABASE ' || quote_ident(db) || ' SET work_mem = 9000'; END $$;`;
+      repo.branch("main", dbmateFiles(main)).branch("mine", dbmateFiles({ ...main, "2_own": own }));
+      if (runner === "the tool") repo.dbmate("up");
+      else {
+        assert.deepEqual((await repo.change("migration:2_own")).warnings, []);
+        await repo.apply();
+      }
+      const onMine = ["TimeZone=Asia/Tokyo", "work_mem=9000", 'role search_path="$user", public, "Odd, one"'];
+      const onMain = ["app.mode=plain", "work_mem=5MB"];
+      assert.deepEqual(await settings(repo), onMine);
+      for (const [step, expected] of [
+        [() => repo.visit("main"), onMain],
+        [repo.undo, onMine],
+        [repo.redo, onMain],
+        [() => repo.visit("mine"), onMine],
+        [repo.undo, onMain],
+      ] as const) {
+        await step();
+        assert.deepEqual(await settings(repo), expected);
+      }
+    });
+  }
+
+  it("gives the user's earlier value back, and leaves a later one alone", async () => {
+    const repo = await repository();
+    const main = dbmateFiles({ "1_start": START });
+    const mine = { ...main, ...dbmateFiles({ "2_own": inBlock("SET app.a = mine") + inBlock("SET app.b = mine") }) };
+    await repo.rows(inBlock("SET app.a = early"));
+    await repo.syncTo(mine);
+    await repo.rows(inBlock("SET app.b = late"));
+    await repo.syncTo(main);
+    assert.deepEqual(await settings(repo), ["app.a=early", "app.b=late"]);
+    await repo.syncTo(mine);
+    assert.deepEqual(await settings(repo), ["app.a=mine", "app.b=late"]);
+  });
+
+  it("stays for as long as one of two migrations that set it does", async () => {
+    const repo = await repository();
+    const [main, first, second] = [
+      { "1_start": START },
+      { "2_a": inBlock("SET app.a = 1") },
+      { "3_b": inBlock("SET app.a TO 1") },
+    ];
+    await repo.syncTo(dbmateFiles({ ...main, ...first, ...second }));
+    await repo.syncTo(dbmateFiles({ ...main, ...second }));
+    assert.deepEqual(await settings(repo), ["app.a=1"]);
+    await repo.syncTo(dbmateFiles(main));
+    assert.deepEqual(await settings(repo), []);
+  });
+
+  it("goes with the one program that made it", async () => {
+    const knexfile = `module.exports = { client: "pg", connection: process.env.DATABASE_URL };`;
+    const repo = (await repository({ folder: "migrations" })).withTools({ "knexfile.js": knexfile });
+    repo.project.model = { path: join(repo.project.root, "knexfile.js") };
+    const program = (sql) => `exports.up = (knex) => knex.raw(${JSON.stringify(sql)}); exports.down = async () => {};`;
+    const main = { "1_start.js": program(START + inBlock("SET app.a = main")) };
+    await repo.syncTo({ ...main, "2_own.js": program(inBlock("SET app.b = mine")) });
+    await repo.syncTo(main);
+    assert.deepEqual(await settings(repo), ["app.a=main"]);
+    await repo.undo();
+    assert.deepEqual(await settings(repo), ["app.a=main", "app.b=mine"]);
+  });
+});
