@@ -34,9 +34,11 @@ const commandFor = (root: string, path: string): string => `alembic --config ${s
 const invoke = (path: string, ...args: string[]): Invocation =>
   python("alembic", dirname(path), ["-c", MAIN, "--config", path, ...args]);
 
-/** Another section of the config, an argument for env.py, or a target that is not every head. */
+/** Another config or section of it, an argument for env.py, or a target that is not every head. */
 const differenceIn = (words: readonly string[]): string | undefined =>
-  anyOf("-n", "--name", "-x")(words) ?? valuesIn(words, ["upgrade"]).find((target) => /@|^[0-9a-f]{4,}$/.test(target));
+  anyOf("-n", "--name", "-x")(words) ??
+  valuesIn(words, ["-c", "--config"]).find((file) => basename(file) !== "alembic.ini") ??
+  valuesIn(words, ["upgrade"]).find((target) => /@|^[0-9a-f]{4,}$/.test(target));
 
 const source: ModelSource & Configurable & Commanded = {
   kind: "alembic",

@@ -61,7 +61,7 @@ const source: ModelSource & Configurable & Commanded = {
         project,
       );
     const differenceIn = (words: readonly string[]): string | undefined =>
-      anyOf("--run-syncdb")(words) ??
+      anyOf("--run-syncdb", "--fake")(words) ??
       valuesIn(words, ["--database"]).find((name) => name !== "default") ??
       valuesIn(words, ["--settings"]).find((module) => !project.text(path)?.includes(module));
     const refusal = refusedCall(project, { label: "Django", programs: ["manage.py"], verb: "migrate", differenceIn });

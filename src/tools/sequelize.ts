@@ -65,6 +65,7 @@ const source: ModelSource & Configurable & Commanded = {
     const configuration = configure(join(cwd, RC), { file: configOf(path), cwd, command: COMMAND }, project);
     const differenceIn = (words: readonly string[]): string | undefined =>
       anyOf("--to", "--from", "--name")(words) ??
+      valuesIn(words, ["--options-path"]).find((given) => basename(given) !== RC) ??
       valuesIn(words, ["--migrations-path"]).find((given) => resolve(cwd, given) !== folderOf(path)) ??
       valuesIn(words, ["--config"]).find((given) => resolve(cwd, given) !== configOf(path));
     const call = { label: "Sequelize", programs: ["sequelize"], verb: "db:migrate", differenceIn };

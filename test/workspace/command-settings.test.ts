@@ -77,10 +77,30 @@ describe("a framework's options in the project's scripts", () => {
   const laravel = { artisan: "", ".env": laravelEnv("barn") };
   // The plain call, options that change what runs, and options that do not.
   const CALLS = [
-    [knex, "knex migrate:latest", ["--env mine", "--migrations-directory more"], ["--env development"]],
-    [sequelize, "sequelize-cli db:migrate", ["--to 1-a.js", "--config own.json"], ["--migrations-path migrations"]],
-    [django, "python manage.py migrate", ["--database=second", "--settings site.own"], ["--settings site.usual"]],
-    [alembic, "alembic upgrade", ["shop@head", "head -x tenant=a"], ["head"]],
+    [
+      knex,
+      "knex migrate:latest",
+      ["--env mine", "--migrations-directory more", "--knexfile db/own.js"],
+      ["--env development", "--knexfile dist/knexfile.js"],
+    ],
+    [
+      sequelize,
+      "sequelize-cli db:migrate",
+      ["--to 1-a.js", "--config own.json", "--options-path own.js"],
+      ["--migrations-path migrations", "--options-path .sequelizerc"],
+    ],
+    [
+      django,
+      "python manage.py migrate",
+      ["--database=second", "--settings site.own", "--fake"],
+      ["--settings site.usual", "--fake-initial"],
+    ],
+    [
+      alembic,
+      "alembic upgrade",
+      ["shop@head", "head -x tenant=a", "head -c own.ini"],
+      ["head", "head --config ./alembic.ini"],
+    ],
     [laravel, "php artisan migrate", ["--path=more", "--database second"], ["--force"]],
   ];
   for (const [files, call, changing, harmless] of CALLS) {

@@ -24,7 +24,9 @@ function differenceIn(words: readonly string[]): string | undefined {
   // A script for another stage says nothing of how developers call Knex.
   if (environment && environment !== "development" && !NOT_FOR_DEVELOPMENT.test(environment))
     return `--env ${environment}`;
-  return anyOf("--migrations-directory", "--migrations-table-name", "--connection")(words);
+  // A file of the usual name is this one, its compiled copy, or one that discovery offers too.
+  const otherFile = valuesIn(words, ["--knexfile"]).find((file) => !KNEXFILE.test(file));
+  return otherFile ?? anyOf("--migrations-directory", "--migrations-table-name", "--connection")(words);
 }
 
 const framework: Framework = {
