@@ -2,6 +2,7 @@
 // cast instead. A type of the user's may be gone or changed by then, so its text is rewritten part by part.
 import { literal } from "../postgres/quote";
 import type { Session } from "../postgres/session";
+import { subtypeOf } from "../schema/kinds/range";
 import type { ObjectIndex } from "../schema/object-index";
 import { elementOf, underlying } from "./value-type";
 
@@ -18,6 +19,13 @@ interface Field {
 function fieldsOf(type: string, schema: ObjectIndex): readonly Field[] {
   const columns = schema.partsOfKind(`table:${type}`, "column");
   return schema.find("composite", type)?.fields ?? columns.map(({ column, type }) => ({ name: column, type }));
+}
+
+/** A range or multirange of the user's is as its bounds are. */
+function hasNoZone(type: string, schema: ObjectIndex): boolean {
+  const plain = underlying(type, schema);
+  const range = schema.ofKind("range").find(({ name, multirange }) => name === plain || multirange === plain);
+  return range ? hasNoZone(subtypeOf(range), schema) : HAS_NO_ZONE.test(plain);
 }
 
 /**
@@ -47,7 +55,7 @@ export async function clockReaderFor(
   async function readerOf(whole: string, names?: readonly string[]): Promise<string | undefined> {
     const plain = underlying(whole, schema);
     const element = elementOf(plain);
-    if (HAS_NO_ZONE.test(underlying(element, schema))) return define(OF_MOMENTS);
+    if (hasNoZone(element, schema)) return define(OF_MOMENTS);
     if (element !== plain) {
       const inner = await readerOf(element, names);
       if (!inner) return undefined;

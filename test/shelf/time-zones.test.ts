@@ -118,6 +118,22 @@ describe("a database whose time zone is not UTC", () => {
     }
   });
 
+  it("converts the bounds of a range type of the user's", async () => {
+    const model = (type) =>
+      `CREATE TYPE span AS RANGE (SUBTYPE = ${type}); ${tides(", one span, some_of span_multirange")}`;
+    const span = "[2023-07-02 03:00+00,)";
+    const space = await workspace(
+      `${DENVER} ${model("timestamptz")} INSERT INTO tides VALUES (1, '${span}', '{${span}}')`,
+    );
+    const before = await allRows(space.url);
+    await space.sync(model("timestamp"));
+    assert.deepEqual(await space.rows("SELECT lower(one)::text, lower(some_of)::text FROM tides"), [
+      ["2023-07-01 21:00:00", "2023-07-01 21:00:00"],
+    ]);
+    await space.sync(model("timestamptz"));
+    assert.deepEqual(await allRows(space.url), before);
+  });
+
   it("takes back a migration's conversion to or from a domain", async () => {
     const pairs = [
       ["clock", "timestamptz"],

@@ -15,6 +15,11 @@ export interface Range extends BaseObject<"range"> {
   readonly multirange: string;
 }
 
+export function subtypeOf({ settings }: Range): string {
+  const prefix = "SUBTYPE = ";
+  return settings.find((setting) => setting.startsWith(prefix))?.slice(prefix.length) ?? "";
+}
+
 export const range: Kind<Range> = defineKind<Range>({
   kind: "range",
   noun: "range type",
