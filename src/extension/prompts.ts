@@ -76,8 +76,8 @@ export class Prompts implements vscode.Disposable {
   /** Resolves to whether the user has heard of it. */
   private async applyByItself(project: string, status: Status): Promise<boolean> {
     const outcome = await attempt(this.services, project, "Syncing the database", async (options) => {
-      const known = await this.services.engine.call("lockstep/hasAppliedBefore", { project }, options);
-      return known ? this.applyUnlessUndecided(project, status, options) : "undecided";
+      const isAllowed = await this.services.engine.call("lockstep/mayApplyUnasked", { project }, options);
+      return isAllowed ? this.applyUnlessUndecided(project, status, options) : "undecided";
     });
     return outcome !== "undecided";
   }

@@ -95,7 +95,7 @@ export function sqlApproval(
 }
 
 /** What a command reads is known only after it has run, so any file of a commit counts as code. */
-async function outsideCodeOf(root: string, otherCommit: string | undefined): Promise<Consent["outsideCode"]> {
+export async function outsideCodeOf(root: string, otherCommit?: string): Promise<Consent["outsideCode"]> {
   const repository = findRepository(root);
   const found = repository && (await findOutsideCode(repository, otherCommit, approvedCommits(root)));
   return found && { tip: found.tip, commit: await describeCommit(repository, found.commit) };

@@ -69,7 +69,7 @@ export interface Requests {
   "lockstep/forks"(params: ForProject): readonly Fork[];
   /** Returns the files that name its original again. */
   "lockstep/dropFork"(params: ForProject & { readonly name: string }): readonly string[];
-  "lockstep/hasAppliedBefore"(params: ForProject): boolean;
+  "lockstep/mayApplyUnasked"(params: ForProject): boolean;
   "lockstep/previewUndo"(params: ForProject): UndoPreview | null;
   "lockstep/undo"(params: ForProject & Pick<Choices, "conflicts">): ApplyResult;
   "lockstep/shelf"(params: ForProject): Shelf;

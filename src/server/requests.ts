@@ -1,7 +1,7 @@
 import { ProgressType, type CancellationToken, type Connection } from "vscode-languageserver/node";
 import type { Answer, Call, Method, ParamsOf, ResultOf } from "../protocol/engine";
 import type { ApplyResult } from "../protocol/review";
-import { apply, hasAppliedBefore } from "../sync/apply";
+import { apply, mayApplyUnasked } from "../sync/apply";
 import { buildDatabase } from "../sync/create-database";
 import { grantConsent, revokeConsents } from "../project/guard";
 import { review } from "../sync/review";
@@ -80,7 +80,7 @@ export function answerRequests(connection: Connection, workspace: Workspace): vo
     const { dropFork } = await import("../fork/manage");
     return workspace.monitor(project).write((it) => dropFork(it, name, run));
   });
-  answer("lockstep/hasAppliedBefore", ({ project }, run) => hasAppliedBefore(workspace.monitor(project).project, run));
+  answer("lockstep/mayApplyUnasked", ({ project }, run) => mayApplyUnasked(workspace.monitor(project).project, run));
   answer("lockstep/previewUndo", ({ project }, run) => previewUndo(workspace.monitor(project).project, run));
   answer("lockstep/undo", async ({ project, conflicts }, run) =>
     logged("Undone:", await workspace.monitor(project).write((it) => undo(it, { conflicts }, run))),

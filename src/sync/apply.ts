@@ -12,6 +12,7 @@ import { fillsOf, selectionOf, withFillability } from "./choices";
 import { compare } from "./compare";
 import type { Comparison } from "./comparison";
 import { withDatabase, type Context } from "../project/database";
+import { outsideCodeOf } from "../project/guard";
 import { ownersOfLeftovers, rememberMatch, wasAppliedTo } from "../project/memory";
 import type { Run } from "../project/run";
 import { whileSchemaMoves } from "../engine/schema-moved";
@@ -49,8 +50,10 @@ export function apply(project: Project, choices: ApplyChoices, run: Run): Promis
   );
 }
 
-export function hasAppliedBefore(project: Project, run: Run): Promise<boolean> {
-  return withDatabase(project, run, "read", async (context) => wasAppliedTo(context));
+/** Only where the user has applied before, and never what a stranger has written. */
+export async function mayApplyUnasked(project: Project, run: Run): Promise<boolean> {
+  const hasAppliedBefore = await withDatabase(project, run, "read", async (context) => wasAppliedTo(context));
+  return hasAppliedBefore && (await outsideCodeOf(project.root)) === undefined;
 }
 
 async function applyChosen(context: Context, comparison: Comparison, choices: Choices): Promise<Applied> {

@@ -117,6 +117,27 @@ describe("what a checkout does", function () {
       });
     }
 
+    it("applies a teammate's commit by itself, and asks about a stranger's", async () => {
+      await choose("Apply by itself");
+      const all = { main: wide, teammate: wide + notes, stranger: users(", nick text, phone text") + notes };
+      await desk.start({ branches: all, sql: wide });
+      await applyOnce();
+      /** As a commit that was not made on a branch here. */
+      function receive(name, ref) {
+        const id = desk.repo.git("commit-tree", `${name}^{tree}`, "-p", "main", "-m", "Add to the schema");
+        desk.repo.git("update-ref", ref, id.toString().trim());
+        desk.repo.git("switch", "--force-create", name, ref);
+      }
+      receive("teammate", "refs/remotes/origin/teammate");
+      await desk.window.notification("Applied 1 change of teammate.").waitFor();
+      receive("stranger", "refs/pull/1/head");
+      await prompt().waitFor();
+      assert.equal(await desk.columnsOf("users"), "id nick");
+      await answer("Apply");
+      await desk.window.status("In sync");
+      assert.equal(await desk.columnsOf("users"), "id nick phone");
+    });
+
     it("takes nothing from another worktree by itself", async () => {
       await choose("Apply by itself");
       const all = { main: users(), notes: users() + notes, later: users(", phone text") };

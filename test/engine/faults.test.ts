@@ -8,7 +8,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Client } from "pg";
 import { startPostgres } from "../../scripts/postgres.mjs";
 import { ROOT } from "../../scripts/root.mjs";
-import { hasAppliedBefore } from "../../src/sync/apply";
+import { mayApplyUnasked } from "../../src/sync/apply";
 import { query, VERSION } from "../support/postgres";
 import { schemaOf } from "./referee";
 import { allRows, closeWorkspaces, problem, Workspace, workspace } from "./support";
@@ -148,10 +148,10 @@ describe("faults leave the database wholly before or wholly after", () => {
     await assert.rejects(space.model("").apply({ digest }), problem("stale", /changed since the review/));
     await space.model(AWAY).query("ALTER TABLE gone ADD unseen int");
     await assert.rejects(space.apply({ digest }), problem("stale", /changed since the review/));
-    assert.equal(await hasAppliedBefore(space.project, {}), false);
+    assert.equal(await mayApplyUnasked(space.project, {}), false);
     await space.query("ALTER TABLE gone DROP unseen");
     assert.equal((await space.apply({ digest })).outcome, "applied");
-    assert.equal(await hasAppliedBefore(space.project, {}), true);
+    assert.equal(await mayApplyUnasked(space.project, {}), true);
   });
 
   it("the application commits rows while the sync waits to shelve them", async () => {

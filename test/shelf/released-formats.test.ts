@@ -6,7 +6,7 @@ import { readFileSync, realpathSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
 import { dismissalsAfter } from "../../src/extension/dismissals";
-import { hasAppliedBefore } from "../../src/sync/apply";
+import { mayApplyUnasked } from "../../src/sync/apply";
 import { dropFork, listForks } from "../../src/fork/manage";
 import { commandApproval, isProtected, unconfirmedHosts, withDatabaseNamed } from "../../src/project/guard";
 import { discardFromShelf } from "../../src/sync/shelf";
@@ -196,7 +196,7 @@ describe("what the release 9b1329d stored", () => {
 
     it("knows the branch that the database matched, what is tracked, and what is kept", async () => {
       const { root, space, visit } = await openFolders();
-      assert.equal(await hasAppliedBefore(space.project, {}), true);
+      assert.equal(await mayApplyUnasked(space.project, {}), true);
       git(root, "switch", "--create", "between");
       git(root, "switch", "away");
       assert.deepEqual(keptIds(root), ["table:public.scribbles"]);
