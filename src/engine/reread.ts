@@ -1,6 +1,7 @@
 // After a plan that touches a few of many relations, only those are read again. The fingerprint proves that this is
 // enough: with their share taken out, it is the same before and after.
 import type { Actions } from "../plan/actions";
+import { differencesBetween } from "../plan/differences";
 import type { Session } from "../postgres/session";
 import { familyOids, fingerprintShare, fingerprintWithShare } from "../schema/fingerprint";
 import { ObjectIndex } from "../schema/object-index";
@@ -16,12 +17,15 @@ const RELATIONS = ["table", "view", "materialized-view", "sequence"];
 const isRelation = ({ kind }: SchemaObject): boolean => RELATIONS.includes(kind);
 const namesOf = (objects: Iterable<SchemaObject>): string[] => [...new Set([...objects].map(({ name }) => name))];
 
-/** Call it before the plan runs. The function that it gives reads the result, unless more than the plan's relations changed. */
+/** Gives nothing where more has changed than was foreseen. */
+export type Rereader = () => Promise<Reading | undefined>;
+
+/** Call it before the plan runs. */
 export async function prepareRereading(
   session: Session,
   before: Reading,
   actions: Actions,
-): Promise<(() => Promise<Reading | undefined>) | undefined> {
+): Promise<Rereader | undefined> {
   const reach = before.schema.objects.length < FEWEST_OBJECTS ? undefined : reachOf(actions);
   if (!reach) return undefined;
   const names = namesOf(reach.changed);
@@ -37,6 +41,22 @@ export async function prepareRereading(
       ...part.objects.filter((object) => fresh.has(object)),
     ];
     return { fingerprint: whole, schema: { ...part, objects: objects.sort((a, b) => rankOf(a) - rankOf(b)) } };
+  };
+}
+
+/** As `prepareRereading`, where migrations take the place of the plan. What they make instead may use relations that were not read. */
+export async function prepareExpected(
+  session: Session,
+  before: Reading,
+  actions: Actions,
+): Promise<Rereader | undefined> {
+  const reread = await prepareRereading(session, before, actions);
+  if (!reread) return undefined;
+  return async () => {
+    const reading = await reread();
+    const fresh = reading?.schema.objects.filter((object) => actions.live.get(object.id) !== object) ?? [];
+    const foreseen = new ObjectIndex(fresh.flatMap(({ id }) => actions.target.get(id) ?? []));
+    return differencesBetween(foreseen, new ObjectIndex(fresh)).size === 0 ? reading : undefined;
   };
 }
 

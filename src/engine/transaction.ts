@@ -30,7 +30,7 @@ import { ranOutOfNumbers } from "./column-numbers";
 import { handOver } from "./hand-over";
 import { keepReading, type Reading } from "./live-schema";
 import { branchOfData, ownersOfLeftovers } from "../project/memory";
-import { prepareRereading } from "./reread";
+import { prepareExpected, prepareRereading, type Rereader } from "./reread";
 import { SchemaMoved } from "./schema-moved";
 
 /** "lockstep" in ASCII. Advisory locks are per database. */
@@ -79,6 +79,7 @@ export class Transaction {
   emptied: readonly Emptied[] = [];
   /** The session's count of requests at the end of the last refresh. */
   private refreshedAt?: number;
+  private readExpected?: Rereader;
 
   private constructor(
     readonly context: Context,
@@ -180,10 +181,17 @@ export class Transaction {
   async refresh(): Promise<ObjectIndex> {
     if (this.refreshedAt === this.session.requests) return this.live;
     const fingerprint = await catalogFingerprint(this.session);
-    if (fingerprint !== this.reading.fingerprint)
-      this.adopt({ fingerprint, schema: await readSchemaInTransaction(this.session) });
+    if (fingerprint !== this.reading.fingerprint) {
+      const expected = await this.readExpected?.();
+      this.adopt(expected ?? { fingerprint, schema: await readSchemaInTransaction(this.session) });
+    }
     this.refreshedAt = this.session.requests;
     return this.live;
+  }
+
+  /** Says what such statements are likely to make of the schema. If they do, the next refresh reads only what has changed. */
+  async expect(actions: Actions): Promise<void> {
+    if (actions.live === this.live) this.readExpected = await prepareExpected(this.session, this.reading, actions);
   }
 
   /** Also the place where a cancellation takes effect. */
@@ -206,6 +214,7 @@ export class Transaction {
   adopt(reading: Reading): void {
     this.reading = reading;
     this.refreshedAt = undefined;
+    this.readExpected = undefined;
     this.live = ObjectIndex.of(reading.schema);
   }
 

@@ -8,8 +8,16 @@ const tableOf = (objectName: ObjectName): ObjectName =>
 const isIn = (objectName: ObjectName, whole: ObjectName): boolean =>
   objectName === whole || (objectName.startsWith("column:") && tableOf(objectName) === whole);
 
+const known = new WeakMap<Summary["effects"], readonly ObjectName[]>();
+
 /** What one migration leaves that it has made, or has given a new name. An index or a view has no columns, and is left out. */
-export function creationsOf({ effects }: Summary): ObjectName[] {
+export function creationsOf({ effects }: Summary): readonly ObjectName[] {
+  const creations = known.get(effects) ?? creationsAmong(effects);
+  known.set(effects, creations);
+  return creations;
+}
+
+function creationsAmong(effects: Summary["effects"]): ObjectName[] {
   let made: ObjectName[] = [];
   for (const effect of effects.filter(({ objectName }) => /^(relation|column):/.test(objectName))) {
     const objectName = plain(effect.objectName);
@@ -40,7 +48,7 @@ export function firstCreations<T extends Summary>(migrations: readonly T[]): Map
       const own = creationsOf(migration).filter(
         (objectName) => !seen.has(objectName) && !dropped.some((gone) => isIn(objectName, gone)),
       );
-      for (const objectName of own) for (const known of [objectName, tableOf(objectName)]) seen.add(known);
+      for (const objectName of own) for (const name of [objectName, tableOf(objectName)]) seen.add(name);
       return [migration, own];
     }),
   );

@@ -23,6 +23,7 @@ export function schemaDelta(before: ObjectIndex, after: ObjectIndex): Delta {
   const differences = differencesBetween(before, after);
   const usesOthers = ({ id, dependsOn }: SchemaObject): boolean => {
     const now = after.get(id)?.dependsOn ?? [];
+    if (now === dependsOn) return false;
     return now.length !== dependsOn.length || now.some((used) => !dependsOn.includes(used));
   };
   return {

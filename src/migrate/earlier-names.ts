@@ -29,6 +29,7 @@ export function beforeTheirRenames<A extends Applied>(
         ? [tableOf(objectName)]
         : [],
     );
+    if (gone.length === 0) continue;
     const last = applied.findLastIndex(
       (each) =>
         foreign.includes(each) && each.summary && tablesChangedBy(each.summary).some((table) => gone.includes(table)),

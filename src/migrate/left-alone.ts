@@ -31,10 +31,12 @@ export async function keepLeftAlone(
     parent === undefined || (kind === "foreign-key" && leftAlone.has(parent) && now.has(parent));
   const lost = vanished.find((object) => mustStay(object) && !kept.includes(object));
   if (lost) throw refusal(lost, "");
+  if (kept.length === 0) return;
   // A view's columns follow their table's types, so the result is not held against what it was.
   const target = new ObjectIndex([...now.all, ...kept]);
-  for (const { sql, object } of kept.length > 0 ? stepsOf(actionsOf(transaction.session, now, target)) : []) {
+  for (const { sql, object } of stepsOf(actionsOf(transaction.session, now, target))) {
     const outcome = await attempt(transaction.session, () => transaction.session.run(sql));
     if (outcome.refusal) throw refusal(target.get(object), ` (${outcome.refusal.message})`);
   }
+  await transaction.refresh();
 }

@@ -5,7 +5,7 @@ import { storedRows } from "../shelf/stored-rows";
 import { fieldsOf, type RowsEntry, type TableEntry, type ValuesEntry } from "../shelf/entry";
 import type { Work } from "../engine/transaction";
 import { renamed } from "./journal/made";
-import { readPositions, sequencesOf } from "../rows/sequences";
+import { positionsOf, sequencesOf } from "../rows/sequences";
 import {
   hasKeyOf,
   hide,
@@ -152,9 +152,9 @@ export class OwnWork {
 
   async positions({ oid }: Table): Promise<void> {
     const { session } = this.work;
-    for (const [name, position] of await readPositions(session, await sequencesOf(session, [oid])))
-      if (position.called && !this.stash.positions.some((other) => other.name === name))
-        this.stash.positions.push({ name, ...position });
+    for (const position of await positionsOf(session, await sequencesOf(session, [oid])))
+      if (position.called && !this.stash.positions.some((other) => other.name === position.name))
+        this.stash.positions.push(position);
   }
 
   private async removed(table: Table, key: string[], fields: readonly Field[], query: string): Promise<void> {

@@ -113,7 +113,7 @@ export class Rebase {
     await keepLeftAlone(transaction, this.start, leftAlone);
     await this.endDeparture();
     this.base = base;
-    this.between = await transaction.refresh();
+    this.between = transaction.live;
   }
 
   async run(task: RunMigrations, settings?: DatabaseSettings): Promise<void> {

@@ -3,7 +3,7 @@ import type { Step } from "../model/load/steps";
 import { readsRows } from "../model/migrations/recorded";
 import { rowEffectsOf, writesTable, type ReadStatement } from "../model/migrations/summary";
 import { parsed } from "../model/sql/parse";
-import { bodyOf } from "../model/sql/tree";
+import { bodyOf, tagOf } from "../model/sql/tree";
 import { shortName } from "../plan/wording";
 import { counted } from "../protocol/wording";
 import { objectOf } from "../shelf/entry";
@@ -12,7 +12,7 @@ import type { Decisions, Transaction } from "../engine/transaction";
 import { hasRepeats, prepareRepeat } from "../upgrades/stashes-1/repeats";
 import { destroyedBy, type Event } from "./journal/events";
 import { Made } from "./journal/made";
-import { resultsOf } from "./journal/results";
+import { resultsOf, tablesOf } from "./journal/results";
 import { followed } from "./own-work";
 import { PutBack } from "./put-back";
 import type { Stash } from "./record";
@@ -38,6 +38,15 @@ export interface RunOptions {
   /** Its tables have been emptied, and only their shapes are wanted. */
   readonly isOnEmptyTables?: boolean;
 }
+
+export interface Ran {
+  readonly events: Event[];
+  readonly made: Made;
+  /** It has only defined objects and written rows, and no code has run on its behalf. */
+  readonly isPlain: boolean;
+}
+
+const ONLY_DEFINES = /^(Create|Index|View|CreateTrig|CreateFunction|CreateEnum|Comment|Grant)Stmt$/;
 
 type Due = DueStatement & { readonly at?: number };
 
@@ -65,12 +74,13 @@ export class Runner {
     return twin;
   }
 
-  async run(migration: Coming, options: RunOptions): Promise<{ events: Event[]; made: Made }> {
+  async run(migration: Coming, options: RunOptions): Promise<Ran> {
     const { name, mode } = migration;
     const { events = [], stashes = [], onRefusal = "fail" } = options;
     const made = new Made();
     for (const table of options.unjournaled ?? []) made.add(table);
     const fits = onRefusal !== "fail" || fitsRows(this.transaction.decisions);
+    let isPlain = true;
     try {
       await this.statements.settings.reset();
       for await (const due of this.statementsOf(migration)) {
@@ -85,6 +95,7 @@ export class Runner {
         const own = await this.answering(execution, () =>
           isSparing ? this.takeSparing(execution, onRefusal === "skip") : this.take(execution),
         );
+        isPlain &&= this.statements.lastWritten.isLatest || ONLY_DEFINES.test(tagOf(due.statement.tree));
         await this.keepNumbersFree(stashes, own);
         events.push(...own);
       }
@@ -94,12 +105,18 @@ export class Runner {
     }
     const lasting = events.splice(0).filter((event) => !this.relayed?.undone.has(event));
     for (const event of lasting) events.push(event);
-    return { events, made };
+    return { events, made, isPlain };
   }
 
   /** What the migration has left in its own tables and columns. */
   async resultsOf(made: Made): Promise<Event[]> {
-    return made.all.length > 0 ? this.statements.ownWork(() => resultsOf(this.transaction, made)) : [];
+    if (made.all.length === 0) return [];
+    const { transaction, statements } = this;
+    // A role that the migration has taken may not see its tables.
+    if (statements.settings.isTouched) await statements.settings.ours();
+    const tables = await statements.lastWritten.read(tablesOf(made));
+    const results = (): Promise<Event[]> => resultsOf(transaction, made, tables);
+    return tables.every(({ isBlank }) => isBlank) ? results() : statements.ownWork(results);
   }
 
   /** The user may have said that a column which the migration drops is the one that it adds. */

@@ -27,7 +27,8 @@ export class Settings {
   /** The migration's values, while Lockstep's are in force. */
   private saved: Record<string, string> | undefined;
   private written: readonly Statement[] = [];
-  private isTouched = true;
+  /** Whether a statement may have changed a setting since the last reset. */
+  isTouched = true;
   private kept: Record<string, string> | undefined;
 
   private readonly session: Session;

@@ -20,7 +20,7 @@ import type { Transaction } from "../engine/transaction";
 import type { Event } from "./journal/events";
 import type { Made } from "./journal/made";
 import { observe } from "./journal/observe";
-import { nameOfRelation, reachOf } from "./journal/reach";
+import { LastWritten, nameOfRelation, reachOf } from "./journal/reach";
 import { fieldOf, readTables } from "../rows/tables";
 import { NewLabels } from "./new-labels";
 import { Settings } from "./settings";
@@ -68,15 +68,19 @@ export class Statements {
   readonly settings: Settings;
   readonly labels: NewLabels;
   readonly columnOrder: ColumnOrder;
+  readonly lastWritten: LastWritten;
   private readonly session: Session;
   private hasDeferrable: boolean | undefined;
   /** The first statement whose deferred checks have not passed yet. */
   private deferring: Statement | undefined;
+  /** A table that has got nothing but indexes since its CREATE TABLE. */
+  private justCreated: string | undefined;
 
   constructor(private readonly transaction: Transaction) {
     this.session = transaction.session;
     this.settings = new Settings(transaction);
     this.columnOrder = new ColumnOrder(transaction.session);
+    this.lastWritten = new LastWritten(transaction.session);
     this.labels = new NewLabels(transaction, this.settings);
   }
 
@@ -96,18 +100,19 @@ export class Statements {
         origin,
         report,
         settings,
+        lastWritten: this.lastWritten,
         statement,
         execute: () => this.execute(statement, execution),
       });
     const isRole = bodyOf(statement.tree, "CreateRoleStmt") !== undefined;
+    const mayNeedFitting = this.mayFailOnRows(statement) && execution.fitsRows;
     return labels.around(statement.text, async () => {
-      if (!isRole && !execution.fitsRows) return observed();
+      if (!isRole && !mayNeedFitting) return observed();
       const { result, refusal } = await settings.attempt(observed);
       if (!refusal) return result;
       // A role outlives the migration that made it.
       if (isRole && refusal.code === ROLE_EXISTS) return [];
-      const isOfSchema = /^(AlterTable|Index|Do)Stmt$/.test(tagOf(statement.tree));
-      if (isOfSchema && isAboutRows(refusal) && refused.has(refusal)) return this.byComparing(execution, refusal);
+      if (mayNeedFitting && isAboutRows(refusal) && refused.has(refusal)) return this.byComparing(execution, refusal);
       throw refusal;
     });
   }
@@ -116,11 +121,21 @@ export class Statements {
   async end(): Promise<void> {
     if (this.deferring) await this.send(this.deferring, "SET CONSTRAINTS ALL IMMEDIATE");
     this.deferring = undefined;
+    this.justCreated = undefined;
   }
 
   /** Runs work of Lockstep's own on rows, between two statements. */
   ownWork<T>(work: () => Promise<T>): Promise<T> {
     return this.labels.around("", () => this.settings.ours().then(work));
+  }
+
+  /** Call it for each statement in turn. Whether it changes the schema in a way that rows could refuse. */
+  private mayFailOnRows({ tree }: Statement): boolean {
+    const create = bodyOf(tree, "CreateStmt");
+    const index = bodyOf(tree, "IndexStmt");
+    if (index) return nameOfRelation(index.relation) !== this.justCreated;
+    this.justCreated = create && !create.if_not_exists ? nameOfRelation(create.relation) : undefined;
+    return /^(AlterTable|Do)Stmt$/.test(tagOf(tree));
   }
 
   private async execute(statement: Statement, { relayed, sparesRows }: Execution): Promise<void> {

@@ -71,12 +71,12 @@ export async function takeBackUnjournaled(
     const table = tables.find((each) => each.name === tableName);
     const field = table && fieldOf(table, column);
     if (!table || field?.isGenerated || field?.isInherited) continue;
-    await holdStill(session, table);
+    const { isBlank } = await holdStill(session, table);
     made.add(tableName, field?.column);
     const keyed = keyedBy(table, (other) => other === field || own.includes(`${tableName}.${other.column}`));
     await quietlyIn(session, table, async () => {
       if (!column) {
-        await ownWork.allRows(table);
+        if (!isBlank) await ownWork.allRows(table);
         await ownWork.positions(table);
       } else if (field) await ownWork.values(table, field, keyed, "");
     });

@@ -20,6 +20,7 @@ export function textIn(tool: SqlTool, folder: Folder, migration: MigrationFile, 
 export class Texts {
   private readonly files: ReadonlyMap<string, MigrationFile>;
   private readonly parsed = new Map<string, Promise<Script>>();
+  private readonly checked = new Map<string, Text>();
   private made: ReadonlyMap<string, MadeIds> | undefined;
 
   constructor(
@@ -33,12 +34,16 @@ export class Texts {
 
   ofBranch({ name, file, digest, recording }: MigrationFacts): Text {
     if (recording) return { up: recording.sql, file };
+    const known = this.checked.get(name + digest);
+    if (known) return known;
     const listed = this.files.get(name);
     const text = listed && this.tool && this.folder && textIn(this.tool, this.folder, listed, this.project);
-    if (text && digestOfSql(text.up) === digest) return text;
-    throw new UserError("stale", "The migrations have changed since they were compared.", {
-      cure: "Review them again.",
-    });
+    if (!text || digestOfSql(text.up) !== digest) {
+      const cure = "Review them again.";
+      throw new UserError("stale", "The migrations have changed since they were compared.", { cure });
+    }
+    this.checked.set(name + digest, text);
+    return text;
   }
 
   downSectionOf({ name }: MigrationFacts): string | undefined {

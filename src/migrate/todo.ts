@@ -167,7 +167,7 @@ function inOrderOf<A, M>(applied: readonly A[], twins: ReadonlyMap<M, A>): Map<M
   return new Map([...twins].sort(([, a], [, b]) => (places.get(a) ?? 0) - (places.get(b) ?? 0)));
 }
 
-const madeBy = ({ summary }: Applied): ObjectName[] => (summary ? creationsOf(summary) : []);
+const madeBy = ({ summary }: Applied): readonly ObjectName[] => (summary ? creationsOf(summary) : []);
 
 /** The data statements, whichever migration they are in and however often it has each. */
 const statementsOf = ({ data }: Summary): string[] => data.map(({ digest }) => digest.replace(/\.\d+$/, ""));

@@ -59,7 +59,7 @@ export function seeingRowsOf<T>(session: Session, tables: readonly Table[], work
 
 /** Images without their rows, which is enough to tell whether a table has changed. */
 export async function summariesOf(session: Session, tables: readonly Table[]): Promise<Image[]> {
-  const { restores } = await Store.of(session).state();
+  const restores = await Store.of(session).restores();
   const filled = tables.filter(({ isBlank }) => !isBlank);
   const sums = new Map<number, string>();
   for (let at = 0; at < filled.length; at += TABLES_A_QUERY) {

@@ -26,7 +26,7 @@ export async function placeImages(
   { alias = (name) => name, isByNumber = false }: PlaceOptions = {},
 ): Promise<Placed[]> {
   if (images.length === 0) return [];
-  const { restores } = await Store.of(session).state();
+  const restores = await Store.of(session).restores();
   const tables = await readTables(
     session,
     images.flatMap(({ table, tableOid }) => [tableOid, table, alias(table)]),

@@ -38,8 +38,16 @@ export async function readAllPositions(session: Session, sequences: readonly str
     "SELECT name FROM unnest($1::text[]) name JOIN pg_catalog.pg_sequence ON seqrelid = to_regclass(name)",
     [sequences],
   );
-  const queries = existing.map(
-    ({ name }) => `SELECT ${literal(name)} AS name, last_value::text AS position, is_called AS called FROM ${name}`,
+  return positionsOf(
+    session,
+    existing.map(({ name }) => name),
+  );
+}
+
+/** Of sequences that are sure to be there. */
+export async function positionsOf(session: Session, sequences: readonly string[]): Promise<NamedPosition[]> {
+  const queries = sequences.map(
+    (name) => `SELECT ${literal(name)} AS name, last_value::text AS position, is_called AS called FROM ${name}`,
   );
   return queries.length > 0 ? session.rows<NamedPosition>(queries.join(" UNION ALL ")) : [];
 }

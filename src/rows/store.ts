@@ -10,7 +10,7 @@ import { findItem, readItems, removeItems, saveItems } from "../store/items";
 import type { Item } from "../store/state";
 import { arrayOf, cellsOf, familyOf, fieldOf, fieldsNamed, storedFields, type Field, type Table } from "./tables";
 
-const HIDDEN = "journal";
+export const HIDDEN = "journal";
 
 export interface Keyed {
   readonly key: string[];

@@ -9,6 +9,7 @@ import { revealedCell } from "../postgres/secrets";
 import type { Session } from "../postgres/session";
 import { UnreadableFile } from "../store/files";
 import { addItem } from "../store/items";
+import type { Item } from "../store/state";
 import { Store } from "../store/store";
 
 export const Layout = v.object({
@@ -46,9 +47,10 @@ export function storeTables(
   tables: readonly string[],
   fields: readonly string[],
   alias = "",
+  use?: Item["use"],
 ): Promise<Written | undefined> {
   const queries = tables.map((table) => `SELECT ${fields.join(", ")} FROM ONLY ${table} ${alias}`);
-  return storeResults(session, queries, fields.length);
+  return storeResults(session, queries, fields.length, use);
 }
 
 /** Stores the rows of a query that gives one `text[]` of `width` fields a row. */
@@ -62,7 +64,12 @@ export function storeQuery(session: Session, query: string, width: number): Prom
   );
 }
 
-async function storeResults(session: Session, queries: readonly string[], width: number): Promise<Written | undefined> {
+async function storeResults(
+  session: Session,
+  queries: readonly string[],
+  width: number,
+  use?: Item["use"],
+): Promise<Written | undefined> {
   const { encoding } = session;
   const nulls = new Array<number>(width).fill(0);
   let rows = 0;
@@ -82,7 +89,7 @@ async function storeResults(session: Session, queries: readonly string[], width:
   const first = await blocks.next();
   if (first.done) return undefined;
   const file = await files.putStream(startingWith(first.value, blocks));
-  const oid = await addItem(session, file);
+  const oid = await addItem(session, file, use);
   return { oid, file, encoding, rows, width, bytes, present: nulls.map((count) => rows - count) };
 }
 

@@ -10,6 +10,8 @@ export class Draft {
   private readonly versions = new Map<string, State>();
   private oid = 0;
   private lastId: number;
+  /** No change alters it, so it needs no question to the server. */
+  readonly restores: number;
   /** The session's count of requests when `lastSeen` was last known to count. */
   private seenAt?: number;
 
@@ -18,6 +20,7 @@ export class Draft {
     private lastSeen: State,
   ) {
     this.lastId = lastSeen.nextId - 1;
+    this.restores = lastSeen.restores;
   }
 
   static async begin(session: Session, state: State): Promise<Draft> {
@@ -73,7 +76,9 @@ export class Draft {
   private async write(state: State): Promise<void> {
     const comment = `lockstep:draft:${this.versions.size}`;
     this.versions.set(comment, state);
+    const writtenAt = this.session.requests + 1;
     await setComment(this.session, this.oid, comment);
     this.lastSeen = state;
+    this.seenAt = writtenAt;
   }
 }

@@ -64,10 +64,12 @@ export class Files {
 
   putText(text: string | Buffer): string {
     const hash = createHash("sha256").update(text).digest("hex");
+    const draft = join(this.drafts, hash);
+    if (existsSync(draft)) return hash;
     const partial = this.newPartial();
     onDisk(this.logFolder, () => {
       writeFileSync(partial, brotliCompressSync(text, FAST), { mode: FILE_MODE });
-      renameSync(partial, join(this.drafts, hash));
+      renameSync(partial, draft);
     });
     return hash;
   }

@@ -16,9 +16,9 @@ export function newItemId(session: Session): number {
 }
 
 /** Returns its id. It lasts until the end of the transaction, unless it is given a use. */
-export async function addItem(session: Session, file: string): Promise<number> {
+export async function addItem(session: Session, file: string, use?: Item["use"]): Promise<number> {
   const id = newItemId(session);
-  await saveItems(session, [{ id, file }]);
+  await saveItems(session, [{ id, use, file }]);
   return id;
 }
 

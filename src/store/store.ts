@@ -106,6 +106,11 @@ export class Store {
     return this.writing ? this.writing.draft.read() : (await this.open()).state;
   }
 
+  /** How often the database has been restored from a dump, which gives its tables other OIDs. */
+  async restores(): Promise<number> {
+    return this.writing ? this.writing.draft.restores : (await this.open()).state.restores;
+  }
+
   /** The content of a file of rows. */
   async *read(file: string): AsyncGenerator<Buffer> {
     const files = await this.files();

@@ -120,6 +120,7 @@ async function throughMigrations(
   });
   return {
     tasks: [
+      ...(target ? [{ do: "expect", actions: schema.actions } as const] : []),
       ...settings.first,
       ...toBase,
       ...renew,

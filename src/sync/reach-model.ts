@@ -3,6 +3,7 @@ import { converge, actionsBetween, type ConvergeOptions } from "../engine/conver
 import type { Transaction } from "../engine/transaction";
 import { dueEntries } from "../migrate/base";
 import { reorderColumns } from "../migrate/reorder";
+import type { Actions } from "../plan/actions";
 import { changesOf } from "../plan/changes";
 import { goalOf } from "../plan/goal";
 import { resolveRenames } from "../plan/renames";
@@ -41,8 +42,10 @@ export async function reachModel(transaction: Transaction, task: ReachModel): Pr
     ? (await readEntries(session)).filter(({ oid }) => options.restore?.has(oid))
     : [];
   const restore = new Set([...chosen.map(({ oid }) => oid), ...(await dueEntries(transaction, to))]);
-  const skip = [...(options.skip ?? []), ...(reviewed ? unforeseen(transaction, task, reviewed) : [])];
-  await converge(transaction, to, { ...options, restore, skip });
+  const { live } = transaction;
+  const gap = actionsBetween(session, live, goalOf(live, to, options.scope).objects);
+  const skip = [...(options.skip ?? []), ...(reviewed ? unforeseen(gap, reviewed) : [])];
+  if (gap.all.size + restore.size > 0) await converge(transaction, to, { ...options, restore, skip });
   if (reviewed?.keepsColumnOrder) await reorderColumns(transaction, reviewed.live, to);
 }
 
@@ -50,8 +53,8 @@ export async function reachModel(transaction: Transaction, task: ReachModel): Pr
  * On real rows, and with the roles that it makes, a migration may do more than it did in the scratch database. No review
  * has offered to undo that, so it stays.
  */
-function unforeseen({ session, live }: Transaction, { to, options }: ReachModel, reviewed: Reviewed): string[] {
-  const changes = changesOf(actionsBetween(session, live, goalOf(live, to, options.scope).objects));
+function unforeseen(gap: Actions, reviewed: Reviewed): string[] {
+  const changes = changesOf(gap);
   const isUnforeseen = ({ id, action, object }: (typeof changes)[number]): boolean =>
     reviewed.built.has(id)
       ? action === "alter" && object.kind === "policy"

@@ -62,6 +62,8 @@ async function perform(task: Task, transaction: Transaction, progress: Progress)
       return (progress.shelvedAgain = await unrestore(transaction, task.restored, task.at));
     case "renewTables":
       return renewWornTables(transaction, task.target, task.leftAlone);
+    case "expect":
+      return transaction.expect(task.actions);
     case "beginRebase":
       return (progress.rebase = await Rebase.begin(transaction, task));
     case "putBack":

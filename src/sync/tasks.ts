@@ -3,6 +3,7 @@ import type { ConvergeOptions } from "../engine/converge";
 import type { Decisions, Transaction } from "../engine/transaction";
 import type { SettingsTask } from "../migrate/database-settings/tasks";
 import type { MigrationTask } from "../migrate/tasks";
+import type { Actions } from "../plan/actions";
 import type { Rename } from "../protocol/review";
 import type { ObjectId } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
@@ -27,6 +28,8 @@ export type Task =
   | { readonly do: "undoRestores"; readonly restored: Restored; readonly at: string }
   /** Makes anew those that are short of column numbers, on the way to `target`. */
   | { readonly do: "renewTables"; readonly target: ObjectIndex; readonly leftAlone: ReadonlySet<ObjectId> }
+  /** Says what the migrations are likely to change, so that less has to be read after them. */
+  | { readonly do: "expect"; readonly actions: Actions }
   | ReachModel
   | MigrationTask
   | SettingsTask

@@ -29,6 +29,8 @@ export class DatabaseSettings {
   private base: readonly Setting[];
   /** What each migration was seen to change, by its name. */
   private readonly observed = new Map<string, SettingChange[]>();
+  /** Until then, the settings are those of `base`. */
+  private hasSeenChange = false;
 
   private constructor(
     private readonly work: Work,
@@ -72,11 +74,13 @@ export class DatabaseSettings {
     this.base = await readSettings(this.work.session);
   }
 
-  /** Notes what `run` changes. */
-  async watch<T>(name: string, run: () => Promise<T>): Promise<T> {
-    const before = await readSettings(this.work.session);
+  /** Notes what `run` changes. A plain migration changes no setting. */
+  async watch<T extends { readonly isPlain: boolean }>(name: string, run: () => Promise<T>): Promise<T> {
+    const before = this.hasSeenChange ? await readSettings(this.work.session) : this.base;
     const result = await run();
-    this.observed.set(name, changesBetween(before, await readSettings(this.work.session)));
+    const changes = result.isPlain ? [] : changesBetween(before, await readSettings(this.work.session));
+    this.observed.set(name, changes);
+    this.hasSeenChange ||= changes.length > 0;
     return result;
   }
 

@@ -68,7 +68,8 @@ function formatted(template: string, values: readonly string[]): string {
 }
 
 function settingIn(text: string, database: string): WrittenSetting | undefined {
-  const tree = treeOf(text);
+  // Both statements have that word, and parsing takes far longer than looking for it.
+  const tree = /\bdatabase\b/i.test(text) ? treeOf(text) : undefined;
   const ofDatabase = bodyOf(tree, "AlterDatabaseSetStmt");
   const ofRole = bodyOf(tree, "AlterRoleSetStmt");
   const set = (ofDatabase ?? ofRole)?.setstmt;

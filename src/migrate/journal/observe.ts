@@ -6,7 +6,7 @@ import type { Session } from "../../postgres/session";
 import type { Rename } from "../../protocol/review";
 import type { Settings } from "../settings";
 import type { Event } from "./events";
-import { assignmentsOf, nameOfRelation, reachOf, type Reach } from "./reach";
+import { assignmentsOf, nameOfRelation, reachOf, type LastWritten, type Reach } from "./reach";
 import { pairEvents, rowEvents, updateEvents, type Subject } from "./row-events";
 import { movesSince, readPositions, sequencesOf, setPosition } from "../../rows/sequences";
 import {
@@ -25,6 +25,7 @@ import { NOTED, OPERATIONS, Watch, type Operation } from "./watch";
 
 export interface Observation extends Omit<Subject, "reach"> {
   readonly settings: Settings;
+  readonly lastWritten: LastWritten;
   /** Sends the statement. It may be called more than once, with a rollback in between. */
   execute(): Promise<void>;
   /** Runs just after the statement, and counts as part of it. */
@@ -37,9 +38,15 @@ const RESHAPES = /\b(create\s+(\w+\s+)?table|alter\s+(table|type|schema)|drop|in
 const DESTROYS =
   /\b(rename|set\s+schema|type|drop(?!\s+(constraint|index|trigger|policy|(materialized\s+)?view|default|not\s+null)\b))\b/i;
 
-export function observe(observation: Observation): Promise<Event[]> {
-  const { tree } = observation.statement;
-  return !tree || MAY_CHANGE_ROWS.test(tagOf(tree)) ? observeRows(observation) : observeShapes(observation, tree);
+export async function observe(observation: Observation): Promise<Event[]> {
+  const { session, settings, statement, lastWritten } = observation;
+  const { tree } = statement;
+  if (tree && !MAY_CHANGE_ROWS.test(tagOf(tree))) return observeShapes(observation, tree);
+  await settings.theirs();
+  const reach = await reachOf(session, statement, lastWritten);
+  const events = await observeRows(observation, reach);
+  lastWritten.note(statement, reach);
+  return events;
 }
 
 /** The tables whose shape a statement may change: none, some by name, or any. */
@@ -101,10 +108,8 @@ async function observeShapes(observation: Observation, tree: Node): Promise<Even
   return [...events, ...(await namingEvents(subject, all, newAmong(after, before), await labels()))];
 }
 
-async function observeRows(observation: Observation): Promise<Event[]> {
+async function observeRows(observation: Observation, reach: Reach): Promise<Event[]> {
   const { session, settings, statement, execute, amend, made } = observation;
-  await settings.theirs();
-  const reach = await reachOf(session, statement);
   const subject = { ...observation, reach };
   const makesTable = /^(CreateTableAs|Select)Stmt$/.test(tagOf(statement.tree));
   const mayReshape = (makesTable || !reach.isDirect) && RESHAPES.test(reach.code.replace(/\binsert\s+into\b/gi, ""));

@@ -10,13 +10,10 @@ import type { Event, Place } from "./events";
 export type TableEvent = Extract<Event, { table: string }>;
 type TableReader = (session: Session, which: string | number) => Promise<Table | undefined>;
 
-async function restoresOf(session: Session): Promise<number> {
-  return (await Store.of(session).state()).restores;
-}
-
 export async function placeOf(session: Session, { name, oid, fields }: Table): Promise<Place> {
   const columns = fields.map(({ column, number }) => ({ column, number }));
-  return { table: name, tableOid: oid, numbers: { restores: await restoresOf(session), relation: oid, columns } };
+  const restores = await Store.of(session).restores();
+  return { table: name, tableOid: oid, numbers: { restores, relation: oid, columns } };
 }
 
 export interface Found {
@@ -32,7 +29,8 @@ export async function findTable(session: Session, place: Place, read: TableReade
   const { numbers, tableOid } = place;
   // A restored dump has other numbers. So has a fork that was copied by rows, which corrects only `tableOid`.
   const isOwnOid = numbers?.relation === tableOid;
-  const numbered = isOwnOid && numbers.restores === (await restoresOf(session)) && (await read(session, tableOid));
+  const numbered =
+    isOwnOid && numbers.restores === (await Store.of(session).restores()) && (await read(session, tableOid));
   if (numbered) return { table: numbered, isCertain: true, nameOf: namesIn(numbered, numbers.columns) };
   const table = (await read(session, place.table)) ?? (isOwnOid ? undefined : await read(session, tableOid));
   return table && { table, isCertain: false, nameOf: (column) => column };

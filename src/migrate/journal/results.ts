@@ -6,14 +6,18 @@ import { linksTo } from "../rekey";
 import type { Event } from "./events";
 import { splitName, type Made } from "./made";
 import { placeOf } from "./places";
-import { hide, keyedBy, quietlyIn, rowsEntry, storeValues } from "../../rows/store";
-import { cellOf, cellsOf, fieldOf, readTables, storedFields, type Field, type Table } from "../../rows/tables";
+import { HIDDEN, hide, keyedBy, quietlyIn, rowsEntry, storeValues } from "../../rows/store";
+import { cellOf, cellsOf, fieldOf, storedFields, type Field, type Table } from "../../rows/tables";
 
-export async function resultsOf(work: Work, made: Made): Promise<Event[]> {
-  const names = made.all.map(splitName);
-  const tables = await readTables(work.session, [...new Set(names.map(([table]) => table))]);
+/** The tables that the migration has made, or has given columns. */
+export function tablesOf(made: Made): string[] {
+  return [...new Set(made.all.map((name) => splitName(name)[0]))];
+}
+
+/** For blank `tables` it sends nothing. */
+export async function resultsOf(work: Work, made: Made, tables: readonly Table[]): Promise<Event[]> {
   const events: Event[] = [];
-  for (const [name, column] of names) {
+  for (const [name, column] of made.all.map(splitName)) {
     const table = tables.find((each) => each.name === name);
     const field = table && fieldOf(table, column);
     if (table && !column) events.push(await seeded(work, table));
@@ -26,9 +30,9 @@ async function seeded(work: Work, table: Table): Promise<Event> {
   const { session } = work;
   const fields = storedFields(table);
   const store = (): ReturnType<typeof storeTables> =>
-    storeTables(session, [table.name], ["NULL::text", ...cellsOf(fields).map(concealedCell)], "t");
+    storeTables(session, [table.name], ["NULL::text", ...cellsOf(fields).map(concealedCell)], "t", HIDDEN);
   const stored = table.isBlank || table.isPartitioned ? undefined : await quietlyIn(session, table, store);
-  const rows = await hide(session, stored && rowsEntry(work, table, fields, stored));
+  const rows = stored && rowsEntry(work, table, fields, stored);
   return { kind: "seeded", table: table.name, tableOid: table.oid, key: [...table.key], rows };
 }
 

@@ -10,7 +10,7 @@ import type { Event } from "../journal/events";
 import { Made } from "../journal/made";
 import { followed } from "../own-work";
 import type { Journal, Stash, Text } from "../record";
-import { deedsOf, type Runner } from "../run";
+import { deedsOf, type Ran, type Runner } from "../run";
 import type { Coming, RunMigrations } from "../tasks";
 import { ownTablesAmong } from "./concerned";
 import { Merging, ownWorkIn, takeOffShelf } from "./merging";
@@ -214,7 +214,7 @@ export class Arrival {
     this.journals.push({ events, results, alike, ...(isOverTool && { overlaysTool: true }) });
   }
 
-  private watched<T>({ name }: Coming, run: () => Promise<T>): Promise<T> {
+  private watched({ name }: Coming, run: () => Promise<Ran>): Promise<Ran> {
     return this.waiting.settings?.watch(name, run) ?? run();
   }
 

@@ -58,7 +58,8 @@ function changeOf(tree: Node): { relation?: RangeVar } | undefined {
 
 /** Such as Knex's `hasTable` and `hasColumn` send. */
 export function isCatalogQuery(tree: Node | undefined): boolean {
-  const tables = bodyOf(tree, "SelectStmt") ? findAll(tree, "RangeVar") : [];
+  if (!bodyOf(tree, "SelectStmt")) return false;
+  const tables = findAll(tree, "RangeVar");
   const isCatalog = (name = ""): boolean => /^(pg_|information_schema$)/.test(name);
   const setsSequence = findAll(tree, "FuncCall").some(({ funcname }) => stringsOf(funcname).includes("setval"));
   return (
