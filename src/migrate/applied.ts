@@ -15,7 +15,7 @@ import { asRecorded, hasChecksum, type History } from "./history/read";
 import { lostOf, ranUnrecorded } from "./lost";
 import type { Noted, Text } from "./record";
 import { textIn, type Texts } from "./texts";
-import type { Applied } from "./todo";
+import type { Applied } from "./todo/inputs";
 
 export interface AppliedMigration extends Applied {
   readonly row: Row;

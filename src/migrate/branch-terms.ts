@@ -13,7 +13,7 @@ import type { ValueType } from "../shelf/value-type";
 import { UnreadableFile } from "../store/files";
 import type { Became, Conversion, Event, EventOf } from "./journal/events";
 import { findTable, inPresentNames, type TableEvent } from "./journal/places";
-import { identifying } from "./take-back-keyless";
+import { identifying } from "./take-back/keyless";
 
 /** For more, only the numbers of rows are compared, as reading them all would take seconds. */
 const MOST_BYTES = 4 * 1024 * 1024;

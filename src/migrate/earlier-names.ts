@@ -1,7 +1,7 @@
 // Nothing says when the tool ran another branch's migration. One that uses a table's former name ran before the rename.
 import type { Summary } from "../model/migrations/facts";
 import { partsOfObjectName, type ObjectName } from "../model/migrations/object-names";
-import type { Applied } from "./todo";
+import type { Applied } from "./todo/inputs";
 
 const tableOf = (objectName: ObjectName): string | undefined =>
   partsOfObjectName(objectName).at(objectName.startsWith("relation:") ? -1 : -2);

@@ -6,7 +6,7 @@ import { isInside } from "../paths";
 import { ignoredAmong } from "../git/work-tree";
 import type { AppliedMigration, Witnesses } from "./applied";
 import type { GitFolders } from "./git-folders";
-import type { Evidence } from "./todo";
+import type { Evidence } from "./todo/inputs";
 
 export type Whereabouts = Pick<Evidence, "isAncestor" | "isOfAnotherLine">;
 

@@ -2,7 +2,7 @@
 import type { Summary } from "../model/migrations/facts";
 import type { ObjectName } from "../model/migrations/object-names";
 import { creationsOf, isRemovedBy } from "./creations";
-import type { Applied } from "./todo";
+import type { Applied } from "./todo/inputs";
 
 type Has = (objectName: ObjectName) => boolean;
 

@@ -22,8 +22,8 @@ import { emptyStash, writeRecords, type Journals, type Noted, type Stash } from 
 import type { MigrationsReversal } from "./reversal";
 import { Runner } from "./run";
 import { branchIfSure, withStash } from "./stashes";
-import { takeBack } from "./take-back";
-import { takeBackUnjournaled } from "./take-back-unjournaled";
+import { takeBack } from "./take-back/journaled";
+import { takeBackUnjournaled } from "./take-back/unjournaled";
 import type { BeginRebase, Coming, EndRebase, Leaving, ReachBase, RunMigrations, TakeBack } from "./tasks";
 
 const summariesOf = (all: readonly Leaving[]): Summary[] => all.flatMap(({ summary }) => summary ?? []);

@@ -4,7 +4,8 @@ import type { Rename } from "../protocol/review";
 import type { ObjectIndex } from "../schema/object-index";
 import { renamed, splitName } from "./journal/made";
 import { homesAmong, shapingOf } from "./static-events";
-import type { Applied, Migration, Todo } from "./todo";
+import type { Applied, Migration } from "./todo/inputs";
+import type { Todo } from "./todo/list";
 
 /** `from` is in the database's names, and `to` in the target's. */
 export function renamesOf(

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { creationsOf } from "../../src/migrate/creations";
-import { todoOf } from "../../src/migrate/todo";
+import { todoOf } from "../../src/migrate/todo/list";
 import { digestOfSql, summaryOf } from "../../src/model/migrations/summary";
 import { parseScript } from "../../src/model/sql/script";
 import { closeWorkspaces } from "../engine/support";

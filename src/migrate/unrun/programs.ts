@@ -10,7 +10,7 @@ import type { AppliedMigration } from "../applied";
 import type { Expected, History } from "../history/read";
 import { awaitsBaseline } from "../history/settings";
 import type { Noted } from "../record";
-import type { Todo } from "../todo";
+import type { Todo } from "../todo/list";
 import { listed } from "../wording";
 import { doubtAbout, isCounted } from "./ran-before";
 

@@ -1,22 +1,22 @@
 // Takes back a migration that the project's tool ran, by its text. What it overwrote is beyond recall, unless its down
 // section computes that again.
-import type { Summary } from "../model/migrations/facts";
-import { partsOfObjectName } from "../model/migrations/object-names";
-import type { Step } from "../model/load/steps";
-import { nameParts } from "../postgres/quote";
-import { sameValue } from "../schema/kind";
-import type { ObjectIndex } from "../schema/object-index";
-import { isRequired } from "../shelf/value-type";
-import type { Transaction } from "../engine/transaction";
-import { removeItem } from "../store/items";
-import type { Event } from "./journal/events";
-import { Made, splitName } from "./journal/made";
-import { keyedBy, quietlyIn } from "../rows/store";
-import { fieldOf, holdStill, readTable, readTablesCalled } from "../rows/tables";
-import { OwnWork } from "./own-work";
-import type { Stash, Unjournaled } from "./record";
-import { dropColumn, dropTable, renameBack } from "./reshape";
-import { homesAmong, shapingOf } from "./static-events";
+import type { Summary } from "../../model/migrations/facts";
+import { partsOfObjectName } from "../../model/migrations/object-names";
+import type { Step } from "../../model/load/steps";
+import { nameParts } from "../../postgres/quote";
+import { sameValue } from "../../schema/kind";
+import type { ObjectIndex } from "../../schema/object-index";
+import { isRequired } from "../../shelf/value-type";
+import type { Transaction } from "../../engine/transaction";
+import { removeItem } from "../../store/items";
+import type { Event } from "../journal/events";
+import { Made, splitName } from "../journal/made";
+import { keyedBy, quietlyIn } from "../../rows/store";
+import { fieldOf, holdStill, readTable, readTablesCalled } from "../../rows/tables";
+import { OwnWork } from "../own-work";
+import type { Stash, Unjournaled } from "../record";
+import { dropColumn, dropTable, renameBack } from "../reshape";
+import { homesAmong, shapingOf } from "../static-events";
 
 export interface Written {
   /** Absent where its file is not to be found. */

@@ -1,12 +1,12 @@
 // Takes back an update of a table without a key, in place, so that no row is doubled and no deleted one comes back.
-import type { Session } from "../postgres/session";
-import { storedCell, storedValue } from "../rows/store";
-import { arrayOf, cellOf, cellsOf, fieldOf, fieldsNamed, ownRows, type Field, type Table } from "../rows/tables";
-import type { RowsEntry } from "../shelf/entry";
-import { storedRows } from "../shelf/stored-rows";
-import { runDroppingConstraints } from "./drop-obstacles";
-import type { Became } from "./journal/events";
-import { pairsBetween } from "./journal/likeness";
+import type { Session } from "../../postgres/session";
+import { storedCell, storedValue } from "../../rows/store";
+import { arrayOf, cellOf, cellsOf, fieldOf, fieldsNamed, ownRows, type Field, type Table } from "../../rows/tables";
+import type { RowsEntry } from "../../shelf/entry";
+import { storedRows } from "../../shelf/stored-rows";
+import { runDroppingConstraints } from "../drop-obstacles";
+import type { Became } from "../journal/events";
+import { pairsBetween } from "../journal/likeness";
 
 function fieldsIn(table: Table, { columns }: RowsEntry): Field[] {
   return fieldsNamed(
