@@ -29,7 +29,7 @@ export function parseJsonc(text: string, file: string): unknown {
   // The line itself is not quoted, as it may hold a password.
   const location = { file, line: text.slice(0, error.offset).split("\n").length };
   throw new UserError("settings", `${file} is not valid JSON, so the project's settings cannot be read from it.`, {
-    cure: "Mend the file.",
+    cure: "Correct the file.",
     location,
   });
 }

@@ -25,7 +25,7 @@ Examples:
   lockstep check --url postgres://localhost/app --model db/schema.sql
 
 Exit codes:
-  0 done   1 a problem that you can mend   2 differences (check)
+  0 done   1 a problem that you can solve   2 differences (check)
   3 a decision is needed, and nothing was changed   70 a bug in Lockstep`;
 
 const APPLY_HELP = `
@@ -128,7 +128,7 @@ export function createProgram(execute: (options: CommonOptions, work: Work) => P
     (await import("./commands/fork")).dropCommand(context, { ...drop.opts(), names: drop.args }),
   );
 
-  const migration = program.command("migration").description("mend migrations that disagree with the model");
+  const migration = program.command("migration").description("repair migrations that disagree with the model");
   const write = migration
     .command("write")
     .description("write the migration that is missing, in the tool's own format")

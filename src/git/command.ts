@@ -50,7 +50,7 @@ export async function gitBytes(
   await client.env(env).raw(["-C", top, ...literally, ...args]);
   if (complaint === undefined) return output;
   throw new UserError("git", `git ${args[0]} failed in ${top}: ${complaint.split("\n")[0]}`, {
-    cure: `Make sure that git is installed and that "git status" works there. It says how to mend a repository that it refuses.`,
+    cure: `Make sure that git is installed and that "git status" works there. It says how to repair a repository that it refuses.`,
   });
 }
 

@@ -281,6 +281,7 @@ function historyChange(
       id: historyId(table),
       kind: "history",
       object: table,
+      // A stored dismissal goes by the title, so another word here would end it.
       title: `Mend ${shortName(table)}: ${deeds.flatMap(([verb, names]) => (names.length > 0 ? `${verb} ${listed(names)}` : [])).join("; ")}`,
       needs: [
         ...reverts,

@@ -95,7 +95,7 @@ export class Runner {
         const own = await this.answering(execution, () =>
           isSparing ? this.takeSparing(execution, onRefusal === "skip") : this.take(execution),
         );
-        isPlain &&= this.statements.lastWritten.isLatest || ONLY_DEFINES.test(tagOf(due.statement.tree));
+        isPlain &&= this.statements.lastTable.isCurrent || ONLY_DEFINES.test(tagOf(due.statement.tree));
         await this.keepNumbersFree(stashes, own);
         events.push(...own);
       }
@@ -114,7 +114,7 @@ export class Runner {
     const { transaction, statements } = this;
     // A role that the migration has taken may not see its tables.
     if (statements.settings.isTouched) await statements.settings.ours();
-    const tables = await statements.lastWritten.read(tablesOf(made));
+    const tables = await statements.lastTable.read(tablesOf(made));
     const results = (): Promise<Event[]> => resultsOf(transaction, made, tables);
     return tables.every(({ isBlank }) => isBlank) ? results() : statements.ownWork(results);
   }

@@ -126,7 +126,7 @@ function withUnknownMigrations({ project }: BuildRequest, failure: UserError): S
   const isIgnored = failure.problem.code === "no-model" || project.ignore.includes("migration:*");
   const unlisted = {
     reason: "The migrations do not load, so Lockstep cannot tell whether any is pending. Nothing is changed meanwhile.",
-    cure: 'Mend them, or go by the model alone with the ignore pattern "migration:*".',
+    cure: 'Repair them, or go by the model alone with the ignore pattern "migration:*".',
   };
   return {
     histories: [],

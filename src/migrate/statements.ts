@@ -18,9 +18,10 @@ import { quietly } from "../shelf/quiet";
 import { ColumnOrder } from "./column-order";
 import type { Transaction } from "../engine/transaction";
 import type { Event } from "./journal/events";
+import { LastTable } from "./journal/last-table";
 import type { Made } from "./journal/made";
 import { observe } from "./journal/observe";
-import { LastWritten, nameOfRelation, reachOf } from "./journal/reach";
+import { nameOfRelation, reachOf } from "./journal/reach";
 import { fieldOf, readTables } from "../rows/tables";
 import { NewLabels } from "./new-labels";
 import { Settings } from "./settings";
@@ -68,7 +69,7 @@ export class Statements {
   readonly settings: Settings;
   readonly labels: NewLabels;
   readonly columnOrder: ColumnOrder;
-  readonly lastWritten: LastWritten;
+  readonly lastTable: LastTable;
   private readonly session: Session;
   private hasDeferrable: boolean | undefined;
   /** The first statement whose deferred checks have not passed yet. */
@@ -80,7 +81,7 @@ export class Statements {
     this.session = transaction.session;
     this.settings = new Settings(transaction);
     this.columnOrder = new ColumnOrder(transaction.session);
-    this.lastWritten = new LastWritten(transaction.session);
+    this.lastTable = new LastTable(transaction.session);
     this.labels = new NewLabels(transaction, this.settings);
   }
 
@@ -100,7 +101,7 @@ export class Statements {
         origin,
         report,
         settings,
-        lastWritten: this.lastWritten,
+        lastTable: this.lastTable,
         statement,
         execute: () => this.execute(statement, execution),
       });

@@ -143,7 +143,7 @@ function creationProblem(cause: Error, user: string, where: string): UserError {
     });
   }
   return new UserError("permission", `Cannot create a scratch database on ${where}: ${messageOf(cause)}`, {
-    cure: `Mend that on the server, or ${elsewhere}`,
+    cure: `Repair that on the server, or ${elsewhere}`,
     cause,
   });
 }

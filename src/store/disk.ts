@@ -1,4 +1,4 @@
-// The store's folders and files are for the user alone, and a failure of the disk is the user's to mend.
+// The store's folders and files are for the user alone, and a failure of the disk is the user's to repair.
 import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, readdirSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { codeOf, UserError, withCleanUp } from "../errors";

@@ -112,7 +112,7 @@ function unkept(table: string, owner: string | undefined, pending: readonly stri
   const lacks = pending.length > 0 ? ` It does not list ${pending[0]} yet.` : "";
   const refusal = new Unknown(
     `Lockstep does not keep the history that ${tool} has in ${table}, so a sync would leave it wrong.${lacks}`,
-    `Migrate with ${tool} itself. To sync all the same and mend that history yourself, add "migration:${table}" to "ignore" in lockstep.json.`,
+    `Migrate with ${tool} itself. To sync all the same and repair that history yourself, add "migration:${table}" to "ignore" in lockstep.json.`,
   );
   return { refusal, pending };
 }

@@ -48,7 +48,7 @@ export function unreadable(file: string, format: string, line = 1): UserError {
     "settings",
     `${file} is not valid ${format}, so the project's settings cannot be read from it.`,
     {
-      cure: "Mend the file.",
+      cure: "Correct the file.",
       location: { file, line },
     },
   );

@@ -8,19 +8,20 @@ const WORDS = {
   rows: {
     problem: "rows do not fit",
     group: "Rows that do not fit",
-    stop: "Change nothing until I have mended these rows",
+    stop: "Change nothing until I have corrected these rows",
     shelve: "Set these rows aside on the shelf. They come back when they fit again.",
   },
   values: {
     problem: "required values cannot be found",
     group: "Values that cannot be found",
     stop: "Change nothing until I have said where the values come from",
-    shelve: "Give these rows the default or a neutral value, in place of the real one.",
+    shelve:
+      "Give these rows the default or a neutral value, in place of the real one. A row whose parent is not known is set aside.",
   },
   both: {
     problem: "rows do not fit, and some required values cannot be found",
     group: "Rows that do not fit, and values that cannot be found",
-    stop: "Change nothing until I have mended these rows",
+    stop: "Change nothing until I have corrected these rows",
     shelve: "Set the rows that do not fit aside on the shelf, and give the others the default or a neutral value.",
   },
 };

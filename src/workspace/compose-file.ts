@@ -159,7 +159,7 @@ async function readFile(file: string): Promise<ComposeFile | undefined> {
     if (!(error instanceof YAMLError || error instanceof ReferenceError)) throw error;
     // The parser's message quotes the line, which may hold a password.
     throw new UserError("no-database", `${file} is not valid YAML, so the database cannot be read from it.`, {
-      cure: "Mend the file, or set DATABASE_URL in .env.",
+      cure: "Correct the file, or set DATABASE_URL in .env.",
       location: { file, line: (error instanceof YAMLError && error.linePos?.[0].line) || 1 },
     });
   }

@@ -34,10 +34,11 @@ export function stopForConflicts(
   const ofUnfillable =
     "Put the missing values back by hand, or pass --conflicts shelve to accept the default or a neutral value.";
   const ofValues = `If a column was renamed, pass --rename OLD=NEW. Otherwise give the values with ${fills.join(" ")}, or pass --conflicts shelve to accept the default or a neutral value.`;
-  const ofRows = "Mend those rows, or pass --conflicts shelve to set them aside until they fit.";
+  const ofRows = "Correct those rows, or pass --conflicts shelve to set them aside until they fit.";
   const ways = [
     ...(fills.length > 0 ? [ofValues] : []),
     ...(fills.length < lost.length ? [ofUnfillable] : []),
+    ...(lost.length > 0 ? ["A row whose parent is not known is then set aside."] : []),
     ...(lost.length === 0 || lost.length < conflicts.length ? [ofRows] : []),
   ];
   terminal.warn([`Nothing was changed. ${ways.join(" ")}`]);

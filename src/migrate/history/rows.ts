@@ -44,7 +44,7 @@ export async function repairHistory(session: Session, compared: History, repair:
   if (statements.length === 0) return;
   const { refusal } = await attempt(session, () => session.run(statements.join(";\n")));
   if (refusal) {
-    throw new UserError("cannot-apply", `${table} cannot be mended: ${refusal.message}. Nothing was changed.`, {
+    throw new UserError("cannot-apply", `${table} cannot be repaired: ${refusal.message}. Nothing was changed.`, {
       cure: `Check that it is the history table of these migrations, or leave it alone with the ignore pattern "migration:${table}".`,
       cause: refusal,
     });

@@ -6,7 +6,8 @@ import type { Session } from "../../postgres/session";
 import type { Rename } from "../../protocol/review";
 import type { Settings } from "../settings";
 import type { Event } from "./events";
-import { assignmentsOf, nameOfRelation, reachOf, type LastWritten, type Reach } from "./reach";
+import type { LastTable } from "./last-table";
+import { assignmentsOf, nameOfRelation, reachOf, type Reach } from "./reach";
 import { pairEvents, rowEvents, updateEvents, type Subject } from "./row-events";
 import { movesSince, readPositions, sequencesOf, setPosition } from "../../rows/sequences";
 import {
@@ -25,7 +26,7 @@ import { NOTED, OPERATIONS, Watch, type Operation } from "./watch";
 
 export interface Observation extends Omit<Subject, "reach"> {
   readonly settings: Settings;
-  readonly lastWritten: LastWritten;
+  readonly lastTable: LastTable;
   /** Sends the statement. It may be called more than once, with a rollback in between. */
   execute(): Promise<void>;
   /** Runs just after the statement, and counts as part of it. */
@@ -39,13 +40,19 @@ const DESTROYS =
   /\b(rename|set\s+schema|type|drop(?!\s+(constraint|index|trigger|policy|(materialized\s+)?view|default|not\s+null)\b))\b/i;
 
 export async function observe(observation: Observation): Promise<Event[]> {
-  const { session, settings, statement, lastWritten } = observation;
+  const { session, settings, statement, lastTable } = observation;
   const { tree } = statement;
+  const index = bodyOf(tree, "IndexStmt");
+  const cannotBeKey = index && (!index.unique || index.whereClause);
+  if (tree && cannotBeKey) return lastTable.across(() => observeShapes(observation, tree));
   if (tree && !MAY_CHANGE_ROWS.test(tagOf(tree))) return observeShapes(observation, tree);
   await settings.theirs();
-  const reach = await reachOf(session, statement, lastWritten);
+  const reach = await reachOf(session, statement, lastTable);
   const events = await observeRows(observation, reach);
-  lastWritten.note(statement, reach);
+  const written = (bodyOf(tree, "InsertStmt") ?? bodyOf(tree, "UpdateStmt") ?? bodyOf(tree, "DeleteStmt"))?.relation;
+  const [table] = reach.tables;
+  // A write that sets nothing else off changes no catalog.
+  if (written && table && reach.isDirect) lastTable.note(nameOfRelation(written), { ...table, isBlank: false });
   return events;
 }
 
@@ -105,6 +112,7 @@ async function observeShapes(observation: Observation, tree: Node): Promise<Even
     else if (lost.length > 0) events.push(...(await alterEvents(subject, { before, after, lost })));
   }
   if (copied.length > 0) await session.run(`TRUNCATE ${NOTED}`);
+  if (isNew && after[0]) observation.lastTable.note(nameOfRelation(create.relation), after[0]);
   return [...events, ...(await namingEvents(subject, all, newAmong(after, before), await labels()))];
 }
 

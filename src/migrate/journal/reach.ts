@@ -2,10 +2,11 @@
 import type { Node, RangeVar } from "libpg-query";
 import { mentions, wordsOf } from "../../model/migrations/words";
 import type { Statement } from "../../model/sql/statement";
-import { bodiesOf, bodyOf, findAll, partsOf, stringsOf, tagOf } from "../../model/sql/tree";
+import { bodiesOf, bodyOf, findAll, partsOf, stringsOf } from "../../model/sql/tree";
 import { ident, qualified } from "../../postgres/quote";
 import type { Session } from "../../postgres/session";
 import { readTables, type Table } from "../../rows/tables";
+import type { LastTable } from "./last-table";
 
 export interface Reach {
   /** Whole tables, never partitions. Too many cost only time. */
@@ -68,39 +69,12 @@ interface Thing {
   readonly code: string;
 }
 
-/** Tells the table that a plain write has just gone to, which spares the next reader a query. */
-export class LastWritten {
-  private last?: { readonly names: readonly string[]; readonly table: Table; readonly at: number };
-
-  constructor(private readonly session: Session) {}
-
-  /** Call it once all has been sent for the statement. One that sets nothing else off changes no catalog. */
-  note({ tree }: Statement, { isDirect, tables: [table] }: Reach): void {
-    const isPlain = isDirect && /^(Insert|Update|Delete)Stmt$/.test(tagOf(tree));
-    if (!isPlain || !table) return;
-    const names = [...targetsOf(tree), table.name];
-    this.last = { names, table: { ...table, isBlank: false }, at: this.session.requests };
-  }
-
-  /** Whether nothing has been sent since a plain write. */
-  get isLatest(): boolean {
-    return this.last?.at === this.session.requests;
-  }
-
-  /** As `readTables`. */
-  async read(names: readonly string[]): Promise<Table[]> {
-    const { last } = this;
-    const isKnown = last && this.isLatest && names.length === 1 && last.names.includes(names[0] ?? "");
-    return isKnown ? [last.table] : readTables(this.session, names);
-  }
-}
-
-export async function reachOf(session: Session, statement: Statement, lastWritten?: LastWritten): Promise<Reach> {
+export async function reachOf(session: Session, statement: Statement, lastTable?: LastTable): Promise<Reach> {
   const { tree, text } = statement;
   const targets = targetsOf(tree);
   const calls = findAll(tree, "FuncCall").flatMap(({ funcname }) => stringsOf(funcname).slice(-1));
   const isProgram = !tree || "DoStmt" in tree || "CallStmt" in tree || "ExecuteStmt" in tree;
-  const named = await (lastWritten?.read(targets) ?? readTables(session, targets));
+  const named = await (lastTable?.read(targets) ?? readTables(session, targets));
   const [only] = named;
   const isSimple = !isProgram && targets.length === 1 && only?.root === only?.oid && !only?.hasCode && !only?.inherits;
   if (only && isSimple && !only.isPartitioned && !(await leadsOn(session, statement, only, calls)))

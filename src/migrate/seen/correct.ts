@@ -46,7 +46,7 @@ export async function correctedBySeen(assumed: readonly AppliedMigration[], evid
     const ran = earlier && (await asApplied(earlier, evidence));
     if (!earlier || !ran?.summary || !isBorneOut(ran.summary, assumed.slice(at + 1), evidence)) continue;
     const guess = each.isStandIn ? undefined : each.summary;
-    // A checksum has told already. And comparing mends an edit that concerns no table, no column and no row.
+    // A checksum has told already. And comparing repairs an edit that concerns no table, no column and no row.
     if (guess && (history.format.checksum || (each.name === ran.name && doTheSame(guess, ran.summary)))) continue;
     const changesRows = ran.summary.data.length > 0 || !!guess?.data.length;
     if (!guess || !(await mayHaveRun(guess, own?.file, earlier, evidence))) applied[at] = ran;

@@ -51,7 +51,7 @@ export async function pendingAmong(
   if (!held) return undefined;
   return {
     reason: `${held.name} may be pending, and Lockstep cannot run it, as the migrations do not load. Nothing is changed meanwhile.`,
-    cure: `Mend them, or run it yourself. To take the schema from the model without it, add "migration:${held.name}" to "ignore" in lockstep.json.`,
+    cure: `Repair them, or run it yourself. To take the schema from the model without it, add "migration:${held.name}" to "ignore" in lockstep.json.`,
     location: { file: folder.absolute(held.path), line: 1 },
   };
 }

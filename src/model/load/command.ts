@@ -29,7 +29,7 @@ export async function loadCommand(loader: Loader, project: Project, command: str
   await loader.session.run(`DROP SCHEMA IF EXISTS ${GUARD_SCHEMA} CASCADE`);
   if (failure) {
     throw new UserError("model", `The model's command failed with ${failure}.${said && `\n${said}`}`, {
-      cure: "Run it in a terminal with DATABASE_URL set to an empty database, and mend it.",
+      cure: "Run it in a terminal with DATABASE_URL set to an empty database, and repair it.",
     });
   }
   // What a command prints while it fills the database is its log, even where that is SQL.

@@ -38,7 +38,7 @@ export async function recordProgram(
   // Also after a failure, as repairing any of them has to set off the next check.
   rememberDependencies(project, read);
   if (outcome.failure) {
-    const cure = "Run it in a terminal on an empty database, and mend it.";
+    const cure = "Run it in a terminal on an empty database, and repair it.";
     throw new UserError("model", `${label} failed in a scratch database. ${outcome.failure}`, { cure });
   }
   const { table } = recording.history;

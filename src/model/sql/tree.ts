@@ -26,7 +26,7 @@ export function findAll<T extends NodeTag>(tree: Node | undefined, tag: T): Node
     if (typeof value !== "object" || value === null) continue;
     const body = bodyOf(value as Node, tag);
     if (body) found.push(body);
-    for (const child of Object.values(value)) queue.push(child);
+    for (const child of Object.values(value)) if (typeof child === "object") queue.push(child);
   }
   return found;
 }

@@ -114,7 +114,7 @@ function readJournal(folder: Folder): Journal {
   const text = folder.text(JOURNAL).replace(/^\uFEFF/, "");
   const problem = (reason: string, line = 1): UserError =>
     new UserError("model", `Drizzle's journal ${reason}`, {
-      cure: `Mend ${JOURNAL}, or restore it from git.`,
+      cure: `Correct ${JOURNAL}, or restore it from git.`,
       location: { file: folder.absolute(JOURNAL), line },
     });
   const conflict = text.split("\n").findIndex((line) => line.startsWith("<<<<<<<"));

@@ -69,7 +69,7 @@ async function print(
         .filter((word) => /^[a-z]+$/.test(word))
         .join(" ")} failed.\n${said}`,
       {
-        cure: "Mend the build, or install what it lacks. The tool itself comes with: dotnet tool install --global dotnet-ef",
+        cure: "Repair the build, or install what it lacks. The tool itself comes with: dotnet tool install --global dotnet-ef",
       },
     );
   }

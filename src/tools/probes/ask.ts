@@ -46,7 +46,7 @@ export async function ask(question: Question, project: ProjectFiles): Promise<{ 
   ];
   if (json !== undefined) return { json, inputs: [...new Set(inputs)] };
   throw new UserError("model", `${question.subject} led to no PostgreSQL database.\n${said}`, {
-    cure: 'Mend that, or set "url" in lockstep.json.',
+    cure: 'Repair that, or set "url" in lockstep.json.',
   });
 }
 
