@@ -32,6 +32,7 @@ export async function prepareRereading(
   const rest = BigInt(before.fingerprint) - (await fingerprintShare(session, names));
   return async () => {
     const { whole, share } = await fingerprintWithShare(session, names);
+    if (whole === before.fingerprint) return before;
     if (BigInt(whole) - share !== rest) return undefined;
     const part = await readSchemaInTransaction(session, await familyOids(session, [...names, ...namesOf(reach.used)]));
     const ids = new Set(reach.changed.map(({ id }) => id));

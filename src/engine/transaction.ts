@@ -180,11 +180,10 @@ export class Transaction {
   /** The schema as it is now, after statements of others than the engine. */
   async refresh(): Promise<ObjectIndex> {
     if (this.refreshedAt === this.session.requests) return this.live;
-    const fingerprint = await catalogFingerprint(this.session);
-    if (fingerprint !== this.reading.fingerprint) {
-      const expected = await this.readExpected?.();
+    const expected = await this.readExpected?.();
+    const fingerprint = expected?.fingerprint ?? (await catalogFingerprint(this.session));
+    if (fingerprint !== this.reading.fingerprint)
       this.adopt(expected ?? { fingerprint, schema: await readSchemaInTransaction(this.session) });
-    }
     this.refreshedAt = this.session.requests;
     return this.live;
   }

@@ -111,6 +111,8 @@ async function throughMigrations(
     keepsColumnOrder: sides.model.recipe?.framework?.keepsColumnOrder === true,
   };
   const renew: Task[] = target ? [{ do: "renewTables", target, leftAlone: schema.goal.leftAlone }] : [];
+  // A rename changes how other tables' foreign keys read, and not their rows in the catalog.
+  const expecting: Task[] = target && naming.renames.length === 0 ? [{ do: "expect", actions: schema.actions }] : [];
   const toModel: Task[] = target
     ? [{ do: "reachModel", to: target, options, renames, reviewed }]
     : byComparing(comparison, chosen);
@@ -120,7 +122,7 @@ async function throughMigrations(
   });
   return {
     tasks: [
-      ...(target ? [{ do: "expect", actions: schema.actions } as const] : []),
+      ...expecting,
       ...settings.first,
       ...toBase,
       ...renew,

@@ -17,6 +17,22 @@ describe("a setting that a migration gives the database", function () {
   before(installTools);
   afterEach(closeWorkspaces);
 
+  it("leaves also where a trigger of a plain INSERT has made it", async () => {
+    const repo = await repository();
+    const main = {
+      "1_start": `${START} CREATE FUNCTION launch() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+        EXECUTE format('ALTER DATABASE %I SET work_mem = 7000', current_database()); RETURN NULL; END $$;
+        CREATE TRIGGER launch AFTER INSERT ON ships EXECUTE FUNCTION launch();`,
+    };
+    await repo.syncTo(dbmateFiles(main));
+    await repo.syncTo(
+      dbmateFiles({ ...main, "2_docks": "CREATE TABLE docks (id int);", "3_ship": "INSERT INTO ships VALUES (1);" }),
+    );
+    assert.deepEqual(await settings(repo), ["work_mem=7000"]);
+    await repo.syncTo(dbmateFiles(main));
+    assert.deepEqual(await settings(repo), []);
+  });
+
   for (const runner of ["Lockstep", "the tool"]) {
     it(`leaves and returns with it, and follows undo and redo, where ${runner} ran it`, async () => {
       const repo = await repository();

@@ -99,7 +99,9 @@ export async function takeBackUnjournaled(
   for (const name of own.toReversed()) {
     const [tableName, column] = splitName(name);
     const was = tables.find((each) => each.name === tableName);
-    const table = was && (await readTable(session, was.oid));
+    // A down section, or the drop of a parent or a child, may have changed it.
+    const isAsRead = !down && !column && was?.root === was?.oid && !was?.inherits;
+    const table = isAsRead ? was : was && (await readTable(session, was.oid));
     const field = table?.fields.find(({ number }) => was && number === fieldOf(was, column)?.number);
     if (table && !column) await dropTable(session, table);
     else if (table && field) await dropColumn(session, table, field);
