@@ -12,7 +12,7 @@ import type { Decisions, Transaction } from "../engine/transaction";
 import { hasRepeats, prepareRepeat } from "../upgrades/stashes-1/repeats";
 import { destroyedBy, type Event } from "./journal/events";
 import { Made } from "./journal/made";
-import { resultsOf, tablesOf } from "./journal/results";
+import { needsOwnSettings, resultsOf, tablesOf } from "./journal/results";
 import { followed } from "./own-work";
 import { PutBack } from "./put-back";
 import type { Stash } from "./record";
@@ -116,7 +116,7 @@ export class Runner {
     if (statements.settings.isTouched) await statements.settings.ours();
     const tables = await statements.lastTable.read(tablesOf(made));
     const results = (): Promise<Event[]> => resultsOf(transaction, made, tables);
-    return tables.every(({ isBlank }) => isBlank) ? results() : statements.ownWork(results);
+    return tables.some((table) => needsOwnSettings(table, made)) ? statements.ownWork(results) : results();
   }
 
   /** The user may have said that a column which the migration drops is the one that it adds. */

@@ -77,6 +77,11 @@ export function inUtc(text: string, type: ValueType): string {
   return showsTimeZone(type) ? textOf(`(${text})::${type.name}`, type) : text;
 }
 
+/** Whether its text is the same under any settings of the session. */
+export function hasFixedText(type: ValueType): boolean {
+  return isString(type) || /^(smallint|integer|bigint|numeric|boolean|uuid|jsonb?)(\(.*\))?$/.test(type.base ?? "");
+}
+
 export function isString(type: ValueType): boolean {
   return /^(text|character varying|character|bpchar|name)(\(\d+\))?$/.test(type.base ?? "");
 }

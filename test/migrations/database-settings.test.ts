@@ -17,16 +17,17 @@ describe("a setting that a migration gives the database", function () {
   before(installTools);
   afterEach(closeWorkspaces);
 
-  it("leaves also where a trigger of a plain INSERT has made it", async () => {
+  it("leaves also where a trigger of a plain UPDATE has made it", async () => {
     const repo = await repository();
     const main = {
       "1_start": `${START} CREATE FUNCTION launch() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
         EXECUTE format('ALTER DATABASE %I SET work_mem = 7000', current_database()); RETURN NULL; END $$;
-        CREATE TRIGGER launch AFTER INSERT ON ships EXECUTE FUNCTION launch();`,
+        CREATE TRIGGER launch AFTER UPDATE ON ships FOR EACH ROW EXECUTE FUNCTION launch();`,
     };
     await repo.syncTo(dbmateFiles(main));
+    await repo.query("INSERT INTO ships VALUES (1)");
     await repo.syncTo(
-      dbmateFiles({ ...main, "2_docks": "CREATE TABLE docks (id int);", "3_ship": "INSERT INTO ships VALUES (1);" }),
+      dbmateFiles({ ...main, "2_docks": "CREATE TABLE docks (id int);", "3_ship": "UPDATE ships SET id = 2;" }),
     );
     assert.deepEqual(await settings(repo), ["work_mem=7000"]);
     await repo.syncTo(dbmateFiles(main));

@@ -12,7 +12,7 @@ const shelves = Array.from(
 );
 const MAIN = { "1_shelves": shelves.join("\n") };
 const BOOKS = "CREATE TABLE books (id int GENERATED ALWAYS AS IDENTITY PRIMARY KEY, shelf int REFERENCES shelf_1);";
-const ON_REAL_ROWS = (sql) => `DO $$ BEGIN IF EXISTS (SELECT FROM shelf_1) THEN EXECUTE '${sql}'; END IF; END $$;`;
+const ON_REAL_ROWS = (sql) => `DO $$ BEGIN IF EXISTS (SELECT FROM shelf_1) THEN ${sql}; END IF; END $$;`;
 
 const MIGRATIONS = {
   "adds a table, a view and a column": `${BOOKS} CREATE VIEW titles AS SELECT id FROM books; ALTER TABLE shelf_2 ADD width int;`,

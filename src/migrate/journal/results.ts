@@ -1,6 +1,7 @@
 // Stores what a migration left in its own tables and columns. Whatever differs from that later is the developer's work.
 import { concealedCell } from "../../postgres/secrets";
 import { storeTables } from "../../shelf/stored-rows";
+import { hasFixedText } from "../../shelf/value-type";
 import type { Work } from "../../engine/transaction";
 import { linksTo } from "../rekey";
 import type { Event } from "./events";
@@ -14,7 +15,12 @@ export function tablesOf(made: Made): string[] {
   return [...new Set(made.all.map((name) => splitName(name)[0]))];
 }
 
-/** For blank `tables` it sends nothing. */
+/** Whether `resultsOf` needs Lockstep's settings to see the table's rows, and to write them as text. */
+export function needsOwnSettings(table: Table, made: Made): boolean {
+  if (table.isBlank) return false;
+  return !made.has(table.name) || table.forcesPolicies || !table.fields.every(({ type }) => hasFixedText(type));
+}
+
 export async function resultsOf(work: Work, made: Made, tables: readonly Table[]): Promise<Event[]> {
   const events: Event[] = [];
   for (const [name, column] of made.all.map(splitName)) {
