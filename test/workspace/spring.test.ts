@@ -117,3 +117,21 @@ describe("the database of a Flyway project", () => {
     ]);
   });
 });
+
+describe("Flyway's settings in the user's home", () => {
+  isolateEnvironment();
+
+  const CASES = {
+    "count beside the project's own file": [{ "flyway.conf": "flyway.table=steps" }, "home"],
+    "count for a script's call": [{ Makefile: "up:\n\tflyway migrate" }, "home"],
+    "give way to the project's own file": [{ "flyway.conf": `flyway.url=${url("own")}` }, "own"],
+    "do not count for an application": [yaml(source("own")), "own"],
+    "do not count where nothing says that the command line is used": [{}, "fallback"],
+  };
+  for (const [claim, [files, database]] of Object.entries(CASES)) {
+    it(claim, async () => {
+      process.env.HOME = folderWith({ "flyway.conf": `flyway.url=${url("home")}` });
+      assert.equal(new URL((await found(files)).database.url).pathname, `/${database}`);
+    });
+  }
+});

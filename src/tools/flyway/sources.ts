@@ -1,17 +1,19 @@
 // Where Flyway's settings come from: scripts, variables, its own files, the framework that runs it, or the build.
+import { homedir } from "node:os";
 import { basename, join, resolve } from "node:path";
 import { mentions } from "../../model/files";
 import { Unknown } from "../../unknown";
 import { isComputed } from "../../workspace/makefile";
 import { entriesOf } from "../../workspace/packages";
-import { commandLineOf } from "../command-line";
+import { commandLineOf, type CommandLine } from "../command-line";
 import type { ProjectFiles } from "../configuration";
 import { itemsOf, valuesOf, type Values } from "../formats";
 import type { Setting } from "./setting";
 import { Application } from "./spring";
 
 /** The strongest first. */
-export const OWN_FILES = ["flyway.user.toml", "flyway.toml", "flyway.conf", "conf/flyway.toml", "conf/flyway.conf"];
+const HOME_FILES = ["flyway.user.toml", "flyway.toml", "flyway.conf"];
+export const OWN_FILES = [...HOME_FILES, "conf/flyway.toml", "conf/flyway.conf"];
 const NOT_FOR_DEVELOPMENT = /example|sample|template|test|prod|staging|docker/i;
 
 /** By a key in lower case, without hyphens and without the framework's name: `flyway.defaultschema`. */
@@ -22,7 +24,8 @@ export async function settingsOf(folder: string, project: ProjectFiles): Promise
   // The XML parser takes a moment to load, which only a project with Flyway should pay.
   const { gradleSettings, mavenSettings, Poms } = await import("./build-files");
   const poms = new Poms(parents, project);
-  const variables = [...fromScripts(project), ...fromVariables(project)];
+  const scripts = commandLineOf(project, "flyway", { action: /\bmigrate\b/ });
+  const variables = [...fromScripts(scripts, project), ...fromVariables(project)];
   const ofApplication = [
     ...(await new Application(parents, project, poms).settings()),
     ...(await fromFiles(parents.flatMap(dropwizardFiles), variables, project)),
@@ -35,8 +38,12 @@ export async function settingsOf(folder: string, project: ProjectFiles): Promise
     variables,
     project,
   );
-  const named = await fromNamedFiles(byKey([...variables, ...usual, ...ofBuild]), variables, project);
-  return byKey([...variables, ...named, ...usual, ...ofApplication, ...ofBuild]);
+  // The command line and the plugins read these, and an application does not. They may be for another project.
+  const readsHome = ofApplication.length === 0 && scripts.calls.length + usual.length + ofBuild.length > 0;
+  const homeFiles = readsHome ? HOME_FILES.map((name) => join(homedir(), name)) : [];
+  const ofUser = await fromFiles(homeFiles, [...variables, ...usual], project);
+  const named = await fromNamedFiles(byKey([...variables, ...usual, ...ofBuild, ...ofUser]), variables, project);
+  return byKey([...variables, ...named, ...usual, ...ofApplication, ...ofBuild, ...ofUser]);
 }
 
 /** The first for each key counts. */
@@ -50,8 +57,7 @@ function keyOf(written: string): string {
 }
 
 /** The options that every call of `flyway migrate` in the project's scripts has. */
-function fromScripts(project: ProjectFiles): [string, Setting][] {
-  const { calls, file = "" } = commandLineOf(project, "flyway", { action: /\bmigrate\b/ });
+function fromScripts({ calls, file = "" }: CommandLine, project: ProjectFiles): [string, Setting][] {
   const options = calls.map(
     (words) =>
       new Map(
