@@ -1,4 +1,5 @@
 // Reports the files, folders and variables that this Node process reads. See model/inputs/reported.ts.
+import childProcess from "node:child_process";
 import fs from "node:fs";
 import { Session } from "node:inspector";
 import Module from "node:module";
@@ -22,9 +23,22 @@ function report(file: number): void {
     seen.add(input);
     appendFileSync(file, `${input}\n`);
   }
+  reportPrograms(note);
   reportFiles(note);
   reportModules(note);
   reportVariables(note);
+}
+
+function reportPrograms(note: Note): void {
+  function started(program: unknown, ...rest: unknown[]): void {
+    const words = [program, ...(rest.find(Array.isArray) ?? [])].join(" ").replace(/\s+/g, " ");
+    const [cwd = "."] = rest.flatMap((each) => (each instanceof Object && "cwd" in each && each.cwd ? each.cwd : []));
+    note(`>${resolve(cwd instanceof URL ? fileURLToPath(cwd) : String(cwd))}\t${words}`);
+  }
+  for (const name of ["spawn", "exec", "execFile"]) {
+    spy(childProcess, name, started);
+    spy(childProcess, `${name}Sync`, started);
+  }
 }
 
 function reportFiles(note: Note): void {

@@ -5,6 +5,8 @@ import { knex, sequelize } from "./projects";
 const STATEMENTS = `[fs.readFileSync("stamp.txt", "utf8"), "CREATE TABLE " + (process.env.EXTRA_TABLE ?? "plain") + " ()",
   fs.existsSync("flags/on") ? "CREATE TABLE flagged ()" : "SELECT"].join(";")`;
 
+const printedBy = (command) => `String(require("child_process").execSync("${command}"))`;
+
 describe("the cached model of", function () {
   this.timeout(240_000);
   before(installTools);
@@ -19,6 +21,7 @@ describe("the cached model of", function () {
         "lib/sql.mjs": `import fs from "node:fs"; export const sql = ${STATEMENTS};`,
       },
       later: { "steps/2-b.js": 'exports.up = (q) => q.sequelize.query("CREATE TABLE later ()");' },
+      starting: (command) => ({ "steps/2-b.js": `exports.up = (q) => q.sequelize.query(${printedBy(command)});` }),
     }));
 
   describe("Knex", () =>
@@ -31,5 +34,8 @@ describe("the cached model of", function () {
       later: {
         "migrations/3_b.js": 'exports.down = () => {}; exports.up = (knex) => knex.raw("CREATE TABLE later ()");',
       },
+      starting: (command) => ({
+        "migrations/3_b.js": `exports.down = () => {}; exports.up = (knex) => knex.raw(${printedBy(command)});`,
+      }),
     }));
 });

@@ -13,6 +13,7 @@ import { installTools } from "../model/tools";
 
 const IN_PYTHON = `";".join([open("stamp.txt").read(), "CREATE TABLE " + os.environ.get("EXTRA_TABLE", "plain") + " ()",
   "CREATE TABLE flagged ()" if os.path.exists("flags/on") else "SELECT"])`;
+const printedBy = (command) => `__import__("subprocess").check_output("${command}".split(), text=True)`;
 const movedTo = (folder, files) =>
   Object.fromEntries(Object.entries(files).map(([path, text]) => [path.replace(/^.*\//, `${folder}/`), text]));
 
@@ -32,6 +33,9 @@ os.environ["DJANGO_SETTINGS_MODULE"] = "conf"\nmanagement.execute_from_command_l
         "history/first.py": `import os\n${djangoMigration("", `migrations.RunSQL([${IN_PYTHON}])`)}`,
       },
       later: { "history/second.py": djangoMigration("first", 'migrations.RunSQL("CREATE TABLE later ()")') },
+      starting: (command) => ({
+        "history/second.py": djangoMigration("first", `migrations.RunSQL([${printedBy(command)}])`),
+      }),
     }));
 
   describe("Alembic", () =>
@@ -44,6 +48,7 @@ os.environ["DJANGO_SETTINGS_MODULE"] = "conf"\nmanagement.execute_from_command_l
         ...movedTo("history", revision("first", "None", "import os", `op.execute(${IN_PYTHON})`)),
       },
       later: movedTo("history", revision("second", '"first"', 'op.execute("CREATE TABLE later ()")')),
+      starting: (command) => movedTo("history", revision("second", '"first"', `op.execute(${printedBy(command)})`)),
     }));
 
   describe("Rails", () =>
@@ -62,6 +67,8 @@ os.environ["DJANGO_SETTINGS_MODULE"] = "conf"\nmanagement.execute_from_command_l
         ),
       },
       later: movedTo("engines/history", railsMigration("20240301000000_second", "create_table :later")),
+      starting: (command) =>
+        movedTo("engines/history", railsMigration("20240301000000_second", `execute %x(${command})`)),
     }));
 
   describe("Laravel", () =>
@@ -88,5 +95,7 @@ os.environ["DJANGO_SETTINGS_MODULE"] = "conf"\nmanagement.execute_from_command_l
         "history",
         laravelMigration("2024_03_01_000000_second", 'DB::statement("CREATE TABLE later ()");'),
       ),
+      starting: (command) =>
+        movedTo("history", laravelMigration("2024_03_01_000000_second", `DB::statement(shell_exec("${command}"));`)),
     }));
 });

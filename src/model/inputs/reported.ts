@@ -1,11 +1,13 @@
 // Each interpreter loads a reporter from tools/redirect, which appends what the process reads to the file that
-// LOCKSTEP_READS names: one input a line, with absolute paths.
+// LOCKSTEP_READS names: one input a line, with absolute paths. For a program that it starts, the line is `>`, the
+// working folder, a tab and the command line.
 import { dirname, join, resolve } from "node:path";
 import { readBytes } from "../../files";
 import { isInside } from "../../paths";
 import { roughTextOf } from "../../text";
 import { bundledFile } from "../orm/bundled";
 import { isNoise, pathOf, presenceOf, UNTRACKED } from "./input";
+import { inputsOfProgram } from "./started";
 
 const MAX_REPORT_MB = 256;
 const OF_THE_SYSTEM = /^\/(proc|sys|dev)(\/|$)/;
@@ -22,6 +24,9 @@ export function inputsReportedIn(report: string): string[] {
     [dirname(report), bundledFile("redirect")].some((folder) => isInside(folder, path));
   const inputs = new Set<string>();
   for (const line of new Set(roughTextOf(bytes).split(/\r?\n/))) {
+    const [, cwd, commandLine = ""] = /^>([^\t]*)\t(.*)/.exec(line) ?? [];
+    for (const input of cwd ? inputsOfProgram(cwd, commandLine) : []) inputs.add(input);
+    if (line === UNTRACKED) inputs.add(line);
     const path = pathOf(line);
     if (line.startsWith("$") && !isNoise(line)) inputs.add(line);
     if (path === undefined || OF_THE_SYSTEM.test(path) || NODE_CACHE.test(path) || isLockstepsOwn(path)) continue;

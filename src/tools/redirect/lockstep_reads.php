@@ -14,6 +14,18 @@ namespace Lockstep {
             self::note('$*');
             self::path($_SERVER['SCRIPT_FILENAME']);
             Files::install();
+            $home = dirname(realpath($_SERVER['SCRIPT_FILENAME']) ?: getcwd() . '/.') . DIRECTORY_SEPARATOR;
+            register_shutdown_function(function () use ($home) { self::programs($home); });
+        }
+
+        /** PHP has no hook for starting a program. Where the project's own code can, that program may have read anything. */
+        private static function programs($home)
+        {
+            $starts = '~(?<![\w$>:])(exec|shell_exec|system|passthru|popen|proc_open)\s*\(|\bProcess\s*(::|\()~';
+            foreach (get_included_files() as $file) {
+                if (strpos($file, $home) !== 0 || preg_match('~[/\\\\]vendor[/\\\\]~', $file)) continue;
+                if (preg_match($starts, php_strip_whitespace($file))) self::note('!untracked');
+            }
         }
 
         public static function path($given, $kind = '')

@@ -25,6 +25,12 @@ def note_path(given, kind=""):
         note(kind + path)
 
 
+def note_program(command, cwd=None):
+    words = [command] if isinstance(command, (str, bytes, os.PathLike)) else command
+    line = " ".join(os.fsdecode(word) for word in words)
+    note(">" + os.path.abspath(os.fsdecode(cwd or ".")) + "\t" + " ".join(line.split()))
+
+
 def is_called_by(*modules):
     return sys._getframe(2).f_globals.get("__name__", "").startswith(modules)
 
@@ -35,6 +41,10 @@ def audit(event, args):
     # An import lists each folder that it searches, but only the name that it looks for matters there.
     elif event in ("os.listdir", "os.scandir") and not is_called_by("importlib", "_frozen_importlib"):
         note_path("." if args[0] is None else args[0])
+    elif event == "subprocess.Popen":
+        note_program(args[1], args[2])
+    elif event == "os.system":
+        note_program(args[0])
 
 
 class Stat:

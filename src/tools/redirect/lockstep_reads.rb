@@ -31,6 +31,12 @@ module LockstepReads
       path(given) unless is_written
     end
 
+    def program(args)
+      cwd = args.grep(Hash).last&.fetch(:chdir, nil) || "."
+      words = args.flatten.grep_v(Hash).join(" ").scrub.split
+      note(">#{File.absolute_path(cwd)}\t#{words.join(" ")}")
+    end
+
     # Notes each folder in which a new name could match.
     def glob(pattern, base)
       whole = File.absolute_path(pattern, base)
@@ -55,6 +61,7 @@ module LockstepReads
           super(*args, &block)
         end
         spies.send(:ruby2_keywords, name) if spies.respond_to?(:ruby2_keywords, true)
+        spies.send(:private, name) if owner.private_method_defined?(name)
       end
       owner.prepend(spies)
     end
@@ -71,6 +78,9 @@ module LockstepReads
   [File, FileTest].each do |owner|
     spy(owner.singleton_class, :exist?, :file?, :directory?, :readable?) { |given| path(given, "?") }
   end
+  [Kernel, Kernel.singleton_class].each { |owner| spy(owner, :system, :spawn, :`) { |*args| program(args) } }
+  spy(Process.singleton_class, :spawn) { |*args| program(args) }
+  spy(IO.singleton_class, :popen) { |*args| program(args) }
   spy(ENV.singleton_class, :[], :fetch, :key?, :has_key?, :include?, :member?) { |name| note("$#{name}") }
   spy(ENV.singleton_class, :values_at, :slice) { |*names| names.each { |name| note("$#{name}") } }
 
