@@ -1,7 +1,7 @@
 // Coming back to a branch whose migration converts every row, beside psql running that UPDATE.
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { medianOf, ratioRow, row, RUNS } from "./bench.mjs";
+import { medianOf, ratioRow, row, RUNS, seconds } from "./bench.mjs";
 
 const FARES = "CREATE TABLE fares (id int PRIMARY KEY, amount int, route text, at timestamptz);";
 const CONVERSION = "UPDATE fares SET amount = amount * 100;";
@@ -28,6 +28,10 @@ function visits(bench, rows) {
   const edit = "UPDATE fares SET amount = 3 WHERE id = 7;";
   const edited = returned(edit);
   const bare = bench.psql("plain", edit + CONVERSION).ms + applied(FARES, CONVERSION).ms;
+  const onBranch = "UPDATE fares SET amount = 950 WHERE id = 9;";
+  bench.psql("app", onBranch);
+  const editedOnBoth = returned("UPDATE fares SET amount = 4 WHERE id = 8;");
+  bench.psql("plain", `${onBranch} UPDATE fares SET amount = 400 WHERE id = 8;`);
   const [own, expected] = ["app", "plain"].map(
     (name) => bench.psql(name, "SELECT sum(amount * id::bigint) FROM fares").output,
   );
@@ -35,8 +39,9 @@ function visits(bench, rows) {
   return {
     unchanged: unchanged.ms,
     edited: edited.ms,
+    editedOnBoth: editedOnBoth.ms,
     bare,
-    megabytes: Math.max(unchanged.megabytes, edited.megabytes),
+    megabytes: Math.max(unchanged.megabytes, edited.megabytes, editedOnBoth.megabytes),
   };
 }
 
@@ -45,6 +50,7 @@ export async function measure(bench) {
   const of = (name) => medianOf(runs.map((run) => run[name]));
   ratioRow("return to a conversion of a million rows", of("unchanged"), BARE, of("bare"), 1.5);
   ratioRow("the same, with one row edited in between", of("edited"), BARE, of("bare"), 3);
+  row("the same, with another edited on the branch", seconds(of("editedOnBoth")), `${BARE}: ${seconds(of("bare"))}`);
   const fewer = visits(bench, 100_000).megabytes;
   row(
     "peak memory",

@@ -7,6 +7,7 @@ import { Store } from "../store/store";
 import { RELEASED_STASH } from "../upgrades/stashes-1/format";
 import { deletePatchesBut, Ledger, Patch } from "../upgrades/version-1";
 import { Event, Rows, Values } from "./journal/events";
+import { PureRun } from "./journal/pure-run";
 import { Image } from "../rows/image";
 import { NamedPosition } from "../rows/sequences";
 import { deleteHiddenBut } from "../rows/store";
@@ -67,6 +68,7 @@ const Journal = v.object({
   results: v.optional(v.array(Image)),
   /** The digests of texts of such a program that have made the very same rows, so that an undo need run none. */
   alike: v.optional(Names),
+  pure: v.optional(PureRun),
 });
 export type Journal = v.InferOutput<typeof Journal>;
 

@@ -8,6 +8,7 @@ import { withReleasedSides } from "../../upgrades/stashes-1/sides";
 import type { DatabaseSettings } from "../database-settings/follow";
 import type { Event } from "../journal/events";
 import { Made } from "../journal/made";
+import { watchPureRun } from "../journal/pure-run";
 import { followed } from "../own-work";
 import type { Journal, Stash, Text } from "../record";
 import { deedsOf, type Ran, type Runner } from "../run";
@@ -17,6 +18,7 @@ import { Merging, ownWorkIn, takeOffShelf } from "./merging";
 import { OldSides, overlaysTool, type Found } from "./old-side";
 import { recordedSidesOf, type RecordedSides } from "./recorded-sides";
 import {
+  END,
   unchangedRunsAt,
   withTiesJoined,
   isBefore,
@@ -188,6 +190,15 @@ export class Arrival {
     const events: Event[] = [];
     this.events.push(events);
     await this.reach({ migration, statement: 0 });
+    // The sums must be of the run alone, without what a merge writes in the middle of it.
+    const runsAlone = own.every(({ start, end }) => start.statement === 0 && end.statement === END);
+    const mayBePure =
+      runsAlone &&
+      coming.mode === "written" &&
+      !isOverTool &&
+      !task.tool &&
+      stashes.every(({ place }) => place !== undefined);
+    const pureRunOf = mayBePure ? await watchPureRun(transaction.session, runner.statements, coming.steps) : undefined;
     const { made } = await this.watched(coming, () =>
       runner.run(coming, {
         events,
@@ -196,6 +207,7 @@ export class Arrival {
         before: (statement) => this.reach({ migration, statement }),
       }),
     );
+    const pure = await pureRunOf?.(events);
     await runner.keepRenamedValues(events);
     events.push(...(await runner.resultsOf(made)));
     const results = task.tool && readsRows(coming.text.up) ? await this.imagesOfResults(events) : undefined;
@@ -211,7 +223,7 @@ export class Arrival {
     transaction.report.done.push(...deedsOf(coming.name, events));
     const earlier = this.alike.get(migration);
     const alike = earlier && [...earlier, coming.digest ?? ""];
-    this.journals.push({ events, results, alike, ...(isOverTool && { overlaysTool: true }) });
+    this.journals.push({ events, results, alike, pure, ...(isOverTool && { overlaysTool: true }) });
   }
 
   private watched({ name }: Coming, run: () => Promise<Ran>): Promise<Ran> {

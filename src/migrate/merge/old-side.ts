@@ -1,6 +1,8 @@
 // Chooses what runs on the handed rows: the old migrations where that can be done, and else the new ones in their stead.
 import type { Step } from "../../model/load/steps";
 import { readsRows } from "../../model/migrations/recorded";
+import { haveSameRows, type Image } from "../../rows/image";
+import { digestOfSteps } from "../journal/pure-run";
 import { listed } from "../wording";
 import type { Stash } from "../record";
 import type { Runner } from "../run";
@@ -18,6 +20,20 @@ export interface Found {
 
 /** The rows have had the migration's effects before, from the project's tool, and nothing has taken those back. */
 export const overlaysTool = ({ unjournaled, visit }: Stash): boolean => !!unjournaled || !!visit?.journal?.overlaysTool;
+
+/** Whether a pure run of this very text has begun with the handed rows, and ended with the left ones. */
+function hasMadeLeft(old: readonly Coming[], { stashes }: Segment, { left, handed, isExact }: RecordedSides): boolean {
+  const pure = stashes.length === 1 ? stashes[0]?.visit?.journal?.pure : undefined;
+  if (!pure || !isExact || pure.sql !== digestOfSteps(old.flatMap(({ steps }) => steps))) return false;
+  const isAmong = (images: readonly Image[]) => (image: Image) =>
+    images.some((other) => other.table === image.table && haveSameRows(other, image));
+  const untouched = left.tables.filter(({ table }) => !pure.after.some((image) => image.table === table));
+  return (
+    pure.before.every(isAmong(handed.tables)) &&
+    pure.after.every(isAmong(left.tables)) &&
+    untouched.every(isAmong(handed.tables))
+  );
+}
 
 export class OldSides {
   private readonly byTool = new Map<Segment, OldSide>();
@@ -54,6 +70,8 @@ export class OldSides {
     const { migrations, tool, historyTable } = this.task;
     const fresh = partsBetween(migrations, segment);
     const old = await this.oldOf(segment, sides);
+    if (old && hasMadeLeft(old, segment, sides))
+      return { side: { tables: sides.left.tables, events: [] }, isStandIn: false };
     const canStandIn = !(tool && fresh.some(({ text }) => readsRows(text.up))) && !(old && segment.isUnchanged);
     const trials = [...(old ? [old] : []), ...(canStandIn ? [fresh] : [])].map((own) => ({
       migrations: own,

@@ -34,7 +34,7 @@ export interface Lineage {
   stepsOf(stash: Stash): Promise<readonly Step[] | undefined>;
 }
 
-const END = Infinity;
+export const END = Infinity;
 export const isBefore = (a: Point, b: Point): boolean =>
   a.migration < b.migration || (a.migration === b.migration && a.statement < b.statement);
 
