@@ -275,6 +275,32 @@ describe("a return", () => {
       assert.equal(await crates(repo, "kilos, label"), "1:4000:mine 2:6000:PLUM 3:1000:ROTTEN 4:250:");
     });
 
+    for (const [title, conversion, column, typed, early, late] of [
+      ["an UPDATE", GRAMS, "kilos", "4100", "1:4 2:6 3:1", "1:4100 2:6000 3:1000"],
+      [
+        "a new type and a new name",
+        "ALTER TABLE crates ALTER fruit TYPE text[] USING ARRAY[fruit]; ALTER TABLE crates RENAME fruit TO fruits;",
+        "coalesce(to_jsonb(crates) ->> 'fruits', to_jsonb(crates) ->> 'fruit')",
+        "'{fig}'",
+        "1:pear 2:plum 3:rotten",
+        '1:["fig"] 2:["plum"] 3:["rotten"]',
+      ],
+    ]) {
+      it(`keeps a value in the terms of ${title} away from a commit that lacks that part of a squash`, async () => {
+        const regions = "UPDATE growers SET region = upper(region);";
+        const repo = await onBranch({ "20_regions": regions });
+        repo.git("tag", "early");
+        await repo.commit(files({ "40_both": regions + conversion })).visit("harvest");
+        await repo.query(`UPDATE crates SET ${column === "kilos" ? column : "fruits"} = ${typed} WHERE id = 1`);
+        repo.git("switch", "--detach", "early");
+        await repo.apply();
+        assert.equal(await crates(repo, column), early);
+        await repo.query("UPDATE crates SET grower = 1 WHERE id = 2; UPDATE growers SET name = 'Jo' WHERE id = 2");
+        await repo.visit("harvest");
+        assert.equal(await crates(repo, column), late);
+      });
+    }
+
     it("takes back what Lockstep ran of a squash whose other part the tool ran", async () => {
       const drop = "ALTER TABLE growers DROP region;";
       const repo = await onBranch(GRAMS);

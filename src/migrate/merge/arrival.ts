@@ -14,6 +14,7 @@ import type { Journal, Stash, Text } from "../record";
 import { deedsOf, type Ran, type Runner } from "../run";
 import type { Coming, RunMigrations } from "../tasks";
 import { ownTablesAmong } from "./concerned";
+import { heldColumnsOf, withoutHeld } from "./held-back";
 import { Merging, ownWorkIn, takeOffShelf } from "./merging";
 import { OldSides, overlaysTool, type Found } from "./old-side";
 import { recordedSidesOf, type RecordedSides } from "./recorded-sides";
@@ -111,7 +112,9 @@ export class Arrival {
     await runner.end();
     return {
       journals: this.journals,
-      stashes: found.flatMap(({ stashes, shared }) => stashes.filter((stash) => !shared.includes(stash))),
+      stashes: found.flatMap(({ stashes, shared }) =>
+        stashes.filter((stash) => !shared.some((share) => share.stash === stash)),
+      ),
       hasSetAside: this.hasSetAside,
     };
   }
@@ -123,12 +126,13 @@ export class Arrival {
     for (const segment of segments) {
       const parts = partsBetween(task.migrations, segment);
       const isMerged = parts.every(({ mode }) => mode === "written");
+      const held = segment.shared.flatMap(heldColumnsOf);
       const stashes: Stash[] = [];
-      for (const stash of segment.stashes)
+      for (const stash of segment.stashes.map((whole) => withoutHeld(whole, held)))
         stashes.push(isMerged ? await withReleasedSides(transaction, stash, parts, waiting.histories) : stash);
       const own = { ...segment, stashes };
       const sides = isMerged ? await recordedSidesOf(transaction, stashes) : undefined;
-      if (sides) this.due.set(own, sides);
+      if (sides) this.due.set(own, { ...sides, held });
       all.push(own);
     }
     return all;
@@ -273,7 +277,7 @@ export class Arrival {
       (await runner.statements.ownWork(() => merging.isAsLeft()))
     )
       this.alike.set(point.migration, [only.digest, ...(only.visit?.journal?.alike ?? [])]);
-    for (const { visit } of segment.shared)
+    for (const { visit } of segment.shared.map(({ stash }) => stash))
       if (visit) visit.lent = await runner.statements.ownWork(() => merging.result());
     const repaired = [...outcome.repaired];
     for (const [at, list] of lists.entries()) {

@@ -28,12 +28,14 @@ export interface Counterparts {
   readonly deeds: readonly PendingDeed[];
   /** They are only a part of the old migration, as on a commit from before a squash or an edit. The whole may come again. */
   readonly isPart: boolean;
+  /** What those of the old statements write that have no equal among them. */
+  readonly unwritten: readonly string[];
 }
 
 /** What a program writes. */
 const ANYTHING = "*";
 
-const bare = (objectName: string): string => objectName.replace(/:public\./, ":");
+export const bare = (objectName: string): string => objectName.replace(/:public\./, ":");
 const overlap = (a: readonly string[], b: readonly string[]): boolean => a.some((each) => b.includes(each));
 const knownWrites = (deeds: readonly Deed[]): string[] =>
   deeds.flatMap(({ writes }) => writes.filter((place) => place !== ANYTHING));
@@ -60,7 +62,7 @@ export function counterpartsOf(old: readonly Deed[], open: readonly PendingDeed[
   const isOfLine = isSameBranch || successor !== undefined;
   const start = indexOfRun(old, open);
   if (start >= 0 && (isOfLine || knownWrites(old).length > 0))
-    return { deeds: open.slice(start, start + old.length), isPart: false };
+    return { deeds: open.slice(start, start + old.length), isPart: false, unwritten: [] };
 
   const migrations = [...new Set(open.map(({ migration }) => migration))].map((migration) => ({
     migration,
@@ -69,7 +71,8 @@ export function counterpartsOf(old: readonly Deed[], open: readonly PendingDeed[
   const parts = migrations.filter(({ deeds }) => indexOfRun(deeds, old) >= 0);
   if (!isOfLine) {
     const deeds = parts.flatMap((part) => part.deeds);
-    return { deeds: knownWrites(deeds).length > 0 ? deeds : [], isPart: true };
+    const unwritten = knownWrites(old.filter(({ hash }) => !deeds.some((deed) => deed.hash === hash)));
+    return { deeds: knownWrites(deeds).length > 0 ? deeds : [], isPart: true, unwritten };
   }
   const makes = old.flatMap((deed) => deed.makes);
   const related = migrations.filter(
@@ -94,5 +97,5 @@ export function counterpartsOf(old: readonly Deed[], open: readonly PendingDeed[
   };
   const deeds = near.filter((deed) => equal.includes(deed) || replaces(deed));
   const isPart = knownWrites(gone).length > 0 && deeds.every((deed) => equal.includes(deed));
-  return { deeds, isPart };
+  return { deeds, isPart, unwritten: knownWrites(gone) };
 }

@@ -76,13 +76,14 @@ export async function shelveLeftovers(
       waiting: `${isOwnWork(at)} AND (${isGone} OR ${isWithheld} OR stays AND NOT ${isEdited(at)} AND ${misfit})`,
     };
   };
-  const tests = present.flatMap((field) =>
+  const returning = present.filter(({ column }) => !sides.held.includes(column));
+  const tests = returning.flatMap((field) =>
     Object.values(conditions(field)).map((condition) => `bool_or(${condition})`),
   );
   const { found } = await session.row<{ found: (boolean | null)[] }>(
     `SELECT ARRAY[${tests.join(", ")}]::bool[] AS found ${ofTable}`,
   );
-  for (const [index, field] of present.entries()) {
+  for (const [index, field] of returning.entries()) {
     const at = cellAt(table, field.column);
     const lost = found[2 * index] ? await values(field, at, conditions(field).lost) : undefined;
     if (lost) {

@@ -214,6 +214,10 @@ export class Merging {
         today: of(today, left),
         results: of(made, left),
         origins: Object.fromEntries(origins),
+        held: sides.held.flatMap(({ tableOid, column }) => {
+          const at = left.image.columns.findIndex((own) => own.column === column);
+          return (tableOid === left.image.tableOid && left.fields[at]?.column) || [];
+        }),
         withholdsRows: namesOf(sides, left).some((name) => sides.withheld.has(name)),
       };
     });

@@ -10,6 +10,7 @@ import { objectOf, readEntries, removeEntry, type TableEntry } from "../../shelf
 import { findItem } from "../../store/items";
 import { renamed } from "../journal/made";
 import type { Moment, Stash, Visit } from "../record";
+import type { HeldColumn } from "./held-back";
 
 export interface RecordedSides {
   /** The time of the sync that took the migrations back. */
@@ -20,6 +21,8 @@ export interface RecordedSides {
   readonly midway: ReadonlySet<number>;
   /** The names of the tables whose rows were set aside, and have been restored or discarded since. */
   readonly withheld: ReadonlySet<string>;
+  /** The columns whose own work goes on waiting. */
+  readonly held: readonly HeldColumn[];
   /** Nothing has been taken out of the images, and the journals account for all that they differ in. */
   readonly isExact: boolean;
 }
@@ -77,6 +80,7 @@ export async function recordedSidesOf(
     handed: trusted(handed),
     midway: new Set(handed.tables.flatMap(({ tableOid }) => (atBase.has(tableOid) ? [] : tableOid))),
     withheld,
+    held: [],
     isExact: isWhole && visits.every(({ isExact }) => isExact) && strangers.size + doubted.length + withheld.size === 0,
   };
 }

@@ -5,6 +5,7 @@ import type { Stash } from "../record";
 import { stashFor } from "../stashes";
 import type { Coming } from "../tasks";
 import { counterpartsOf, deedsOf, type PendingDeed } from "./counterparts";
+import type { Share } from "./held-back";
 
 /** Just before a statement of a pending migration. Past its last statement, it is the migration's end. */
 export interface Point {
@@ -21,7 +22,7 @@ export interface Segment {
   /** Each of its migrations has the text that it had. */
   readonly isUnchanged: boolean;
   /** The stashes that it has only a part of. They go on waiting for the whole. */
-  readonly shared: readonly Stash[];
+  readonly shared: readonly Share[];
 }
 
 export interface Lineage {
@@ -89,7 +90,11 @@ export async function segmentsOf(
     const isSameBranch = isInSquash || (stash.branch != null && stash.branch === lineage.branch);
     // One without images has written no rows, so only its own line of work can take it over.
     const steps = own !== undefined || isSameBranch || stash.visit ? await lineage.stepsOf(stash) : undefined;
-    const { deeds: matched, isPart } = counterpartsOf(
+    const {
+      deeds: matched,
+      isPart,
+      unwritten,
+    } = counterpartsOf(
       deedsOf(steps ?? []),
       deeds.filter((deed) => !claimed.has(deed)),
       {
@@ -106,7 +111,8 @@ export async function segmentsOf(
         start: first,
         end: { ...last, statement: last.statement + 1 },
         isUnchanged: false,
-        shared: isPart ? [stash] : [],
+        // On its own branch the statements have been taken out, and no whole is likely to come.
+        shared: isPart ? [{ stash, unwritten: isSameBranch ? [] : unwritten }] : [],
       });
     else if (own !== undefined) found.push(whole(stash, own));
   }

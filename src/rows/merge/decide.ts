@@ -37,9 +37,10 @@ function finalCell(sides: Sides, field: Field, isChance: boolean): string {
   const hasFresh = "coalesce(new, today) IS NOT NULL";
   // Without a key that lasts, an edit shows only in what the migration makes of it.
   const showsEdits = !keepsKey(sides) && isInBase(sides, field) && !isChance;
+  const isHeld = sides.held.includes(field.column) && isOwnWork(at);
   return `CASE WHEN lft IS NULL THEN (coalesce(new, old, today))[${at}]
     WHEN NOT ${hasFresh} THEN ${left}
-    WHEN ${isAbsent(left)} OR ${isEdited(at)} OR ${isMisfit(sides, field)} THEN ${fresh}
+    WHEN ${isAbsent(left)} OR ${isEdited(at)} OR ${isHeld} OR ${isMisfit(sides, field)} THEN ${fresh}
     WHEN new IS NULL OR coalesce(old, handed) IS NULL OR ${isNumbered(field)} THEN ${left}
     WHEN NOT ${differ(left, old)} OR (${showsEdits} AND NOT ${isAbsent(old)} AND ${differ(fresh, old)}) THEN ${fresh}
     WHEN ${left} IS NULL AND ${field.isRequired} THEN ${fresh}

@@ -23,6 +23,8 @@ export interface Sides {
   readonly results?: Placed;
   /** Rows that only the left side has are not to come back from it. */
   readonly withholdsRows: boolean;
+  /** The table's columns in which the user's own work is not to come back. */
+  readonly held: readonly string[];
 }
 
 /** The rows of the table that is being merged. `mate` is the row that it has just been paired with. */
