@@ -3,7 +3,7 @@ import { digest } from "../model/cache";
 import { readCachedSchema, writeCachedSchema } from "../model/schema-cache";
 import { givingWay } from "../postgres/giving-way";
 import type { Session } from "../postgres/session";
-import { catalogFingerprint, fingerprintAfter } from "../schema/fingerprint";
+import { catalogFingerprint, fingerprintAfter, type Fingerprinted } from "../schema/fingerprint";
 import { BEGIN_SNAPSHOT, fetchCatalog, SCHEMA_READER } from "../schema/read";
 import type { Schema } from "../schema/schema";
 import { SchemaMoved, whileSchemaMoves } from "./schema-moved";
@@ -12,8 +12,7 @@ import { SchemaMoved, whileSchemaMoves } from "./schema-moved";
 const GONE = /^(XX000|3F000|42)/;
 
 /** A schema, and the fingerprint of the catalogs that it was read from. */
-export interface Reading {
-  readonly fingerprint: string;
+export interface Reading extends Fingerprinted {
   readonly schema: Schema;
 }
 
@@ -26,22 +25,22 @@ export function readLive(session: Session): Promise<Reading> {
 }
 
 async function readOnce(session: Session): Promise<Reading> {
-  let fingerprint = "";
+  let taken: Fingerprinted = { fingerprint: "" };
   try {
     // In one snapshot, or a table that is made between the two and dropped again would stay in the cache.
     const found = await withCleanUp(
       async () => {
-        fingerprint = await fingerprintAfter(session, BEGIN_SNAPSHOT);
-        return readCachedSchema(keyOf(session, fingerprint)) ?? givingWay(session, () => fetchCatalog(session));
+        taken = await fingerprintAfter(session, BEGIN_SNAPSHOT);
+        return readCachedSchema(keyOf(session, taken.fingerprint)) ?? givingWay(session, () => fetchCatalog(session));
       },
       () => session.run("ROLLBACK"),
     );
-    if (typeof found !== "function") return { fingerprint, schema: found };
-    const reading = { fingerprint, schema: found() };
+    if (typeof found !== "function") return { ...taken, schema: found };
+    const reading = { ...taken, schema: found() };
     keepReading(session, reading);
     return reading;
   } catch (error) {
-    const hasMoved = GONE.test(codeOf(error) ?? "") && (await catalogFingerprint(session)) !== fingerprint;
+    const hasMoved = GONE.test(codeOf(error) ?? "") && (await catalogFingerprint(session)) !== taken.fingerprint;
     throw hasMoved ? new SchemaMoved() : error;
   }
 }

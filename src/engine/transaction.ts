@@ -9,7 +9,7 @@ import { searchPathOf } from "../postgres/scratch-server";
 import { isConnectionLoss, isDatabaseError, withSession, type Session } from "../postgres/session";
 import { CANONICAL_TEXT_SETTINGS } from "../postgres/settings";
 import type { Applied, ApplyResult, Conflict, Rename } from "../protocol/review";
-import { catalogFingerprint } from "../schema/fingerprint";
+import { catalogFingerprint, stillHolds } from "../schema/fingerprint";
 import { ObjectIndex } from "../schema/object-index";
 import { readSchemaInTransaction } from "../schema/read";
 import type { Schema } from "../schema/schema";
@@ -109,7 +109,7 @@ export class Transaction {
       await session.run(
         `BEGIN ISOLATION LEVEL READ COMMITTED; SELECT ${limitsFor("transaction")}; SELECT pg_advisory_xact_lock(${SYNC_LOCK})`,
       );
-      if ((await catalogFingerprint(session)) !== reading.fingerprint) throw new SchemaMoved();
+      if (!(await stillHolds(session, reading))) throw new SchemaMoved();
       // Lets the server notice in mid-statement that this process was killed. Not every platform can.
       await attempt(session, () => session.run("SET LOCAL client_connection_check_interval = 1000"));
       await transaction.takeSettings();

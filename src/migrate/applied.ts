@@ -231,7 +231,8 @@ function standInFor(migration: MigrationFacts): AppliedMigration {
 
 export function isInHistory({ format, rows }: History, row: Row): boolean {
   const isApplied = (own: Row): boolean => (format.stateOf?.(own, rows) ?? "applied") === "applied";
-  return rows.some((own) => (keyOf(format, own) === keyOf(format, row) && isApplied(own)) || format.covers?.(own, row));
+  const key = keyOf(format, row);
+  return rows.some((own) => (keyOf(format, own) === key && isApplied(own)) || format.covers?.(own, row));
 }
 
 async function fromRecord(witnesses: Witnesses): Promise<AppliedMigration[]> {

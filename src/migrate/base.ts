@@ -13,12 +13,18 @@ export interface Route {
   readonly renames: readonly Rename[];
 }
 
-export async function convergeOnRoute(
+export async function convergeOnRoute(transaction: Transaction, target: ObjectIndex, route: Route): Promise<void> {
+  await transaction.refresh();
+  await convergeFromLive(transaction, target, route);
+}
+
+/** For where the transaction is known to have read the schema as it is. */
+export async function convergeFromLive(
   transaction: Transaction,
   target: ObjectIndex,
   { options, renames }: Route,
 ): Promise<void> {
-  const live = await transaction.refresh();
+  const { live } = transaction;
   await adoptTables(transaction.session, live);
   const made = transaction.renamed.length;
   await transaction.rename(resolveRenames([], renames, live, target));

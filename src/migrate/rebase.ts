@@ -7,7 +7,7 @@ import { readEntries, type TableEntry } from "../shelf/entry";
 import { requireShelfOf } from "../shelf/missing";
 import { takeBackPatches } from "../upgrades/version-1";
 import { awayAfter } from "./away";
-import { convergeOnRoute } from "./base";
+import { convergeFromLive } from "./base";
 import type { DatabaseSettings } from "./database-settings/follow";
 import { schemaDelta } from "./delta";
 import { changeSince, requireUnchanged, rowsOf, type HistoryChange } from "./history/rows";
@@ -16,7 +16,6 @@ import { openNotes } from "./journal/watch";
 import { dropLaterCode } from "./later-code";
 import type { Event } from "./journal/events";
 import { keepLeftAlone } from "./left-alone";
-import { Arrival } from "./merge/arrival";
 import { Departure } from "./merge/departure";
 import { emptyStash, writeRecords, type Journals, type Noted, type Stash } from "./record";
 import type { MigrationsReversal } from "./reversal";
@@ -63,7 +62,7 @@ export class Rebase {
     for (const table of task.tables) historyRows.set(table, await rowsOf(session, table));
     await openTableReader(session);
     await openNotes(session);
-    return new Rebase(transaction, task, await transaction.refresh(), historyRows);
+    return new Rebase(transaction, task, transaction.live, historyRows);
   }
 
   async putBack(entries: readonly TableEntry[]): Promise<void> {
@@ -109,7 +108,7 @@ export class Rebase {
   async reachBase({ base, route, leftAlone }: ReachBase): Promise<void> {
     const { transaction } = this;
     transaction.progress("Reaching the base");
-    await convergeOnRoute(transaction, base, route);
+    await convergeFromLive(transaction, base, route);
     await keepLeftAlone(transaction, this.start, leftAlone);
     await this.endDeparture();
     this.base = base;
@@ -129,6 +128,8 @@ export class Rebase {
       settings,
       deletions: this.deletions(),
     };
+    // Loaded only now, so that the cached bytecode gets what a first run of migrations compiles.
+    const { Arrival } = await import("./merge/arrival");
     const { journals, stashes, hasSetAside } = await new Arrival(transaction, runner, task, waiting).run();
     for (const [at, coming] of task.migrations.entries()) {
       const journal = journals[at];
@@ -139,6 +140,7 @@ export class Rebase {
     for (const { at } of stashes) this.leftAt.add(at);
     if (hasSetAside) this.leftAt.add(transaction.origin.shelvedAt);
     this.stashes = this.stashes.filter((stash) => !stashes.includes(stash));
+    await transaction.refresh();
   }
 
   /** Runs `work` after the migrations, and again if it uses a label that they have added to an enum. */
@@ -178,7 +180,9 @@ export class Rebase {
     const { session } = this.transaction;
     await this.endDeparture();
     await closeTableReader(session);
-    const end = await this.transaction.refresh();
+    // Every other task reads the schema after itself.
+    const mayHaveMadeTable = [...this.historyRows.values()].includes(undefined);
+    const end = mayHaveMadeTable ? await this.transaction.refresh() : this.transaction.live;
     const histories: HistoryChange[] = [];
     for (const [table, rows] of this.historyRows) histories.push(...(await changeSince(session, table, rows)));
     if (record) {

@@ -14,10 +14,9 @@ export interface Returning {
 /** `shelved` are the OIDs of the entries that can come back. The user may have discarded or restored what a stash lists. */
 export async function returningOf({ todo, kept }: MigrationPlan, shelved: ReadonlySet<number>): Promise<Returning[]> {
   const applied = [...todo.keep];
+  const byTool = applied.map(([migration, { journal }]) => (journal ? undefined : migration));
   const isBack = ({ name, digest }: { name: string; digest?: string }): number =>
-    applied.findIndex(
-      ([migration, { journal }]) => !journal && (migration.digest === digest || migration.name === name),
-    );
+    byTool.findIndex((migration) => migration && (migration.digest === digest || migration.name === name));
   if (!kept.stashed.some((stash) => isBack(stash) >= 0)) return [];
   return (await kept.journals()).stashes.flatMap((stash) => {
     const at = isBack(stash);

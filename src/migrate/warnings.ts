@@ -42,16 +42,8 @@ export async function warningsOnTakeBack(applied: AppliedMigration, plan: Migrat
   if (!summary || journal || [...todo.succeeds.values()].includes(applied)) return [];
   const down = await texts.downOf(applied.text ?? (await kept.journals()).texts[summary.digest]);
   const undone = down?.summary.data.flatMap(({ writes }) => writes ?? "*") ?? [];
-  const own = todo.takeBack
-    .flatMap((each) => each.summary ?? [])
-    .flatMap(creationsOf)
-    .map((objectName) => partsOfObjectName(objectName).join("."));
-  const isOwn = (written: string): boolean => {
-    const place = partsOfObjectName(written)
-      .join(".")
-      .replace(/^public\./, "");
-    return written.startsWith("column:") ? own.includes(place) : createsTable(written, todo.takeBack);
-  };
+  const isOwn = (written: string): boolean =>
+    written.startsWith("column:") ? createsColumn(written, todo.takeBack) : createsTable(written, todo.takeBack);
   const stays = ({ writes }: DataStatement): boolean =>
     !undone.includes("*") && (writes?.some((written) => !isOwn(written) && !undone.includes(written)) ?? true);
   const lines = [...new Set(summary.data.filter(stays).map(({ line }) => String(line)))];
@@ -84,6 +76,11 @@ export async function warningsOnValues(session: Session, plan: MigrationPlan): P
   return new Map(
     leaving.flatMap((each) => (again.includes(each) ? [] : [[revertId(each.name), found.get(each.name) ?? []]])),
   );
+}
+
+function createsColumn(column: string, all: readonly AppliedMigration[]): boolean {
+  const objectName = column.replace(/:public\./, ":");
+  return all.some(({ summary }) => summary && creationsOf(summary).includes(objectName));
 }
 
 function createsTable(table: string, all: readonly AppliedMigration[]): boolean {

@@ -60,11 +60,26 @@ export async function catalogFingerprint(session: Session): Promise<string> {
   return (await session.row<{ whole: string }>(`SELECT ${fingerprintSql(session)} AS whole`)).whole;
 }
 
+export interface Fingerprinted {
+  readonly fingerprint: string;
+  /** Which transactions of the server had ended when it was taken. */
+  readonly ended?: string;
+}
+
+const ENDED = "pg_catalog.pg_current_snapshot()::text AS ended";
+
 /** Runs `first` in the same request, so that the server goes on while this process is busy. */
-export async function fingerprintAfter(session: Session, first: string): Promise<string> {
-  const [row] = await session.lastRows<{ whole: string }>(`${first}; SELECT ${fingerprintSql(session)} AS whole`);
+export async function fingerprintAfter(session: Session, first: string): Promise<Fingerprinted> {
+  const sql = `${first}; SELECT ${fingerprintSql(session)} AS fingerprint, ${ENDED}`;
+  const [row] = await session.lastRows<Fingerprinted>(sql);
   if (!row) throw new Error("The fingerprint's query gave no row.");
-  return row.whole;
+  return row;
+}
+
+/** Call it before the session has written. Where no transaction has ended since, the sums need not be taken again. */
+export async function stillHolds(session: Session, { fingerprint, ended }: Fingerprinted): Promise<boolean> {
+  if (ended === (await session.row<{ ended: string }>(`SELECT ${ENDED}`)).ended) return true;
+  return (await catalogFingerprint(session)) === fingerprint;
 }
 
 const IS_OWN = "= ANY (ARRAY(TABLE own))";

@@ -87,7 +87,7 @@ export function connectionFrom(written: Parameters, origin: string, { root, vari
   const named =
     given.hostaddr ?? given.host ?? variables.get("PGHOSTADDR") ?? variables.get("PGHOST") ?? defaultHost(port);
   const host = named === "0.0.0.0" ? "127.0.0.1" : named;
-  if (!host.startsWith("/") && !isIPv6(host) && !/^[\w.-]+$/.test(host)) refuse("does not name one valid host");
+  if (!host.startsWith("/") && !/^[\w.-]+$/.test(host) && !isIPv6(host)) refuse("does not name one valid host");
 
   const user = given.user ?? variables.get("PGUSER") ?? systemUser();
   const name = given.dbname ?? variables.get("PGDATABASE");
@@ -119,7 +119,7 @@ function schemasIn(searchPath = ""): string[] {
 export function urlOf({ host, port, database, user, password, options }: Connection): string {
   const isSocket = host.startsWith("/");
   const login = [user, ...(password === undefined ? [] : [password])].map(encodeURIComponent).join(":");
-  const server = isSocket ? "localhost" : isIPv6(host) ? `[${host}]` : host;
+  const server = isSocket ? "localhost" : host.includes(":") ? `[${host}]` : host;
   const query = Object.entries({ ...(isSocket && { host }), ...options })
     .map(([name, value]) => `${name}=${encodeURIComponent(value)}`)
     .join("&");
