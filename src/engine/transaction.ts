@@ -72,6 +72,8 @@ export class Transaction {
   /** The renames that were made, a list for each time. */
   readonly renamed: Rename[][] = [];
   decisions: Decisions = { conflicts: "stop", fills: {}, renames: [] };
+  /** Those of the database's settings that the sync has taken back, as a new session would have them. */
+  freshSettings: Readonly<Record<string, string>> = {};
   /** The schema as the transaction has it now. */
   live: ObjectIndex;
   private description: Description = { kind: "apply", summary: "" };

@@ -193,7 +193,7 @@ async function runChanges(
   const predecessor = todo.succeeds.get(migration);
   const hasRun = data.length > 0 && (predecessor ? !predecessor.journal : stash?.unjournaled?.undone.length === 0);
   const lasting = statements.filter(
-    (statement) => serverObjectsOf(statement).length > settingsWrittenIn(statement, plan.database).length,
+    (statement) => serverObjectsOf(statement).length > settingsWrittenIn(statement, [plan.database]).length,
   );
   const effects = [
     ...(data.length > 0 ? [runsData(data.length)] : []),

@@ -16,7 +16,7 @@ import type { Journals, Noted, RunMode } from "./record";
 import type { ToolRun } from "./relayed";
 import { returningOf } from "./returning";
 import { absorbedParts, partsOf } from "./squashed";
-import type { BeginRebase, Coming, EndRebase, Leaving, MigrationRecord, MigrationTask } from "./tasks";
+import type { BeginRebase, Coming, EndRebase, Leaving, MigrationRecord, MigrationTask, Writer } from "./tasks";
 import { notedAfterRepair } from "./unrun/ran-before";
 import { notRun, unknownWarnings, unreadWarnings, warningsOnTakeBack } from "./warnings";
 
@@ -74,7 +74,8 @@ export async function migrationTasks(plan: MigrationPlan, choice: Choice): Promi
 
   const toBase: MigrationTask[] = [beginningOf(part, journals, end)];
   if (returning.length > 0) toBase.push({ do: "putBack", entries: returning });
-  if (leaving.length > 0) toBase.push({ do: "takeBack", migrations: leaving, base, route });
+  const writers = plan.applied.flatMap(({ summary }) => (summary?.data.length ? summary.digest : []));
+  if (leaving.length > 0) toBase.push({ do: "takeBack", migrations: leaving, base, route, writers });
   if (base) toBase.push({ do: "reachBase", base, route, leftAlone });
   return {
     toBase,
@@ -146,7 +147,7 @@ function runningOf(part: Part, migrations: readonly Coming[]): MigrationTask[] {
   const [history] = part.plan.histories;
   const historyTable = history?.expected.table.name;
   const tool = history && toolRunOf(part, history);
-  const run = { do: "run", migrations, texts: part.plan.texts, historyTable, tool } as const;
+  const run = { do: "run", migrations, texts: part.plan.texts, historyTable, tool, writers: writersOf(part) } as const;
   // The tool decides by its history what to run.
   if (tool) return [...part.plan.histories.map((each) => repairTask(each, { ...part, run: [] })), run];
   if (!history || historyTable === undefined) return [run];
@@ -154,6 +155,13 @@ function runningOf(part: Part, migrations: readonly Coming[]): MigrationTask[] {
   const needsTable =
     user && !user.effects.some(({ does, objectName }) => does === "create" && objectName.endsWith(historyTable));
   return needsTable ? [{ do: "createHistory", history }, run] : [run];
+}
+
+function writersOf({ plan, staying, run }: Part): Writer[] {
+  return [...staying, ...run].flatMap((migration) => {
+    const { name, digest, data, words } = migration;
+    return data.length > 0 ? { name, digest, data, words, journal: plan.todo.keep.get(migration)?.journal } : [];
+  });
 }
 
 function toolRunOf({ plan, run, staying }: Part, history: History): ToolRun | undefined {

@@ -70,7 +70,7 @@ export class Rebase {
     await this.runner.end();
   }
 
-  async takeBack({ migrations: wholes, base = this.start, route }: TakeBack): Promise<void> {
+  async takeBack({ migrations: wholes, base = this.start, route, writers }: TakeBack): Promise<void> {
     const { transaction, journals, runner } = this;
     const migrations = wholes.flatMap((whole) => whole.ranAs ?? whole);
     this.left.push(...wholes);
@@ -100,6 +100,7 @@ export class Rebase {
         return takeBackUnjournaled(transaction, { summary, isStandIn, down }, around, stash);
       };
       await (this.departure ? this.departure.around(leaver, stash, work) : work());
+      if (stash.visit) stash.visit.writers = writers && [...writers];
       this.stashes = await withStash(transaction.session, this.stashes, stash);
     }
     this.between = await transaction.refresh();
@@ -120,6 +121,7 @@ export class Rebase {
     await requireShelfOf(transaction.session, task.migrations);
     await this.endDeparture();
     if (this.base) await runner.statements.columnOrder.learn(this.between, this.base);
+    if (settings) transaction.freshSettings = await settings.forMigrations();
     const { texts } = this.begun.journals;
     const waiting = {
       stashes: this.stashes,
@@ -127,6 +129,7 @@ export class Rebase {
       histories: this.begun.tables,
       settings,
       deletions: this.deletions(),
+      journals: this.journals,
     };
     // Loaded only now, so that the cached bytecode gets what a first run of migrations compiles.
     const { Arrival } = await import("./merge/arrival");

@@ -87,8 +87,10 @@ const Visit = v.object({
   setAside: v.array(v.object({ table: v.string(), tableOid: v.nullable(v.number()), rows: v.number() })),
   /** Taking back is all that sets the handed rows apart from those that were left. */
   isExact: v.boolean(),
-  /** Where a text that lacks some of its data statements has had the rows since: the tables as that merge made them. */
-  lent: v.optional(v.array(Image)),
+  /** The digests of the applied migrations that write rows. Absent where those were not known. */
+  writers: v.optional(Names),
+  /** Where texts that lack some of its data statements have had the rows since: their digests, and what that merge made. */
+  lent: v.optional(v.object({ to: Names, tables: v.array(Image) })),
   /** It holds again once the left rows are written back. */
   journal: v.optional(Journal),
 });

@@ -16,7 +16,7 @@ const KEPT = `SELECT name, current_setting(name) AS value FROM pg_catalog.pg_set
 
 const setting = (values: Readonly<Record<string, string>>): string =>
   Object.entries(values)
-    .map(([name, value]) => `pg_catalog.set_config('${name}', ${literal(value)}, true)`)
+    .map(([name, value]) => `pg_catalog.set_config(${literal(name)}, ${literal(value)}, true)`)
     .join(", ");
 
 export class Settings {
@@ -71,7 +71,8 @@ export class Settings {
       ...Object.fromEntries(rows.map(({ name, value }) => [name, value])),
       ...(this.searchPath !== undefined && { search_path: this.searchPath }),
     };
-    await session.run(`RESET SESSION AUTHORIZATION; RESET ALL; SELECT ${setting(this.kept)}`);
+    const values = { ...this.transaction.freshSettings, ...this.kept };
+    await session.run(`RESET SESSION AUTHORIZATION; RESET ALL; SELECT ${setting(values)}`);
     [this.saved, this.isTouched] = [undefined, false];
   }
 

@@ -71,6 +71,15 @@ export interface TakeBack {
   /** What the migrations that stay build, where that is known. */
   readonly base?: ObjectIndex;
   readonly route: Route;
+  /** The digests of the applied migrations that write rows, where those are known. */
+  readonly writers?: readonly string[];
+}
+
+/** A migration that has data statements. */
+export interface Writer extends Pick<Summary, "digest" | "data" | "words"> {
+  readonly name: string;
+  /** The id of its journal, if Lockstep has run it before this sync. */
+  readonly journal?: string;
 }
 
 export interface ReachBase {
@@ -90,6 +99,8 @@ export interface RunMigrations {
   readonly historyTable?: string;
   /** Present where the project's tool is to run them. */
   readonly tool?: ToolRun;
+  /** Among those that stay and those that run, in their order. */
+  readonly writers?: readonly Writer[];
 }
 
 export interface EndRebase {

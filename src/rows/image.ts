@@ -41,6 +41,10 @@ export const hasShapeOf = (image: Image, table: Table): boolean =>
 export const haveSameRows = (a: Image, b: Image): boolean =>
   a.sum !== "" && a.sum === b.sum && shapeOf(a.columns) === shapeOf(b.columns);
 
+/** Whether `all` have an image of a table of that name, with the same rows. */
+export const isAmong = (all: readonly Image[], image: Image): boolean =>
+  all.some((other) => other.table === image.table && haveSameRows(other, image));
+
 /** No write lands in the tables until the transaction ends. Gives them as they are once that holds. */
 export async function holdAllStill(session: Session, tables: readonly Table[]): Promise<Table[]> {
   if (tables.length === 0) return [];

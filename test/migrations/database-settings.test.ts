@@ -90,6 +90,51 @@ describe("a setting that a migration gives the database", function () {
     assert.deepEqual(await settings(repo), []);
   });
 
+  it("is not seen by a migration that runs in the sync which takes it back", async () => {
+    const repo = await repository();
+    const main = { "1_start": START + inBlock("SET app.port = bergen") };
+    const own = inBlock("SET app.port = oslo") + inBlock("SET work_mem = 7000");
+    const noting =
+      "CREATE TABLE seen AS SELECT current_setting('app.port', true) port, current_setting('work_mem') memory;";
+    const usual = await repo.value("SHOW work_mem");
+    await repo.syncTo(dbmateFiles({ ...main, "2_own": own }));
+    await repo.syncTo(dbmateFiles({ ...main, "3_noting": noting }));
+    assert.deepEqual(await repo.rows("TABLE seen"), [["bergen", usual]]);
+  });
+
+  it("stops a migration that asks for a custom one which the same sync removes", async () => {
+    const repo = await repository();
+    await repo.syncTo(dbmateFiles({ "1_start": START, "2_own": inBlock("SET app.port = oslo") }));
+    const noting = "CREATE TABLE seen AS SELECT coalesce(current_setting('app.port', true), 'none') port;";
+    repo.checkout(dbmateFiles({ "1_start": START, "3_noting": noting }));
+    await assert.rejects(repo.apply(), /3_noting asks for the setting app.port/);
+    assert.deepEqual(await settings(repo), ["app.port=oslo"]);
+    await repo.apply({ only: ["revert:2_own"] });
+    await repo.apply();
+    assert.equal(await repo.value("TABLE seen"), "none");
+  });
+
+  it("goes with a program that the framework's own tool ran", async () => {
+    const knexfile = `module.exports = { client: "pg", connection: process.env.DATABASE_URL };`;
+    const repo = (await repository({ folder: "migrations" })).withTools({ "knexfile.js": knexfile });
+    repo.project.model = { path: join(repo.project.root, "knexfile.js") };
+    const program = (body) => `exports.up = async (knex) => { ${body} }; exports.down = async () => {};`;
+    const raw = (sql) => program(`await knex.raw(${JSON.stringify(sql)})`);
+    await repo.branch("main", { "1_start.js": raw(START) }).visit("main");
+    repo.branch("own", {
+      "1_start.js": raw(START),
+      "2_block.js": raw(inBlock("SET app.a = block")),
+      "3_named.js": program(`const { rows } = await knex.raw("SELECT current_database() AS name");
+        await knex.raw("ALTER DATABASE ?? SET app.b = named", [rows[0].name]);`),
+    });
+    repo.knex("migrate:latest");
+    assert.deepEqual(await settings(repo), ["app.a=block", "app.b=named"]);
+    await repo.visit("main");
+    assert.deepEqual(await settings(repo), []);
+    await repo.visit("own");
+    assert.deepEqual(await settings(repo), ["app.a=block", "app.b=named"]);
+  });
+
   it("goes with the one program that made it", async () => {
     const knexfile = `module.exports = { client: "pg", connection: process.env.DATABASE_URL };`;
     const repo = (await repository({ folder: "migrations" })).withTools({ "knexfile.js": knexfile });

@@ -334,6 +334,39 @@ describe("a return", () => {
       assert.equal(await crates(repo, "kilos, label"), left);
     });
 
+    for (const [title, whole, part] of [
+      ["last", LABELS + GRAMS, LABELS],
+      ["first", GRAMS + LABELS, LABELS],
+    ]) {
+      it(`converts nothing twice after work on a text that lacks its ${title} data statement`, async () => {
+        const repo = await onBranch(whole);
+        await repo.query(
+          "UPDATE crates SET kilos = 4100, label = 'mine' WHERE id = 1; INSERT INTO crates (grower, kilos) VALUES (1, 250)",
+        );
+        await repo.commit(files({ "20_one": part })).visit("harvest");
+        assert.equal(await crates(repo, "kilos, label"), "1:4:mine 2:6:PLUM 3:1:ROTTEN 4:250:");
+        await repo.query(`UPDATE crates SET kilos = 7, label = 'later' WHERE id = 2;
+          INSERT INTO crates (grower, kilos, label) VALUES (1, 9, 'new')`);
+        await repo.commit(files({ "20_one": whole })).visit("harvest");
+        const expected = "1:4100:mine 2:7000:later 3:1000:ROTTEN 4:250: 5:9000:new";
+        assert.equal(await crates(repo, "kilos, label"), expected);
+        await afterWorkOnMain(repo, "UPDATE crates SET grower = 1 WHERE id = 3");
+        assert.equal(await crates(repo, "kilos, label"), expected);
+      });
+    }
+
+    it("converts nothing twice in a column of its own after work on a text that lacks the conversion", async () => {
+      const part = "ALTER TABLE crates ADD net int; UPDATE crates SET net = kilos;";
+      const whole = `${part} UPDATE crates SET net = net * 1000;`;
+      const repo = await onBranch(whole);
+      await repo.query("UPDATE crates SET net = 4100 WHERE id = 1");
+      await repo.commit(files({ "20_one": part })).visit("harvest");
+      assert.equal(await crates(repo, "net"), "1:4 2:6 3:1");
+      await repo.query("UPDATE crates SET net = 7 WHERE id = 2");
+      await repo.commit(files({ "20_one": whole })).visit("harvest");
+      assert.equal(await crates(repo, "net"), "1:4100 2:7000 3:1000");
+    });
+
     it("keeps a renamed column's values through a squash, its undo and another sync", async () => {
       const [rename, add] = ["ALTER TABLE crates RENAME fruit TO sort;", "ALTER TABLE crates ADD label text;"];
       const repo = await onBranch({ "20_rename": rename, "30_add": add });
@@ -350,6 +383,60 @@ describe("a return", () => {
       await repo.commit(files({ "20_one": LABELS })).visit("harvest");
       assert.equal(await crates(repo, "label"), "1:mine 2:PLUM 3:ROTTEN");
     });
+  });
+
+  describe("after another migration has changed the same column on main", () => {
+    const TARE = { "15_tare": "UPDATE crates SET kilos = kilos + 1; UPDATE weighings SET kilos = kilos + 1;" };
+    const BOTH = `${GRAMS} UPDATE weighings SET kilos = kilos * 1000;`;
+    async function worked() {
+      const repo = await onBranch(BOTH);
+      await repo.query(`UPDATE crates SET kilos = 4100 WHERE id = 1; INSERT INTO weighings VALUES ('hand', 250);
+        INSERT INTO crates (grower, kilos) VALUES (1, 250), (1, 300)`);
+      return repo;
+    }
+    const rebased = (repo) => repo.commit(files({ ...TARE, "20_one": BOTH })).visit("harvest");
+    const weighings = (repo) => line(repo, "TABLE weighings ORDER BY 1");
+
+    it("takes no value of the branch through its migration, and still knows an edit", async () => {
+      const repo = await worked();
+      await repo.visit("main");
+      await repo.commit(files(TARE)).visit("main");
+      await repo.query("UPDATE crates SET kilos = 2 WHERE id = 5");
+      repo.git("switch", "harvest");
+      const result = await rebased(repo);
+      assert.equal(await crates(repo, "kilos"), "1:4100 2:7000 3:2000 4:251 5:2000");
+      assert.equal(await weighings(repo), "hand:250 new:7000 old:5000");
+      assert.match(toldIn(result), /1 value of weighings.kilos .*15_tare/);
+      assert.doesNotMatch(toldIn(result), /of crates.kilos .*15_tare/);
+      await repo.visit("main");
+      assert.equal(await crates(repo, "kilos"), "1:5 2:7 3:2 4:251 5:2");
+    });
+
+    it("does the same where the rebase takes one sync", async () => {
+      const repo = await worked();
+      await rebased(repo);
+      assert.equal(await crates(repo, "kilos"), "1:4100 2:7000 3:2000 4:251 5:301");
+    });
+
+    it("keeps the branch's values, and says so, where the tool ran that", async () => {
+      const repo = await worked();
+      await repo.visit("main");
+      repo.commit(files(TARE)).dbmate("up");
+      repo.git("switch", "harvest");
+      const result = await rebased(repo);
+      assert.equal(await crates(repo, "kilos"), "1:4100 2:7000 3:2000 4:250 5:300");
+      assert.match(toldIn(result), /3 values of crates.kilos .*15_tare/);
+    });
+  });
+
+  it("says which rows without a key it has taken for edited ones", async () => {
+    const repo = await onBranch("UPDATE weighings SET kilos = kilos * 1000;");
+    await repo.query("INSERT INTO weighings VALUES ('hand', 250)");
+    const quiet = await afterWorkOnMain(repo, "UPDATE weighings SET scale = 'older' WHERE scale = 'old'");
+    assert.doesNotMatch(toldIn(quiet), /no key/);
+    const result = await afterWorkOnMain(repo, "UPDATE weighings SET scale = 'arm' WHERE scale = 'hand'");
+    assert.equal(await line(repo, "TABLE weighings ORDER BY 1"), "arm:250 new:6000 older:4000");
+    assert.match(toldIn(result), /weighings has no key.* 1 row /);
   });
 
   it("takes rows that a cascade had deleted through what the tool has run since", async () => {
@@ -515,6 +602,22 @@ describe("a return", () => {
       await repo.commit(program(100)).visit("harvest");
       assert.equal(await crates(repo, "kilos, label"), "1:400:pear 2:600:plum 3:100:rotten 4:25: 5:900:lime");
       assert.deepEqual(await seals(repo), drawn);
+    });
+
+    it("takes an edit's effect into a computed value of a row that was edited", async () => {
+      const net = (factor) => ({
+        ...program(),
+        "2_net.js": `exports.up = async (k) => {
+          await k.raw('ALTER TABLE crates ADD net int');
+          for (const { id, kilos } of await k('crates')) await k('crates').where({ id }).update({ net: kilos * ${factor} });
+        }; exports.down = () => {};`,
+      });
+      const repo = await withKnex();
+      await repo.visit("main");
+      await repo.branch("net", net(10)).visit("net");
+      await repo.query("UPDATE crates SET fruit = 'fig' WHERE id = 1; UPDATE crates SET net = 1 WHERE id = 2");
+      await repo.commit(net(100)).visit("net");
+      assert.equal(await crates(repo, "net"), "1:400 2:1 3:100 4:2500");
     });
   });
 });

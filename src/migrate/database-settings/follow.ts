@@ -1,10 +1,11 @@
 // Makes the settings of a database follow its migrations through one sync. A value that the user has changed stays.
-import type { Work } from "../../engine/transaction";
+import type { Transaction } from "../../engine/transaction";
 import { attempt } from "../../postgres/savepoint";
 import { sameValue } from "../../schema/kind";
 import { hasStandIn } from "../../secrets";
 import { alterSetting, changesBetween, clauseFor, isSameKey, readSettings, valueIn } from "./catalog";
 import type { Setting, SettingChange, SettingKey } from "./catalog";
+import { freshValues, requireNoneAsked } from "./fresh-session";
 import { DATABASE_SETTINGS, type Made, type MigrationSettings, type SettingsReversal } from "./record";
 import type { RecordSettings, SettingMigration, TakeBackSettings, UndoSettings } from "./tasks";
 
@@ -31,9 +32,10 @@ export class DatabaseSettings {
   private readonly observed = new Map<string, SettingChange[]>();
   /** Until then, the settings are those of `base`. */
   private hasSeenChange = false;
+  private asking: TakeBackSettings["asking"] = [];
 
   private constructor(
-    private readonly work: Work,
+    private readonly work: Transaction,
     private readonly start: readonly Setting[],
     private readonly recorded: MigrationSettings[],
   ) {
@@ -41,12 +43,12 @@ export class DatabaseSettings {
     this.base = start;
   }
 
-  static async begin(work: Work): Promise<DatabaseSettings> {
+  static async begin(work: Transaction): Promise<DatabaseSettings> {
     const record = await DATABASE_SETTINGS.read(work.session);
     return new DatabaseSettings(work, await readSettings(work.session), record?.migrations ?? []);
   }
 
-  async takeBack({ applied }: TakeBackSettings): Promise<void> {
+  async takeBack({ applied, asking }: TakeBackSettings): Promise<void> {
     const all: { entry: MigrationSettings; isLeaving: boolean }[] = [];
     for (const migration of applied) {
       const earlier = all.flatMap(({ entry }) => entry.changes.map(asSetting));
@@ -72,6 +74,14 @@ export class DatabaseSettings {
     this.migrations = [...others, ...entries];
     await this.reach(now);
     this.base = await readSettings(this.work.session);
+    this.asking = asking;
+  }
+
+  /** Call it before migrations run. Gives the settings that they are to have in place of the session's own. */
+  async forMigrations(): Promise<Record<string, string>> {
+    const values = await freshValues(this.work.context, changesBetween(this.start, this.base), this.base);
+    requireNoneAsked(values, this.asking);
+    return Object.fromEntries([...values].map(([name, value]) => [name, value ?? ""]));
   }
 
   /** Notes what `run` changes. A plain migration changes no setting. */

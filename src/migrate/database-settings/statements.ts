@@ -20,10 +20,11 @@ export interface WrittenSetting {
 /** Stands for a variable or a call in a statement that a block puts together. As a database, it is the current one. */
 const UNKNOWN = "lockstep_unknown";
 
-export function settingsWrittenIn(statement: Statement, database: string): WrittenSetting[] {
+/** `names` are those that the database goes by. */
+export function settingsWrittenIn(statement: Statement, names: readonly string[]): WrittenSetting[] {
   const code = codeOfBlock(statement);
   const texts = code === undefined ? [statement.text] : statementsOfBlock(code);
-  return texts.flatMap((text) => settingIn(text, database) ?? []);
+  return texts.flatMap((text) => settingIn(text, names) ?? []);
 }
 
 function statementsOfBlock(code: string): string[] {
@@ -67,14 +68,14 @@ function formatted(template: string, values: readonly string[]): string {
   });
 }
 
-function settingIn(text: string, database: string): WrittenSetting | undefined {
+function settingIn(text: string, names: readonly string[]): WrittenSetting | undefined {
   // Both statements have that word, and parsing takes far longer than looking for it.
   const tree = /\bdatabase\b/i.test(text) ? treeOf(text) : undefined;
   const ofDatabase = bodyOf(tree, "AlterDatabaseSetStmt");
   const ofRole = bodyOf(tree, "AlterRoleSetStmt");
   const set = (ofDatabase ?? ofRole)?.setstmt;
   const named = ofDatabase?.dbname ?? ofRole?.database;
-  if (!set || (named !== database && named !== UNKNOWN) || set.name?.includes(UNKNOWN)) return undefined;
+  if (!set || ![...names, UNKNOWN].some((name) => name === named) || set.name?.includes(UNKNOWN)) return undefined;
   const tokens = tokensOf(text);
   const start = tokens.findIndex((token) => token.kind === "word" && nameOf(token) === "database") + 2;
   const clause = text.slice(tokens[start]?.start);

@@ -1,5 +1,6 @@
 // The tasks that make a database's settings leave and return with their migrations.
 import type { Summary } from "../../model/migrations/facts";
+import { askedIn } from "../../model/migrations/recorded";
 import type { AppliedMigration } from "../applied";
 import type { MigrationPlan } from "../plan";
 import type { Text } from "../record";
@@ -16,6 +17,8 @@ export interface TakeBackSettings {
   readonly do: "takeBackSettings";
   /** All that have run, oldest first. */
   readonly applied: readonly (SettingMigration & { readonly isLeaving: boolean })[];
+  /** Those that are to run and may ask for a setting by its name, each with its SQL. */
+  readonly asking: readonly (SettingMigration & { readonly sql: string })[];
 }
 
 /** Comes after the migrations have run. */
@@ -49,8 +52,12 @@ export async function settingsTasks(
     if (!summary) return [];
     const own = onBranch.get(summary.digest);
     const text = own ? texts.ofBranch(own) : kept;
-    const statements = text && /\bdatabase\b/i.test(text.up) ? await texts.statementsOf(text) : [];
-    return statements.flatMap((statement) => settingsWrittenIn(statement, database));
+    if (!text || !/\bdatabase\b/i.test(text.up)) return [];
+    const written: WrittenSetting[] = [];
+    for (const part of [{ sql: text.up, database }, ...askedIn(text.up)])
+      for (const statement of await texts.statementsOf({ ...text, up: part.sql }))
+        written.push(...settingsWrittenIn(statement, [database, part.database]));
+    return written;
   }
   // Those that stay may be many, and are read only if a setting is to go.
   let setsAny = false;
@@ -63,8 +70,12 @@ export async function settingsTasks(
   }
   const ran: SettingMigration[] = [];
   for (const each of run) ran.push({ name: each.name, digest: each.digest, written: await writtenBy(each) });
+  const asking = run.flatMap((each, at) => {
+    const written = ran.slice(0, at + 1).flatMap((earlier) => earlier.written);
+    return each.words.includes("current_setting") ? { name: each.name, written, sql: texts.ofBranch(each).up } : [];
+  });
   return {
-    first: [{ do: "noteSettings" }, { do: "takeBackSettings", applied }],
+    first: [{ do: "noteSettings" }, { do: "takeBackSettings", applied, asking }],
     last: [{ do: "recordSettings", ran }],
   };
 }

@@ -1,8 +1,9 @@
 // Whether an update converts a column, so that a value which is written afterwards is in other terms than before.
 import type { Node } from "libpg-query";
+import { objectNameOf, type ObjectName } from "../../model/migrations/object-names";
 import type { Statement } from "../../model/sql/statement";
-import { bodyOf, constantOf, findAll, stringsOf, tagOf } from "../../model/sql/tree";
-import { ident } from "../../postgres/quote";
+import { bodyOf, constantOf, findAll, partsOf, stringsOf, tagOf } from "../../model/sql/tree";
+import { ident, nameParts } from "../../postgres/quote";
 import type { Field, Table } from "../../rows/tables";
 import type { Conversion } from "./events";
 import { assignmentsOf, type Reach } from "./reach";
@@ -29,6 +30,16 @@ export function conversionOf(
   if (reads(value, field.column)) return bodyOf(value, "CoalesceExpr") && !hasOverwritten ? undefined : {};
   const to = constantOf(bodyOf(value, "TypeCast")?.arg ?? value);
   return to !== undefined && hasOverwritten && reads(condition, field.column) ? { to } : undefined;
+}
+
+/** By the text alone: the columns that an UPDATE computes from themselves, other than to fill their gaps. */
+export function convertedByUpdate({ tree }: Statement): ObjectName[] {
+  const table = partsOf(bodyOf(tree, "UpdateStmt")?.relation);
+  return [...assignmentsOf(tree)].flatMap(([column, value]) =>
+    reads(value, column) && !bodyOf(value, "CoalesceExpr")
+      ? objectNameOf("column", [...table, ...nameParts(column)])
+      : [],
+  );
 }
 
 function reads(expression: Node | undefined, column: string): boolean {

@@ -15,9 +15,11 @@ import { deedsOf, type Ran, type Runner } from "../run";
 import type { Coming, RunMigrations } from "../tasks";
 import { ownTablesAmong } from "./concerned";
 import { heldColumnsOf, withoutHeld } from "./held-back";
+import { asRest, withoutUnconverted } from "./lending";
 import { Merging, ownWorkIn, takeOffShelf } from "./merging";
 import { OldSides, overlaysTool, type Found } from "./old-side";
 import { recordedSidesOf, type RecordedSides } from "./recorded-sides";
+import type { JournaledWriter } from "./rewrites";
 import {
   END,
   unchangedRunsAt,
@@ -41,6 +43,8 @@ export interface Waiting {
   readonly settings?: DatabaseSettings;
   /** Those of the migrations that stay. */
   readonly deletions: readonly Event[];
+  /** By id. */
+  readonly journals: Readonly<Record<string, Journal>>;
 }
 
 export interface Arrived {
@@ -128,14 +132,21 @@ export class Arrival {
       const isMerged = parts.every(({ mode }) => mode === "written");
       const held = segment.shared.flatMap(heldColumnsOf);
       const stashes: Stash[] = [];
-      for (const stash of segment.stashes.map((whole) => withoutHeld(whole, held)))
+      for (const whole of segment.stashes) {
+        const stash = await this.partOf(withoutHeld(whole, held), segment);
         stashes.push(isMerged ? await withReleasedSides(transaction, stash, parts, waiting.histories) : stash);
+      }
       const own = { ...segment, stashes };
       const sides = isMerged ? await recordedSidesOf(transaction, stashes) : undefined;
       if (sides) this.due.set(own, { ...sides, held });
       all.push(own);
     }
     return all;
+  }
+
+  private async partOf(stash: Stash, { isRest, onTop }: Segment): Promise<Stash> {
+    if (isRest) return asRest(this.transaction, stash);
+    return onTop?.borrower === stash ? withoutUnconverted(this.transaction, stash, onTop.rest) : stash;
   }
 
   /** Whether the next migration, and perhaps more, could be brought back without a merge. */
@@ -265,9 +276,11 @@ export class Arrival {
     const results = old?.isStandIn ? stashes.flatMap(({ visit }) => visit?.journal?.results ?? []) : undefined;
     const deletions = [...this.waiting.deletions, ...this.events.slice(0, segment.start.migration).flat()];
     const migration = task.migrations[point.migration]?.name ?? "";
+    const events = lists.flat().slice(offset);
+    const since = this.writersSince(segment);
     await runner.statements.end();
     const outcome = await runner.statements.ownWork(() =>
-      merging.end({ stashes, migration, events: lists.flat().slice(offset), old: old?.side, results, deletions }),
+      merging.end({ stashes, migration, events, old: old?.side, results, deletions, since }),
     );
     const [only, ...others] = stashes;
     if (
@@ -277,8 +290,9 @@ export class Arrival {
       (await runner.statements.ownWork(() => merging.isAsLeft()))
     )
       this.alike.set(point.migration, [only.digest, ...(only.visit?.journal?.alike ?? [])]);
+    const to = partsBetween(task.migrations, segment).flatMap(({ digest }) => digest ?? []);
     for (const { visit } of segment.shared.map(({ stash }) => stash))
-      if (visit) visit.lent = await runner.statements.ownWork(() => merging.result());
+      if (visit) visit.lent = { to, tables: await runner.statements.ownWork(() => merging.result()) };
     const repaired = [...outcome.repaired];
     for (const [at, list] of lists.entries()) {
       const from = at === 0 ? offset : 0;
@@ -291,6 +305,18 @@ export class Arrival {
     this.hasSetAside ||= outcome.wasFitted;
     const refresh = (): Promise<void> => refreshViewsOf(transaction.session, partsBetween(task.migrations, segment));
     if (outcome.hasWritten) await runner.statements.settings.around(refresh);
+  }
+
+  /** Those that are applied at the segment's start, and were not when its rows were handed on. */
+  private writersSince({ stashes, start }: Segment): JournaledWriter[] {
+    const { migrations, writers = [] } = this.task;
+    const earlier = stashes.findLast(({ visit }) => visit)?.visit?.writers;
+    if (!earlier) return [];
+    return writers.flatMap((writer) => {
+      const at = migrations.findIndex(({ name }) => name === writer.name);
+      if (earlier.includes(writer.digest) || at >= start.migration) return [];
+      return { ...writer, events: at < 0 ? this.waiting.journals[writer.journal ?? ""]?.events : this.events[at] };
+    });
   }
 
   /** What is left of a stash's own work: that in tables which have no images. */

@@ -2,6 +2,7 @@
 import type { Step } from "../../model/load/steps";
 import { schemaEffectsOf } from "../../model/migrations/schema-effects";
 import { digestOfSql, rowEffectsOf } from "../../model/migrations/summary";
+import { convertedByUpdate } from "../journal/conversions";
 
 /** What one statement does. */
 export interface Deed {
@@ -9,6 +10,8 @@ export interface Deed {
   /** The tables and columns that it makes, and those whose rows it writes. */
   readonly makes: readonly string[];
   readonly writes: readonly string[];
+  /** The columns whose values it computes from themselves, so that they are in other terms afterwards. */
+  readonly converts: readonly string[];
 }
 
 export interface PendingDeed extends Deed {
@@ -28,8 +31,8 @@ export interface Counterparts {
   readonly deeds: readonly PendingDeed[];
   /** They are only a part of the old migration, as on a commit from before a squash or an edit. The whole may come again. */
   readonly isPart: boolean;
-  /** What those of the old statements write that have no equal among them. */
-  readonly unwritten: readonly string[];
+  /** The old statements that have no equal among them. */
+  readonly lacking: readonly Deed[];
 }
 
 /** What a program writes. */
@@ -37,7 +40,7 @@ const ANYTHING = "*";
 
 export const bare = (objectName: string): string => objectName.replace(/:public\./, ":");
 const overlap = (a: readonly string[], b: readonly string[]): boolean => a.some((each) => b.includes(each));
-const knownWrites = (deeds: readonly Deed[]): string[] =>
+export const knownWrites = (deeds: readonly Deed[]): string[] =>
   deeds.flatMap(({ writes }) => writes.filter((place) => place !== ANYTHING));
 
 export function deedsOf(steps: readonly Step[]): Deed[] {
@@ -47,6 +50,7 @@ export function deedsOf(steps: readonly Step[]): Deed[] {
       does === "create" && /^(column|relation):/.test(objectName) ? bare(objectName) : [],
     ),
     writes: effect && effect.kind !== "support" ? (effect.writes?.map(bare) ?? [ANYTHING]) : [],
+    converts: (effect?.kind === "conversion" ? (effect.writes ?? []) : convertedByUpdate(statement)).map(bare),
   }));
 }
 
@@ -62,7 +66,7 @@ export function counterpartsOf(old: readonly Deed[], open: readonly PendingDeed[
   const isOfLine = isSameBranch || successor !== undefined;
   const start = indexOfRun(old, open);
   if (start >= 0 && (isOfLine || knownWrites(old).length > 0))
-    return { deeds: open.slice(start, start + old.length), isPart: false, unwritten: [] };
+    return { deeds: open.slice(start, start + old.length), isPart: false, lacking: [] };
 
   const migrations = [...new Set(open.map(({ migration }) => migration))].map((migration) => ({
     migration,
@@ -71,8 +75,8 @@ export function counterpartsOf(old: readonly Deed[], open: readonly PendingDeed[
   const parts = migrations.filter(({ deeds }) => indexOfRun(deeds, old) >= 0);
   if (!isOfLine) {
     const deeds = parts.flatMap((part) => part.deeds);
-    const unwritten = knownWrites(old.filter(({ hash }) => !deeds.some((deed) => deed.hash === hash)));
-    return { deeds: knownWrites(deeds).length > 0 ? deeds : [], isPart: true, unwritten };
+    const lacking = old.filter(({ hash }) => !deeds.some((deed) => deed.hash === hash));
+    return { deeds: knownWrites(deeds).length > 0 ? deeds : [], isPart: true, lacking };
   }
   const makes = old.flatMap((deed) => deed.makes);
   const related = migrations.filter(
@@ -97,5 +101,5 @@ export function counterpartsOf(old: readonly Deed[], open: readonly PendingDeed[
   };
   const deeds = near.filter((deed) => equal.includes(deed) || replaces(deed));
   const isPart = knownWrites(gone).length > 0 && deeds.every((deed) => equal.includes(deed));
-  return { deeds, isPart, unwritten: knownWrites(gone) };
+  return { deeds, isPart, lacking: gone };
 }

@@ -5,24 +5,25 @@ import { hideImage } from "../../rows/store";
 import { arrayOf } from "../../rows/tables";
 import { fieldsOf, type Entry, type RowsEntry, type TableEntry, type ValuesEntry } from "../../shelf/entry";
 import { storedRows, storeQuery } from "../../shelf/stored-rows";
-import { JOURNALS, writeJournals, type Moment } from "../record";
+import { JOURNALS, writeJournals } from "../record";
 
 /** Call it while the entries' rows can still be read. */
 export async function forgetInImages(session: Session, discarded: readonly Entry[]): Promise<void> {
   const entries = discarded.filter((entry) => entry.kind !== "sequence");
   const journals = entries.length > 0 ? await JOURNALS.read(session) : undefined;
   if (!journals?.stashes.some(({ visit }) => visit)) return;
-  const without = async ({ tables, sequences }: Moment): Promise<Moment> => {
+  const without = async (tables: readonly Image[]): Promise<Image[]> => {
     const images: Image[] = [];
     for (let image of tables) {
       for (const entry of entries.filter(({ table, tableOid }) => table === image.table || tableOid === image.tableOid))
         image = await withoutEntry(session, image, entry);
       images.push(image);
     }
-    return { tables: images, sequences };
+    return images;
   };
-  for (const { visit } of journals.stashes)
-    if (visit) Object.assign(visit, { left: await without(visit.left), handed: await without(visit.handed) });
+  for (const visit of journals.stashes.flatMap((stash) => stash.visit ?? [])) {
+    for (const side of [visit.left, visit.handed, visit.lent ?? []].flat()) side.tables = await without(side.tables);
+  }
   await writeJournals(session, journals);
 }
 

@@ -3,13 +3,15 @@
 import { objectNameOf, partsOfName } from "../../model/migrations/object-names";
 import type { Image } from "../../rows/image";
 import type { Stash } from "../record";
-import { bare } from "./counterparts";
+import { bare, knownWrites, type Deed } from "./counterparts";
 
 /** A stash that a segment has only a part of. */
 export interface Share {
   readonly stash: Stash;
-  /** As object names: what the statements write that the segment lacks. */
-  readonly unwritten: readonly string[];
+  /** The statements that the segment lacks. */
+  readonly lacking: readonly Deed[];
+  /** On its own branch they may have been taken out for good, so only values in their terms wait. */
+  readonly isSameBranch: boolean;
 }
 
 /** As the left side names it. */
@@ -18,18 +20,25 @@ export interface HeldColumn {
   readonly column: string;
 }
 
-/** Those that were there before the migration. A statement has the names of before it or of after. */
-export function heldColumnsOf({ stash: { visit }, unwritten }: Share): HeldColumn[] {
-  const isUnwritten = (images: readonly Image[], columns: readonly string[]): boolean =>
-    images.some(({ table }) =>
-      columns.some((column) => unwritten.includes(bare(objectNameOf("column", partsOfName(`${table}.${column}`))))),
-    );
+export const objectNameOfColumn = (table: string, column: string): string =>
+  bare(objectNameOf("column", partsOfName(`${table}.${column}`)));
+
+/** A statement has the names of before the migration or of after. */
+export function heldColumnsOf({ stash: { visit }, lacking, isSameBranch }: Share): HeldColumn[] {
+  const converted = lacking.flatMap(({ converts }) => converts);
+  const overwritten = isSameBranch ? converted : knownWrites(lacking);
+  const isAmong = (places: readonly string[], images: readonly Image[], columns: readonly string[]): boolean =>
+    images.some(({ table }) => columns.some((column) => places.includes(objectNameOfColumn(table, column))));
   return (visit?.left.tables ?? []).flatMap((left) => {
     const { tableOid } = left;
     const handed = visit?.handed.tables.find((image) => image.tableOid === tableOid);
     return left.columns.flatMap(({ column, number }) => {
       const before = handed?.columns.find((own) => own.number === number);
-      return handed && before && isUnwritten([left, handed], [column, before.column]) ? { tableOid, column } : [];
+      const isHeld =
+        handed && before
+          ? isAmong(overwritten, [left, handed], [column, before.column])
+          : isAmong(converted, [left], [column]);
+      return isHeld ? { tableOid, column } : [];
     });
   });
 }

@@ -2,13 +2,13 @@
 import type { Transaction } from "../../engine/transaction";
 import { tagOf } from "../../model/sql/tree";
 import { rowEffectsOf } from "../../model/migrations/summary";
-import { haveSameRows, summariesOf, withRows, type Image } from "../../rows/image";
+import { haveSameRows, isAmong, summariesOf, takeImages, withRows, type Image } from "../../rows/image";
 import { mergeTables } from "../../rows/merge/merge";
 import { closeSides, isInBase, isNumbered, openSides, type Sides } from "../../rows/merge/sides";
 import { anchored, placeImages, type Placed } from "../../rows/places";
 import { moveOn, type Position } from "../../rows/sequences";
 import { exists } from "../../rows/store";
-import { storedFields } from "../../rows/tables";
+import { storedFields, type Table } from "../../rows/tables";
 import { createFitTest, dropFitTest } from "../../rows/write";
 import { objectOf, type TableEntry } from "../../shelf/entry";
 import { fromBranch } from "../../shelf/job";
@@ -18,9 +18,11 @@ import { runDroppingConstraints } from "../drop-obstacles";
 import type { Event } from "../journal/events";
 import type { Stash } from "../record";
 import type { Coming } from "../tasks";
+import { doubtsAbout } from "./doubts";
 import { shelveLeftovers, type Leftovers } from "./leftovers";
 import { clearEngineEntries, namesOf, placeLeft, reachedPositions, type RecordedSides } from "./recorded-sides";
 import { eventsOfMerge, originsIn, repairedEvents } from "./repair-journal";
+import { rewritesBy, type JournaledWriter } from "./rewrites";
 import type { Today } from "./today";
 import type { OldSide } from "./trial";
 
@@ -54,6 +56,8 @@ export interface Ending {
   readonly deletions: readonly Event[];
   /** Present where the new migrations have stood in for old ones that did something else. */
   readonly results?: readonly Image[];
+  /** The applied migrations that write rows, and that have run since the rows were handed on. */
+  readonly since: readonly JournaledWriter[];
 }
 
 /** The part of a stash's own work that is in the left rows of the tables. */
@@ -111,10 +115,8 @@ export class Merging {
   static async begin(transaction: Transaction, { sides, today, old, parts }: Beginning): Promise<Merging> {
     const { session } = transaction;
     const { restores } = await Store.of(session).state();
-    const isOld = (image: Image): boolean =>
-      !!old?.tables.some((other) => other.table === image.table && haveSameRows(other, image));
-    const isMoot =
-      sides.left.tables.every(isOld) && onlyUpdates(parts) && !today.tables.some(({ table }) => table.hasCode);
+    const isAsOld = sides.left.tables.every((image) => isAmong(old?.tables ?? [], image));
+    const isMoot = isAsOld && onlyUpdates(parts) && !today.tables.some(({ table }) => table.hasCode);
     const images: Image[] = [];
     for (const { summary, table } of today.tables)
       images.push(isMoot ? summary : await withRows(session, summary, table, sides.handed.tables));
@@ -152,6 +154,7 @@ export class Merging {
       const own = stashes.flatMap((one) => ownWorkIn(one, sides.at, [each.left.image]));
       if (stash)
         await shelveLeftovers(transaction, each, { own, deletions, stash: { ...stash, name: migration } }, leftovers);
+      transaction.report.warnings.push(...(await doubtsAbout(session, each)));
       const hasSetAside = namesOf(sides, each.left).some((name) => setAside.includes(name));
       added.push(...(await eventsOfMerge(transaction, each, { migration, hasSetAside })));
     }
@@ -170,23 +173,21 @@ export class Merging {
     return { repaired, added, waiting: leftovers.waiting, tableOids, hasWritten, wasFitted };
   }
 
-  /** The summaries of the tables, as they have come out. */
+  /** The tables, as they have come out. */
   async result(): Promise<Image[]> {
-    const placed = await placeLeft(this.transaction, this.sides.left.tables);
-    return summariesOf(
-      this.transaction.session,
-      placed.map(({ table }) => table),
-    );
+    return takeImages(this.transaction.session, await this.leftTables(), this.sides.left.tables);
   }
 
   async isAsLeft(): Promise<boolean> {
-    const now = await this.result();
-    return this.sides.left.tables.every((image) =>
-      now.some((summary) => summary.table === image.table && haveSameRows(summary, image)),
-    );
+    const now = await summariesOf(this.transaction.session, await this.leftTables());
+    return this.sides.left.tables.every((image) => isAmong(now, image));
   }
 
-  private async tablesOf({ stashes, events, old, results = [] }: Ending): Promise<Sides[]> {
+  private async leftTables(): Promise<Table[]> {
+    return (await placeLeft(this.transaction, this.sides.left.tables)).map(({ table }) => table);
+  }
+
+  private async tablesOf({ stashes, events, old, results = [], since }: Ending): Promise<Sides[]> {
     const { transaction, sides } = this;
     const { session } = transaction;
     const of = (all: readonly Placed[], { table }: Placed): Placed | undefined =>
@@ -195,6 +196,7 @@ export class Merging {
     const made = await placeLeft(transaction, results);
     const handed = await placeImages(session, this.handed, { isByNumber: true });
     const today = await placeImages(session, this.today, { isByNumber: true });
+    const rewrites = await rewritesBy(session, since);
     const journaled = stashes.flatMap(({ visit }) => visit?.journal?.events ?? []);
     return (await placeLeft(transaction, sides.left.tables)).map((left) => {
       const { table } = left;
@@ -206,7 +208,7 @@ export class Merging {
         },
       );
       const none = { ...left, image: { ...left.image, rows: undefined, sum: "" } };
-      return {
+      const own = {
         table,
         left,
         old: old && (of(olds, left) ?? none),
@@ -220,6 +222,7 @@ export class Merging {
         }),
         withholdsRows: namesOf(sides, left).some((name) => sides.withheld.has(name)),
       };
+      return { ...own, ...rewrites(own) };
     });
   }
 }

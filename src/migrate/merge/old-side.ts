@@ -1,7 +1,7 @@
 // Chooses what runs on the handed rows: the old migrations where that can be done, and else the new ones in their stead.
 import type { Step } from "../../model/load/steps";
 import { readsRows } from "../../model/migrations/recorded";
-import { haveSameRows, type Image } from "../../rows/image";
+import { isAmong } from "../../rows/image";
 import { digestOfSteps } from "../journal/pure-run";
 import { listed } from "../wording";
 import type { Stash } from "../record";
@@ -25,13 +25,10 @@ export const overlaysTool = ({ unjournaled, visit }: Stash): boolean => !!unjour
 function hasMadeLeft(old: readonly Coming[], { stashes }: Segment, { left, handed, isExact }: RecordedSides): boolean {
   const pure = stashes.length === 1 ? stashes[0]?.visit?.journal?.pure : undefined;
   if (!pure || !isExact || pure.sql !== digestOfSteps(old.flatMap(({ steps }) => steps))) return false;
-  const isAmong = (images: readonly Image[]) => (image: Image) =>
-    images.some((other) => other.table === image.table && haveSameRows(other, image));
   const untouched = left.tables.filter(({ table }) => !pure.after.some((image) => image.table === table));
   return (
-    pure.before.every(isAmong(handed.tables)) &&
-    pure.after.every(isAmong(left.tables)) &&
-    untouched.every(isAmong(handed.tables))
+    [...pure.before, ...untouched].every((image) => isAmong(handed.tables, image)) &&
+    pure.after.every((image) => isAmong(left.tables, image))
   );
 }
 
@@ -85,7 +82,9 @@ export class OldSides {
 
   /** Undefined where a text is not known, or is that of a program which does more than its recording says. */
   private async oldOf(segment: Segment, { at }: RecordedSides): Promise<Coming[] | undefined> {
-    const [first] = partsBetween(this.task.migrations, segment);
+    const fresh = partsBetween(this.task.migrations, segment);
+    if (segment.isRest) return fresh;
+    const [first] = fresh;
     const all: Coming[] = [];
     for (const stash of segment.stashes.filter((each) => each.at === at)) {
       const steps = await this.stepsOf(stash);

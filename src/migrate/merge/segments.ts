@@ -1,11 +1,11 @@
 // Finds where, among the statements that are to run, the work of each migration that was taken back is done again.
 import type { Step } from "../../model/load/steps";
-import { haveSameRows, type Image } from "../../rows/image";
 import type { Stash } from "../record";
 import { stashFor } from "../stashes";
 import type { Coming } from "../tasks";
-import { counterpartsOf, deedsOf, type PendingDeed } from "./counterparts";
+import { counterpartsOf, deedsOf, type Deed, type PendingDeed } from "./counterparts";
 import type { Share } from "./held-back";
+import { cutBetween, hasOnlyBorrowed, loanAmong, restOf, type Loan } from "./lending";
 
 /** Just before a statement of a pending migration. Past its last statement, it is the migration's end. */
 export interface Point {
@@ -23,6 +23,10 @@ export interface Segment {
   readonly isUnchanged: boolean;
   /** The stashes that it has only a part of. They go on waiting for the whole. */
   readonly shared: readonly Share[];
+  /** Its stash has lent its rows to a part of its migration, and these statements are the rest. */
+  readonly isRest?: boolean;
+  /** A stash of such a part whose own work is put on top of the result, and the statements that the part lacked. */
+  readonly onTop?: { readonly borrower: Stash; readonly rest: readonly Deed[] };
 }
 
 export interface Lineage {
@@ -48,35 +52,34 @@ export async function segmentsOf(
   lineage: Lineage,
 ): Promise<Segment[]> {
   const free = new Set(stashes);
-  const borrowers = new Map<Stash, Stash>();
   const successors = new Map<Stash, number>();
+  const repaid: Segment[] = [];
   for (const [at, coming] of pending.entries()) {
-    const stash = coming.mode === "data" ? undefined : stashFor([...free], coming, coming.predecessor);
+    if (coming.mode === "data") continue;
+    const loan = loanAmong([...free], coming.digest);
+    // The part may be pending too, as when a squash was taken apart again.
+    if (loan && !pending.some(({ digest }) => digest === loan.borrower.digest)) {
+      free.delete(loan.lender);
+      free.delete(loan.borrower);
+      repaid.push(...(await segmentsOfLoan(loan, coming, at, lineage)));
+      continue;
+    }
+    const stash = stashFor([...free], coming, coming.predecessor);
     if (!stash) continue;
     free.delete(stash);
-    const lender = [...free].find((other) => other.digest === coming.digest && hasOnlyBorrowed(stash, other));
-    if (lender) {
-      free.delete(lender);
-      borrowers.set(lender, stash);
-    }
-    successors.set(lender ?? stash, at);
+    successors.set(stash, at);
   }
   const isUnchanged = (stash: Stash, at: number): boolean => {
     const { digest, lacksTool } = pending[at] ?? {};
     return stash.digest === digest || (!!lacksTool && !!stash.visit?.journal?.alike?.includes(digest ?? ""));
   };
-  const whole = (stash: Stash, migration: number): Segment => ({
-    stashes: [borrowers.get(stash) ?? [], stash].flat(),
-    start: { migration, statement: 0 },
-    end: { migration, statement: END },
-    isUnchanged: isUnchanged(stash, migration) && !borrowers.has(stash),
-    shared: [],
-  });
+  const whole = (stash: Stash, at: number): Segment => wholeMigration([stash], at, isUnchanged(stash, at));
   const same = [...successors].flatMap(([stash, at]) => (isUnchanged(stash, at) ? whole(stash, at) : []));
+  const placed = [...same, ...repaid].sort(byStart);
+  const taken = new Set(placed.map(({ start }) => start.migration));
   const edited = [...successors].flatMap(([stash, at]) => (isUnchanged(stash, at) ? [] : stash));
-  if (same.length === pending.length || edited.length + free.size === 0) return same;
+  if (taken.size === pending.length || edited.length + free.size === 0) return placed;
 
-  const taken = new Set(same.map(({ start }) => start.migration));
   const deeds = pending.flatMap(({ steps, mode }, migration) =>
     taken.has(migration) || mode === "data"
       ? []
@@ -93,7 +96,7 @@ export async function segmentsOf(
     const {
       deeds: matched,
       isPart,
-      unwritten,
+      lacking,
     } = counterpartsOf(
       deedsOf(steps ?? []),
       deeds.filter((deed) => !claimed.has(deed)),
@@ -111,23 +114,38 @@ export async function segmentsOf(
         start: first,
         end: { ...last, statement: last.statement + 1 },
         isUnchanged: false,
-        // On its own branch the statements have been taken out, and no whole is likely to come.
-        shared: isPart ? [{ stash, unwritten: isSameBranch ? [] : unwritten }] : [],
+        shared: isPart ? [{ stash, lacking, isSameBranch }] : [],
       });
     else if (own !== undefined) found.push(whole(stash, own));
   }
-  const sorted = [...same, ...found].sort(
-    (a, b) => Number(isBefore(b.start, a.start)) - Number(isBefore(a.start, b.start)),
-  );
+  const sorted = [...placed, ...found].sort(byStart);
   return widened(withoutOverlaps(lineage.isRelayed ? sorted.map(inWholeMigrations) : sorted), deeds);
 }
 
-/** Whether the rows that one stash's migration has left are just those that it got from the other's. */
-function hasOnlyBorrowed({ visit }: Stash, lender: Stash): boolean {
-  const lent = lender.visit?.lent ?? [];
-  const isLent = (image: Image): boolean =>
-    lent.some((other) => other.table === image.table && haveSameRows(other, image));
-  return !!visit?.left.tables.length && visit.left.tables.every(isLent);
+function wholeMigration(stashes: readonly Stash[], migration: number, isUnchanged: boolean): Segment {
+  return { stashes, start: { migration, statement: 0 }, end: { migration, statement: END }, isUnchanged, shared: [] };
+}
+
+/** The part's statements are merged with the borrower's rows and the rest with the lender's, where the two can be kept apart. */
+async function segmentsOfLoan(loan: Loan, coming: Coming, migration: number, lineage: Lineage): Promise<Segment[]> {
+  const { lender, borrower } = loan;
+  const both = wholeMigration([borrower, lender], migration, false);
+  const deeds = deedsOf(coming.steps);
+  const rest = restOf(deeds, deedsOf((await lineage.stepsOf(borrower)) ?? []));
+  const cut = borrower.visit && !lineage.isRelayed && !hasOnlyBorrowed(loan) ? cutBetween(deeds, rest) : undefined;
+  if (!cut) return [{ ...both, onTop: { borrower, rest } }];
+  const point = { migration, statement: cut.statement };
+  const ofPart = { ...both, stashes: [borrower] };
+  const ofRest = { ...both, stashes: [lender], isRest: true };
+  const [first, second] = cut.isPartFirst ? [ofPart, ofRest] : [ofRest, ofPart];
+  return [
+    { ...first, end: point },
+    { ...second, start: point },
+  ];
+}
+
+function byStart(a: Segment, b: Segment): number {
+  return Number(isBefore(b.start, a.start)) - Number(isBefore(a.start, b.start));
 }
 
 /** The latest sync's come first. */

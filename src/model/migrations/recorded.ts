@@ -1,4 +1,5 @@
 // A migration that is a program is known by the SQL that it sends to an empty database, or that its tool prints.
+import * as v from "valibot";
 import { literal } from "../../postgres/quote";
 import { stepsOf } from "../load/steps";
 import type { Recipe } from "../model";
@@ -21,6 +22,20 @@ export function readingOf({ text }: Statement): string {
 
 /** Whether the program does more on other rows than the recording says. */
 export const readsRows = (sql: string): boolean => sql.includes(READING);
+
+const OF_DATABASE = "-- What the program has asked of its database: ";
+const Asked = v.pipe(v.string(), v.parseJson(), v.object({ sql: v.string(), database: v.string() }));
+type Asked = v.InferOutput<typeof Asked>;
+
+/** A statement on the scratch database itself does not run there. It is recorded as a comment, so that it runs nowhere else. */
+export const noteOfAsked = (asked: Asked): string => OF_DATABASE + JSON.stringify(asked);
+
+export function askedIn(recording: string): Asked[] {
+  const notes = recording.split("\n").filter((line) => line.startsWith(OF_DATABASE));
+  return notes
+    .map((line) => v.safeParse(Asked, line.slice(OF_DATABASE.length)))
+    .flatMap((each) => (each.success ? each.output : []));
+}
 
 export async function factsOfRecording(
   known: Pick<MigrationFacts, "name" | "row" | "file" | "digest" | "follows">,

@@ -2,7 +2,7 @@
 import type { Project } from "../../protocol/project";
 import type { Loader } from "../loader";
 import { isCatalogQuery } from "../migrations/row-effects";
-import { readingOf } from "../migrations/recorded";
+import { noteOfAsked, readingOf } from "../migrations/recorded";
 import type { Row } from "../migrations/row";
 import { parseScript } from "../sql/script";
 import type { Statement } from "../sql/statement";
@@ -74,6 +74,9 @@ export class Recording implements Stage {
   async screen(sql: string): Promise<Statement | undefined> {
     const { statements, notes } = await parseScript({ text: sql, file: this.program.label }, this.project.root);
     for (const note of notes) this.loader.note(note);
+    // There is a note for each statement that was skipped.
+    if (notes.length > 0 && /\balter\b[^;]*\bdatabase\b/i.test(sql))
+      this.add(noteOfAsked({ sql, database: this.session.address.database ?? "" }));
     return statements[0] && this.loader.runnable(statements[0]);
   }
 

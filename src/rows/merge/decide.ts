@@ -1,10 +1,12 @@
 // Decides what each row of MERGED comes to: left + (new - old), cell by cell.
 import type { Session } from "../../postgres/session";
+import { fieldsOf } from "../../shelf/entry";
+import { storedRows } from "../../shelf/stored-rows";
 import { ABSENT } from "../image";
 import { indexOfField } from "../places";
 import { arrayOf, storedFields, type Field } from "../tables";
 import { fits } from "../write";
-import { cellAt, isInBase, isNumbered, keepsKey, MERGED, type Sides } from "./sides";
+import { cellAt, cellsAt, isInBase, isNumbered, keepsKey, MERGED, type Sides } from "./sides";
 
 export const differ = (a: string, b: string): string => `${a} IS DISTINCT FROM ${b}`;
 const isAbsent = (cell: string): string => `${cell} IS NOT DISTINCT FROM ${ABSENT}`;
@@ -31,6 +33,45 @@ export function isMisfit({ table, left }: Sides, field: Field): string {
   return `CASE WHEN ${isAbsent(cell)} OR ${cell} IS NOT DISTINCT FROM new[${at}] THEN false ELSE NOT ${fits(cell, field)} END`;
 }
 
+/** SQL for whether the left cell is not what the old migrations make of the handed one, so that they must not run on it. */
+function isFromBranch(at: number): string {
+  const hasAll = `lft IS NOT NULL AND old IS NOT NULL AND new IS NOT NULL AND NOT ${isAbsent(`old[${at}]`)}`;
+  return `(${hasAll} AND NOT ${isAbsent(`lft[${at}]`)} AND ${differ(`lft[${at}]`, `old[${at}]`)})`;
+}
+
+/** SQL for whether a value from the branch has been changed since, by other migrations alone. */
+function isMigrated(at: number): string {
+  return `(migrated IS NOT NULL AND ${isFromBranch(at)} AND ${isEdited(at)} AND NOT ${differ(`migrated[${at}]`, `today[${at}]`)})`;
+}
+
+/** SQL for whether a value from the branch has been changed since, by another migration or by the user. */
+export function isDoubted(sides: Sides, { column }: Field): string {
+  if (!sides.doubted.has(column)) return "false";
+  const at = cellAt(sides.table, column);
+  const isChanged = keepsKey(sides) ? isEdited(at) : differ(`old[${at}]`, `new[${at}]`);
+  return `(${isFromBranch(at)} AND ${isChanged} AND NOT ${isMigrated(at)})`;
+}
+
+/** Fills `migrated`. */
+export async function followUpdates(session: Session, { table, updates }: Sides): Promise<void> {
+  if (updates.length === 0) return;
+  await session.run(`UPDATE ${MERGED} SET migrated = handed WHERE relation = ${table.oid}`);
+  for (const entry of updates.filter(({ column }) => cellAt(table, column) > 0)) {
+    const { key, value, left } = fieldsOf(entry);
+    const cell = `migrated[${cellAt(table, entry.column)}]`;
+    await session.run(`UPDATE ${MERGED} SET ${cell} = s.${left} FROM ${await storedRows(session, entry, "s")}
+      WHERE relation = ${table.oid} AND migrated IS NOT NULL AND NOT ${differ(cell, `s.${value}`)}
+        AND ${arrayOf(cellsAt(table, entry.key, "handed"))} = ${arrayOf(key.map((field) => `s.${field}`))}`);
+  }
+}
+
+/** A value that was handed on as it is has the other migration's effect. One that had waited has not, and comes back as it was. */
+function migratedCell({ table, today }: Sides, field: Field): string {
+  const at = cellAt(table, field.column);
+  const hasSameType = today?.image.columns[indexOfField(today, field)]?.type.name === field.type.name;
+  return `CASE WHEN ${hasSameType} AND NOT ${differ(`lft[${at}]`, `handed[${at}]`)} THEN today[${at}] ELSE lft[${at}] END`;
+}
+
 function finalCell(sides: Sides, field: Field, isChance: boolean): string {
   const at = cellAt(sides.table, field.column);
   const [left, old, fresh] = [`lft[${at}]`, `(coalesce(old, handed))[${at}]`, `(coalesce(new, today))[${at}]`];
@@ -40,7 +81,10 @@ function finalCell(sides: Sides, field: Field, isChance: boolean): string {
   const isHeld = sides.held.includes(field.column) && isOwnWork(at);
   return `CASE WHEN lft IS NULL THEN (coalesce(new, old, today))[${at}]
     WHEN NOT ${hasFresh} THEN ${left}
-    WHEN ${isAbsent(left)} OR ${isEdited(at)} OR ${isHeld} OR ${isMisfit(sides, field)} THEN ${fresh}
+    WHEN ${isAbsent(left)} OR ${isHeld} OR ${isMisfit(sides, field)} THEN ${fresh}
+    WHEN ${isMigrated(at)} THEN ${migratedCell(sides, field)}
+    WHEN ${isDoubted(sides, field)} THEN ${left}
+    WHEN ${isEdited(at)} THEN ${fresh}
     WHEN new IS NULL OR coalesce(old, handed) IS NULL OR ${isNumbered(field)} THEN ${left}
     WHEN NOT ${differ(left, old)} OR (${showsEdits} AND NOT ${isAbsent(old)} AND ${differ(fresh, old)}) THEN ${fresh}
     WHEN ${left} IS NULL AND ${field.isRequired} THEN ${fresh}

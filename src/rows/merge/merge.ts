@@ -16,7 +16,7 @@ import { seeingRowsOf } from "../image";
 import type { Position } from "../sequences";
 import { storedFields } from "../tables";
 import { writeRows, type Send } from "../write";
-import { chanceFieldsOf, decide, finalCells } from "./decide";
+import { chanceFieldsOf, decide, finalCells, followUpdates } from "./decide";
 import { Matcher } from "./match";
 import { Numbers } from "./numbers";
 import { followCopies, followInMerged, followInSides, hasCells, hasMovedKeys, keepReferenced } from "./references";
@@ -97,13 +97,14 @@ async function compare(
     }
     const mayMoveLater = own.some((link) => isCircular(link) && !settled.has(link.parent));
     if (settled.has(sides) && moving.length + sparing.length === 0 && !mayMoveLater) continue;
-    await loadSides(session, sides);
+    await loadSides(session, sides, { skipsAgreed: moving.length === 0 && !mayMoveLater });
     for (const { key, parent } of moving) await followInSides(session, key, table, parent.table);
-    if (!mayMoveLater) await dropAgreed(session);
+    if (moving.length > 0 && !mayMoveLater) await dropAgreed(session);
     const foreignKeys = allKeys.filter(({ child }) => child === table.oid);
     await new Matcher(session, sides, foreignKeys).run();
     const chance = await chanceFieldsOf(session, sides);
     await correctStandIn(session, sides);
+    await followUpdates(session, sides);
     await decide(session, sides, chance);
     for (const { key, parent } of sparing) await keepChildren(session, key, sides, parent.table);
     await seeingRowsOf(session, [table], () => numbers.resolve(table));

@@ -1,5 +1,6 @@
 // The sides of one table in a merge, and the temporary tables in which their rows meet.
 import type { Session } from "../../postgres/session";
+import type { ValuesEntry } from "../../shelf/entry";
 import { ABSENT, rowsOfImage, seeingRowsOf, type Image } from "../image";
 import { cellFor, hasSameKey, indexOfField, type Placed } from "../places";
 import { arrayOf, cellsOf, ownRows, storedFields, type Field, type Table } from "../tables";
@@ -7,8 +8,16 @@ import { arrayOf, cellsOf, ownRows, storedFields, type Field, type Table } from 
 /** The three sides. Their rows are in the terms of the migrations' end. */
 export type Side = "left" | "old" | "new";
 
+/** What other migrations have done to a table since it was handed on. */
+export interface Rewrites {
+  /** In their order: the old and the new values of a column, under the table's key. */
+  readonly updates: readonly ValuesEntry[];
+  /** The columns that one has written in rows which are not known, each with that migration's name. */
+  readonly doubted: ReadonlyMap<string, string>;
+}
+
 /** The table itself holds the new side: what the new migrations have made of today's rows. */
-export interface Sides {
+export interface Sides extends Rewrites {
   readonly table: Table;
   /** The rows as they were left. */
   readonly left: Placed;
@@ -32,9 +41,12 @@ export const ROWS = "pg_temp.lockstep_sides";
 /**
  * One row for each row that the sides do not agree on, with its cells on each side, and those that it has in the table (`raw`).
  * `left_own`, `old_own` and `raw` are as they were before references were given the parents' final keys.
+ * `migrated` is the handed row after other migrations' updates. `unsure` are the places that `correctStandIn` could not decide.
  * `is_marked` holds a costly test of the row, so that a query with a term for each column need not repeat that.
  */
 export const MERGED = "pg_temp.lockstep_merged";
+
+const DISPUTED = "pg_temp.lockstep_disputed";
 
 export async function openSides(session: Session): Promise<void> {
   await session.run(`
@@ -42,7 +54,7 @@ export async function openSides(session: Session): Promise<void> {
       origin text, is_base boolean DEFAULT false, mate bigint, grp bigint);
     CREATE TABLE ${MERGED} (relation oid, id bigint, lft text[], old text[], new text[], handed text[], today text[],
       left_own text[], old_own text[], raw text[], part oid, place tid, origin text, final text[], stays boolean,
-      is_marked boolean DEFAULT false)`);
+      migrated text[], unsure int[], is_marked boolean DEFAULT false)`);
 }
 
 export async function closeSides(session: Session): Promise<void> {
@@ -64,7 +76,7 @@ export function homelessOf({ left }: Sides): (Image["columns"][number] & { reado
 }
 
 /** Whether a row's key says which row of before the migrations it is. */
-export const keepsKey = ({ handed, today }: Sides): boolean =>
+export const keepsKey = ({ handed, today }: Pick<Sides, "handed" | "today">): boolean =>
   !!handed && !!today && hasSameKey(handed) && hasSameKey(today);
 
 /** Whether the column was there before the migrations ran. */
@@ -84,8 +96,12 @@ export async function cellsOfImage(session: Session, placed: Placed, more: reado
   return `SELECT ${arrayOf(cells)} AS cells FROM ${await rowsOfImage(session, placed.image)}`;
 }
 
-/** Fills ROWS with the three sides. */
-export async function loadSides(session: Session, sides: Sides): Promise<void> {
+/** Fills ROWS with the three sides. With `skipsAgreed`, it leaves out the rows that all of them have equally often. */
+export async function loadSides(
+  session: Session,
+  sides: Sides,
+  { skipsAgreed }: { skipsAgreed: boolean },
+): Promise<void> {
   const { table, left, old } = sides;
   const homeless = homelessOf(sides);
   const inOld = homeless.map(({ column }) => {
@@ -100,12 +116,22 @@ export async function loadSides(session: Session, sides: Sides): Promise<void> {
     homeless.map(({ at }) => `s.f${at}`),
   );
   const oldRows = old ? await cellsOfImage(session, old, inOld) : live;
+  const hash = `pg_catalog.hashtextextended(cells::text, 0)`;
+  // The sums are 0 only where the three counts are equal. Writing a million rows thrice would take far longer.
+  const tally = [
+    `SELECT ${hash} AS hash, 1 AS a, 1 AS b FROM (${leftRows}) r`,
+    `SELECT ${hash}, -1, 0 FROM (${oldRows}) r`,
+    `SELECT ${hash}, 0, -1 FROM (${live}) r`,
+  ].join(" UNION ALL ");
+  const disputed = `CREATE TABLE ${DISPUTED} AS SELECT hash FROM (${tally}) t GROUP BY hash HAVING sum(a) <> 0 OR sum(b) <> 0;
+    ANALYZE ${DISPUTED};`;
+  const isWanted = skipsAgreed ? `${hash} IN (TABLE ${DISPUTED})` : "true";
   await seeingRowsOf(session, [table], () =>
-    session.run(`TRUNCATE ${ROWS};
-      INSERT INTO ${ROWS} (side, cells) SELECT 'left', cells FROM (${leftRows}) r;
-      INSERT INTO ${ROWS} (side, cells) SELECT 'old', cells FROM (${oldRows}) r;
-      INSERT INTO ${ROWS} (side, cells, part, place) SELECT 'new', cells, part, place FROM (${live}) r;
-      ANALYZE ${ROWS} (side, id)`),
+    session.run(`TRUNCATE ${ROWS}; ${skipsAgreed ? disputed : ""}
+      INSERT INTO ${ROWS} (side, cells) SELECT 'left', cells FROM (${leftRows}) r WHERE ${isWanted};
+      INSERT INTO ${ROWS} (side, cells) SELECT 'old', cells FROM (${oldRows}) r WHERE ${isWanted};
+      INSERT INTO ${ROWS} (side, cells, part, place) SELECT 'new', cells, part, place FROM (${live}) r WHERE ${isWanted};
+      DROP TABLE IF EXISTS ${DISPUTED}; ANALYZE ${ROWS} (side, id)`),
   );
 }
 

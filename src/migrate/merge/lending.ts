@@ -1,0 +1,79 @@
+// A migration that was taken back lends its rows to a text that has only a part of it. When the whole comes again, there
+// are two stashes: the lender's, and the borrower's with the work that was done on the part.
+import type { Work } from "../../engine/transaction";
+import { isAmong } from "../../rows/image";
+import { exists } from "../../rows/store";
+import { objectOf, saveEntry, type TableEntry } from "../../shelf/entry";
+import type { Stash } from "../record";
+import type { Deed } from "./counterparts";
+import { objectNameOfColumn } from "./held-back";
+
+export interface Loan {
+  readonly lender: Stash;
+  readonly borrower: Stash;
+}
+
+/** Where the whole's statements are cut in two: the part's own on one side, and the rest on the other. */
+export interface Cut {
+  readonly statement: number;
+  readonly isPartFirst: boolean;
+}
+
+/** `stashes` come newest first, and `digest` is the whole's. */
+export function loanAmong(stashes: readonly Stash[], digest: string | undefined): Loan | undefined {
+  const lender = stashes.find((stash) => stash.digest === digest);
+  const lentTo = lender?.visit?.lent?.to;
+  const borrower = stashes.find((stash) => lender && stash.at > lender.at && lentTo?.includes(stash.digest ?? ""));
+  return lender && borrower && { lender, borrower };
+}
+
+/** Whether the rows that the borrower has left are just those that it got. */
+export function hasOnlyBorrowed({ lender, borrower }: Loan): boolean {
+  const left = borrower.visit?.left.tables ?? [];
+  return left.length > 0 && left.every((image) => isAmong(lender.visit?.lent?.tables ?? [], image));
+}
+
+export function restOf(whole: readonly Deed[], part: readonly Deed[]): Deed[] {
+  return whole.filter(({ hash }) => !part.some((deed) => deed.hash === hash));
+}
+
+/** Undefined where statements that make or write something alternate between the part and the rest. */
+export function cutBetween(whole: readonly Deed[], rest: readonly Deed[]): Cut | undefined {
+  const telling = whole.filter(({ makes, writes }) => makes.length + writes.length > 0);
+  const [turn, ...later] = telling.filter(
+    (deed, at) => at > 0 && rest.includes(deed) !== rest.some((each) => each === telling[at - 1]),
+  );
+  return turn && later.length === 0 ? { statement: whole.indexOf(turn), isPartFirst: rest.includes(turn) } : undefined;
+}
+
+/** The lender as a stash of the rest alone. What it lent is what it has handed on. */
+export async function asRest({ session }: Work, lender: Stash): Promise<Stash> {
+  const { visit } = lender;
+  if (!visit?.lent) return lender;
+  async function stillWaiting<T extends TableEntry>(entries: readonly T[]): Promise<T[]> {
+    const waiting: T[] = [];
+    for (const entry of entries) if (await exists(session, entry)) waiting.push(entry);
+    return waiting;
+  }
+  const handed = { tables: visit.lent.tables, sequences: visit.handed.sequences };
+  return {
+    ...lender,
+    values: await stillWaiting(lender.values),
+    rows: await stillWaiting(lender.rows),
+    removed: [],
+    visit: { ...visit, handed, setAside: [], isExact: false, journal: undefined },
+  };
+}
+
+/** Without a cut, the borrower's work is put on top of the whole. What the rest would have had to convert stays on the shelf. */
+export async function withoutUnconverted(work: Work, borrower: Stash, rest: readonly Deed[]): Promise<Stash> {
+  const converted = rest.flatMap(({ converts }) => converts);
+  const stuck = borrower.values.filter(({ table, column }) => converted.includes(objectNameOfColumn(table, column)));
+  for (const entry of stuck) {
+    if (!(await exists(work.session, entry))) continue;
+    await saveEntry(work.session, { ...entry, owner: undefined, state: "held" });
+    const why = `they were written while ${borrower.name} lacked the statement that converts that column`;
+    work.report.stays(entry.present, "values", objectOf(entry), why);
+  }
+  return { ...borrower, values: borrower.values.filter((entry) => !stuck.includes(entry)) };
+}
