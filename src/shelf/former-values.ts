@@ -1,3 +1,4 @@
+import { withoutNestedLoops } from "../postgres/joins";
 import { attempt } from "../postgres/savepoint";
 import { inTimeZone, UTC } from "../postgres/time-zone";
 import { converterOf } from "./convert";
@@ -20,11 +21,13 @@ export async function attachFormerValues(
     const cell = isOfType && cellOf(batch, column.column);
     if (!cell) continue;
     const insert = (former: string): Promise<number> =>
-      session.run(`
+      withoutNestedLoops(session, () =>
+        session.run(`
         INSERT INTO ${NOTES} SELECT rid, ${slot}, former
         FROM (SELECT rid, ${cell} AS cell, ${former} AS former FROM ${ROWS} r WHERE ${within([batch])} AND NOT EXISTS (
           SELECT FROM ${NOTES} n WHERE n.rid = r.rid AND slot = ANY ('{${noted.join()}}')) OFFSET 0) texts
-        WHERE former <> cell AND former::${from.base}::${now.name}::text = ${showsTimeZone(now) ? `cell::${now.name}::text` : "cell"}`);
+        WHERE former <> cell AND former::${from.base}::${now.name}::text = ${showsTimeZone(now) ? `cell::${now.name}::text` : "cell"}`),
+      );
     const converter = await converterOf(stage, cell, now, from);
     await inTimeZone(session, timeZone, async () => {
       if ((await attempt(session, () => insert(converter.quick))).refusal) await insert(await converter.careful());

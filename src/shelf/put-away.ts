@@ -1,4 +1,5 @@
 // After a reload: shelves the rows that did not go in, and the values that the rows which did have no room for.
+import { withoutNestedLoops } from "../postgres/joins";
 import { storeQuery } from "./stored-rows";
 import type { ColumnWork } from "./column-work";
 import type { Destination } from "./destination";
@@ -97,7 +98,7 @@ async function noteDroppedColumns(stage: Stage, batch: Batch, table: string): Pr
     const own = live.find("column", `${batch.table}.${column}`);
     // A neutral value that stood for NULL is not worth keeping, unless other rows may have come to refer to it.
     const forgetsFills = !!own && !isUnique(own, live);
-    const { present } = await session.row<{ present: number }>(`
+    const noting = `
       WITH fills AS (
         DELETE FROM ${NOTES} n WHERE ${forgetsFills} AND slot = ANY (${slotsOf("originals")}) AND value IS NULL
           AND ${within([batch])} AND ${isPlaced("n.rid")} RETURNING rid
@@ -105,7 +106,8 @@ async function noteDroppedColumns(stage: Stage, batch: Batch, table: string): Pr
         INSERT INTO ${NOTES} SELECT rid, ${slot}, CASE WHEN fills.rid IS NULL THEN ${cellOf(batch, column)} END
         FROM ${ROWS} r LEFT JOIN fills USING (rid) WHERE ${within([batch])} AND ${isPlaced("r.rid")}
           AND NOT EXISTS (SELECT FROM ${NOTES} n WHERE n.rid = r.rid AND slot = ANY (${slotsOf("column")})) RETURNING value)
-      SELECT count(value)::int AS present FROM noted`);
+      SELECT count(value)::int AS present FROM noted`;
+    const { present } = await withoutNestedLoops(session, () => session.row<{ present: number }>(noting));
     if (!batch.entry) job.report.say("Shelved", present, "values", `${batch.table}.${column}`);
   }
 }

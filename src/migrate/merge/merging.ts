@@ -2,6 +2,7 @@
 import type { Transaction } from "../../engine/transaction";
 import { tagOf } from "../../model/sql/tree";
 import { rowEffectsOf } from "../../model/migrations/summary";
+import { withoutNestedLoops } from "../../postgres/joins";
 import { haveSameRows, isAmong, summariesOf, takeImages, withRows, type Image } from "../../rows/image";
 import { mergeTables } from "../../rows/merge/merge";
 import { closeSides, isInBase, isNumbered, openSides, type Sides } from "../../rows/merge/sides";
@@ -124,7 +125,11 @@ export class Merging {
     return new Merging(transaction, sides, handed, images, await reachedPositions(session, sides), isMoot);
   }
 
-  async end(ending: Ending): Promise<Outcome> {
+  end(ending: Ending): Promise<Outcome> {
+    return withoutNestedLoops(this.transaction.session, () => this.merge(ending));
+  }
+
+  private async merge(ending: Ending): Promise<Outcome> {
     const { transaction, sides, reached } = this;
     const { session } = transaction;
     const { stashes, migration, events, deletions } = ending;
@@ -132,8 +137,6 @@ export class Merging {
     const settled = new Set(tables.filter((each) => this.isMoot || isSettled(each, events)));
     await openSides(session);
     await createFitTest(session);
-    // Estimates for arrays of texts are poor, and no join here has an index.
-    await session.run("SET LOCAL enable_nestloop = off");
     const force = async (sql: string): Promise<unknown> =>
       (await runDroppingConstraints(session, sql)) ?? session.run(sql);
     await clearEngineEntries(
@@ -165,7 +168,6 @@ export class Merging {
       stashes.flatMap((one) => ownWorkIn(one, sides.at, images)),
       leftovers.counts,
     );
-    await session.run("SET LOCAL enable_nestloop TO DEFAULT");
     await dropFitTest(session);
     await closeSides(session);
     const { hasWritten, wasFitted } = merged;
