@@ -1,4 +1,4 @@
-// Measures Lockstep beside pg_dump, psql and pg-delta in one run. Arguments choose groups: schema, editor, migrations, rebase, return, rows, tables, fork.
+// Measures Lockstep beside pg_dump, psql and pg-delta in one run. Arguments choose groups: schema, editor, migrations, rebase, return, rows, tables, fork, snapshots.
 import { execFileSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { cpus, totalmem } from "node:os";
@@ -16,7 +16,7 @@ const bench = await openBench();
 const groups =
   process.argv.length > 2
     ? process.argv.slice(2)
-    : ["schema", "editor", "migrations", "rebase", "return", "rows", "tables", "fork"];
+    : ["schema", "editor", "migrations", "rebase", "return", "rows", "tables", "fork", "snapshots"];
 console.log(
   `${cpus().length} cores (${cpus()[0].model}), ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}, ${bench.version}; medians of ${RUNS}\n`,
 );

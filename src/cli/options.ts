@@ -31,9 +31,15 @@ export function addCommonOptions(command: Command): Command {
 }
 
 export function addChoiceOptions(command: Command): Command {
+  return addRowOptions(
+    command
+      .option("--only <id>", "only this change and what it needs (repeatable)", collect)
+      .option("--skip <id>", "leave out this change and what needs it (repeatable)", collect),
+  );
+}
+
+export function addRowOptions(command: Command): Command {
   return command
-    .option("--only <id>", "only this change and what it needs (repeatable)", collect)
-    .option("--skip <id>", "leave out this change and what needs it (repeatable)", collect)
     .option("--rename <old=new>", "rename a table, column or enum label, keeping its data (repeatable)", collectRename)
     .option(
       "--fill <column=expression>",

@@ -6,6 +6,7 @@ import type { ExitCode } from "./exit-codes";
 import {
   addChoiceOptions,
   addCommonOptions,
+  addRowOptions,
   conflictsOption,
   takeOverOption,
   wholeNumber,
@@ -111,6 +112,8 @@ export function createProgram(execute: (options: CommonOptions, work: Work) => P
     (await import("./commands/shelf")).discardCommand(context, { ...discard.opts(), ids: discard.args }),
   );
 
+  defineSnapshots(program.command("snapshot").description("save the rows, and restore them on any branch"), define);
+
   const fork = program.command("fork").description("give this worktree a database of its own");
   const create = changing(
     fork.command("create", { isDefault: true }).description("copy the database, and sync the copy"),
@@ -160,6 +163,36 @@ export function createProgram(execute: (options: CommonOptions, work: Work) => P
   const unprotect = program.command("unprotect").description("lift that protection");
   define(unprotect, async (context) => (await import("./commands/consent")).unprotectCommand(context));
   return program;
+}
+
+function defineSnapshots(snapshot: Command, define: (command: Command, work: Work) => void): void {
+  const load = (): Promise<typeof import("./commands/snapshot")> => import("./commands/snapshot");
+  const sub = (name: string, text: string): Command => snapshot.command(name).description(text);
+  const replacing = (command: Command): Command => command.option("--replace", "drop one that has the name already");
+  const which = 'a name or an id from "lockstep snapshot list"';
+
+  const save = replacing(sub("save", "save the database's rows and its shelf")).argument("[name]", "what to call it");
+  define(save.option("--json", JSON_HELP), async (context) =>
+    (await load()).saveCommand(context, { ...save.opts(), name: save.args[0] }),
+  );
+  const list = sub("list", "list the snapshots").option("--json", JSON_HELP);
+  define(list, async (context) => (await load()).listCommand(context));
+  const restore = changing(sub("restore", "replace the rows by a snapshot's, and sync them to this branch"));
+  restore.argument("[snapshot]", `${which} (default: the last from before a reset, or the newest)`);
+  define(addRowOptions(restore).addOption(takeOverOption()), async (context) =>
+    (await load()).restoreCommand(context, restore.args[0], restore.opts()),
+  );
+  const drop = changing(sub("drop", "delete snapshots for good")).argument("<snapshot...>", which);
+  define(drop, async (context) => (await load()).dropCommand(context, drop.args));
+  const write = sub("export", "write a snapshot's rows to one file").argument("<snapshot>", which).argument("<file>");
+  define(write.option("--json", JSON_HELP), async (context) =>
+    (await load()).exportCommand(context, write.args[0] ?? "", write.args[1] ?? ""),
+  );
+  const read = replacing(sub("import", "add an exported snapshot to the list")).argument("<file>");
+  read.option("--name <name>", "what to call it (default: its own name)");
+  define(read.option("--json", JSON_HELP), async (context) =>
+    (await load()).importCommand(context, read.args[0] ?? "", read.opts()),
+  );
 }
 
 function changing(command: Command): Command {

@@ -86,11 +86,11 @@ export class Transaction {
   private constructor(
     readonly context: Context,
     /** What anything that is shelved is labelled with. */
-    readonly origin: Origin,
-    private reading: Reading,
+    public origin: Origin,
+    private current: Reading,
   ) {
     this.session = context.session;
-    this.live = ObjectIndex.of(reading.schema);
+    this.live = ObjectIndex.of(current.schema);
   }
 
   /** Runs `work` and commits, if the schema is still the one that was read. No other sync runs meanwhile. */
@@ -170,6 +170,10 @@ export class Transaction {
     this.description = description;
   }
 
+  get reading(): Reading {
+    return this.current;
+  }
+
   get schema(): Schema {
     return this.reading.schema;
   }
@@ -213,7 +217,7 @@ export class Transaction {
   }
 
   adopt(reading: Reading): void {
-    this.reading = reading;
+    this.current = reading;
     this.refreshedAt = undefined;
     this.readExpected = undefined;
     this.live = ObjectIndex.of(reading.schema);

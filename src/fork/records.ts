@@ -1,12 +1,8 @@
 // What Lockstep keeps of a database, in its fork. The two share a log, and the fork's first operation follows the original's last.
-import { SPELLINGS } from "../engine/converge";
-import { APPLIED, isCurrent, JOURNALS } from "../migrate/record";
 import { literal } from "../postgres/quote";
 import { describeAddress, type Session } from "../postgres/session";
 import type { Context } from "../project/database";
-import type { ObjectIndex } from "../schema/object-index";
-import { readEntries, saveEntry } from "../shelf/entry";
-import { noteFormerType, readFormerTypes } from "../shelf/former-types";
+import { readEntries } from "../shelf/entry";
 import { labelOf } from "../shelf/missing";
 import { noteTables, type Emptied } from "../shelf/reseeding";
 import { Store } from "../store/store";
@@ -36,42 +32,6 @@ export async function copyLargeObjects(from: Session, to: Session): Promise<void
       size = bytes.length;
     }
     await to.run([`COMMENT ON LARGE OBJECT ${oid} IS ${literal(comment)}`, ...rights].join("; "));
-  }
-}
-
-/**
- * In a copy that was made row by row, every table has a new OID. This makes what is stored stand to the copy's tables as
- * it stood to the originals. An OID that named no table still names none.
- */
-export async function reanchor(from: Session, to: Session, schema: ObjectIndex): Promise<void> {
-  const spelled = (await SPELLINGS.read(to))?.known ?? [];
-  await copyState(from, to);
-  const known = new Set([...((await SPELLINGS.read(to))?.known ?? []), ...spelled]);
-  if (spelled.length > 0) await SPELLINGS.write(to, { version: 1, known: [...known] });
-
-  const copies = new Map((await tablesIn(to)).map(({ name, oid }) => [name, oid]));
-  const oids = new Map((await tablesIn(from)).map(({ name, oid }) => [oid, copies.get(name)]));
-  const moved = <T>(stored: T): T =>
-    JSON.parse(JSON.stringify(stored), (key, value: unknown) => {
-      if (key === "tableOid" && typeof value === "number") return oids.get(value) ?? value;
-      // The columns have other numbers too, as after a restore from a dump.
-      return key === "restores" ? -1 : value;
-    });
-  for (const entry of await readEntries(from)) await saveEntry(to, moved(entry));
-  const journals = await JOURNALS.read(from);
-  if (journals) await JOURNALS.write(to, moved(journals));
-
-  const applied = await APPLIED.read(from);
-  if (applied?.version === 2 && applied.anchor !== null) {
-    const anchor = oids.get(applied.anchor);
-    // Without its anchor, a current record is as one in a restored dump.
-    const { restores } = await Store.of(to).state();
-    const isAdrift = anchor === undefined && (await isCurrent(from, applied));
-    await APPLIED.write(to, { ...applied, anchor: anchor ?? applied.anchor, restores: restores - Number(isAdrift) });
-  }
-  for (const [name, former] of await readFormerTypes(from)) {
-    const column = schema.find("column", name);
-    if (column) await noteFormerType(to, column, former);
   }
 }
 
@@ -112,11 +72,4 @@ export async function beginFork(from: Session, to: Session, name: string): Promi
   const { oid } = await to.row<{ oid: number }>("SELECT oid FROM pg_database WHERE datname = current_database()");
   const address = describeAddress({ ...from.address, database: name });
   await original.beginInCopy(to, { server: original.database.server, address, name, oid });
-}
-
-function tablesIn(session: Session): Promise<{ name: string; oid: number }[]> {
-  return session.rows(
-    `SELECT format('%I.%I', nspname, relname) AS name, c.oid FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
-     WHERE relkind IN ('r', 'p') AND c.oid >= 16384`,
-  );
 }

@@ -1,6 +1,7 @@
 // COPY's text format: a line for each row, a tab between fields, `\N` for NULL, and backslash escapes. It is handled as
 // bytes, so that it holds in any encoding that a server can have.
-import { to as copyTo } from "pg-copy-streams";
+import { pipeline } from "node:stream/promises";
+import { from as copyFrom, to as copyTo } from "pg-copy-streams";
 import { literal } from "./quote";
 import type { Session } from "./session";
 
@@ -35,6 +36,18 @@ export async function* copyOut(
   // The stream ends one message before the statement does.
   await session.run("SELECT");
   onEnd?.(stream.rowCount);
+}
+
+/** `target` is a table, with its list of columns. Returns the number of rows. */
+export async function copyIn(
+  session: Session,
+  target: string,
+  encoding: string,
+  text: AsyncIterable<Buffer>,
+): Promise<number> {
+  const stream = session.submit(copyFrom(`COPY ${target} FROM STDIN (ENCODING ${literal(encoding)})`));
+  await pipeline(text, stream);
+  return stream.rowCount;
 }
 
 /** Regroups the text into blocks of whole lines, each but the last of about `bytes`. */

@@ -1,26 +1,12 @@
-// Copies rows and entries from one database to another. Both sessions have a transaction open, with the canonical settings.
+// Copies positions and entries from one database to another. Both sessions have a transaction open, with the canonical settings.
 import { literal } from "../postgres/quote";
 import { attempt } from "../postgres/savepoint";
-import { inBatches } from "../postgres/cursor";
 import type { Session } from "../postgres/session";
 import type { ObjectIndex } from "../schema/object-index";
 import { isTrusted, readShelf, type ShelfState } from "./claims";
 import { saveEntry, type TableEntry } from "./entry";
 import { noteFormerType } from "./former-types";
-import { destinationOf, storedColumnsOf } from "./tables";
-import { textOf } from "./value-type";
-
-export async function copyRows(from: Session, to: Session, table: string, schema: ObjectIndex): Promise<void> {
-  const columns = storedColumnsOf(table, schema).filter(({ generated }) => !generated);
-  const texts = columns.map(({ column, type }) => `${textOf(`t.${column}`, type)} COLLATE "C"`);
-  const names = columns.length > 0 ? `(${columns.map(({ column }) => column).join(", ")})` : "";
-  const insert = `INSERT INTO ${table} ${names} OVERRIDING SYSTEM VALUE
-    SELECT ${columns.map(({ type }, at) => `cells[${at + 1}]::${type.name}`).join(", ")}
-    FROM (SELECT json_array_elements_text($1)::text[] AS cells OFFSET 0) copied`;
-  const query = `SELECT ARRAY[${texts.join(", ")}]::text[]::text AS cells FROM ONLY ${table} t`;
-  for await (const rows of inBatches<{ cells: string }>(from, query))
-    await to.rows(insert, [JSON.stringify(rows.map(({ cells }) => cells))]);
-}
+import { destinationOf } from "./tables";
 
 /** A position that the role may not read is left at its start. */
 export async function copyPositions(from: Session, to: Session, schema: ObjectIndex): Promise<void> {

@@ -50,6 +50,8 @@ export async function readFormerTypes(
   );
 }
 
+export const forgetFormerTypes = (session: Session): Promise<void> => RECORD.remove(session);
+
 /** Notes the type that a column's values had, or with no type, that there is none to note. */
 export async function noteFormerType(session: Session, column: Column, former?: FormerType): Promise<void> {
   const columns = v.parse(

@@ -7,7 +7,7 @@ import { findCommented, isMarker, parseMarker } from "../store/marker";
 import { StoredRecord } from "../store/record";
 import { Store } from "../store/store";
 
-const Emptied = v.object({
+export const Emptied = v.object({
   oid: v.number(),
   name: v.string(),
   at: v.string(),

@@ -119,7 +119,8 @@ function* undoable(files: Files, newest: string): Generator<Operation> {
   }
 }
 
-function sweep(files: Files, reached: ReadonlySet<string>): void {
+/** Call it under the lock. */
+export function sweep(files: Files, reached: ReadonlySet<string>): void {
   const drafts = join(files.logFolder, "drafts");
   const unreached = namesIn(files.folder).flatMap((name) => (reached.has(name) ? [] : join(files.folder, name)));
   const abandoned = namesIn(drafts)

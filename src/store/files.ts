@@ -2,6 +2,7 @@
 // sees. It joins the others when an operation that needs it is appended, so what is rolled back leaves nothing behind.
 import { createHash, randomUUID } from "node:crypto";
 import {
+  copyFileSync,
   createReadStream,
   createWriteStream,
   existsSync,
@@ -48,7 +49,13 @@ export class Files {
   /** The paths that have been read to their end, and were whole. */
   private readonly intact = new Set<string>();
 
-  constructor(readonly logFolder: string) {
+  constructor(
+    readonly logFolder: string,
+    /** What to do about a file of rows that cannot be read. */
+    private readonly rowsCure = ROWS_CURE,
+    /** What to do about any other. */
+    readonly cure = `Put it back from a backup. To go on without the shelf and the log of this database, rename ${logFolder}.`,
+  ) {
     this.folder = join(logFolder, "files");
     this.drafts = join(logFolder, "drafts", ownName());
   }
@@ -103,6 +110,15 @@ export class Files {
     }
   }
 
+  /** Makes a draft of another folder's file. */
+  copyFrom(other: Files, hash: string): void {
+    const partial = this.newPartial();
+    onDisk(this.logFolder, () => {
+      copyFileSync(other.pathOf(hash), partial);
+      renameSync(partial, join(this.drafts, hash));
+    });
+  }
+
   getText(hash: string): string {
     let bytes: Buffer;
     try {
@@ -127,7 +143,7 @@ export class Files {
         digest.update(piece);
         notePassed(piece.length);
       }
-      if (digest.digest("hex") !== hash) throw this.unreadable(hash, ROWS_CURE);
+      if (digest.digest("hex") !== hash) throw this.unreadable(hash, this.rowsCure);
       this.intact.add(this.pathOf(hash));
     }
     yield* this.piecesOf(hash);
@@ -140,7 +156,7 @@ export class Files {
     try {
       yield* content;
     } catch (cause) {
-      throw this.unreadable(hash, ROWS_CURE, cause);
+      throw this.unreadable(hash, this.rowsCure, cause);
     } finally {
       file.destroy();
     }
@@ -168,11 +184,6 @@ export class Files {
 
   deleteDrafts(): void {
     onDisk(this.logFolder, () => rmSync(this.drafts, { recursive: true, force: true }));
-  }
-
-  /** What to do about a file that cannot be read. */
-  get cure(): string {
-    return `Put it back from a backup. To go on without the shelf and the log of this database, rename ${this.logFolder}.`;
   }
 
   private draftsAmong(hashes: Iterable<string>): string[] {

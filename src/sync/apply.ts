@@ -17,9 +17,10 @@ import { ownersOfLeftovers, rememberMatch, wasAppliedTo } from "../project/memor
 import type { Run } from "../project/run";
 import { whileSchemaMoves } from "../engine/schema-moved";
 import { rememberInSync } from "./status";
+import type { Sync } from "./tasks";
 import { idsAddedBy, idsRemovedBy, rememberTracked, trackAhead, type Synced } from "./tracked";
 import { checkoutsLosing, lossesOf, rememberLosses, undecidedAmong } from "./tracking/losses";
-import { orUndecided } from "../engine/transaction";
+import { orUndecided, type Transaction } from "../engine/transaction";
 import { rememberUse } from "./worktrees";
 
 export interface ApplyChoices extends Choices {
@@ -57,48 +58,57 @@ export async function mayApplyUnasked(project: Project, run: Run): Promise<boole
 }
 
 async function applyChosen(context: Context, comparison: Comparison, choices: Choices): Promise<Applied> {
-  const { status, sides } = comparison;
-  const { selected, broughtIn, leftOut } = selectionOf(comparison, choices);
-  const applied = status.changes.filter(({ id }) => selected.has(id)).map(({ id, title }) => ({ id, title }));
-  const remaining = status.changes.filter(({ id, optional }) => !optional && !selected.has(id)).length;
-  const { notCompared, notes, unsynced } = status;
-  const result = { outcome: "applied", applied, remaining, broughtIn, leftOut, notCompared, notes, unsynced } as const;
-  if (applied.length === 0) {
+  const { sides } = comparison;
+  const result = resultOf(comparison, choices);
+  if (result.applied.length === 0) {
     // A fill for a column that the model lacks is refused all the same.
     fillsOf(comparison, choices);
-    if (remaining === 0 && !sides.migrations?.isOnHold) await rememberInSync(context, sides);
+    if (result.remaining === 0 && !sides.migrations?.isOnHold) await rememberInSync(context, sides);
     return { ...result, ...new Report().account };
   }
-  const report = await applySelected(context, comparison, choices, selected);
-  return { ...result, ...report.account };
+  const { sync, remember } = await prepareApply(context, comparison, choices);
+  const { runSync } = await import("./run-sync");
+  const transaction = await runSync(context, sides.reading, sync);
+  await remember(transaction);
+  return { ...result, ...transaction.report.account };
 }
 
-async function applySelected(
-  context: Context,
-  comparison: Comparison,
-  choices: Choices,
-  selected: ReadonlySet<string>,
-): Promise<Report> {
+/** All but what happens to the data. */
+export function resultOf(comparison: Comparison, choices: Choices): Omit<Applied, keyof Report["account"]> {
+  const { changes, notCompared, notes, unsynced } = comparison.status;
+  const { selected, broughtIn, leftOut } = selectionOf(comparison, choices);
+  const applied = changes.filter(({ id }) => selected.has(id)).map(({ id, title }) => ({ id, title }));
+  const remaining = changes.filter(({ id, optional }) => !optional && !selected.has(id)).length;
+  return { outcome: "applied", applied, remaining, broughtIn, leftOut, notCompared, notes, unsynced };
+}
+
+export interface Prepared {
+  readonly sync: Sync;
+  /** Call it once the sync has committed. */
+  readonly remember: (transaction: Transaction) => Promise<void>;
+}
+
+export async function prepareApply(context: Context, comparison: Comparison, choices: Choices): Promise<Prepared> {
   const { project, run, session } = context;
   const { sides, schema } = comparison;
+  const { selected } = selectionOf(comparison, choices);
   const changes = schema.changes.filter(({ id }) => selected.has(id));
   const warning = await largeShelvingWarning(session, changes, schema.actions);
   if (warning) run.onWarning?.(warning);
 
-  // These are loaded only now, so that an apply with nothing to do starts fast.
+  // It is loaded only now, so that an apply with nothing to do starts fast.
   const { syncApplying } = await import("./apply-tasks");
-  const { runSync } = await import("./run-sync");
   const synced = trackedAmong(comparison, selected);
   const sync = await syncApplying(context, comparison, { choices, selected, tracked: idsRemovedBy(synced, sides) });
   await trackAhead(context, idsAddedBy(sides));
-  const { report, origin } = await runSync(context, sides.reading, sync);
-
-  await rememberRenames(project.root, sync.about.learned);
-  await rememberTracked(context, sides, synced);
-  rememberUse(context, sides);
-  await rememberLosses(context, lossesOf(comparison, selected));
-  rememberMatch(context, { applied: true, leftovers: leftoversOf(context, comparison, selected, origin) });
-  return report;
+  async function remember({ origin }: Transaction): Promise<void> {
+    await rememberRenames(project.root, sync.about.learned);
+    await rememberTracked(context, sides, synced);
+    rememberUse(context, sides);
+    await rememberLosses(context, lossesOf(comparison, selected));
+    rememberMatch(context, { applied: true, leftovers: leftoversOf(context, comparison, selected, origin) });
+  }
+  return { sync, remember };
 }
 
 /** The tracked objects of the database that this sync removes, and those that it leaves for a later one. */

@@ -40,8 +40,13 @@ import { unkeptHistoryOf, unsyncedBy } from "./unkept-history";
 import { unsyncedOf } from "./unsynced";
 import { requireWholeModel } from "./whole-model";
 
-export async function compare(context: Context, { renames = [], only = [] }: Choices = {}): Promise<Comparison> {
-  const read = await readSides(context);
+/** `reading` is for a session that has a transaction open. */
+export async function compare(
+  context: Context,
+  { renames = [], only = [] }: Choices = {},
+  reading?: Reading,
+): Promise<Comparison> {
+  const read = await readSides(context, reading);
   const sides = {
     ...read,
     unkept: await unkeptHistoryOf(context, read),
@@ -102,8 +107,8 @@ function historiesIn(live: ObjectIndex): string[] {
   });
 }
 
-async function readSides(context: Context): Promise<Sides> {
-  let started: Promise<Reading> | undefined;
+async function readSides(context: Context, known: Reading | undefined): Promise<Sides> {
+  let started = known && Promise.resolve(known);
   const read = (): Promise<Reading> => (started ??= readLive(context.session));
   const model = await modelOf(context, { meanwhile: read });
   context.run.onProgress?.("Reading the database");

@@ -11,11 +11,12 @@ import { withScratch } from "../postgres/scratch";
 import { scratchServerFor } from "../postgres/scratch-server";
 import { isDatabaseError, type Session } from "../postgres/session";
 import { CANONICAL_TEXT_SETTINGS } from "../postgres/settings";
+import { copiedTablesOf, copyTable } from "../rows/copy";
 import { catalogFingerprint } from "../schema/fingerprint";
 import { ObjectIndex } from "../schema/object-index";
 import { readSchema } from "../schema/read";
 import { placeOf, type ShelfState } from "../shelf/claims";
-import { copyPositions, copyRows, copyShelf } from "../shelf/copy";
+import { copyPositions, copyShelf } from "../shelf/copy";
 import { defaultsIn } from "../shelf/defaults";
 import { objectOf, type TableEntry } from "../shelf/entry";
 import { megabytes } from "../shelf/forecast";
@@ -110,7 +111,7 @@ async function onCopy(context: Context, plan: Plan, live: ObjectIndex, target: O
   const { session, project, run } = context;
   if (context.isReadOnly || project.database.scratchUrl !== undefined)
     return { obstacle: "the rows of this database are not to leave it" };
-  const leaves = live.ofKind("table").flatMap(({ name, partitionBy, server }) => (partitionBy || server ? [] : name));
+  const leaves = copiedTablesOf(live);
   const isHere = (name: string): boolean => [live, target].some((side) => side.find("table", name));
   const entries = plan.shelf.entries.filter(
     (entry): entry is TableEntry =>
@@ -120,14 +121,14 @@ async function onCopy(context: Context, plan: Plan, live: ObjectIndex, target: O
     const { result: report, refusal } = await attempt(session, async () => {
       const { size } = await session.row<{ size: number }>(
         "SELECT coalesce(sum(pg_table_size(name::regclass)), 0)::float8 AS size FROM unnest($1::text[]) name",
-        [leaves],
+        [leaves.map(({ name }) => name)],
       );
       const bytes = entries.reduce((total, entry) => total + entry.bytes, size);
       if (bytes > MOST_BYTES) throw new UserError("cannot-apply", `its tables hold ${megabytes(bytes)}`);
       run.onProgress?.("Trying the sync on a copy of the rows");
       const work = async ({ session: copy }: { session: Session }): Promise<Report> => {
         const own = await build(copy, live, async () => {
-          for (const leaf of leaves) await copyRows(session, copy, leaf, live);
+          for (const leaf of leaves) await copyTable(session, copy, leaf);
           await copyPositions(session, copy, live);
           await Store.of(session).beginInCopy(copy, Store.of(session).database);
           await copyShelf(copy, { ...plan.shelf, entries }, live);

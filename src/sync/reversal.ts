@@ -38,6 +38,8 @@ export const Reversal = v.object({
   migrations: v.optional(MigrationsReversal),
   /** Absent where no migration was run or taken back, and in what earlier releases wrote. */
   settings: v.optional(SettingsReversal),
+  /** For the restore of a snapshot: the id of the one that has all that it replaced. */
+  snapshot: v.optional(v.string()),
   restored: Restored,
   /** The entries that it put back on the shelf, as their restore was undone. */
   shelvedAgain: v.array(v.number()),

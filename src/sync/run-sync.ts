@@ -12,6 +12,7 @@ import type { Context } from "../project/database";
 import type { Rename } from "../protocol/review";
 import type { ObjectIndex } from "../schema/object-index";
 import { relabelShelf } from "../shelf/relabel";
+import type { Header } from "../snapshot/format";
 import { appendOperation } from "./operations";
 import { reachModel } from "./reach-model";
 import { REVERSAL_VERSION, type Restored, type Reversal } from "./reversal";
@@ -27,19 +28,24 @@ interface Progress {
   afterFirstRenames?: { readonly renames: Rename[][]; readonly schema: ObjectIndex };
   restoredSince?: () => Promise<Restored>;
   shelvedAgain?: number[];
+  keepReplaced?: () => Promise<Header>;
 }
 
 /** `reading` is the schema that the tasks were made for. Resolves once the transaction has committed. */
 export function runSync(context: Context, reading: Reading, sync: Sync): Promise<Transaction> {
   return Transaction.run(context, reading, async (transaction) => {
     const progress: Progress = { start: transaction.live };
-    transaction.decisions = sync.decisions;
-    transaction.report.warnings.push(...sync.warnings);
-    for (const task of sync.tasks) await perform(task, transaction, progress);
+    await performAll(sync, transaction, progress);
     await appendOperation(transaction, sync, await reversalOf(sync, transaction, progress));
     transaction.report.warnings.push(...(await shelfWarnings(context.session)));
     return transaction;
   });
+}
+
+async function performAll(sync: Sync, transaction: Transaction, progress: Progress): Promise<void> {
+  transaction.decisions = sync.decisions;
+  transaction.report.warnings.push(...sync.warnings);
+  for (const task of sync.tasks) await perform(task, transaction, progress);
 }
 
 async function perform(task: Task, transaction: Transaction, progress: Progress): Promise<unknown> {
@@ -64,6 +70,10 @@ async function perform(task: Task, transaction: Transaction, progress: Progress)
       return renewWornTables(transaction, task.target, task.leftAlone);
     case "expect":
       return transaction.expect(task.actions);
+    case "loadSnapshot":
+      return (progress.keepReplaced = await (await import("../snapshot/load")).loadSnapshot(transaction, task));
+    case "syncOnward":
+      return task.plan(transaction).then((onward) => onward && performAll(onward, transaction, progress));
     case "beginRebase":
       return (progress.rebase = await Rebase.begin(transaction, task));
     case "putBack":
@@ -122,12 +132,25 @@ async function undoRenames(
 async function reversalOf(sync: Sync, transaction: Transaction, progress: Progress): Promise<Reversal> {
   const { live, origin, renamed } = transaction;
   const first = progress.afterFirstRenames;
-  return {
+  const replaced = await progress.keepReplaced?.();
+  const whole = {
     version: REVERSAL_VERSION,
     ...sync.about,
     at: origin.shelvedAt,
-    previousBranch: origin.branch,
     schema: schemaDelta(progress.start, live),
+  } as const;
+  if (replaced)
+    return {
+      ...whole,
+      previousBranch: replaced.branch,
+      snapshot: replaced.id,
+      renames: [],
+      restored: [],
+      shelvedAgain: [],
+    };
+  return {
+    ...whole,
+    previousBranch: origin.branch,
     firstRenames: first && { renames: first.renames, schema: schemaDelta(first.schema, live) },
     renames: renamed,
     migrations: progress.rebase?.reversal,

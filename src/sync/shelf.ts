@@ -79,7 +79,10 @@ export function discardFromShelf(
         await forgetMissing(session, missing);
         const names = new Set([...removed.map(objectOf), ...missing.map(({ object }) => object)].map(shortName));
         const summary = `Discard ${[...names].join(", ") || "nothing"}`;
-        transaction.describe({ kind: "discard", summary, discarded: await filesInLog(session, removed) });
+        const discarded = await filesInLog(session, removed);
+        transaction.describe({ kind: "discard", summary, discarded });
+        for (const name of (await import("./snapshots")).snapshotsHolding(project, discarded))
+          run.onWarning?.(`What is discarded stays on disk in the snapshot ${name}, until that is dropped.`);
         return entries.length + missing.length;
       }),
     ),

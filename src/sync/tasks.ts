@@ -7,6 +7,7 @@ import type { Actions } from "../plan/actions";
 import type { Rename } from "../protocol/review";
 import type { ObjectId } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
+import type { LoadSnapshot } from "../snapshot/load";
 import type { ReachModel } from "./reach-model";
 import type { Restored, Reversal } from "./reversal";
 
@@ -30,6 +31,9 @@ export type Task =
   | { readonly do: "renewTables"; readonly target: ObjectIndex; readonly leftAlone: ReadonlySet<ObjectId> }
   /** Says what the migrations are likely to change, so that less has to be read after them. */
   | { readonly do: "expect"; readonly actions: Actions }
+  | LoadSnapshot
+  /** What is to be done after a snapshot is loaded shows only then. Undefined for nothing. */
+  | { readonly do: "syncOnward"; readonly plan: (transaction: Transaction) => Promise<Sync | undefined> }
   | ReachModel
   | MigrationTask
   | SettingsTask

@@ -1,7 +1,7 @@
 // Undo and redo.
 import { readLive } from "../engine/live-schema";
 import { whileSchemaMoves } from "../engine/schema-moved";
-import { orUndecided } from "../engine/transaction";
+import { orUndecided, type Transaction } from "../engine/transaction";
 import { UserError } from "../errors";
 import { lacksSecret } from "../migrate/texts";
 import { withDatabase, type Context } from "../project/database";
@@ -15,6 +15,7 @@ import { hasStandIn } from "../secrets";
 import { forgetRenames, rememberRenames } from "../workspace/renames";
 import { nextToRevert } from "./operations";
 import { runSync } from "./run-sync";
+import type { Task } from "./tasks";
 import { trackAhead, trackedOf } from "./tracked";
 import { checkoutsLosing } from "./tracking/losses";
 import { tasksReversing } from "./undo-tasks";
@@ -66,19 +67,19 @@ async function revertNext(kind: Direction, context: Context, conflicts: "stop" |
   if (hasStandIn(JSON.stringify(reversal))) throw lacksSecret("What that sync changed");
   const live = new ObjectIndex(reading.schema.objects);
   await trackAhead(context, reversal.tracked);
-  const { report } = await runSync(context, reading, {
-    kind,
-    tasks: operation.tasks ?? (await tasksReversing(context, reversal, live, conflicts)),
-    decisions: { conflicts, fills: {}, renames: [] },
-    warnings: [],
-    about: {
-      titles: reversal.titles,
-      reverts: operation.id,
-      learned: reversal.forgotten,
-      forgotten: reversal.learned,
-      tracked: await trackedOf(context, reversal.schema.created),
-    },
-  });
+  const about = {
+    titles: reversal.titles,
+    reverts: operation.id,
+    learned: reversal.forgotten,
+    forgotten: reversal.learned,
+    tracked: await trackedOf(context, reversal.schema.created),
+  };
+  const run = (tasks: readonly Task[], warnings: readonly string[] = []): Promise<Transaction> =>
+    runSync(context, reading, { kind, tasks, decisions: { conflicts, fills: {}, renames: [] }, warnings, about });
+  const { report } =
+    reversal.snapshot === undefined
+      ? await run(operation.tasks ?? (await tasksReversing(context, reversal, live, conflicts)))
+      : await (await import("./undo-restore")).revertRestore(context, reversal.snapshot, run);
   await forgetRenames(project.root, reversal.learned);
   await rememberRenames(project.root, reversal.forgotten);
   rememberMatch(context, { applied: true, branch: reversal.previousBranch });

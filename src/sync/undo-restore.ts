@@ -1,0 +1,28 @@
+// The way back from the restore of a snapshot is the snapshot of what it replaced.
+import type { Transaction } from "../engine/transaction";
+import { UserError } from "../errors";
+import type { Context } from "../project/database";
+import { wantedSchemaOf } from "../snapshot/schema";
+import { requestOf } from "./compare";
+import { withSnapshots } from "./snapshots";
+import type { Task } from "./tasks";
+
+const WRITTEN_SINCE =
+  'Any rows that were written since are no longer in the database. They are in the newest snapshot of "lockstep snapshot list".';
+
+export function revertRestore(
+  context: Context,
+  id: string,
+  run: (tasks: readonly Task[], warnings: readonly string[]) => Promise<Transaction>,
+): Promise<Transaction> {
+  return withSnapshots(context.project, async (snapshots) => {
+    const header = snapshots.list().find((each) => each.id === id);
+    if (!header) {
+      const message = `The snapshot ${id}, which had what that restore replaced, has been dropped. Nothing was changed.`;
+      throw new UserError("cannot-apply", message, { cure: 'Restore another from "lockstep snapshot list".' });
+    }
+    const snapshot = snapshots.open(header);
+    const schema = await wantedSchemaOf(snapshot.contents, snapshots.files, requestOf(context));
+    return run([{ do: "loadSnapshot", snapshots, snapshot, schema, keepsShelf: false }], [WRITTEN_SINCE]);
+  });
+}
