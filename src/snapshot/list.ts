@@ -6,6 +6,7 @@ import { randomBytes } from "node:crypto";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import * as v from "valibot";
+import { inTerminal } from "../audience";
 import { UserError } from "../errors";
 import { readText, writeText } from "../files";
 import { findRepository } from "../git/repository";
@@ -27,6 +28,8 @@ const MOST_REPLACED = 50;
 const MOST_REPLACED_BYTES = 2 * 1024 * 1024 * 1024;
 const SHORTEST_ID = 4;
 const CURE = "Put it back from a backup, or drop the snapshot.";
+
+export const theList = (): string => inTerminal('"lockstep snapshot list"', "the list of snapshots");
 
 export type Label = Pick<Header, "name" | "kind" | "branch" | "life">;
 
@@ -66,7 +69,7 @@ export class Snapshots {
     const [header, other] = found;
     if (header && !other) return header;
     const message = other ? `Several snapshots are called ${nameOrId}.` : `There is no snapshot ${nameOrId}.`;
-    throw new UserError("usage", message, { cure: 'Give a name or an id from "lockstep snapshot list".' });
+    throw new UserError("usage", message, { cure: `Give a name or an id from ${theList()}.` });
   }
 
   open(header: Header): Snapshot {
@@ -79,7 +82,7 @@ export class Snapshots {
     if (!v.is(Name, name))
       throw new UserError("usage", "A snapshot's name has 1 to 100 characters, none of them a control character.");
     if (!replaces && this.list().some((header) => header.name === name)) {
-      const cure = "Choose another name, or pass --replace.";
+      const cure = `Choose another name${inTerminal(", or pass --replace")}.`;
       throw new UserError("usage", `There is a snapshot called ${name} already.`, { cure });
     }
   }

@@ -32,8 +32,7 @@ export interface Commented {
 export function findCommented(session: Session): Promise<Commented[]> {
   return session.rows<Commented>(
     `SELECT objoid AS oid, description AS comment, xmin::text AS xid FROM pg_catalog.pg_description
-     WHERE objoid >= 16384 AND classoid = 'pg_catalog.pg_largeobject'::regclass AND starts_with(description, 'lockstep:')
-     ORDER BY age(xmin), objoid`,
+     WHERE classoid = 'pg_catalog.pg_largeobject'::regclass AND starts_with(description, 'lockstep:') ORDER BY age(xmin), objoid`,
   );
 }
 

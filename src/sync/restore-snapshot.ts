@@ -1,4 +1,5 @@
 // A restore makes the database the snapshot's and then syncs it to this branch, in one transaction.
+import { inTerminal } from "../audience";
 import { readLive } from "../engine/live-schema";
 import { whileSchemaMoves } from "../engine/schema-moved";
 import { orUndecided, type Transaction } from "../engine/transaction";
@@ -79,7 +80,7 @@ async function usualAmong(snapshots: Snapshots, context?: Context): Promise<Head
   const [newest] = chosen;
   if (!newest)
     throw new UserError("usage", "There is no snapshot to restore.", {
-      cure: 'Save one with "lockstep snapshot save".',
+      cure: `Save one${inTerminal(' with "lockstep snapshot save"')}.`,
     });
   if (!context) return newest;
   const { server, oid } = Store.of(context.session).database;

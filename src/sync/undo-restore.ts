@@ -2,13 +2,11 @@
 import type { Transaction } from "../engine/transaction";
 import { UserError } from "../errors";
 import type { Context } from "../project/database";
+import { theList } from "../snapshot/list";
 import { wantedSchemaOf } from "../snapshot/schema";
 import { requestOf } from "./compare";
 import { withSnapshots } from "./snapshots";
 import type { Task } from "./tasks";
-
-const WRITTEN_SINCE =
-  'Any rows that were written since are no longer in the database. They are in the newest snapshot of "lockstep snapshot list".';
 
 export function revertRestore(
   context: Context,
@@ -19,10 +17,11 @@ export function revertRestore(
     const header = snapshots.list().find((each) => each.id === id);
     if (!header) {
       const message = `The snapshot ${id}, which had what that restore replaced, has been dropped. Nothing was changed.`;
-      throw new UserError("cannot-apply", message, { cure: 'Restore another from "lockstep snapshot list".' });
+      throw new UserError("cannot-apply", message, { cure: `Restore another from ${theList()}.` });
     }
     const snapshot = snapshots.open(header);
     const schema = await wantedSchemaOf(snapshot.contents, snapshots.files, requestOf(context));
-    return run([{ do: "loadSnapshot", snapshots, snapshot, schema, keepsShelf: false }], [WRITTEN_SINCE]);
+    const warning = `Any rows that were written since are no longer in the database. They are in the newest snapshot of ${theList()}.`;
+    return run([{ do: "loadSnapshot", snapshots, snapshot, schema, keepsShelf: false }], [warning]);
   });
 }
