@@ -11,6 +11,7 @@ import { constants, createBrotliCompress, createBrotliDecompress } from "node:zl
 import * as v from "valibot";
 import { codeOf, UserError } from "../errors";
 import { notePassed } from "../garbage";
+import { hasStandIn } from "../secrets";
 import { FILE_MODE } from "../store/disk";
 import type { Files } from "../store/files";
 import { Name, rowFilesOf, Shared, type Contents, type Rows, type Snapshot } from "./format";
@@ -43,6 +44,11 @@ function withoutJournals({ ran }: Shared): Shared["ran"] {
 }
 
 export async function writeArchive({ header, contents }: Snapshot, files: Files, path: string): Promise<void> {
+  if ("objects" in contents.schema && hasStandIn(files.getText(contents.schema.objects))) {
+    throw new UserError("usage", "The snapshot's schema has a secret from a placeholder, so it is not exported.", {
+      cure: "Take the secret out of the definition that has it, and save another snapshot.",
+    });
+  }
   const manifest: Manifest = {
     ...v.parse(Shared, contents),
     settings: contents.settings.filter(mayBeShared),

@@ -68,10 +68,10 @@ export async function loadSnapshot(transaction: Transaction, task: LoadSnapshot)
   report.done.length = told;
   report.tallies.length = 0;
 
-  await restorePositions(transaction, contents);
+  await restorePositions(transaction, contents).catch(blaming("sequences"));
   if (before.largeObjects?.file !== contents.largeObjects?.file) {
     const text = contents.largeObjects && snapshots.files.getStream(contents.largeObjects.file);
-    await replaceLargeObjects(session, text, contents.encoding);
+    await replaceLargeObjects(session, text, contents.encoding).catch(blaming("large objects"));
   }
   report.warnings.push(...schema.warnings, ...(await restoreSettings(session, snapshot)));
   report.warnings.push(...(await fillViews(session, schema.objects)));
@@ -176,30 +176,32 @@ async function fill(
   for (const table of tables) {
     const { name, columns, stored } = table;
     const place = places.get(name);
+    const what = `rows of ${shortName(name)}`;
     if (!stored) continue;
     if (!place || !sameValue(place.columns, columns))
-      throw misfit(name, "its schema has no such table, or one with other columns");
+      throw misfit(what, "its schema has no such table, or one with other columns");
     transaction.progress(`Restoring ${shortName(name)}`);
     if (ofExtensions.some((own) => own.name === name))
       await quietly(session, [name], () => session.run(`DELETE FROM ONLY ${name}`));
     const text = snapshots.files.getStream(stored.file);
-    const rows = await fillTable(session, place, snapshot.contents.encoding, text).catch((error: unknown) => {
-      throw isDatabaseError(error) && /^2[23]/.test(error.code ?? "") ? misfit(name, error.message) : error;
-    });
-    if (rows !== stored.rows) throw misfit(name, `there are ${rows}, and not ${stored.rows}`);
+    const rows = await fillTable(session, place, snapshot.contents.encoding, text).catch(blaming(what));
+    if (rows !== stored.rows) throw misfit(what, `there are ${rows}, and not ${stored.rows}`);
     loaded.push(table);
   }
   return loaded;
 }
 
-function misfit(table: string, reason: string): UserError {
-  return new NothingChanged(
-    "cannot-apply",
-    `The snapshot's rows of ${shortName(table)} cannot be restored: ${reason}.`,
-    {
-      cure: "Restore another snapshot.",
-    },
-  );
+/** An import's values may be any that PostgreSQL refuses. */
+function blaming(what: string): (error: unknown) => never {
+  return (error) => {
+    throw isDatabaseError(error) && /^2[23]/.test(error.code ?? "") ? misfit(what, error.message) : error;
+  };
+}
+
+function misfit(what: string, reason: string): UserError {
+  return new NothingChanged("cannot-apply", `The snapshot's ${what} cannot be restored: ${reason}.`, {
+    cure: "Restore another snapshot.",
+  });
 }
 
 async function restorePositions({ session }: Transaction, { sequences }: Contents): Promise<void> {

@@ -22,11 +22,20 @@ interface Chosen {
   readonly options: ConvergeOptions;
 }
 
-/** It builds what the tasks need in scratch databases. `tracked` are the ids of the tracked objects that they remove. */
+interface Request {
+  readonly choices: Choices;
+  readonly selected: ReadonlySet<string>;
+  /** The ids of the tracked objects that the tasks remove. */
+  readonly tracked: string[];
+  /** The sync follows the loading of a snapshot. */
+  readonly isRestored: boolean;
+}
+
+/** It builds what the tasks need in scratch databases. */
 export async function syncApplying(
   context: Context,
   comparison: Comparison,
-  { choices, selected, tracked }: { choices: Choices; selected: ReadonlySet<string>; tracked: string[] },
+  { choices, selected, tracked, isRestored }: Request,
 ): Promise<Sync> {
   const { status, sides, naming, schema, shelved } = comparison;
   const conflicts = choices.conflicts ?? "stop";
@@ -40,7 +49,7 @@ export async function syncApplying(
     fills,
     skip: schema.changes.filter(({ id }) => !selected.has(id)).map(({ id }) => id),
     restore: new Set(shelved.restores.flatMap(({ id, entries }) => (selected.has(id) ? entries : []))),
-    formerColumns: await formerColumnsOf(context, comparison),
+    formerColumns: await formerColumnsOf(context, comparison, { isRestored }),
   };
   requireKeptHistory(sides.unkept, comparison, selected);
   const chosen = { selected, renames, options };

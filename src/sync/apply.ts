@@ -88,7 +88,12 @@ export interface Prepared {
   readonly remember: (transaction: Transaction) => Promise<void>;
 }
 
-export async function prepareApply(context: Context, comparison: Comparison, choices: Choices): Promise<Prepared> {
+export async function prepareApply(
+  context: Context,
+  comparison: Comparison,
+  choices: Choices,
+  { isRestored = false } = {},
+): Promise<Prepared> {
   const { project, run, session } = context;
   const { sides, schema } = comparison;
   const { selected } = selectionOf(comparison, choices);
@@ -99,7 +104,8 @@ export async function prepareApply(context: Context, comparison: Comparison, cho
   // It is loaded only now, so that an apply with nothing to do starts fast.
   const { syncApplying } = await import("./apply-tasks");
   const synced = trackedAmong(comparison, selected);
-  const sync = await syncApplying(context, comparison, { choices, selected, tracked: idsRemovedBy(synced, sides) });
+  const tracked = idsRemovedBy(synced, sides);
+  const sync = await syncApplying(context, comparison, { choices, selected, tracked, isRestored });
   await trackAhead(context, idsAddedBy(sides));
   async function remember({ origin }: Transaction): Promise<void> {
     await rememberRenames(project.root, sync.about.learned);

@@ -18,14 +18,16 @@ import { replacedOnBranches } from "./tracking/replaced-columns";
 
 const OUTSIDE = "it was dropped or renamed outside Lockstep";
 
+/** `isRestored`: the rows have just come from a snapshot, so the columns that were seen here were those of others. */
 export async function formerColumnsOf(
   context: Context,
   { sides, naming, schema, shelved }: Comparison,
+  { isRestored = false } = {},
 ): Promise<FormerColumns> {
   const plan = sides.migrations;
   const missing = columnsToFill(schema.actions, shelved.shelf, {});
   const replaced = await replacedOnBranches(context, schema.actions, plan?.sources.facts ? [] : missing);
-  let absent: AbsentColumns | undefined;
+  let absent: AbsentColumns | undefined = isRestored ? { vanished: new Set(), shelved: new Set() } : undefined;
   const asRemembered = ({ name }: Column): string | undefined => {
     absent ??= recallAbsentColumns(context, sides.live);
     if (absent.vanished.has(name) || replaced.has(name)) return OUTSIDE;

@@ -119,17 +119,18 @@ async function restoreIn(
   header: Header,
   choices: RestoreChoices,
 ): Promise<Applied> {
+  // This also builds the model before any table is locked, and learns the secrets that the snapshot has digests of.
+  const ran = await ranIn(context);
   const snapshot = snapshots.open(header);
   const schema = await wantedSchemaOf(snapshot.contents, snapshots.files, requestOf(context));
-  // This also builds the model, before any table is locked.
-  const ran = await ranIn(context);
   const onward: { comparison?: Comparison; prepared?: Prepared } = {};
   async function plan(transaction: Transaction): Promise<Sync | undefined> {
     await new Settings(transaction).reset();
     const comparison = await compare(context, choices, transaction.reading);
     const { selected } = selectionOf(comparison, choices);
     onward.comparison = comparison;
-    onward.prepared = selected.size > 0 ? await prepareApply(context, comparison, choices) : undefined;
+    onward.prepared =
+      selected.size > 0 ? await prepareApply(context, comparison, choices, { isRestored: true }) : undefined;
     await transaction.takeSettings();
     return onward.prepared?.sync;
   }

@@ -102,6 +102,16 @@ describe("the restore of a snapshot", () => {
     );
   });
 
+  it("takes a required column of the branch for new to the snapshot's rows", async () => {
+    const table = (more = "") => `CREATE TABLE crew (id int PRIMARY KEY${more});`;
+    const space = (await workspace(`${table()} INSERT INTO crew VALUES (1)`)).model(table());
+    await save(space, "early");
+    await space.sync(table(", watch int NOT NULL DEFAULT 4"));
+    await space.query("UPDATE crew SET watch = 8");
+    await restore(space, "early");
+    assert.equal(await line(space, "TABLE crew"), "1:4");
+  });
+
   it("changes nothing where the branch refuses the rows", async () => {
     const repo = await onMain();
     await save(repo, "early");

@@ -93,6 +93,15 @@ describe("an exported snapshot", () => {
     assert.deepEqual(listed(repo), []);
   });
 
+  it("is to blame for a position that its sequence cannot have", async () => {
+    const repo = await colleague();
+    await imported(
+      repo,
+      forge(file, ({ sequences }) => (sequences[0].position = "-5")),
+    );
+    await assert.rejects(restoreSnapshot(repo.project, "keys", {}, repo.run), problem("cannot-apply", /sequences/));
+  });
+
   it("puts none of its names into SQL", async () => {
     const repo = await colleague();
     const name = "public.keys; CREATE TABLE intruder ()";
