@@ -9,6 +9,7 @@ import { isInside, isLinkedWorktree } from "../paths";
 import type { ModelSettings, Project } from "../protocol/project";
 import { SQL_TOOLS } from "../tools";
 import { ProjectFiles, type Configurable } from "../tools/configuration";
+import { numbered } from "../tools/numbered";
 import { Variables } from "../workspace/variables";
 import { isForAnotherEngine } from "./dialects";
 import { SOURCES } from "./sources";
@@ -48,6 +49,13 @@ export async function discoverModels(root: string): Promise<ModelSettings[]> {
   const models = paired.filter((model) => !isByProduct(model));
   const taken = new Set(models.flatMap(({ migrations }) => migrations?.path ?? []));
   return [...withoutRivals(models), ...folders.filter(({ path = "" }) => !taken.has(path))];
+}
+
+/** Such a folder goes with no other migrations, so the workspace need not be searched. Numbered files may be a schema. */
+export async function isFolderOfTool(path: string): Promise<boolean> {
+  for (const source of isFolder(path) ? SOURCES : [])
+    if (await source.recognises(path)) return !source.pairsWith && source.kind !== numbered.name;
+  return false;
 }
 
 /** The tool's own settings outrank what the files suggest. If they cannot be read, that is reported for the chosen model. */

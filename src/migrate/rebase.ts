@@ -1,4 +1,5 @@
 // A rebase for the database: take back, reach the base, run, and put own work back. It holds what those tasks share.
+// Taking back and running are loaded when they are needed, so that the cached bytecode gets what each compiles.
 import type { Transaction } from "../engine/transaction";
 import { convergeWhole } from "../engine/converge";
 import type { Summary } from "../model/migrations/facts";
@@ -21,8 +22,6 @@ import { emptyStash, writeRecords, type Journals, type Noted, type Stash } from 
 import type { MigrationsReversal } from "./reversal";
 import { Runner } from "./run";
 import { branchIfSure, withStash } from "./stashes";
-import { takeBack } from "./take-back/journaled";
-import { takeBackUnjournaled } from "./take-back/unjournaled";
 import type { BeginRebase, Coming, EndRebase, Leaving, ReachBase, RunMigrations, TakeBack } from "./tasks";
 
 const summariesOf = (all: readonly Leaving[]): Summary[] => all.flatMap(({ summary }) => summary ?? []);
@@ -72,6 +71,8 @@ export class Rebase {
 
   async takeBack({ migrations: wholes, base = this.start, route, writers }: TakeBack): Promise<void> {
     const { transaction, journals, runner } = this;
+    const { takeBack } = await import("./take-back/journaled");
+    const { takeBackUnjournaled } = await import("./take-back/unjournaled");
     const migrations = wholes.flatMap((whole) => whole.ranAs ?? whole);
     this.left.push(...wholes);
     const taken = migrations.filter(({ isIgnored }) => !isIgnored);
@@ -131,7 +132,6 @@ export class Rebase {
       deletions: this.deletions(),
       journals: this.journals,
     };
-    // Loaded only now, so that the cached bytecode gets what a first run of migrations compiles.
     const { Arrival } = await import("./merge/arrival");
     const { journals, stashes, hasSetAside } = await new Arrival(transaction, runner, task, waiting).run();
     for (const [at, coming] of task.migrations.entries()) {

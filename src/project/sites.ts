@@ -71,8 +71,8 @@ export async function likelyModels({ root, models }: Root): Promise<[ModelSettin
 
 /** A model that the user named goes with the same migrations as if it had been found. */
 export async function modelAt(path: string, root: string): Promise<ModelSettings> {
-  const { discoverModels } = await import("../discovery/models");
-  const found = isInside(root, path) ? await discoverModels(root) : [];
+  const { discoverModels, isFolderOfTool } = await import("../discovery/models");
+  const found = isInside(root, path) && !(await isFolderOfTool(path)) ? await discoverModels(root) : [];
   return { path, migrations: found.find((model) => model.path === path)?.migrations };
 }
 
