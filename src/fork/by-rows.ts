@@ -6,7 +6,6 @@ import { checksLate, copiedTablesOf, copyTable, extensionTablesOf, fillViews, ty
 import { catalogFingerprint } from "../schema/fingerprint";
 import { ObjectIndex } from "../schema/object-index";
 import { readSchema } from "../schema/read";
-import { emptiedTables } from "../shelf/reseeding";
 import { converge } from "../engine/converge";
 import type { Context } from "../project/database";
 import { readLive } from "../engine/live-schema";
@@ -45,8 +44,9 @@ export async function copyByRows(context: Context, to: Session, name: string): P
     await copyPositions(from, to);
     const unfilled = await fillViews(to, live);
     await copyLargeObjects(from, to);
-    await takeOverRecords(to, await readRecords(from), live);
-    await commitFork(context, to, await emptiedTables(from, new Date().toISOString()));
+    const records = await readRecords(from);
+    await takeOverRecords(to, records, live);
+    await commitFork(context, to, records.emptied);
     return [...unfilled, ...schema.notCompared.map((what) => `The fork lacks the original's ${what}.`)];
   }
   return inReadOnlyTransaction(context, forced, copy, { inOneSnapshot: true });

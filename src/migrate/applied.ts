@@ -358,3 +358,7 @@ async function othersIn(
     others.some(({ suspect }) => suspect.missing.length > 0) || made.some((objectName) => !ours.has(objectName));
   return isBetter && made.every(has) ? others.map(({ committed }) => committed) : [];
 }
+
+export function notedOfApplied({ name, row, summary, journal, parts }: AppliedMigration): Noted {
+  return { name, row, digest: summary?.digest || undefined, journal, parts };
+}

@@ -5,7 +5,7 @@ import type { DataStatement, MigrationFacts } from "../model/migrations/facts";
 import { mentions } from "../model/migrations/words";
 import type { ObjectIndex } from "../schema/object-index";
 import type { TableEntry } from "../shelf/entry";
-import type { AppliedMigration } from "./applied";
+import { notedOfApplied, type AppliedMigration } from "./applied";
 import type { AwayCheck } from "./away";
 import type { Route } from "./base";
 import { repairOf, takeBackId } from "./changes";
@@ -186,10 +186,6 @@ function repairTask(history: History, { plan, leaving, run, staying }: Part): Mi
 }
 
 const notedOfBranch = ({ name, row, digest }: MigrationFacts): Noted => ({ name, row, digest });
-
-function notedOfApplied({ name, row, summary, journal, parts }: AppliedMigration): Noted {
-  return { name, row, digest: summary?.digest || undefined, journal, parts };
-}
 
 function beginningOf({ plan }: Part, journals: Journals, end: EndRebase): BeginRebase {
   const { sources, kept, histories, home } = plan;

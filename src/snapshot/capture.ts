@@ -1,4 +1,5 @@
 // Reads a database into a snapshot's files. The caller has a transaction open, in which all tables stand still.
+import { notedOfApplied } from "../migrate/applied";
 import { notePassed } from "../garbage";
 import { readSettings } from "../migrate/database-settings/catalog";
 import type { MigrationPlan } from "../migrate/plan";
@@ -40,13 +41,7 @@ export function ranOf({ sources, applied, away, kept, histories, texts }: Migrat
     const own = text ?? (twin && texts.ofBranch(twin));
     return summary?.digest && own ? [[summary.digest, own] as const] : [];
   });
-  const noted = applied.map(({ name, row, summary, journal, parts }) => ({
-    name,
-    row,
-    digest: summary?.digest || undefined,
-    journal,
-    parts,
-  }));
+  const noted = applied.map(notedOfApplied);
   return {
     histories: histories.map(({ table }) => table),
     applied: [...noted, ...away],
@@ -67,8 +62,9 @@ export async function capture(context: Context, live: ObjectIndex, files: Files,
       leftOut.push(name);
       continue;
     }
-    if (rows > 0 && !known.of(table)) run.onProgress?.(`Saving ${shortName(name)}`);
-    const stored = rows > 0 ? (known.of(table) ?? (await storeRows(session, files, queryOf(table)))) : undefined;
+    const earlier = rows > 0 ? known.of(table) : undefined;
+    if (rows > 0 && !earlier) run.onProgress?.(`Saving ${shortName(name)}`);
+    const stored = rows > 0 ? (earlier ?? (await storeRows(session, files, queryOf(table)))) : undefined;
     if (stored) known.note(table, stored);
     tables.push({ name, columns: [...table.columns], stored });
   }

@@ -8,15 +8,13 @@ import { Store } from "../store/store";
 import type { Rows } from "./format";
 
 export interface Stamped extends Copied {
-  readonly oid: number;
-  readonly isReadable: boolean;
   /** Both are absent for a table that cannot be read. */
   readonly rows?: number;
   readonly stamp?: string;
 }
 
 const TABLES = `
-  SELECT c.oid, pg_catalog.pg_relation_size(c.oid) = 0 AS "isBlank",
+  SELECT pg_catalog.pg_relation_size(c.oid) = 0 AS "isBlank",
     has_table_privilege(c.oid, 'SELECT') AND NOT row_security_active(c.oid) AND has_schema_privilege(relnamespace, 'USAGE') AS "isReadable",
     concat_ws(' ', c.oid, pg_catalog.pg_relation_filenode(c.oid), (SELECT string_agg(concat_ws(':', attnum, attname, atttypid, atttypmod), ' ' ORDER BY attnum)
       FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0)) AS shape
@@ -34,13 +32,13 @@ const SURROUNDINGS = `
 
 export async function stampsOf(session: Session, tables: readonly Copied[]): Promise<Stamped[]> {
   const { surroundings } = await session.row<{ surroundings: string }>(SURROUNDINGS);
-  const facts = await session.rows<{ oid: number; isBlank: boolean; isReadable: boolean; shape: string }>(TABLES, [
+  const facts = await session.rows<{ isBlank: boolean; isReadable: boolean; shape: string }>(TABLES, [
     tables.map(({ name }) => name),
   ]);
   if (facts.length !== tables.length) throw new Error("A table went while its rows were being read.");
   const stamped: Stamped[] = [];
   for (const [at, { name, columns }] of tables.entries()) {
-    const { oid = 0, isBlank, isReadable = false, shape } = facts[at] ?? {};
+    const { isBlank, isReadable, shape } = facts[at] ?? {};
     const versions = `SELECT count(*)::float8 AS rows, sum(hashtidextended(t.ctid, t.xmin::text::bigint))::text AS sum FROM ONLY ${name} t`;
     const { rows, sum } = isBlank
       ? { rows: 0, sum: "" }
@@ -48,7 +46,7 @@ export async function stampsOf(session: Session, tables: readonly Copied[]): Pro
         ? await session.row<{ rows: number; sum: string }>(versions)
         : { rows: undefined, sum: "" };
     const stamp = rows === undefined ? undefined : digest(surroundings, shape, rows, sum);
-    stamped.push({ name, columns, oid, isReadable, rows, stamp });
+    stamped.push({ name, columns, rows, stamp });
   }
   return stamped;
 }
