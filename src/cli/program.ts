@@ -89,6 +89,11 @@ export function createProgram(execute: (options: CommonOptions, work: Work) => P
   const log = program.command("log").description("list what Lockstep has done here").option("--json", JSON_HELP);
   define(log, async (context) => (await import("./commands/log")).logCommand(context));
 
+  const dismiss = program.command("dismiss").description("stop naming what could not be taken back");
+  define(dismiss.option("--json", JSON_HELP), async (context) =>
+    (await import("./commands/dismiss")).dismissCommand(context),
+  );
+
   const shelf = program.command("shelf").description("show and manage shelved data");
   const list = shelf.command("list").description("list what is on the shelf").option("--json", JSON_HELP);
   define(list, async (context) => (await import("./commands/shelf")).listCommand(context));

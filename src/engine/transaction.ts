@@ -87,10 +87,11 @@ export class Transaction {
     readonly context: Context,
     /** What anything that is shelved is labelled with. */
     public origin: Origin,
-    private current: Reading,
+    /** That of `live`. */
+    public reading: Reading,
   ) {
     this.session = context.session;
-    this.live = ObjectIndex.of(current.schema);
+    this.live = ObjectIndex.of(reading.schema);
   }
 
   /** Runs `work` and commits, if the schema is still the one that was read. No other sync runs meanwhile. */
@@ -125,7 +126,7 @@ export class Transaction {
       if (lack) throw lack.refusal("shelf");
       entries = await readEntries(session);
       await labelByOwner(session, entries, origin, ownersOfLeftovers(context));
-      await noteTables(session, transaction.emptied, entries.length > 0);
+      await noteTables(session, transaction.emptied, [start, transaction.live]);
       operation = await store.append(
         transaction.description,
         { branch: context.checkout.branch, commit },
@@ -168,10 +169,6 @@ export class Transaction {
   /** Says what the log is to have for this transaction. */
   describe(description: Description): void {
     this.description = description;
-  }
-
-  get reading(): Reading {
-    return this.current;
   }
 
   get schema(): Schema {
@@ -217,7 +214,7 @@ export class Transaction {
   }
 
   adopt(reading: Reading): void {
-    this.current = reading;
+    this.reading = reading;
     this.refreshedAt = undefined;
     this.readExpected = undefined;
     this.live = ObjectIndex.of(reading.schema);

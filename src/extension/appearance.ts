@@ -1,5 +1,5 @@
 import type { Failure, ProjectState } from "../protocol/engine";
-import { counted } from "../protocol/wording";
+import { counted, DISMISS_HINT } from "../protocol/wording";
 import type { Projects } from "./projects";
 
 /** How a project's state reads, in the status bar and in lists. */
@@ -52,7 +52,7 @@ export function appearanceOf(project: ProjectState, projects: Projects): Appeara
       return { icon: "error", text: "Cannot compare", tone: "error", ...look, detail: `${message}\n${cure}`.trim() };
     }
     case "compared": {
-      const { database, model, branch, changes, unsynced, notCompared } = comparison.status;
+      const { database, model, branch, changes, unsynced, notCompared, losses = [], reset } = comparison.status;
       const titles = projects.pending(project).map(({ title }) => `• ${title}`);
       const differences = changes.filter(({ optional }) => !optional).length;
       const verb = differences + unsynced.length > 0 ? "differs from" : "matches";
@@ -63,6 +63,9 @@ export function appearanceOf(project: ProjectState, projects: Projects): Appeara
         differences > titles.length && `${counted(differences - titles.length, "change")} dismissed.`,
         changes.length > differences && `${counted(changes.length - differences, "optional change")} on offer.`,
         ...unsynced.slice(0, MOST_TITLES).map(({ reason, cure }) => `${reason} ${cure}`),
+        ...losses.slice(0, MOST_TITLES),
+        losses.length > 0 && DISMISS_HINT,
+        reset,
         comparison.status.disagreement,
         notCompared.length > 0 && `Not compared: ${notCompared.join(", ")}.`,
       ]
@@ -71,6 +74,7 @@ export function appearanceOf(project: ProjectState, projects: Projects): Appeara
       if (titles.length > 0)
         return { icon: "database", text: counted(titles.length, "change"), detail, tone: "changes" };
       if (unsynced.length > 0) return { icon: "warning", text: "Not in sync", detail, tone: "question" };
+      if (losses.length > 0) return { icon: "warning", text: "Not all taken back", detail, tone: "question" };
       if (differences > 0) return { icon: "database", text: "Dismissed", detail, tone: "dismissed" };
       if (comparison.status.disagreement)
         return { icon: "warning", text: "In sync, migration missing", detail, tone: "question" };

@@ -33,6 +33,11 @@ export function registerCommands(services: Services, panels: ReviewPanels): vsco
       await engine.refresh({ project: id, quietly: false });
       void inform(`Lockstep will ask again before it reaches another machine or runs a command for ${name}.`);
     }),
+    "lockstep.dismissLosses": forProject(async ({ id }) => {
+      const dismissed = await engine.call("lockstep/dismissLosses", { project: id });
+      await engine.refresh({ project: id, quietly: false });
+      if (dismissed.length === 0) void inform("There is nothing to dismiss.");
+    }),
     "lockstep.setUp": async () => {
       const place = await choosePlace(services);
       if (place) await setUp(services, place);

@@ -1,4 +1,4 @@
-import type { Applied } from "../protocol/review";
+import type { Applied, Conflict } from "../protocol/review";
 import { counted } from "../protocol/wording";
 import type { CallOptions } from "./engine";
 import { confirm, inform, listed, withDataReport } from "./messages";
@@ -25,19 +25,19 @@ export async function undoLastSync(services: Services, project: string): Promise
 export async function undo({ engine }: Services, project: string, options: CallOptions): Promise<Applied | undefined> {
   let result = await engine.call("lockstep/undo", { project, conflicts: "stop" }, options);
   if (result.outcome === "undecided") {
-    const rows = result.conflicts.map(({ rows, table, reason }) => `${counted(rows, "row")} of ${table}: ${reason}`);
-    const hasLost = result.conflicts.some(({ lostColumn }) => lostColumn);
-    const ofLost = hasLost ? " Rows whose values cannot be found get the default or a neutral value." : "";
-    const detail = `${listed(rows)}\n\nRows that are set aside on the shelf come back when they fit again.${ofLost}`;
-    if (
-      !(await confirm(
-        "Some rows do not fit the earlier schema.",
-        detail,
-        hasLost ? "Undo anyway" : "Set them aside and undo",
-      ))
-    )
-      return undefined;
+    if (!(await mayGoOn(result.conflicts))) return undefined;
     result = await engine.call("lockstep/undo", { project, conflicts: "shelve" }, options);
   }
   return result.outcome === "applied" ? result : undefined;
+}
+
+function mayGoOn(conflicts: readonly Conflict[]): Promise<boolean> {
+  const rows = listed(conflicts.map(({ rows, table, reason }) => `${counted(rows, "row")} of ${table}: ${reason}`));
+  if (conflicts.every(({ isDoubt }) => isDoubt))
+    return confirm("Some rows can be read in two ways.", `${rows}\n\nThey keep the branch's values.`, "Undo anyway");
+  const hasLost = conflicts.some(({ lostColumn }) => lostColumn);
+  const ofLost = hasLost ? " Rows whose values cannot be found get the default or a neutral value." : "";
+  const detail = `${rows}\n\nRows that are set aside on the shelf come back when they fit again.${ofLost}`;
+  const button = hasLost ? "Undo anyway" : "Set them aside and undo";
+  return confirm("Some rows do not fit the earlier schema.", detail, button);
 }

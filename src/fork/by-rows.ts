@@ -3,6 +3,7 @@ import { EVERYTHING } from "../plan/scope";
 import { shortName } from "../plan/wording";
 import type { Session } from "../postgres/session";
 import { checksLate, copiedTablesOf, copyTable, extensionTablesOf, fillViews, type Copied } from "../rows/copy";
+import { readOwnPositions, setPositions } from "../rows/sequences";
 import { catalogFingerprint } from "../schema/fingerprint";
 import { ObjectIndex } from "../schema/object-index";
 import { readSchema } from "../schema/read";
@@ -12,8 +13,9 @@ import { readLive } from "../engine/live-schema";
 import { inReadOnlyTransaction } from "../project/read-only";
 import { SchemaMoved } from "../engine/schema-moved";
 import { Transaction } from "../engine/transaction";
+import { copyLargeObjects } from "../snapshot/large-objects";
 import { readRecords, takeOverRecords } from "../snapshot/records";
-import { beginFork, commitFork, copyLargeObjects } from "./records";
+import { beginFork, commitFork } from "./records";
 
 /** Returns warnings. `to` is connected to an empty database. */
 export async function copyByRows(context: Context, to: Session, name: string): Promise<string[]> {
@@ -41,7 +43,7 @@ export async function copyByRows(context: Context, to: Session, name: string): P
     run.onProgress?.("Checking the fork");
     draft.adopt(await draft.read());
     await converge(draft, live, options);
-    await copyPositions(from, to);
+    await setPositions(to, await readOwnPositions(from));
     const unfilled = await fillViews(to, live);
     await copyLargeObjects(from, to);
     const records = await readRecords(from);
@@ -71,17 +73,4 @@ async function copyRows({ session: from, run }: Context, to: Session, table: Cop
     await from.close();
     throw error;
   });
-}
-
-async function copyPositions(from: Session, to: Session): Promise<void> {
-  const sequences = await to.rows<{ name: string }>(
-    `SELECT format('%I.%I', nspname, relname) AS name FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
-     WHERE relkind = 'S' AND relpersistence <> 't'`,
-  );
-  for (const { name } of sequences) {
-    const { position, called } = await from.row<{ position: string; called: boolean }>(
-      `SELECT last_value::text AS position, is_called AS called FROM ${name}`,
-    );
-    await to.rows("SELECT setval($1, $2, $3)", [name, position, called]);
-  }
 }

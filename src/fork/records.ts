@@ -1,5 +1,4 @@
 // What Lockstep keeps of a database, in its fork. The two share a log, and the fork's first operation follows the original's last.
-import { literal } from "../postgres/quote";
 import { describeAddress, type Session } from "../postgres/session";
 import type { Context } from "../project/database";
 import { readEntries } from "../shelf/entry";
@@ -7,35 +6,7 @@ import { labelOf } from "../shelf/missing";
 import { noteTables, type Emptied } from "../shelf/reseeding";
 import { Store } from "../store/store";
 
-const PIECE_BYTES = 4 * 1024 * 1024;
-
-/** The application's. Each keeps its OID, which is what rows refer to. */
-export async function copyLargeObjects(from: Session, to: Session): Promise<void> {
-  const objects = await from.rows<{ oid: number; comment: string | null; rights: string[] }>(`
-    SELECT oid, comment,
-      ARRAY(SELECT format('GRANT %s ON LARGE OBJECT %s TO %s', privilege_type, m.oid,
-        CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END) FROM aclexplode(lomacl))
-      || format('ALTER LARGE OBJECT %s OWNER TO %s', oid, lomowner::regrole) AS rights
-    FROM pg_largeobject_metadata m, obj_description(oid, 'pg_largeobject') comment
-    WHERE starts_with(comment, 'lockstep:') IS NOT TRUE ORDER BY oid`);
-  for (const { oid, comment, rights } of objects) {
-    // The store makes itself another.
-    if (oid === Store.of(to).draft.pointer) await to.rows("SELECT lo_unlink($1)", [oid]);
-    await to.rows("SELECT lo_create($1)", [oid]);
-    for (let offset = 0, size = PIECE_BYTES; size === PIECE_BYTES; offset += size) {
-      const { bytes } = await from.row<{ bytes: Buffer }>("SELECT lo_get($1, $2, $3) AS bytes", [
-        oid,
-        offset,
-        PIECE_BYTES,
-      ]);
-      await to.rows("SELECT lo_put($1, $2, $3)", [oid, offset, bytes]);
-      size = bytes.length;
-    }
-    await to.run([`COMMENT ON LARGE OBJECT ${oid} IS ${literal(comment)}`, ...rights].join("; "));
-  }
-}
-
-/** Ends the write in the fork `to`, and commits. Its counts of inserts and deletes start from nothing, so they are noted anew. */
+/** Ends the write in the fork `to`, and commits. Its rows may have other places and versions, so they are noted anew. */
 export async function commitFork(
   { session, checkout }: Context,
   to: Session,
@@ -43,7 +14,7 @@ export async function commitFork(
 ): Promise<void> {
   const store = Store.of(to);
   const entries = await readEntries(to);
-  await noteTables(to, emptied, entries.length > 0);
+  await noteTables(to, emptied);
   const summary = `Fork ${Store.of(session).database.name} as ${store.database.name}`;
   const origin = { branch: checkout.branch, commit: null };
   const operation = await store.append({ kind: "snapshot", summary }, origin, entries.map(labelOf));

@@ -153,11 +153,16 @@ async function revertChange(applied: AppliedMigration, plan: MigrationPlan): Pro
   const down = journal
     ? undefined
     : await plan.texts.downOf(applied.text ?? (await plan.kept.journals()).texts[summary?.digest ?? ""]);
+  const recall = plan.recalls.get(name);
+  const ifNeeded = recall ? "where that may be out of date, " : "";
   const effects = [
     ...(journal && summary?.data.length
       ? [runs("puts back what it overwrote or deleted, and takes out what it added")]
       : []),
-    ...(down ? [runs(`runs its down section, with ${counted(down.summary.data.length, "data statement")}`)] : []),
+    ...(recall ? [runs(`puts back what it overwrote, deleted or dropped, from the snapshot ${recall.snapshot}`)] : []),
+    ...(down
+      ? [runs(`${ifNeeded}runs its down section, with ${counted(down.summary.data.length, "data statement")}`)]
+      : []),
   ];
   const isBack = [...plan.todo.succeeds.values()].includes(applied);
   return {

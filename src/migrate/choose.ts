@@ -16,9 +16,10 @@ import type { Journals, Noted, RunMode } from "./record";
 import type { ToolRun } from "./relayed";
 import { returningOf } from "./returning";
 import { absorbedParts, partsOf } from "./squashed";
+import type { Replay } from "./take-back/replayed";
 import type { BeginRebase, Coming, EndRebase, Leaving, MigrationRecord, MigrationTask, Writer } from "./tasks";
 import { notedAfterRepair } from "./unrun/ran-before";
-import { notRun, unknownWarnings, unreadWarnings, warningsOnTakeBack } from "./warnings";
+import { lossesOnTakeBack, notRun, unknownWarnings, unreadWarnings } from "./warnings";
 
 export interface Choice {
   /** The ids of the changes to make. */
@@ -27,6 +28,8 @@ export interface Choice {
   readonly returnable: ReadonlySet<number>;
   readonly route: Route;
   readonly leftAlone: ReadonlySet<string>;
+  /** By the migration's name. */
+  readonly replays?: ReadonlyMap<string, Replay>;
 }
 
 export interface MigrationTasks {
@@ -67,7 +70,7 @@ export async function migrationTasks(plan: MigrationPlan, choice: Choice): Promi
     selected.has(id) ? entry : [],
   );
   const journals = withTexts(await plan.kept.journals(), plan, returning);
-  const leaving = await leavingOf(part, journals);
+  const leaving = await leavingOf(part, journals, choice.replays);
   const coming = await comingOf(part);
   const end = endOf(part, coming);
   const repaired = plan.histories.filter((history) => isRepaired(history, part));
@@ -82,7 +85,7 @@ export async function migrationTasks(plan: MigrationPlan, choice: Choice): Promi
     running: coming.length > 0 ? runningOf(part, coming) : [],
     target,
     ending: [...repaired.map((history) => repairTask(history, part)), end],
-    warnings: await warningsOf(part, repaired),
+    warnings: warningsOf(part, repaired),
   };
 }
 
@@ -104,7 +107,7 @@ async function targetOf({ plan, staying, run }: Part): Promise<ObjectIndex> {
   throw new UserError("usage", message, { cure: "Choose all of them." });
 }
 
-async function leavingOf(part: Part, journals: Journals): Promise<Leaving[]> {
+async function leavingOf(part: Part, journals: Journals, replays?: Choice["replays"]): Promise<Leaving[]> {
   const { plan, leaving, run } = part;
   const all: Leaving[] = [];
   for (const each of leaving) {
@@ -116,7 +119,9 @@ async function leavingOf(part: Part, journals: Journals): Promise<Leaving[]> {
     const isReplaced = [...plan.todo.succeeds.values()].includes(each) || each.summary?.data.some(isRunAgain);
     const parts = isIgnored ? undefined : await partsOf(each, plan);
     const ranAs = parts && (await leavingOf({ ...part, leaving: parts }, journals));
-    all.push({ ...each, key: plan.keyOf(each), text, down, isIgnored, isReplaced, ranAs });
+    const losses = parts ? [] : await lossesOnTakeBack(each, plan);
+    const replay = replays?.get(each.name);
+    all.push({ ...each, key: plan.keyOf(each), text, down, isIgnored, isReplaced, ranAs, replay, losses });
   }
   return all;
 }
@@ -180,7 +185,7 @@ function repairTask(history: History, { plan, leaving, run, staying }: Part): Mi
   const names = [...[...staying, ...run].map(({ name }) => name), ...plan.returningPrograms];
   const present = new Set(plan.sources.facts ? names : history.standings.keys());
   const withdrawn = new Set(
-    plan.todo.run.flatMap(({ name }) => (leaving.length > 0 && !present.has(name) ? name : [])),
+    plan.todo.run.flatMap(({ name }) => ((leaving.length > 0 || plan.isEmptied) && !present.has(name) ? name : [])),
   );
   return { do: "repairHistory", history, repair: { present, withdrawn, removesStale: true } };
 }
@@ -233,13 +238,10 @@ function awayCheckOf({ plan, leaving, run }: Part): AwayCheck | undefined {
   return { history: history.expected, unread, summaries: [...leaving.flatMap(({ summary }) => summary ?? []), ...run] };
 }
 
-async function warningsOf(part: Part, repaired: readonly History[]): Promise<string[]> {
+function warningsOf(part: Part, repaired: readonly History[]): string[] {
   const { plan, leaving, reruns } = part;
-  const warnings: string[] = [];
-  for (const each of leaving) warnings.push(...(await warningsOnTakeBack(each, plan)));
   const doubted = plan.todo.doubted.filter((each) => !reruns.includes(each) && !plan.isIgnored(each.name));
   return [
-    ...warnings,
     ...unknownWarnings(leaving),
     ...repaired.flatMap((history) => unreadWarnings(history, plan)),
     ...(isSettled(part) ? doubted.map(notRun) : []),

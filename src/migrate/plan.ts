@@ -4,7 +4,7 @@ import { buildRecipe } from "../model/build";
 import type { MigrationFacts } from "../model/migrations/facts";
 import { keyOf } from "../model/migrations/history-tables";
 import { homeSchema } from "../model/migrations/live-history";
-import { indexByObjectName } from "../model/migrations/object-names";
+import { finderByObjectName } from "../model/migrations/object-names";
 import { recipeOf } from "../model/migrations/recipe";
 import type { BuildRequest, BuiltModel, Recipe } from "../model/model";
 import { Patterns } from "../plan/patterns";
@@ -18,6 +18,7 @@ import { Store } from "../store/store";
 import { readApplied, type AppliedMigration, type Witnesses } from "./applied";
 import { targetBeside, type Target } from "./beside/target";
 import { isMadeBy } from "./collisions";
+import { creationsOf, isRemovedBy } from "./creations";
 import { withoutStrays } from "./delta";
 import { disagreementOf, notesOn } from "./disagreement";
 import { GitFolders } from "./git-folders";
@@ -33,6 +34,7 @@ import { renamesOf } from "./renames";
 import { correctedBySeen } from "./seen/correct";
 import { Seen } from "./seen/seen";
 import { sourcesOf, type Sources } from "./sources";
+import type { Recall } from "./take-back/replayed";
 import { Texts } from "./texts";
 import type { Applied } from "./todo/inputs";
 import { todoOf, type Todo } from "./todo/list";
@@ -56,6 +58,10 @@ export interface MigrationPlan {
   /** The names of the migrations that a dump lists, and that the project has no file for. */
   readonly fileless: readonly string[];
   readonly todo: Todo<AppliedMigration, MigrationFacts>;
+  /** By name: those that the tool ran, and that a snapshot from before can take back. */
+  readonly recalls: ReadonlyMap<string, Recall>;
+  /** The tables that the recorded migrations made are all gone, so each runs again. */
+  readonly isEmptied: boolean;
   /** What the database is to become, and how much of it that speaks for. */
   readonly target: ObjectIndex;
   readonly scope: Scope;
@@ -109,9 +115,7 @@ export async function planOf(
 
   const texts = new Texts(project, tool, folder);
   const folders = folder && GitFolders.of(folder.path);
-  let objectNames: ReturnType<typeof indexByObjectName> | undefined;
-  const objectOf = (objectName: string): SchemaObject | undefined =>
-    (objectNames ??= indexByObjectName(live)).get(objectName);
+  const objectOf = finderByObjectName(live);
   const isProgramsRow = (noted: Noted): boolean =>
     ranBefore([noted]).length > 0 && !!history?.expected.spares?.(noted.row);
   const isHistoryIgnored = history !== undefined && isIgnored(history.table);
@@ -136,7 +140,10 @@ export async function planOf(
   const corrected = history && seen && (await correctedBySeen(assumed, { ...witnesses, history, seen, isIgnored }));
   if (corrected) await seen.remember(corrected.confirmed, kept.noted);
   const recorded = corrected?.applied ?? assumed;
-  const { applied, foreign } = underSettings(recorded, { project, sources, history, live, built });
+  const { applied: listed, foreign } = underSettings(recorded, { project, sources, history, live, built });
+  const lacksTables = !whole.ofKind("table").some((table) => live.has(table.id) && !isBookkeeping(table, modelScope));
+  const isEmptied = lacksTables && haveLeftNothing(listed, witnesses.has);
+  const applied = isEmptied ? [] : listed;
   const edits = await publishedEdits(applied, witnesses);
   const digests = new Set<string | undefined>(branch.map(({ digest }) => digest));
   const gone = applied.filter((each) => !digests.has(each.summary?.digest) && !edits.some(({ old }) => old === each));
@@ -165,7 +172,6 @@ export async function planOf(
   const todo = waiting?.todo ?? wholeTodo;
   const histories = all.filter(({ table }) => !isIgnored(table));
   const circumstances = { model, isIgnored, root: project.root, unrunnable: sources.unrunnable, noted: kept.noted };
-  const lacksTables = !whole.ofKind("table").some((table) => live.has(table.id) && !isBookkeeping(table, modelScope));
   const verdicts: Verdict[] = [];
   for (const each of facts ? [] : histories) verdicts.push(await verdictOn(each, { ...circumstances, lacksTables }));
   const unloaded =
@@ -230,6 +236,8 @@ export async function planOf(
     renames: renamesOf(todo, { live, target, home }),
     database: Store.of(session).database.name,
     built,
+    recalls: new Map(),
+    isEmptied,
     histories,
     live,
     away,
@@ -252,6 +260,14 @@ export async function planOf(
     ahead: beside ? target.all.filter(isAhead).map(({ id }) => id) : [],
     keyOf: ({ name, row }) => (history ? keyOf(history.format, row) : name),
   };
+}
+
+/** As after DROP SCHEMA public CASCADE, where the history is in another schema. */
+function haveLeftNothing(applied: readonly AppliedMigration[], has: Witnesses["has"]): boolean {
+  const summaries = applied.flatMap(({ summary, isRolledBack }) => (isRolledBack ? [] : (summary ?? [])));
+  const made = summaries.flatMap(creationsOf);
+  const dropped = (objectName: string): boolean => isRemovedBy(objectName, summaries);
+  return summaries.length === applied.length && !made.some(has) && !made.every(dropped);
 }
 
 const isBookkeeping = (table: SchemaObject, { ignore, inexpressible }: Scope): boolean =>

@@ -73,6 +73,7 @@ export class Rebase {
     const { transaction, journals, runner } = this;
     const { takeBack } = await import("./take-back/journaled");
     const { takeBackUnjournaled } = await import("./take-back/unjournaled");
+    const { adoptReplay } = await import("./take-back/replayed");
     const migrations = wholes.flatMap((whole) => whole.ranAs ?? whole);
     this.left.push(...wholes);
     const taken = migrations.filter(({ isIgnored }) => !isIgnored);
@@ -82,16 +83,20 @@ export class Rebase {
     const leavers = migrations.map((leaving) => ({ leaving, journal: journals[leaving.journal ?? ""] }));
     const branchOfTool = leavers.every(({ journal }) => journal) ? null : await branchIfSure(transaction);
     this.departure = await Departure.begin(transaction, leavers, this.begun.tables);
-    for (const [at, leaver] of leavers.entries()) {
-      const { leaving, journal } = leaver;
-      const { name, key, summary, down, isStandIn = false, isRolledBack = false, isReplaced } = leaving;
+    for (const [at, { leaving, journal: own }] of leavers.entries()) {
+      const { name, key, summary, down, replay, isStandIn = false, isRolledBack = false, isReplaced } = leaving;
+      const replayed = replay && (await adoptReplay(transaction, replay, { name, hasDown: !!down }));
+      const losses = [...(replayed?.losses ?? leaving.losses ?? [])];
+      transaction.report.warnings.push(...losses);
       if (leaving.isIgnored) continue;
       transaction.progress(`Taking back ${name}`);
       const { shelvedAt } = transaction.origin;
-      const branch = journal ? transaction.origin.branch : branchOfTool;
+      const journal = own ?? replayed?.journal;
+      const lost = losses.length > 0 ? { at: shelvedAt, texts: losses } : undefined;
+      const branch = own ? transaction.origin.branch : branchOfTool;
       const partOf = wholes.find(({ ranAs }) => ranAs?.includes(leaving))?.summary?.digest;
       const place = leavers.length - at;
-      const stash = { ...emptyStash(name, key, summary?.digest || undefined, shelvedAt), place, branch, partOf };
+      const stash = { ...emptyStash(name, key, summary?.digest || undefined, shelvedAt), place, branch, partOf, lost };
       const work = async (): Promise<void> => {
         if (journal?.patches) return takeBackPatches(transaction, isRolledBack ? [] : patches.splice(0), route);
         if (journal) return takeBack(transaction, { ...journal, isRolledBack, isReplaced }, stash, [base, this.start]);
@@ -100,7 +105,7 @@ export class Rebase {
         const around = { base, home: this.begun.home, runDown: runner.runDown.bind(runner, name) };
         return takeBackUnjournaled(transaction, { summary, isStandIn, down }, around, stash);
       };
-      await (this.departure ? this.departure.around(leaver, stash, work) : work());
+      await (this.departure ? this.departure.around({ leaving, journal }, stash, work) : work());
       if (stash.visit) stash.visit.writers = writers && [...writers];
       this.stashes = await withStash(transaction.session, this.stashes, stash);
     }

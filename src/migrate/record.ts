@@ -27,16 +27,21 @@ export const Noted = v.object({
 });
 export type Noted = v.InferOutput<typeof Noted>;
 
+/** What could not be taken back of a migration, a sentence each, and the time of that sync. */
+const Lost = v.object({ at: v.string(), texts: Names });
+
 const Applied = v.object({
   version: v.literal(2),
   /** The OID of the history table, or of the oldest table. Once that is gone, the database has been reset. */
   anchor: v.nullable(v.number()),
+  /** The anchor is the history table. */
+  hasHistory: v.optional(v.boolean()),
   /** How often the database had been restored from a dump. Each time, every OID is new. */
   restores: v.number(),
   /** In the order in which they ran. */
   applied: v.array(Noted),
   /** The migrations that have a stash. */
-  stashed: v.array(v.object({ name: v.string(), digest: v.optional(v.string()) })),
+  stashed: v.array(v.object({ name: v.string(), digest: v.optional(v.string()), lost: v.optional(Lost) })),
   /** The ids of the tables and columns that came from the model, and from no migration. */
   ahead: Names,
 });
@@ -120,6 +125,7 @@ const Stash = v.object({
   positions: v.array(NamedPosition),
   ...RELEASED_STASH,
   unjournaled: v.optional(Unjournaled),
+  lost: v.optional(Lost),
 });
 export type Stash = v.InferOutput<typeof Stash>;
 
@@ -192,13 +198,21 @@ export async function writeRecords(
     journals: pick(all.journals, [...ran.map(({ journal }) => journal), ...partial]),
   };
   const { restores } = await Store.of(session).state();
-  const { anchor } = await session.row<{ anchor: number | null }>(
-    `SELECT coalesce(to_regclass($1)::oid,
+  const { anchor, hasHistory } = await session.row<{ anchor: number | null; hasHistory: boolean }>(
+    `SELECT to_regclass($1) IS NOT NULL AS "hasHistory", coalesce(to_regclass($1)::oid,
        (SELECT min(oid) FROM pg_class WHERE oid >= 16384 AND relkind IN ('r', 'p') AND relpersistence <> 't')) AS anchor`,
     [history ?? null],
   );
-  const stashed = journals.stashes.map(({ name, digest }) => ({ name, digest }));
-  await APPLIED.write(session, { version: 2, anchor, restores, applied: [...applied], stashed, ahead: [...ahead] });
+  const stashed = journals.stashes.map(({ name, digest, lost }) => ({ name, digest, lost }));
+  await APPLIED.write(session, {
+    version: 2,
+    anchor,
+    hasHistory,
+    restores,
+    applied: [...applied],
+    stashed,
+    ahead: [...ahead],
+  });
   await writeJournals(session, journals);
 }
 

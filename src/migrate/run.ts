@@ -1,4 +1,5 @@
 // Runs the statements of migrations, and journals what they do.
+import type { DatabaseError } from "pg";
 import type { Step } from "../model/load/steps";
 import { readsRows } from "../model/migrations/recorded";
 import { rowEffectsOf, writesTable, type ReadStatement } from "../model/migrations/summary";
@@ -44,6 +45,13 @@ export interface Ran {
   readonly made: Made;
   /** It has only defined objects and written rows, and no code has run on its behalf. */
   readonly isPlain: boolean;
+  /** The data statements that the rows refused, and that were left out. */
+  readonly skipped: readonly Skipped[];
+}
+
+interface Skipped {
+  readonly line: number;
+  readonly refusal: DatabaseError;
 }
 
 const ONLY_DEFINES = /^(Create|Index|View|CreateTrig|CreateFunction|CreateEnum|Comment|Grant)Stmt$/;
@@ -81,6 +89,7 @@ export class Runner {
     for (const table of options.unjournaled ?? []) made.add(table);
     const fits = onRefusal !== "fail" || fitsRows(this.transaction.decisions);
     let isPlain = true;
+    const skipped: Skipped[] = [];
     try {
       await this.statements.settings.reset();
       for await (const due of this.statementsOf(migration)) {
@@ -93,7 +102,7 @@ export class Runner {
         const execution = { ...due, made, migration: name, fitsRows: fits, amend };
         const isSparing = onRefusal !== "fail" && (due.effect?.kind === "rows" || due.effect?.kind === "program");
         const own = await this.answering(execution, () =>
-          isSparing ? this.takeSparing(execution, onRefusal === "skip") : this.take(execution),
+          isSparing ? this.takeSparing(execution, onRefusal === "skip" ? skipped : undefined) : this.take(execution),
         );
         isPlain &&= this.statements.lastTable.isCurrent || ONLY_DEFINES.test(tagOf(due.statement.tree));
         await this.keepNumbersFree(stashes, own);
@@ -105,7 +114,7 @@ export class Runner {
     }
     const lasting = events.splice(0).filter((event) => !this.relayed?.undone.has(event));
     for (const event of lasting) events.push(event);
-    return { events, made, isPlain };
+    return { events, made, isPlain, skipped };
   }
 
   /** What the migration has left in its own tables and columns. */
@@ -182,9 +191,10 @@ export class Runner {
     return events;
   }
 
-  private async takeSparing(execution: Execution, skips: boolean): Promise<Event[]> {
+  /** With a list of the `skipped`, a statement that the rows refuse is added to that. */
+  private async takeSparing(execution: Execution, skipped: Skipped[] | undefined): Promise<Event[]> {
     const { labels, settings } = this.statements;
-    const { step, migration } = execution;
+    const { step } = execution;
     const { statement } = step;
     const { result, refusal } = await labels.around("", () =>
       settings.attempt(() => this.take({ ...execution, sparesRows: true })),
@@ -193,12 +203,10 @@ export class Runner {
     const insert = bodyOf(statement.tree, "InsertStmt");
     if (refusal.code === DUPLICATE && insert && !insert.onConflictClause && !insert.returningClause) {
       const text = `${statement.text}\nON CONFLICT DO NOTHING`;
-      return this.takeSparing({ ...execution, step: { ...step, statement: parsed({ ...statement, text }) } }, skips);
+      return this.takeSparing({ ...execution, step: { ...step, statement: parsed({ ...statement, text }) } }, skipped);
     }
-    if (!skips || !isAboutRows(refusal)) throw refusal;
-    this.transaction.report.warnings.push(
-      `Line ${statement.line} of ${migration} could not be run on the rows that are new: ${refusal.message}.`,
-    );
+    if (!skipped || !isAboutRows(refusal)) throw refusal;
+    skipped.push({ line: statement.line, refusal });
     return [];
   }
 

@@ -11,6 +11,7 @@ import type { History } from "./history/read";
 import type { HistoryChange } from "./history/rows";
 import type { Journals, Noted, RunMode, Text } from "./record";
 import type { ToolRun } from "./relayed";
+import type { Replay } from "./take-back/replayed";
 import type { Texts } from "./texts";
 
 /** A migration that is taken back. */
@@ -27,6 +28,9 @@ export interface Leaving extends AppliedMigration {
   readonly ranAs?: readonly Leaving[];
   /** Another migration takes its place in this sync. */
   readonly isReplaced?: boolean;
+  /** For one without a journal: its run on a snapshot, and what cannot be brought back without that. */
+  readonly replay?: Replay;
+  readonly losses?: readonly string[];
 }
 
 /** A migration that is run. */

@@ -55,7 +55,9 @@ export async function tasksUndoing(reversal: MigrationsReversal, undoing: Undoin
     ...histories.map((change) => ({ do: "removeHistoryRows", change }) as const),
   ];
   const before: MigrationTask[] = [];
-  if (leaving.length > 0) before.push({ do: "takeBack", migrations: leaving, base, route });
+  // Those that write no rows are never asked about.
+  const writers = kept.noted.flatMap(({ digest }) => digest ?? []);
+  if (leaving.length > 0) before.push({ do: "takeBack", migrations: leaving, base, route, writers });
   if (base) before.push({ do: "reachBase", base, route, leftAlone: new Set() });
   if (coming.length > 0) before.push({ do: "run", migrations: coming, texts });
 

@@ -33,11 +33,16 @@ export function unknownWarnings(leaving: readonly AppliedMigration[]): string[] 
   return names.length > 0 ? [warning] : [];
 }
 
-/** What taking a migration back cannot bring back. */
+/** For the review. */
 export async function warningsOnTakeBack(applied: AppliedMigration, plan: MigrationPlan): Promise<string[]> {
+  const parts = (await partsOf(applied, plan)) ?? [applied];
+  const losing = parts.filter(({ name }) => !plan.recalls.has(name));
+  return (await Promise.all(losing.map((part) => lossesOnTakeBack(part, plan)))).flat();
+}
+
+/** What taking a migration back by its text cannot bring back. */
+export async function lossesOnTakeBack(applied: AppliedMigration, plan: MigrationPlan): Promise<string[]> {
   const { texts, todo, kept } = plan;
-  const parts = await partsOf(applied, plan);
-  if (parts) return (await Promise.all(parts.map((part) => warningsOnTakeBack(part, plan)))).flat();
   const { name, summary, journal } = applied;
   if (!summary || journal || [...todo.succeeds.values()].includes(applied)) return [];
   const down = await texts.downOf(applied.text ?? (await kept.journals()).texts[summary.digest]);

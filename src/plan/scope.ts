@@ -30,12 +30,15 @@ export const EVERYTHING: Scope = { ignore: new Patterns([]), inexpressible: new 
 /** The objects that `matches` picks, with what belongs to them: parts, contents, partitions and owned sequences. */
 export function withBelongings(objects: ObjectIndex, matches: (object: SchemaObject) => boolean): Set<ObjectId> {
   const picked = new Set(objects.all.filter(matches).map((object) => object.id));
-  for (const id of picked) {
-    const isSchema = objects.get(id)?.kind === "schema";
-    for (const dependent of objects.dependentsOf(id)) {
-      if (dependent.parent === id || (isSchema && !dependent.parent)) picked.add(dependent.id);
-      const isTie = dependent.kind === "partition" || dependent.kind === "sequence-owner";
-      if (isTie && dependent.parent) picked.add(dependent.parent);
+  const isPicked = (id: ObjectId): boolean => picked.has(id);
+  const isPickedSchema = (id: ObjectId): boolean => id.startsWith("schema:") && picked.has(id);
+  // A few passes cost less than the index of all dependents, which most syncs have no other use for.
+  for (let size = 0; size < picked.size;) {
+    size = picked.size;
+    for (const { id, kind, parent, dependsOn } of objects.all) {
+      if (parent ? picked.has(parent) && dependsOn.includes(parent) : dependsOn.some(isPickedSchema)) picked.add(id);
+      const isTie = kind === "partition" || kind === "sequence-owner";
+      if (isTie && parent && dependsOn.some(isPicked)) picked.add(parent);
     }
   }
   return picked;

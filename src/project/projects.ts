@@ -182,6 +182,7 @@ async function assemble(
     envFiles: variables.files,
     ignore: [...(settings.ignore ?? []), ...ignore],
     queries: settings.queries ?? USUAL_QUERIES,
+    ...(settings.snapshots && { snapshots: settings.snapshots }),
   };
 }
 

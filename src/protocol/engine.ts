@@ -82,6 +82,7 @@ export interface Requests {
   "lockstep/discard"(params: ForProject & { readonly ids: readonly string[] }): number;
   /** Returns the path of lockstep.json. */
   "lockstep/ignore"(params: ForProject & { readonly pattern: string }): string;
+  "lockstep/dismissLosses"(params: ForProject): readonly string[];
   "lockstep/keep"(params: ForProject & { readonly id: string }): null;
   "lockstep/forgetRename"(params: ForProject & { readonly rename: Rename }): null;
   "lockstep/consent"(params: ForProject & { readonly consent: NonNullable<Failure["consent"]> }): null;

@@ -109,4 +109,9 @@ export interface Project {
   readonly ignore: readonly string[];
   /** Globs of the query files to check, from `root`. */
   readonly queries: readonly string[];
+  readonly snapshots?: {
+    readonly automatic?: boolean;
+    readonly tableMegabytes?: number;
+    readonly totalMegabytes?: number;
+  };
 }

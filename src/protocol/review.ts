@@ -38,6 +38,8 @@ export interface Conflict {
   readonly lostColumn?: string;
   /** Set where no fill or rename reaches that column: only a step on the way to the model has it, or a migration fills it. */
   readonly takesNoFill?: true;
+  /** Set where the rows fit, but a merge cannot tell what they should hold. Going on keeps the branch's values. */
+  readonly isDoubt?: true;
   readonly sample: { readonly columns: readonly string[]; readonly rows: readonly (readonly (string | null)[])[] };
 }
 
@@ -131,6 +133,10 @@ export interface Status {
   readonly disagreement?: string;
   /** The database has nothing of the model yet, and nothing that would be removed. */
   readonly isEmpty?: true;
+  /** The one of the notes that says that the rows are gone, and which snapshot has them. */
+  readonly reset?: string;
+  /** What could not be taken back of other branches' migrations, a sentence each, until the user dismisses it. */
+  readonly losses?: readonly string[];
 }
 
 /** Another checkout that uses the same database. */
@@ -166,7 +172,9 @@ export interface Review extends Status {
   readonly warnings: readonly string[];
 }
 
-export interface Applied extends Partial<Pick<Review, "broughtIn" | "leftOut" | "unsynced" | "notCompared" | "notes">> {
+export interface Applied extends Partial<
+  Pick<Review, "broughtIn" | "leftOut" | "unsynced" | "notCompared" | "notes" | "losses">
+> {
   readonly outcome: "applied";
   readonly applied: readonly Pick<ReviewedChange, "id" | "title">[];
   /** How many changes are still pending. */

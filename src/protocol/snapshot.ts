@@ -3,7 +3,7 @@ export interface SnapshotItem {
   readonly name: string | null;
   readonly at: string;
   /** `replaced`: what a restore, or the undo of one, has taken the place of. */
-  readonly kind: "saved" | "imported" | "replaced";
+  readonly kind: "saved" | "automatic" | "imported" | "replaced";
   readonly branch: string | null;
   readonly database: string;
   readonly rows: number;

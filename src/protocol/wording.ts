@@ -39,3 +39,5 @@ export function worktreeWarning({ path, branch, isOtherRepository }: OtherWorktr
 }
 
 export const FORK_HINT = '"lockstep fork" gives this worktree a database of its own.';
+
+export const DISMISS_HINT = 'Once you have seen to that, run "Lockstep: Dismiss what could not be taken back".';

@@ -35,6 +35,8 @@ const byName = (a: { column: string }, b: { column: string }): number => (a.colu
 const shapeOf = (columns: readonly Pick<Field, "column" | "type">[]): string =>
   JSON.stringify(columns.toSorted(byName).map(({ column, type }) => [column, type.name]));
 
+export const countOf = ({ sum }: Image): number => Number(sum.split(" ")[0]);
+
 export const hasShapeOf = (image: Image, table: Table): boolean =>
   shapeOf(image.columns) === shapeOf(storedFields(table));
 

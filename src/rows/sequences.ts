@@ -61,6 +61,29 @@ export async function setPosition(session: Session, name: string, { position, ca
   await session.run(`ALTER SEQUENCE ${name} RESTART; SELECT setval(${literal(name)}, ${position}, ${called})`);
 }
 
+const ALL_SEQUENCES = `SELECT format('%I.%I', nspname, relname) AS name FROM pg_catalog.pg_class c
+  JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace WHERE relkind = 'S' AND relpersistence <> 't'`;
+
+/** Of all that the role may read. */
+export async function readOwnPositions(session: Session): Promise<NamedPosition[]> {
+  const query = `${ALL_SEQUENCES} AND has_table_privilege(c.oid, 'SELECT') AND has_schema_privilege(n.oid, 'USAGE') ORDER BY 1`;
+  return positionsOf(
+    session,
+    (await session.rows<{ name: string }>(query)).map(({ name }) => name),
+  );
+}
+
+/** Only names that the database has go into SQL, as those of an import may be anything. */
+export async function setPositions(session: Session, positions: readonly NamedPosition[]): Promise<void> {
+  const own = await session.rows<{ name: string }>(`${ALL_SEQUENCES} AND pg_has_role(relowner, 'USAGE')`);
+  const wanted = new Map(positions.map(({ name, ...position }) => [name, position]));
+  const names = own.flatMap(({ name }) => (wanted.has(name) ? name : []));
+  for (const { name, ...now } of await positionsOf(session, names)) {
+    const position = wanted.get(name);
+    if (position && !sameValue(position, now)) await setPosition(session, name, position);
+  }
+}
+
 export async function movesSince(session: Session, earlier: ReadonlyMap<string, Position>): Promise<SequenceMove[]> {
   return [...(await readPositions(session, [...earlier.keys()]))].flatMap(([name, after]) => {
     const before = earlier.get(name);

@@ -5,6 +5,7 @@ import type { Comparison, Failure } from "../protocol/engine";
 import type { Project } from "../protocol/project";
 import { counted } from "../protocol/wording";
 import { withPassword, type Finding } from "../project/projects";
+import { snapshotInBackground } from "../sync/automatic-snapshot";
 import {
   hasMovedSince,
   statusWithFingerprint,
@@ -20,6 +21,7 @@ export type Cause = "checkout" | "change" | "request" | "poll";
 
 /** What passes by itself, and so is tried again at every look. */
 const PASSING: readonly Failure["code"][] = ["unreachable", "locked", "stale"];
+const SNAPSHOT_EVERY_MS = 3 * 60_000;
 const END_OF_LINE = 2 ** 31 - 1;
 
 /** Keeps the editor told how one database compares with its model. */
@@ -37,6 +39,7 @@ export class Monitor {
   private fingerprint: Fingerprint | undefined;
   private readonly passwords = new Map<string, string | null>();
   private closed = false;
+  private snapshot: { readonly abort: AbortController; readonly startedAt: number } | undefined;
 
   constructor(
     public place: Finding,
@@ -87,7 +90,10 @@ export class Monitor {
     const { comparison } = this;
     const isOutOfDate = await this.isOutOfDate(afterActivity);
     // Whatever has happened meanwhile is followed by a check of its own.
-    if (isOutOfDate && this.comparison === comparison) await this.check("poll");
+    if (this.comparison !== comparison) return;
+    if (isOutOfDate) await this.check("poll");
+    else if (comparison.kind === "compared" && Date.now() - (this.snapshot?.startedAt ?? 0) > SNAPSHOT_EVERY_MS)
+      this.takeSnapshot();
   }
 
   /** Runs work that changes the database. */
@@ -166,6 +172,7 @@ export class Monitor {
       this.running = undefined;
       this.fingerprint = fingerprint;
       this.settle({ kind: "compared", status: result, afterCheckout: this.afterCheckout }, new Map());
+      this.takeSnapshot();
       if (wasPoll) return;
       const found = `${counted(result.changes.length, "change")} in ${Math.round(performance.now() - started)} ms`;
       this.editor.log("info", `${this.place.name}: compared ${result.database} with ${result.model}: ${found}`);
@@ -191,7 +198,19 @@ export class Monitor {
     }
   }
 
+  /** It is not waited for, and ends with the next comparison or write. */
+  private takeSnapshot(): void {
+    this.snapshot?.abort.abort();
+    const abort = new AbortController();
+    this.snapshot = { abort, startedAt: Date.now() };
+    const onWarning = (message: string): void => this.editor.log("warn", `${this.place.name}: ${message}`);
+    snapshotInBackground(this.project, { signal: abort.signal, onWarning }).catch((error: unknown) => {
+      if (!abort.signal.aborted) onWarning(`No automatic snapshot was taken: ${this.editor.failureOf(error).message}`);
+    });
+  }
+
   private stop(): void {
+    this.snapshot?.abort.abort();
     this.running?.abort.abort();
     this.running = undefined;
   }

@@ -10,6 +10,7 @@ import { unprotectDatabase } from "../project/server-consents";
 import { addIgnorePatterns, forgetRenames, keep } from "../project/setup";
 import { discardFromShelf, restoreFromShelf } from "../sync/shelf";
 import { listShelf, shelfPage } from "../sync/shelf-items";
+import { dismissLosses } from "../sync/status";
 import { previewUndo, undo } from "../sync/undo";
 import { exportShelfItem } from "./export";
 import { setUp, setUpOptions } from "./set-up";
@@ -104,6 +105,7 @@ export function answerRequests(connection: Connection, workspace: Workspace): vo
   answer("lockstep/ignore", async ({ project, pattern }) =>
     addIgnorePatterns(workspace.monitor(project).place, [pattern]),
   );
+  answer("lockstep/dismissLosses", ({ project }, run) => dismissLosses(workspace.monitor(project).settledProject, run));
   answer("lockstep/keep", async ({ project, id }) => {
     keep(workspace.monitor(project).place.root, id);
     return null;

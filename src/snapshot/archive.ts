@@ -43,7 +43,7 @@ function withoutJournals({ ran }: Shared): Shared["ran"] {
   return ran && { ...ran, applied: ran.applied.map(({ name, row, digest }) => ({ name, row, digest })) };
 }
 
-export async function writeArchive({ header, contents }: Snapshot, files: Files, path: string): Promise<void> {
+export async function writeArchive({ header, contents, files }: Snapshot, path: string): Promise<void> {
   if ("objects" in contents.schema && hasStandIn(files.getText(contents.schema.objects))) {
     throw new UserError("usage", "The snapshot's schema has a secret from a placeholder, so it is not exported.", {
       cure: "Take the secret out of the definition that has it, and save another snapshot.",

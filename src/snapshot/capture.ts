@@ -3,35 +3,34 @@ import { notedOfApplied } from "../migrate/applied";
 import { notePassed } from "../garbage";
 import { readSettings } from "../migrate/database-settings/catalog";
 import type { MigrationPlan } from "../migrate/plan";
-import type { Text } from "../migrate/record";
+import { APPLIED, isCurrent, type AppliedRecord, type Text } from "../migrate/record";
 import { shortName } from "../plan/wording";
 import { copyOut, inBlocks } from "../postgres/copy-text";
 import type { Session } from "../postgres/session";
 import type { Context } from "../project/database";
 import { copiedTablesOf, extensionTablesOf, queryOf, type Copied } from "../rows/copy";
-import { positionsOf } from "../rows/sequences";
+import { readOwnPositions } from "../rows/sequences";
 import type { ObjectIndex } from "../schema/object-index";
 import { concealedJson } from "../secrets";
 import { canRead } from "../shelf/quiet";
 import type { Files } from "../store/files";
 import { filesOf } from "../store/state";
 import { Store } from "../store/store";
-import type { Contents, Header, Rows, Table } from "./format";
+import type { Contents, Rows, Table } from "./format";
 import { LARGE_OBJECTS } from "./large-objects";
+import { withinLimits, type Limits } from "./limits";
 import { readRecords } from "./records";
 import { KnownRows, stampsOf } from "./stamps";
 
 const BLOCK_BYTES = 128 * 1024;
 
-const SEQUENCES = `
-  SELECT format('%I.%I', nspname, relname) AS name FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
-  WHERE relkind = 'S' AND relpersistence <> 't' AND has_table_privilege(c.oid, 'SELECT') AND has_schema_privilege(n.oid, 'USAGE')
-  ORDER BY 1`;
-
 /** What a comparison has found out about the migrations that have run. The history table alone does not tell their texts. */
 export interface Ran extends NonNullable<Contents["ran"]> {
   readonly texts: Readonly<Record<string, Text>>;
 }
+
+const withLosses = (stashed: AppliedRecord["stashed"]): string[] =>
+  stashed.flatMap(({ name, digest = name, lost }) => (lost ? [name, digest] : []));
 
 export function ranOf({ sources, applied, away, kept, histories, texts }: MigrationPlan): Ran | undefined {
   if (!sources.facts) return undefined;
@@ -46,26 +45,55 @@ export function ranOf({ sources, applied, away, kept, histories, texts }: Migrat
     histories: histories.map(({ table }) => table),
     applied: [...noted, ...away],
     ahead: [...kept.ahead],
+    stillInRows: withLosses(kept.stashed),
     texts: Object.fromEntries(known),
   };
 }
 
-export async function capture(context: Context, live: ObjectIndex, files: Files, ran?: Ran): Promise<Contents> {
+/** Right after a sync. The texts are in its journals. */
+export async function ranByRecord(session: Session): Promise<Ran | undefined> {
+  const record = await APPLIED.read(session);
+  if (record?.version !== 2 || !(await isCurrent(session, record))) return undefined;
+  const tables = await session.rows<{ name: string }>(
+    `SELECT format('%I.%I', nspname, relname) AS name FROM pg_catalog.pg_class c
+     JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace WHERE c.oid = $1`,
+    [record.hasHistory ? record.anchor : null],
+  );
+  return {
+    histories: tables.map(({ name }) => name),
+    applied: record.applied,
+    ahead: record.ahead,
+    stillInRows: withLosses(record.stashed),
+    texts: {},
+  };
+}
+
+export async function capture(
+  context: Context,
+  live: ObjectIndex,
+  files: Files,
+  { ran, limits }: { readonly ran?: Ran; readonly limits?: Limits },
+): Promise<Contents> {
   const { session, run } = context;
-  const known = new KnownRows(session, files);
+  const known = await KnownRows.open(session, files);
+  const all = await stampsOf(session, await tablesWithRows(session, live));
+  const fitting = withinLimits(
+    all.filter(({ isReadable, bytes }) => isReadable || bytes === 0),
+    limits,
+  );
+  const taken = all.filter((table) => fitting.has(table));
+  const leftOut = all.flatMap((table) => (fitting.has(table) ? [] : table.name));
+  const unchanged = await known.unchangedAmong(taken);
   const tables: Table[] = [];
-  const leftOut: string[] = [];
-  for (const table of await stampsOf(session, await tablesWithRows(session, live))) {
-    const { name, rows } = table;
+  for (const table of taken) {
+    const { name, bytes } = table;
     run.signal?.throwIfAborted();
-    if (rows === undefined) {
-      leftOut.push(name);
-      continue;
+    let stored = unchanged.get(table);
+    if (!stored && bytes > 0) {
+      run.onProgress?.(`Saving ${shortName(name)}`);
+      stored = await storeRows(session, files, queryOf(table));
+      if (stored) known.note(table, stored);
     }
-    const earlier = rows > 0 ? known.of(table) : undefined;
-    if (rows > 0 && !earlier) run.onProgress?.(`Saving ${shortName(name)}`);
-    const stored = rows > 0 ? (earlier ?? (await storeRows(session, files, queryOf(table)))) : undefined;
-    if (stored) known.note(table, stored);
     tables.push({ name, columns: [...table.columns], stored });
   }
   known.save();
@@ -73,17 +101,16 @@ export async function capture(context: Context, live: ObjectIndex, files: Files,
   const records = await readRecords(session);
   const log = await Store.of(session).files();
   for (const hash of filesOf(records.state)) if (!files.has(hash)) files.copyFrom(log, hash);
-  const sequences = (await session.rows<{ name: string }>(SEQUENCES)).map(({ name }) => name);
   return {
     version: 1,
     encoding: session.encoding,
     schema: { objects: files.putText(concealedJson(live.all)), postgres: session.version },
     tables,
     leftOut,
-    sequences: await positionsOf(session, sequences),
+    sequences: await readOwnPositions(session),
     largeObjects: await storeRows(session, files, LARGE_OBJECTS),
     settings: await readSettings(session),
-    ran: ran && { histories: ran.histories, applied: ran.applied, ahead: ran.ahead },
+    ran: ran && { histories: ran.histories, applied: ran.applied, ahead: ran.ahead, stillInRows: ran.stillInRows },
     texts: ran && files.putText(concealedJson(ran.texts)),
     records,
   };
@@ -96,11 +123,6 @@ export async function tablesWithRows(session: Session, live: ObjectIndex): Promi
     if ((await canRead(session, table.name)) && (await table.isEdited())) tables.push(table);
   }
   return tables;
-}
-
-export function lifeOf(session: Session, { records }: Contents): Header["life"] {
-  const { server, oid } = Store.of(session).database;
-  return { server, oid, table: records?.tables[0]?.oid };
 }
 
 /** Undefined for no rows. */

@@ -1,9 +1,11 @@
-// A snapshot's stored form: a short header in the list, and contents in the files that all snapshots share.
+// A snapshot's stored form: a short header in the list, and contents in the files that those of one database share.
 import * as v from "valibot";
 import { SettingKey } from "../migrate/database-settings/catalog";
 import { Noted } from "../migrate/record";
 import { NamedPosition } from "../rows/sequences";
+import type { Files } from "../store/files";
 import { Hash, type Format } from "../store/format";
+import { SnapshotId } from "./folder";
 import { Records } from "./records";
 
 const Names = v.array(v.string());
@@ -13,19 +15,23 @@ export const Name = v.pipe(v.string(), v.regex(/^[^\p{C}]{1,100}$/u));
 
 const HeaderShape = v.object({
   version: v.literal(1),
-  id: v.pipe(v.string(), v.regex(/^[0-9a-f]{12}$/)),
+  id: SnapshotId,
   name: v.nullable(Name),
   at: v.string(),
   /** `replaced`: what a restore, or the undo of one, has taken the place of. */
-  kind: v.picklist(["saved", "imported", "replaced"]),
+  kind: v.picklist(["saved", "automatic", "imported", "replaced"]),
   branch: v.nullable(v.string()),
   /** It is listed in this project, and in any other that has the same database. */
   project: v.string(),
   database: v.string(),
-  /** The server, the database's OID and its oldest table's. A reset ends at least one of them. */
-  life: v.optional(v.object({ server: v.string(), oid: v.number(), table: v.optional(v.number()) })),
+  /** The server, the database's OID, and the first transaction that came after it. `wasQuiet`: no other was open. */
+  taken: v.optional(v.object({ server: v.string(), oid: v.number(), xid: v.string(), wasQuiet: v.boolean() })),
+  /** The same for snapshots with one schema and the same migrations. */
+  stage: v.optional(v.string()),
+  /** It is the last from before a reset. */
+  precedesReset: v.optional(v.boolean()),
   rows: Count,
-  /** The tables that the role could not read. */
+  /** The tables that the role could not read, or that were too large for an automatic one. */
   leftOut: Names,
   contents: Hash,
   /** All that it needs, for the collector. */
@@ -50,8 +56,13 @@ export const Shared = v.object({
   sequences: v.array(NamedPosition),
   largeObjects: v.optional(Rows),
   settings: v.array(v.object({ ...SettingKey.entries, value: v.nullable(v.string()) })),
-  /** The history tables, and the migrations that had run. Absent where the model could not be read, or has none. */
-  ran: v.optional(v.object({ histories: Names, applied: v.array(Noted), ahead: Names })),
+  /**
+   * The history tables, and the migrations that had run. `stillInRows` has the names and digests of those that were taken back
+   * without all that they did to rows. Absent where the model could not be read, or has none.
+   */
+  ran: v.optional(
+    v.object({ histories: Names, applied: v.array(Noted), ahead: Names, stillInRows: v.optional(Names) }),
+  ),
 });
 export type Shared = v.InferOutput<typeof Shared>;
 
@@ -71,6 +82,7 @@ export const CONTENTS: Format<Contents> = { name: "A snapshot", version: 1, shap
 export interface Snapshot {
   readonly header: Header;
   readonly contents: Contents;
+  readonly files: Files;
 }
 
 export const rowFilesOf = ({ tables, largeObjects }: Shared): Rows[] =>

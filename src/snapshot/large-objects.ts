@@ -1,5 +1,6 @@
 // The application's large objects, as rows of COPY's text. Each keeps its OID, which is what the tables refer to.
-import { copyIn } from "../postgres/copy-text";
+import { NothingChanged } from "../errors";
+import { copyIn, copyOut } from "../postgres/copy-text";
 import { attempt } from "../postgres/savepoint";
 import type { Session } from "../postgres/session";
 
@@ -28,6 +29,20 @@ const PROPERTIES = `
   WHERE privilege IN ('SELECT', 'UPDATE') AND (role = 'public' OR role IN (SELECT rolname FROM pg_catalog.pg_roles))
   UNION ALL SELECT format('ALTER LARGE OBJECT %s OWNER TO %I', id, owner) FROM ${LOADED}
   WHERE owner <> current_user AND owner IN (SELECT rolname FROM pg_catalog.pg_roles)`;
+
+export async function copyLargeObjects(from: Session, to: Session): Promise<void> {
+  const others = await from.rows<{ oid: number }>(`SELECT oid FROM pg_catalog.pg_largeobject_metadata
+    WHERE NOT pg_has_role(lomowner, 'USAGE') AND starts_with(obj_description(oid, 'pg_largeobject'), 'lockstep:') IS NOT TRUE LIMIT 1`);
+  if (others[0])
+    throw new NothingChanged(
+      "permission",
+      `The large object ${others[0].oid} is another role's, so it cannot be copied.`,
+      {
+        cure: "Close the other connections, so that the database can be copied whole.",
+      },
+    );
+  await replaceLargeObjects(to, copyOut(from, LARGE_OBJECTS, from.encoding), from.encoding);
+}
 
 /** Replaces those of the role. */
 export async function replaceLargeObjects(

@@ -1,15 +1,13 @@
-// The snapshots lie beside the logs, and not in one, as they are to outlast a database and its server.
-//
-//   store/snapshots/list/ID.json   a header
-//   store/snapshots/files/HASH     contents, schemas and rows, each stored once
+// The list of snapshots, and how many of them stay.
 import { randomBytes } from "node:crypto";
 import { rmSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import * as v from "valibot";
 import { inTerminal } from "../audience";
 import { UserError } from "../errors";
 import { readText, writeText } from "../files";
 import { findRepository } from "../git/repository";
+import { digest } from "../model/cache";
 import { portablePath, realPath } from "../paths";
 import { identityOfDatabase } from "../project/guard";
 import type { Project } from "../protocol/project";
@@ -20,40 +18,44 @@ import { Files } from "../store/files";
 import { parseStored } from "../store/format";
 import { withLock } from "../store/lock";
 import { filesOf } from "../store/state";
-import { storeFolder } from "../workspace/home";
+import { folderOfDatabase, headerFile, snapshotsFolder } from "./folder";
+import { limitsOf } from "./limits";
+import { surplusAmong } from "./surplus";
 import { CONTENTS, HEADER, Name, rowFilesOf, type Contents, type Header, type Snapshot } from "./format";
 
-/** Of what restores have replaced in one database. The newest stays, whatever its size. */
-const MOST_REPLACED = 50;
-const MOST_REPLACED_BYTES = 2 * 1024 * 1024 * 1024;
 const SHORTEST_ID = 4;
 const CURE = "Put it back from a backup, or drop the snapshot.";
 
 export const theList = (): string => inTerminal('"lockstep snapshot list"', "the list of snapshots");
 
-export type Label = Pick<Header, "name" | "kind" | "branch" | "life">;
+export type Label = Pick<Header, "name" | "kind" | "branch" | "taken">;
 
 /** The snapshots, as one project sees them. */
 export class Snapshots {
+  /** Those of its own database. */
   readonly files: Files;
-  private readonly listFolder: string;
   private readonly owner: Pick<Header, "project" | "database">;
 
-  constructor(project: Pick<Project, "root" | "database">) {
+  constructor(private readonly project: Pick<Project, "root" | "database" | "snapshots">) {
     const { root } = project;
-    const folder = join(storeFolder(root), "snapshots");
     const repository = findRepository(root);
-    this.files = new Files(folder, CURE, CURE);
-    this.listFolder = join(folder, "list");
     this.owner = {
       project: repository ? join(realPath(repository.commonDir), portablePath(repository.top, root)) : realPath(root),
       database: identityOfDatabase(project),
     };
+    this.files = new Files(folderOfDatabase(root, this.owner.database), CURE, CURE);
   }
 
   /** Newest first. */
   list(): Header[] {
-    return this.all().filter((header) => header.project === this.owner.project || this.isOfDatabase(header));
+    const top = snapshotsFolder(this.project.root);
+    const all = namesIn(top).flatMap((name) => headersIn(join(top, name)));
+    return all.filter((header) => header.project === this.owner.project || this.isOfDatabase(header)).sort(newestFirst);
+  }
+
+  /** Newest first. */
+  ofDatabase(): Header[] {
+    return headersIn(this.files.logFolder).sort(newestFirst);
   }
 
   isOfDatabase({ database }: Header): boolean {
@@ -73,7 +75,8 @@ export class Snapshots {
   }
 
   open(header: Header): Snapshot {
-    return { header, contents: parseStored(revealedJson(this.files.getText(header.contents)), CONTENTS, CURE) };
+    const files = this.filesOf(header);
+    return { header, files, contents: parseStored(revealedJson(files.getText(header.contents)), CONTENTS, CURE) };
   }
 
   /** Call it before long work, whose result could not be listed under that name. */
@@ -97,66 +100,87 @@ export class Snapshots {
       at: new Date().toISOString(),
       ...label,
       ...this.owner,
+      stage: digest(contents.schema, contents.ran?.applied.map((each) => each.digest ?? each.name).sort()),
       rows: contents.tables.reduce((sum, table) => sum + (table.stored?.rows ?? 0), 0),
       leftOut: contents.leftOut,
       contents: stored,
       files: [...new Set([stored, ...filesIn(contents)])],
     };
     await files.flush(header.files);
-    await withLock(files.logFolder, () => {
+    const namesakes = await withLock(files.logFolder, () => {
       this.requireFree(label.name, { replaces });
-      const namesakes = this.list().filter(({ name }) => name !== null && name === label.name);
+      const named = label.name === null ? [] : this.list().filter(({ name }) => name === label.name);
       files.publish(header.files);
       if (!header.files.every((hash) => files.has(hash))) {
         const message = "A snapshot that shares rows with this one was dropped meanwhile. Nothing was changed.";
         throw new UserError("stale", message, { cure: "Try again." });
       }
-      makeFolder(this.listFolder);
-      writeText(this.fileOf(header), JSON.stringify(header), FILE_MODE);
-      flushFolder(this.listFolder);
-      this.remove([...namesakes, ...this.surplus()]);
+      this.write(header);
+      remove(files, surplusAmong(this.ofDatabase(), files, limitsOf(this.project).total));
+      return named;
     });
+    await this.drop(namesakes);
     return header;
   }
 
-  drop(headers: readonly Header[]): Promise<void> {
-    return withLock(this.files.logFolder, () => this.remove(headers));
+  /** From then on it is never deleted by itself. */
+  markAsBeforeReset(id: string): Promise<void> {
+    return withLock(this.files.logFolder, () => {
+      const header = this.ofDatabase().find((each) => each.id === id);
+      if (header) this.write({ ...header, precedesReset: true });
+    });
+  }
+
+  async drop(headers: readonly Header[]): Promise<void> {
+    for (const own of byDatabase(headers)) {
+      const files = this.filesOf(own[0]);
+      await withLock(files.logFolder, () => remove(files, own));
+    }
   }
 
   /** On disk, with each file counted once. */
   sizeOf(headers: readonly Header[]): number {
-    return [...new Set(headers.flatMap(({ files }) => files))].reduce((sum, hash) => sum + this.files.sizeOf(hash), 0);
-  }
-
-  private remove(headers: readonly Header[]): void {
-    for (const file of headers.map((header) => this.fileOf(header))) onDisk(file, () => rmSync(file, { force: true }));
-    sweep(this.files, new Set(this.all().flatMap(({ files }) => files)));
-  }
-
-  private surplus(): Header[] {
-    const replaced = this.all().filter((header) => header.kind === "replaced" && this.isOfDatabase(header));
-    const counted = new Set<string>();
-    let bytes = 0;
-    return replaced.filter(({ files }, at) => {
-      for (const hash of files) if (!counted.has(hash) && counted.add(hash)) bytes += this.files.sizeOf(hash);
-      return at >= MOST_REPLACED || (at > 0 && bytes > MOST_REPLACED_BYTES);
+    const sizes = byDatabase(headers).flatMap((own) => {
+      const files = this.filesOf(own[0]);
+      return [...new Set(own.flatMap((header) => header.files))].map((hash) => files.sizeOf(hash));
     });
+    return sizes.reduce((sum, size) => sum + size, 0);
   }
 
-  private all(): Header[] {
-    const files = namesIn(this.listFolder).flatMap((name) =>
-      name.endsWith(".json") ? join(this.listFolder, name) : [],
-    );
-    const headers = files.flatMap((file) => {
-      const text = readText(file, { isLarge: true });
-      return text === undefined ? [] : parseStored(text, HEADER, `Delete ${file}.`);
-    });
-    return headers.sort((a, b) => b.at.localeCompare(a.at));
+  private filesOf(header: Header): Files {
+    if (this.isOfDatabase(header)) return this.files;
+    return new Files(folderOfDatabase(this.project.root, header.database), CURE, CURE);
   }
 
-  private fileOf({ id }: Header): string {
-    return join(this.listFolder, `${id}.json`);
+  private write(header: Header): void {
+    const file = headerFile(this.files.logFolder, header.id);
+    makeFolder(dirname(file));
+    writeText(file, JSON.stringify(header), FILE_MODE);
+    flushFolder(dirname(file));
   }
+}
+
+const newestFirst = (a: Header, b: Header): number => b.at.localeCompare(a.at);
+
+function byDatabase(headers: readonly Header[]): [Header, ...Header[]][] {
+  const groups = new Map<string, [Header, ...Header[]]>();
+  for (const header of headers) groups.set(header.database, [header, ...(groups.get(header.database) ?? [])]);
+  return [...groups.values()];
+}
+
+function headersIn(folder: string): Header[] {
+  return namesIn(join(folder, "list")).flatMap((name) => {
+    const file = join(folder, "list", name);
+    const text = name.endsWith(".json") ? readText(file, { isLarge: true }) : undefined;
+    return text === undefined ? [] : parseStored(text, HEADER, `Delete ${file}.`);
+  });
+}
+
+/** Call it under the lock. The files that no snapshot has go too. */
+function remove(files: Files, headers: readonly Header[]): void {
+  for (const file of headers.map(({ id }) => headerFile(files.logFolder, id)))
+    onDisk(file, () => rmSync(file, { force: true }));
+  sweep(files, new Set(headersIn(files.logFolder).flatMap((header) => header.files)));
 }
 
 function filesIn(contents: Contents): string[] {

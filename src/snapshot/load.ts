@@ -7,9 +7,9 @@ import { withoutStrays } from "../migrate/delta";
 import { differencesBetween, isStructural } from "../plan/differences";
 import { shortName } from "../plan/wording";
 import { attempt } from "../postgres/savepoint";
-import { isDatabaseError } from "../postgres/session";
+import { isDatabaseError, type Session } from "../postgres/session";
 import { checksLate, copiedTablesOf, extensionTablesOf, fillTable, fillViews } from "../rows/copy";
-import { readAllPositions, setPosition } from "../rows/sequences";
+import { setPositions } from "../rows/sequences";
 import { sameValue } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
 import type { SchemaObject } from "../schema/schema";
@@ -17,7 +17,7 @@ import { quietly, seeingAllRows } from "../shelf/quiet";
 import { ancestorsOf, foreignKeysAround, rootOf } from "../shelf/tables";
 import { EMPTY_STATE } from "../store/state";
 import { Store } from "../store/store";
-import { capture, lifeOf, type Ran } from "./capture";
+import { capture, type Ran } from "./capture";
 import type { Contents, Header, Snapshot, Table } from "./format";
 import { replaceLargeObjects } from "./large-objects";
 import type { Snapshots } from "./list";
@@ -47,12 +47,7 @@ export async function loadSnapshot(transaction: Transaction, task: LoadSnapshot)
   const { contents } = snapshot;
   const before = await captureLocked(transaction, task);
   const replaced = tablesToReplace(transaction.live, before, schema.objects, contents);
-  const label = {
-    name: null,
-    kind: "replaced",
-    branch: transaction.origin.branch,
-    life: lifeOf(session, before),
-  } as const;
+  const label = { name: null, kind: "replaced", branch: transaction.origin.branch } as const;
 
   const told = report.done.length;
   await Store.of(session).draft.change(({ nextId, restores }) => ({ ...EMPTY_STATE, nextId, restores }));
@@ -60,7 +55,12 @@ export async function loadSnapshot(transaction: Transaction, task: LoadSnapshot)
   const options = { scope: schema.scope, conflicts: "stop", usesNewLabels: true } as const;
   transaction.progress("Building the snapshot's schema");
   await converge(transaction, beforeRows(schema.objects, filled, replaced), options);
-  const loaded = await fill(transaction, task, filled);
+  const known = await KnownRows.open(session, snapshots.files);
+  // Its own id tells its rows from those that the rest of the sync writes.
+  await session.run("SAVEPOINT filling");
+  const loaded = await fill(transaction, snapshot, filled);
+  await session.run("RELEASE filling");
+  await noteLoaded(session, known, snapshot, loaded);
   await transaction.refresh();
   transaction.progress("Building its indexes and keys");
   await converge(transaction, schema.objects, options);
@@ -68,20 +68,19 @@ export async function loadSnapshot(transaction: Transaction, task: LoadSnapshot)
   report.done.length = told;
   report.tallies.length = 0;
 
-  await restorePositions(transaction, contents).catch(blaming("sequences"));
+  await setPositions(session, contents.sequences).catch(blaming("sequences"));
   if (before.largeObjects?.file !== contents.largeObjects?.file) {
-    const text = contents.largeObjects && snapshots.files.getStream(contents.largeObjects.file);
+    const text = contents.largeObjects && snapshot.files.getStream(contents.largeObjects.file);
     await replaceLargeObjects(session, text, contents.encoding).catch(blaming("large objects"));
   }
   report.warnings.push(...schema.warnings, ...(await restoreSettings(session, snapshot)));
   report.warnings.push(...(await fillViews(session, schema.objects)));
   if (contents.leftOut.length > 0)
     report.warnings.push(
-      `The snapshot lacks the rows of ${contents.leftOut.map(shortName).join(", ")}, which could not be read.`,
+      `The snapshot lacks the rows of ${contents.leftOut.map(shortName).join(", ")}, so those stay as they are.`,
     );
   await transaction.refresh();
   await restoreShelf(transaction, task, before);
-  await noteStamps(transaction, task, loaded);
   transaction.origin = { ...transaction.origin, branch: snapshot.header.branch ?? context.checkout.branch };
   return () => snapshots.add(label, before);
 }
@@ -97,7 +96,7 @@ async function captureLocked(transaction: Transaction, { snapshots, ran }: LoadS
   const names = own.map(({ name }) => name);
   if (names.length > 0)
     await session.run(`LOCK TABLE ${names.map((name) => `ONLY ${name}`).join()} IN SHARE ROW EXCLUSIVE MODE`);
-  return seeingAllRows(session, names, live, () => capture(context, live, snapshots.files, ran));
+  return seeingAllRows(session, names, live, () => capture(context, live, snapshots.files, { ran }));
 }
 
 /** The names of those whose rows or columns differ, or that only one side has. */
@@ -164,11 +163,7 @@ function beforeRows(schema: ObjectIndex, filled: readonly Table[], replaced: Rea
 }
 
 /** Only names that the database has go into SQL, as those of an import may be anything. */
-async function fill(
-  transaction: Transaction,
-  { snapshots, snapshot }: LoadSnapshot,
-  tables: readonly Table[],
-): Promise<Table[]> {
+async function fill(transaction: Transaction, snapshot: Snapshot, tables: readonly Table[]): Promise<Table[]> {
   const { session, live } = transaction;
   const ofExtensions = await extensionTablesOf(session);
   const places = new Map([...copiedTablesOf(live), ...ofExtensions].map((table) => [table.name, table]));
@@ -183,7 +178,7 @@ async function fill(
     transaction.progress(`Restoring ${shortName(name)}`);
     if (ofExtensions.some((own) => own.name === name))
       await quietly(session, [name], () => session.run(`DELETE FROM ONLY ${name}`));
-    const text = snapshots.files.getStream(stored.file);
+    const text = snapshot.files.readOnce(stored.file);
     const rows = await fillTable(session, place, snapshot.contents.encoding, text).catch(blaming(what));
     if (rows !== stored.rows) throw misfit(what, `there are ${rows}, and not ${stored.rows}`);
     loaded.push(table);
@@ -204,31 +199,24 @@ function misfit(what: string, reason: string): UserError {
   });
 }
 
-async function restorePositions({ session }: Transaction, { sequences }: Contents): Promise<void> {
-  const own = await session.rows<{ name: string }>(
-    `SELECT format('%I.%I', nspname, relname) AS name FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
-     WHERE relkind = 'S' AND relpersistence <> 't' AND pg_has_role(relowner, 'USAGE')`,
-  );
-  const wanted = new Map(sequences.map(({ name, ...position }) => [name, position]));
-  const names = own.flatMap(({ name }) => (wanted.has(name) ? name : []));
-  for (const { name, ...now } of await readAllPositions(session, names)) {
-    const position = wanted.get(name);
-    if (position && !sameValue(position, now)) await setPosition(session, name, position);
-  }
-}
-
 /** So that the next snapshot need not read what has just been written. */
-async function noteStamps(
-  { session }: Transaction,
-  { snapshots, snapshot }: LoadSnapshot,
+async function noteLoaded(
+  session: Session,
+  known: KnownRows,
+  snapshot: Snapshot,
   loaded: readonly Table[],
 ): Promise<void> {
   // An import's text may be any that PostgreSQL reads.
   if (snapshot.header.kind === "imported" || snapshot.contents.encoding !== session.encoding) return;
-  const known = new KnownRows(session, snapshots.files);
-  for (const [at, table] of (await stampsOf(session, loaded)).entries()) {
+  const stamped = await stampsOf(session, loaded);
+  const readable = stamped.find(({ isReadable }) => isReadable);
+  if (!readable) return;
+  const { writer } = await session.row<{ writer: string }>(
+    `SELECT t.xmin::text AS writer FROM ONLY ${readable.name} t LIMIT 1`,
+  );
+  for (const [at, table] of stamped.entries()) {
     const stored = loaded[at]?.stored;
-    if (stored) known.note(table, stored);
+    if (stored) known.note(table, stored, writer);
   }
   known.add();
 }

@@ -69,7 +69,7 @@ export async function takeOverRecords(session: Session, records: Records, schema
     const column = schema.find("column", name);
     if (column) await noteFormerType(session, column, former);
   }
-  await noteTables(session, [], false);
+  await noteTables(session, []);
   return records.emptied.map((each) => ({ ...each, oid: oidNow(each.oid) }));
 }
 

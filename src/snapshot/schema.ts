@@ -19,7 +19,7 @@ import { ObjectIndex } from "../schema/object-index";
 import type { SchemaObject } from "../schema/schema";
 import { hasStandIn, revealedJson } from "../secrets";
 import type { Files } from "../store/files";
-import type { Contents } from "./format";
+import type { Contents, Snapshot } from "./format";
 
 export interface Wanted {
   readonly objects: ObjectIndex;
@@ -30,7 +30,10 @@ export interface Wanted {
 const LABEL = "the snapshot's schema";
 
 /** Another major version writes definitions otherwise, and an import is a stranger's. Both are built as a model is. */
-export async function wantedSchemaOf({ schema }: Contents, files: Files, request: BuildRequest): Promise<Wanted> {
+export async function wantedSchemaOf(
+  { contents: { schema }, files }: Snapshot,
+  request: BuildRequest,
+): Promise<Wanted> {
   if ("objects" in schema && schema.postgres === request.live.version)
     return {
       objects: await forRolesHere(request.live, objectsIn(files, schema.objects)),

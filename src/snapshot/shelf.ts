@@ -4,7 +4,6 @@ import type { Transaction } from "../engine/transaction";
 import { JOURNALS, NO_JOURNALS, Text, writeRecords } from "../migrate/record";
 import { revealedJson } from "../secrets";
 import { entryIn, isBlank } from "../shelf/entry";
-import type { Files } from "../store/files";
 import { newItemId, saveItems } from "../store/items";
 import { EMPTY_STATE, filesOf, type Item } from "../store/state";
 import { Store } from "../store/store";
@@ -14,7 +13,6 @@ import { takeOverRecords, type Records } from "./records";
 const NO_RECORDS: Records = { state: EMPTY_STATE, tables: [], isCurrent: true, formerTypes: [], emptied: [] };
 
 interface Source {
-  readonly snapshots: { readonly files: Files };
   readonly snapshot: Snapshot;
   readonly keepsShelf: boolean;
 }
@@ -22,7 +20,7 @@ interface Source {
 /** `before` is what the database had. */
 export async function restoreShelf(transaction: Transaction, source: Source, before: Contents): Promise<void> {
   const { session, live } = transaction;
-  const { files } = source.snapshots;
+  const { files } = source.snapshot;
   const { records = NO_RECORDS, ran, texts } = source.snapshot.contents;
   const log = await Store.of(session).files();
   for (const hash of new Set(filesOf(records.state))) log.copyFrom(files, hash);

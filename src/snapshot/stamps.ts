@@ -1,20 +1,33 @@
-// A stamp stands for all rows of a table, and costs far less than reading them: any write gives a row another transaction
-// or another place. The cache says which file has the rows of each stamp that was last seen.
+// Tells that a table is as a snapshot has it, for far less than reading it: it has as many rows, and none that a later
+// transaction has written. The cache says which file has the rows of each table, and how old those are.
 import { digest, readCache, writeCache } from "../model/cache";
 import type { Session } from "../postgres/session";
 import type { Copied } from "../rows/copy";
+import { inBatches } from "../shelf/samples";
 import type { Files } from "../store/files";
 import { Store } from "../store/store";
 import type { Rows } from "./format";
+import { momentOf, STARTED, type Moment } from "./moment";
 
 export interface Stamped extends Copied {
-  /** Both are absent for a table that cannot be read. */
-  readonly rows?: number;
-  readonly stamp?: string;
+  /** Stands for all that bears on the text of its rows, besides those. */
+  readonly stamp: string;
+  readonly isReadable: boolean;
+  /** On disk. 0 for one that has never had a row. */
+  readonly bytes: number;
+}
+
+interface Known {
+  readonly rows: Rows;
+  /** Each row is older than this transaction, or else `writer`'s. */
+  readonly horizon: string;
+  readonly writer?: string;
+  /** The text of the moment at which it last held. */
+  readonly heldAt?: string;
 }
 
 const TABLES = `
-  SELECT pg_catalog.pg_relation_size(c.oid) = 0 AS "isBlank",
+  SELECT CASE WHEN pg_catalog.pg_relation_size(c.oid) = 0 THEN 0 ELSE pg_catalog.pg_table_size(c.oid) END::float8 AS bytes,
     has_table_privilege(c.oid, 'SELECT') AND NOT row_security_active(c.oid) AND has_schema_privilege(relnamespace, 'USAGE') AS "isReadable",
     concat_ws(' ', c.oid, pg_catalog.pg_relation_filenode(c.oid), (SELECT string_agg(concat_ws(':', attnum, attname, atttypid, atttypmod), ' ' ORDER BY attnum)
       FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0)) AS shape
@@ -22,9 +35,9 @@ const TABLES = `
     JOIN (pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace) ON format('%I.%I', nspname, relname) = name
   ORDER BY place`;
 
-/** A label or a field of a type can change how values are written, and no row. After a crash, transaction ids may repeat. */
+/** A label or a field of a type can change how values are written, and no row. */
 const SURROUNDINGS = `
-  SELECT concat_ws(' ', pg_catalog.pg_postmaster_start_time() - 'epoch',
+  SELECT concat_ws(' ', ${STARTED},
     (SELECT sum(hashtextextended(oid || enumlabel::text, 0)) FROM pg_catalog.pg_enum),
     (SELECT sum(hashtextextended(concat_ws(' ', attrelid, attnum, atttypid), 0)) FROM pg_catalog.pg_attribute
      WHERE attnum > 0 AND attrelid IN (SELECT typrelid FROM pg_catalog.pg_type y WHERE y.oid >= 16384 AND EXISTS (
@@ -32,46 +45,62 @@ const SURROUNDINGS = `
 
 export async function stampsOf(session: Session, tables: readonly Copied[]): Promise<Stamped[]> {
   const { surroundings } = await session.row<{ surroundings: string }>(SURROUNDINGS);
-  const facts = await session.rows<{ isBlank: boolean; isReadable: boolean; shape: string }>(TABLES, [
+  const facts = await session.rows<{ bytes: number; isReadable: boolean; shape: string }>(TABLES, [
     tables.map(({ name }) => name),
   ]);
-  if (facts.length !== tables.length) throw new Error("A table went while its rows were being read.");
-  const stamped: Stamped[] = [];
-  for (const [at, { name, columns }] of tables.entries()) {
-    const { isBlank, isReadable, shape } = facts[at] ?? {};
-    const versions = `SELECT count(*)::float8 AS rows, sum(hashtidextended(t.ctid, t.xmin::text::bigint))::text AS sum FROM ONLY ${name} t`;
-    const { rows, sum } = isBlank
-      ? { rows: 0, sum: "" }
-      : isReadable
-        ? await session.row<{ rows: number; sum: string }>(versions)
-        : { rows: undefined, sum: "" };
-    const stamp = rows === undefined ? undefined : digest(surroundings, shape, rows, sum);
-    stamped.push({ name, columns, rows, stamp });
-  }
-  return stamped;
+  return tables.map(({ name, columns }, at) => {
+    const own = facts[at];
+    if (!own || facts.length !== tables.length) throw new Error("A table went while its rows were being read.");
+    return { name, columns, bytes: own.bytes, isReadable: own.isReadable, stamp: digest(surroundings, own.shape) };
+  });
 }
 
 export class KnownRows {
-  private readonly key: string;
-  private readonly earlier: Readonly<Record<string, Rows>>;
-  private readonly now: Record<string, Rows> = {};
+  private readonly earlier: Readonly<Record<string, Known>>;
+  private readonly now: Record<string, Known> = {};
 
-  constructor(
-    session: Session,
+  private constructor(
+    private readonly session: Session,
     private readonly files: Files,
+    private readonly key: string,
+    private readonly moment: Moment,
   ) {
+    this.earlier = readCache<Record<string, Known>>(key) ?? {};
+  }
+
+  /** Call it before any table is read. */
+  static async open(session: Session, files: Files): Promise<KnownRows> {
     const { server, oid } = Store.of(session).database;
-    this.key = digest("rows by their stamps", files.folder, server, oid);
-    this.earlier = readCache<Record<string, Rows>>(this.key) ?? {};
+    return new KnownRows(
+      session,
+      files,
+      digest("rows and their age", files.folder, server, oid),
+      await momentOf(session),
+    );
   }
 
-  of({ stamp = "" }: Stamped): Rows | undefined {
-    const rows = this.now[stamp] ?? this.earlier[stamp];
-    return rows && this.files.has(rows.file) ? rows : undefined;
+  /** The files of those that have not changed. */
+  async unchangedAmong(tables: readonly Stamped[]): Promise<Map<Stamped, Rows>> {
+    const { text } = this.moment;
+    const candidates = tables.flatMap((table) => {
+      const known = this.earlier[table.stamp];
+      return known && table.isReadable && this.files.has(known.rows.file) ? { table, known } : [];
+    });
+    const tests = candidates.flatMap(({ table, known: { rows, horizon, writer = "0", heldAt } }, at) => {
+      const isNew = `age(t.xmin) <= (SELECT age('${horizon}'::xid)) AND t.xmin <> '${writer}'::xid`;
+      const isOther = `count(*) <> ${rows.rows} OR bool_or(${isNew})`;
+      return heldAt === text ? [] : `(SELECT ${at} AS at FROM ONLY ${table.name} t HAVING ${isOther})`;
+    });
+    const changed = new Set((await inBatches<{ at: number }>(this.session, tests)).map(({ at }) => at));
+    const unchanged = candidates.filter((_, at) => !changed.has(at));
+    for (const { table, known } of unchanged) this.now[table.stamp] = { ...known, heldAt: text };
+    return new Map(unchanged.map(({ table, known }) => [table, known.rows]));
   }
 
-  note({ stamp }: Stamped, rows: Rows): void {
-    if (stamp !== undefined) this.now[stamp] = rows;
+  /** `writer` is the id of a savepoint of this transaction that has put all the rows there, and has ended. */
+  note({ stamp }: Stamped, rows: Rows, writer?: string): void {
+    const { horizon, text } = this.moment;
+    this.now[stamp] = writer === undefined ? { rows, horizon, heldAt: text } : { rows, horizon, writer };
   }
 
   /** Keeps what was noted, in place of what was known. */

@@ -137,16 +137,19 @@ export class Files {
 
   /** It is read twice, so that no piece of a damaged file has any effect. */
   async *getStream(hash: string): AsyncGenerator<Buffer> {
-    if (!this.intact.has(this.pathOf(hash))) {
-      const digest = createHash("sha256");
-      for await (const piece of this.piecesOf(hash)) {
-        digest.update(piece);
-        notePassed(piece.length);
-      }
-      if (digest.digest("hex") !== hash) throw this.unreadable(hash, this.rowsCure);
-      this.intact.add(this.pathOf(hash));
-    }
+    if (!this.intact.has(this.pathOf(hash))) for await (const piece of this.readOnce(hash)) notePassed(piece.length);
     yield* this.piecesOf(hash);
+  }
+
+  /** It throws at the end of a damaged file, so it is only for work that is then rolled back. */
+  async *readOnce(hash: string): AsyncGenerator<Buffer> {
+    const digest = createHash("sha256");
+    for await (const piece of this.piecesOf(hash)) {
+      digest.update(piece);
+      yield piece;
+    }
+    if (digest.digest("hex") !== hash) throw this.unreadable(hash, this.rowsCure);
+    this.intact.add(this.pathOf(hash));
   }
 
   private async *piecesOf(hash: string): AsyncGenerator<Buffer> {

@@ -111,6 +111,12 @@ export class Store {
     return this.writing ? this.writing.draft.restores : (await this.open()).state.restores;
   }
 
+  /** Whether it has rows that are still in the database, where an earlier release has put them. */
+  async hasUnmoved(): Promise<boolean> {
+    await this.open();
+    return this.unmoved.size > 0;
+  }
+
   /** The content of a file of rows. */
   async *read(file: string): AsyncGenerator<Buffer> {
     const files = await this.files();

@@ -3,12 +3,13 @@ import type { ConvergeOptions } from "../engine/converge";
 import { takeBackId } from "../migrate/changes";
 import { migrationTasks } from "../migrate/choose";
 import { settingsTasks } from "../migrate/database-settings/tasks";
-import { migrationId } from "../migrate/ids";
+import { migrationId, revertId } from "../migrate/ids";
 import type { MigrationPlan } from "../migrate/plan";
 import type { Context } from "../project/database";
 import type { Choices, Rename } from "../protocol/review";
 import { sameValue } from "../schema/kind";
 import { fillsOf } from "./choices";
+import { requestOf } from "./compare";
 import type { Comparison } from "./comparison";
 import { formerColumnsOf } from "./former-columns";
 import { renameId } from "./rename-changes";
@@ -55,7 +56,7 @@ export async function syncApplying(
   const chosen = { selected, renames, options };
   const { tasks, warnings } =
     sides.migrations && !sides.migrations.isOnHold
-      ? await throughMigrations(comparison, sides.migrations, chosen)
+      ? await throughMigrations(context, comparison, sides.migrations, chosen)
       : { tasks: byComparing(comparison, chosen), warnings: [] };
   return {
     kind: "apply",
@@ -98,6 +99,7 @@ function byComparing({ sides, naming, schema }: Comparison, { renames, options }
 }
 
 async function throughMigrations(
+  context: Context,
   comparison: Comparison,
   plan: MigrationPlan,
   chosen: Chosen,
@@ -107,8 +109,13 @@ async function throughMigrations(
   const skip = chosen.options.skip?.filter((id) => !causes.has(id)) ?? [];
   const skipped = schema.changes.flatMap(({ id, members }) => (skip.includes(id) ? members : []));
   const options = { ...chosen.options, skip };
+  const isRecalled = [...plan.recalls.keys()].some((name) => selected.has(revertId(name)));
+  const recalled = isRecalled
+    ? await (await import("./recall")).replaysOf(context, plan, requestOf(context))
+    : undefined;
   const { toBase, running, target, ending, warnings } = await migrationTasks(plan, {
     selected,
+    replays: recalled?.replays,
     returnable: shelved.returnable,
     route: { options, renames: [...renames, ...naming.remembered] },
     leftAlone: new Set([...schema.goal.leftAlone, ...skipped.map(({ id }) => id)]),
@@ -142,7 +149,7 @@ async function throughMigrations(
       ...settings.last,
       ...ending,
     ],
-    warnings,
+    warnings: [...(recalled?.warnings ?? []), ...warnings],
   };
 }
 

@@ -8,6 +8,7 @@ import type { Origin } from "../shelf/entry";
 import { largeShelvingWarning } from "../shelf/forecast";
 import { Report } from "../shelf/job";
 import { rememberRenames } from "../workspace/renames";
+import { snapshotAfterApply, snapshotAsCompared } from "./automatic-snapshot";
 import { fillsOf, selectionOf, withFillability } from "./choices";
 import { compare } from "./compare";
 import type { Comparison } from "./comparison";
@@ -64,12 +65,14 @@ async function applyChosen(context: Context, comparison: Comparison, choices: Ch
     // A fill for a column that the model lacks is refused all the same.
     fillsOf(comparison, choices);
     if (result.remaining === 0 && !sides.migrations?.isOnHold) await rememberInSync(context, sides);
-    return { ...result, ...new Report().account };
+    await snapshotAsCompared(context, comparison);
+    return { ...result, losses: comparison.status.losses, ...new Report().account };
   }
   const { sync, remember } = await prepareApply(context, comparison, choices);
   const { runSync } = await import("./run-sync");
   const transaction = await runSync(context, sides.reading, sync);
   await remember(transaction);
+  await snapshotAfterApply(context, comparison);
   return { ...result, ...transaction.report.account };
 }
 

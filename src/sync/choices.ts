@@ -6,9 +6,17 @@ import { nameParts, qualified } from "../postgres/quote";
 import type { Choices, Conflict } from "../protocol/review";
 import type { Comparison } from "./comparison";
 
-export function selectionOf({ schema, others, causes }: Comparison, choices: Choices): Selection {
+const selections = new WeakMap<Comparison, { readonly choices: Choices; readonly selection: Selection }>();
+
+/** The steps of one apply each ask for it. */
+export function selectionOf(comparison: Comparison, choices: Choices): Selection {
+  const known = selections.get(comparison);
+  if (known?.choices === choices) return known.selection;
+  const { schema, others, causes } = comparison;
   const changes = schema.changes.map((change) => ({ id: change.id, needs: needsOf(change, causes), optional: false }));
-  return select([...changes, ...others], choices);
+  const selection = select([...changes, ...others], choices);
+  selections.set(comparison, { choices, selection });
+  return selection;
 }
 
 /** A change that a migration causes is made by running that. What it needs is then the migration's business. */

@@ -24,6 +24,7 @@ import { relabelled, renamesOnShelf } from "../shelf/relabel";
 import { emptiedTables } from "../shelf/reseeding";
 import { entriesWithReusedKeys } from "../shelf/reused-keys";
 import { columnsOf } from "../shelf/tables";
+import { readSighting } from "../snapshot/sighting";
 import { HISTORY_FORMATS } from "../tools";
 import { rememberedRenames } from "../workspace/renames";
 import { actionsBetween, SPELLINGS } from "../engine/converge";
@@ -35,7 +36,9 @@ import { commandApproval, describeDatabase, sqlApproval } from "../project/guard
 import { readLive, type Reading } from "../engine/live-schema";
 import { withoutPasswords } from "../postgres/redact";
 import { renameChange, renameId } from "./rename-changes";
+import { resetOf } from "./reset";
 import { restoresOf } from "./restores";
+import { lossesIn } from "./lost-data";
 import { unkeptHistoryOf, unsyncedBy } from "./unkept-history";
 import { unsyncedOf } from "./unsynced";
 import { requireWholeModel } from "./whole-model";
@@ -52,6 +55,7 @@ export async function compare(
     unkept: await unkeptHistoryOf(context, read),
     pendingData: await pendingDataMigrations(requestOf(context), read.live),
     missing: await lackOf(context.session, (item) => isDue(item, read.live, read.live)),
+    ...(!reading && (await resetOf(context))),
   };
   const usual = await compareSides(context, await withEnvironment(context, sides, []), renames);
   const pending = new Set(usual.status.changes.map(({ id }) => id));
@@ -120,7 +124,11 @@ async function readSides(context: Context, known: Reading | undefined): Promise<
   if (!hasHistory && !context.project.model.migrations && !usualFolderOf(context.project))
     return { reading, live, model, scope, target: ObjectIndex.of(model.schema) };
   const { planOf } = await import("../migrate/plan");
-  const migrations = await planOf(requestOf(context), model, live, scope, context.server.id);
+  const plan = await planOf(requestOf(context), model, live, scope, context.server.id);
+  const mayRecall = !known && plan.todo.takeBack.some(({ journal }) => !journal) && readSighting(context.project);
+  const migrations = mayRecall
+    ? { ...plan, recalls: await (await import("./recall")).recallsFor(context, plan) }
+    : plan;
   return { reading, live, model, migrations, scope: migrations.scope, target: migrations.target };
 }
 
@@ -190,12 +198,14 @@ async function migrationChangesOf(
 }
 
 function statusOf(
-  { project, checkout }: Context,
+  context: Context,
   sides: Sides,
   { goal, actions, changes }: Differences,
   others: readonly DescribedChange[],
 ): Status {
-  const { reading, live, model, target, migrations, tracking } = sides;
+  const { project, checkout } = context;
+  const { reading, live, model, target, migrations, tracking, reset } = sides;
+  const losses = lossesIn(context, migrations).map(({ text }) => text);
   const locationOf = ({ action, object }: Change): DescribedChange["location"] =>
     model.locations[object.name.replace(/\(.*\)$/s, "")] ??
     (object.parent && action !== "create" ? undefined : model.locations[goal.objects.wholeOf(object).name]);
@@ -239,9 +249,17 @@ function statusOf(
     notCompared: [
       ...new Set([...reading.schema.notCompared, ...model.schema.notCompared, ...otherVersions(live, target)]),
     ],
-    notes: [...model.notes, ...goal.notes, ...(migrations?.notes ?? []), ...(tracking?.notes ?? [])],
+    notes: [
+      ...(reset ? [reset] : []),
+      ...model.notes,
+      ...goal.notes,
+      ...(migrations?.notes ?? []),
+      ...(tracking?.notes ?? []),
+    ],
     ...(migrations?.disagreement && { disagreement: migrations.disagreement }),
     ...(isEmpty && { isEmpty }),
+    ...(reset && { reset }),
+    ...(losses.length > 0 && { losses }),
   };
 }
 

@@ -48,6 +48,10 @@ export interface Sides {
   readonly pendingData?: readonly Unsynced[];
   /** Shelved values that have their place already, and whose store is missing. */
   readonly missing?: Unsynced;
+  /** The rows that the last snapshot has are gone. */
+  readonly isReset?: boolean;
+  /** The note on that, or on a reset just before that snapshot. */
+  readonly reset?: string;
 }
 
 export interface Naming {

@@ -4,8 +4,9 @@ import type { Session } from "../postgres/session";
 import type { Project } from "../protocol/project";
 import type { Status } from "../protocol/review";
 import { catalogFingerprint } from "../schema/fingerprint";
-import { withConnection, withDatabase } from "../project/database";
+import { withConnection } from "../project/database";
 import type { Run } from "../project/run";
+import { withLook } from "./reset";
 import { compareAndRemember } from "./status";
 
 export interface Fingerprint {
@@ -26,7 +27,7 @@ export function statusWithFingerprint(
   run: Run,
   earlier: Fingerprint | undefined,
 ): Promise<StatusWithFingerprint> {
-  return withDatabase(project, run, "read", async (context) => {
+  return withLook(project, run, async (context) => {
     const before = await recordsFingerprint(context.session, earlier?.histories ?? []);
     const { status, sides } = await compareAndRemember(context);
     const histories = sides.migrations?.histories.map(({ table }) => table) ?? [];

@@ -89,9 +89,9 @@ async function lostColumnsOf(
   const unrecorded = inUnrecordedTables();
   const { takeBack = [] } = sides.migrations?.todo ?? {};
   const migrating = others.filter(({ id, kind }) => kind === "migration" && selected.has(id));
-  // A journal or a down section may bring the values back.
+  // A journal, a snapshot or a down section may bring the values back.
   const withoutRecall = takeBack
-    .flatMap(({ name, journal }) => (journal ? [] : revertId(name)))
+    .flatMap(({ name, journal }) => (journal || sides.migrations?.recalls.has(name) ? [] : revertId(name)))
     .filter((id) => migrating.some((change) => change.id === id && change.sql.length === 0));
   return candidates.flatMap((column) => {
     const own = unrecorded.find((lost) => lost.column.id === column.id);

@@ -5,6 +5,7 @@ import { whileSchemaMoves } from "../engine/schema-moved";
 import { orUndecided, type Transaction } from "../engine/transaction";
 import { UserError } from "../errors";
 import { Settings } from "../migrate/settings";
+import { literal } from "../postgres/quote";
 import { isDatabaseMissing } from "../project/beside";
 import { withDatabase, type Context } from "../project/database";
 import { inReadOnlyTransaction } from "../project/read-only";
@@ -14,19 +15,21 @@ import type { Applied, ApplyResult, Choices } from "../protocol/review";
 import type { RestorePreview } from "../protocol/snapshot";
 import { worktreeWarning } from "../protocol/wording";
 import { ObjectIndex } from "../schema/object-index";
+import { inBatches } from "../shelf/samples";
 import { tablesWithRows } from "../snapshot/capture";
 import type { Header } from "../snapshot/format";
 import type { Snapshots } from "../snapshot/list";
 import { wantedSchemaOf } from "../snapshot/schema";
+import { readSighting, wasReset } from "../snapshot/sighting";
 import { KnownRows, stampsOf } from "../snapshot/stamps";
-import { Store } from "../store/store";
 import { prepareApply, resultOf, type Prepared } from "./apply";
+import { snapshotAfterWrite } from "./automatic-snapshot";
 import { selectionOf } from "./choices";
 import { compare, requestOf } from "./compare";
 import type { Comparison } from "./comparison";
 import { createDatabase } from "./create-database";
 import { runSync } from "./run-sync";
-import { itemOf, ranIn, withSnapshots } from "./snapshots";
+import { itemOf, keepBeforeReset, ranIn, withSnapshots } from "./snapshots";
 import { rememberInSync } from "./status";
 import type { Sync } from "./tasks";
 import { checkoutsLosing } from "./tracking/losses";
@@ -39,11 +42,11 @@ export function previewRestore(project: Project, name: string | undefined, run: 
     const named = name === undefined ? undefined : snapshots.find(name);
     try {
       return await withDatabase(project, run, "write", async (context) =>
-        previewIn(context, snapshots, named ?? (await usualAmong(snapshots, context))),
+        previewIn(context, snapshots, named ?? (await usualAmong(snapshots, project, context))),
       );
     } catch (error) {
       if (!isDatabaseMissing(error)) throw error;
-      const header = named ?? (await usualAmong(snapshots));
+      const header = named ?? (await usualAmong(snapshots, project));
       return { snapshot: itemOf(snapshots, header), isMissing: true, tables: [], warnings: [] };
     }
   });
@@ -53,18 +56,27 @@ async function previewIn(context: Context, snapshots: Snapshots, header: Header)
   const { session } = context;
   const { contents } = snapshots.open(header);
   const live = ObjectIndex.of((await readLive(session)).schema);
-  const known = new KnownRows(session, snapshots.files);
-  const forced = live.ofKind("table").flatMap(({ name, forceRowSecurity }) => (forceRowSecurity ? name : []));
-  const stamped = await inReadOnlyTransaction(context, forced, async () =>
-    stampsOf(session, await tablesWithRows(session, live)),
-  );
   const stored = new Map(contents.tables.map((table) => [table.name, table.stored]));
-  const tables = stamped.flatMap((table) => {
-    const { name, rows = 0 } = table;
-    const own = stored.get(name);
-    const stays = rows === 0 || contents.leftOut.includes(name) || (own && own.file === known.of(table)?.file);
-    return stays ? [] : { table: name, rows, restored: own?.rows ?? 0 };
+  const forced = live.ofKind("table").flatMap(({ name, forceRowSecurity }) => (forceRowSecurity ? name : []));
+  const counts = await inReadOnlyTransaction(context, forced, async () => {
+    const known = await KnownRows.open(session, snapshots.files);
+    const all = await stampsOf(session, await tablesWithRows(session, live));
+    const filled = all.filter(
+      ({ name, bytes, isReadable }) => isReadable && bytes > 0 && !contents.leftOut.includes(name),
+    );
+    const unchanged = await known.unchangedAmong(filled);
+    known.add();
+    const differing = filled.filter(
+      (table) => !unchanged.has(table) || unchanged.get(table)?.file !== stored.get(table.name)?.file,
+    );
+    return inBatches<{ table: string; rows: number }>(
+      session,
+      differing.map(({ name }) => `SELECT ${literal(name)} AS table, count(*)::float8 AS rows FROM ONLY ${name}`),
+    );
   });
+  const tables = counts
+    .filter(({ rows }) => rows > 0)
+    .map(({ table, rows }) => ({ table, rows, restored: stored.get(table)?.rows ?? 0 }));
   const lacking = live
     .ofKind("table")
     .filter(({ name, partitionBy }) => !partitionBy && !stored.has(name) && !contents.leftOut.includes(name));
@@ -73,7 +85,7 @@ async function previewIn(context: Context, snapshots: Snapshots, header: Header)
 }
 
 /** The last from before the latest reset, unless one has been restored since. Otherwise the newest. */
-async function usualAmong(snapshots: Snapshots, context?: Context): Promise<Header> {
+async function usualAmong(snapshots: Snapshots, project: Project, context?: Context): Promise<Header> {
   const all = snapshots.list();
   const own = all.filter((header) => snapshots.isOfDatabase(header));
   const chosen = (own.length > 0 ? own : all).filter(({ kind }) => kind !== "replaced");
@@ -82,19 +94,12 @@ async function usualAmong(snapshots: Snapshots, context?: Context): Promise<Head
     throw new UserError("usage", "There is no snapshot to restore.", {
       cure: `Save one${inTerminal(' with "lockstep snapshot save"')}.`,
     });
-  if (!context) return newest;
-  const { server, oid } = Store.of(context.session).database;
-  const tables = await context.session.rows<{ oid: number }>(
-    "SELECT oid FROM pg_catalog.pg_class WHERE oid = ANY ($1)",
-    [chosen.flatMap(({ life }) => life?.table ?? [])],
-  );
-  const isBeforeReset = ({ life }: Header): boolean =>
-    !!life &&
-    (life.server !== server ||
-      life.oid !== oid ||
-      (life.table !== undefined && !tables.some((table) => table.oid === life.table)));
-  const last = chosen.find(isBeforeReset);
-  return last && !own.some(({ kind, at }) => kind === "replaced" && at > last.at) ? last : newest;
+  const sighting = readSighting(project);
+  const isReset = context ? await wasReset(context.session, sighting) : true;
+  const last = own.find(({ id }) => isReset && id === sighting?.snapshot?.id && sighting.tables.length > 0);
+  const marked = own.find(({ precedesReset }) => precedesReset);
+  const isRestored = own.some(({ kind, at }) => kind === "replaced" && marked && at > marked.at);
+  return last ?? (marked && !isRestored ? marked : newest);
 }
 
 /** It creates a database that is missing. */
@@ -121,8 +126,9 @@ async function restoreIn(
 ): Promise<Applied> {
   // This also builds the model before any table is locked, and learns the secrets that the snapshot has digests of.
   const ran = await ranIn(context);
+  if (await wasReset(context.session, readSighting(context.project))) await keepBeforeReset(context);
   const snapshot = snapshots.open(header);
-  const schema = await wantedSchemaOf(snapshot.contents, snapshots.files, requestOf(context));
+  const schema = await wantedSchemaOf(snapshot, requestOf(context));
   const onward: { comparison?: Comparison; prepared?: Prepared } = {};
   async function plan(transaction: Transaction): Promise<Sync | undefined> {
     await new Settings(transaction).reset();
@@ -149,6 +155,7 @@ async function restoreIn(
   if (!comparison) throw new Error("The restore has ended without a comparison.");
   if (prepared) await prepared.remember(transaction);
   else if (!comparison.sides.migrations?.isOnHold) await rememberInSync(context, comparison.sides);
+  await snapshotAfterWrite(context, "restored");
   const result = resultOf(comparison, choices);
   return {
     ...result,

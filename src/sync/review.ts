@@ -12,24 +12,27 @@ import { clausesOf, sentenceOf } from "../protocol/summary";
 import { worktreeWarning } from "../protocol/wording";
 import { fillOf, largeShelvingWarning } from "../shelf/forecast";
 import { canMakeUp } from "../shelf/neutral";
+import { snapshotAfterLook } from "./automatic-snapshot";
 import { fillsOf, needsOf, selectionOf } from "./choices";
 import { compare } from "./compare";
 import type { Comparison } from "./comparison";
 import { blockages, actionsBetween } from "../engine/converge";
-import { withDatabase, type Context } from "../project/database";
+import type { Context } from "../project/database";
 import { MADE_BY_NO_BRANCH } from "./environment";
 import { inReadOnlyTransaction } from "../project/read-only";
 import { forcedTables, previewOf } from "./preview";
 import { withoutPasswords } from "../postgres/redact";
 import { renameId } from "./rename-changes";
+import { withLook } from "./reset";
 import type { Run } from "../project/run";
 import { shelfWarnings } from "./shelf-items";
 import { checkoutsLosing, lossesOf, restrictedTo } from "./tracking/losses";
 
 /** The differences with their SQL and their effect on data. It only reads. */
 export function review(project: Project, choices: Choices, run: Run): Promise<Review> {
-  return withDatabase(project, run, "read", async (context) => {
+  return withLook(project, run, async (context) => {
     const comparison = await compare(context, choices);
+    await snapshotAfterLook(context, comparison);
     return inReadOnlyTransaction(context, forcedTables(comparison), () =>
       givingWay(context.session, () => reviewOf(context, comparison, choices)),
     );

@@ -13,6 +13,7 @@ import { withDatabase } from "../project/database";
 import { readLive } from "../engine/live-schema";
 import type { Run } from "../project/run";
 import { whileSchemaMoves } from "../engine/schema-moved";
+import { snapshotAfterWrite } from "./automatic-snapshot";
 import { runSync } from "./run-sync";
 import { entriesNamed, isNamed } from "./shelf-items";
 import type { Sync } from "./tasks";
@@ -26,6 +27,7 @@ export function restoreFromShelf(project: Project, ids: readonly string[], run: 
       const entries = await entriesNamed(context.session, ids);
       const sync = syncRestoring(entries, new ObjectIndex(reading.schema.objects));
       const { report } = await runSync(context, reading, sync);
+      await snapshotAfterWrite(context);
       const applied = entries.map((entry) => ({ id: String(entry.oid), title: titleOf(entry) }));
       return { outcome: "applied", applied, remaining: 0, ...report.account };
     }),
@@ -62,29 +64,38 @@ export function discardFromShelf(
   run: Run,
   { all = false } = {},
 ): Promise<number> {
-  return withDatabase(project, run, "write", (context) =>
-    whileSchemaMoves(async () =>
-      Transaction.run(context, await readLive(context.session), async (transaction) => {
-        const { session, live } = transaction;
-        const missing = (await readMissing(session)).filter((item) => ids.some((id) => isNamed(item, id)));
-        const present = ids.filter((id) => !missing.some((item) => isNamed(item, id)));
-        const entries = await entriesNamed(session, present);
-        const removed = [...entries];
-        for (const other of await readEntries(session)) {
-          const goesAlong = all || entries.some((entry) => objectOf(entry) === objectOf(other));
-          if (goesAlong && !(await isWorthALook(session, other, live))) removed.push(other);
-        }
-        await (await import("../migrate/merge/forget")).forgetInImages(session, removed);
-        for (const entry of removed) await removeEntry(session, entry);
-        await forgetMissing(session, missing);
-        const names = new Set([...removed.map(objectOf), ...missing.map(({ object }) => object)].map(shortName));
-        const summary = `Discard ${[...names].join(", ") || "nothing"}`;
-        const discarded = await filesInLog(session, removed);
-        transaction.describe({ kind: "discard", summary, discarded });
-        for (const name of (await import("./snapshots")).snapshotsHolding(project, discarded))
-          run.onWarning?.(`What is discarded stays on disk in the snapshot ${name}, until that is dropped.`);
-        return entries.length + missing.length;
-      }),
-    ),
-  );
+  return withDatabase(project, run, "write", async (context) => {
+    const { count, files } = await whileSchemaMoves(async () =>
+      Transaction.run(context, await readLive(context.session), (transaction) => discard(transaction, ids, all)),
+    );
+    if (files.length === 0) return count;
+    for (const name of await (await import("./snapshots")).forgetInSnapshots(project, files))
+      run.onWarning?.(`What is discarded stays on disk in the snapshot ${name}, until that is dropped.`);
+    await snapshotAfterWrite(context);
+    return count;
+  });
+}
+
+async function discard(
+  transaction: Transaction,
+  ids: readonly string[],
+  all: boolean,
+): Promise<{ count: number; files: readonly string[] }> {
+  const { session, live } = transaction;
+  const missing = (await readMissing(session)).filter((item) => ids.some((id) => isNamed(item, id)));
+  const present = ids.filter((id) => !missing.some((item) => isNamed(item, id)));
+  const entries = await entriesNamed(session, present);
+  const removed = [...entries];
+  for (const other of await readEntries(session)) {
+    const goesAlong = all || entries.some((entry) => objectOf(entry) === objectOf(other));
+    if (goesAlong && !(await isWorthALook(session, other, live))) removed.push(other);
+  }
+  await (await import("../migrate/merge/forget")).forgetInImages(session, removed);
+  for (const entry of removed) await removeEntry(session, entry);
+  await forgetMissing(session, missing);
+  const names = new Set([...removed.map(objectOf), ...missing.map(({ object }) => object)].map(shortName));
+  const summary = `Discard ${[...names].join(", ") || "nothing"}`;
+  const files = await filesInLog(session, removed);
+  transaction.describe({ kind: "discard", summary, discarded: files });
+  return { count: entries.length + missing.length, files };
 }

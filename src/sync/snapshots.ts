@@ -1,31 +1,27 @@
 // Saving, listing, dropping and sharing snapshots. None of it writes to the database.
-import { readLive } from "../engine/live-schema";
-import { SchemaMoved, whileSchemaMoves } from "../engine/schema-moved";
-import { UserError, withCleanUp } from "../errors";
-import { givingWay } from "../postgres/giving-way";
+import { whileSchemaMoves } from "../engine/schema-moved";
+import { reasonOf, UserError, withCleanUp } from "../errors";
 import { withDatabase, type Context } from "../project/database";
-import { branchOfData } from "../project/memory";
-import { inReadOnlyTransaction } from "../project/read-only";
 import type { Run } from "../project/run";
 import type { Project } from "../protocol/project";
 import type { SnapshotItem, SnapshotList } from "../protocol/snapshot";
-import { copiedTablesOf } from "../rows/copy";
-import { catalogFingerprint } from "../schema/fingerprint";
-import { ObjectIndex } from "../schema/object-index";
 import { readArchive, writeArchive } from "../snapshot/archive";
-import { capture, lifeOf, ranOf, type Ran } from "../snapshot/capture";
-import type { Contents, Header } from "../snapshot/format";
+import { ranByRecord, ranOf, type Ran } from "../snapshot/capture";
+import type { Header } from "../snapshot/format";
 import { Snapshots } from "../snapshot/list";
+import { readSighting, wasReset } from "../snapshot/sighting";
+import { takeSnapshot, type Taking } from "../snapshot/take";
 import { compare } from "./compare";
+import type { Comparison } from "./comparison";
+
+/** What says which migrations have run: a comparison, one that is still to be made, or the record that a sync has just written. */
+export type RanSource = Comparison | "model" | "record";
 
 export interface Naming {
   readonly name?: string;
   /** One that has the name already goes. */
   readonly replaces?: boolean;
 }
-
-const READABLE = `SELECT name FROM unnest($1::text[]) name JOIN (pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace)
-  ON format('%I.%I', nspname, relname) = name WHERE has_table_privilege(c.oid, 'SELECT') AND has_schema_privilege(n.oid, 'USAGE')`;
 
 export function withSnapshots<T>(project: Project, work: (snapshots: Snapshots) => Promise<T>): Promise<T> {
   const snapshots = new Snapshots(project);
@@ -45,42 +41,50 @@ export function saveSnapshot(project: Project, { name, replaces = false }: Namin
     snapshots.requireFree(name ?? null, { replaces });
     // It asks as a write does, as the rows of a protected database are not to leave it.
     return withDatabase(project, run, "write", async (context) => {
-      const ran = await ranIn(context);
-      const contents = await whileSchemaMoves(() => captureAtOnce(context, snapshots, ran));
-      const branch = await branchOfData(context);
-      const label = { name: name ?? null, kind: "saved", branch, life: lifeOf(context.session, contents) } as const;
-      return itemOf(snapshots, await snapshots.add(label, contents, { replaces }));
+      const ran = await ranIn(context, (reason) =>
+        run.onWarning?.(
+          `The snapshot has only Lockstep's own record of the migrations, as the model does not load: ${reason}.`,
+        ),
+      );
+      const since = (await wasReset(context.session, readSighting(project))) ? "reset" : "worked on";
+      const taking = { name: name ?? null, replaces, ran, since } as const;
+      return itemOf(snapshots, await whileSchemaMoves(() => takeSnapshot(context, snapshots, taking)));
     });
   });
 }
 
+export async function takeAutomatic(
+  context: Context,
+  source: RanSource,
+  taking: Pick<Taking, "since" | "automatic">,
+): Promise<Header> {
+  const plan = typeof source === "string" ? undefined : source.sides.migrations;
+  const ran =
+    source === "record"
+      ? await ranByRecord(context.session)
+      : source === "model"
+        ? await ranIn(context)
+        : plan && ranOf(plan);
+  return withSnapshots(context.project, (snapshots) =>
+    takeSnapshot(context, snapshots, { ...taking, name: null, ran }),
+  );
+}
+
+export async function keepBeforeReset({ project }: Context): Promise<void> {
+  const last = readSighting(project)?.snapshot;
+  if (last) await new Snapshots(project).markAsBeforeReset(last.id);
+}
+
 /** A model that does not load is no reason to lose rows. Lockstep's own record then says what has run. */
-export async function ranIn(context: Context): Promise<Ran | undefined> {
+export async function ranIn(context: Context, onFailure?: (reason: string) => void): Promise<Ran | undefined> {
   try {
     const { migrations } = (await compare(context)).sides;
     return migrations && ranOf(migrations);
   } catch (error) {
-    if (error instanceof UserError && !context.run.signal?.aborted) return undefined;
-    throw error;
+    if (!(error instanceof UserError) || context.run.signal?.aborted) throw error;
+    if (context.project.model.path ?? context.project.model.command) onFailure?.(reasonOf(error));
+    return undefined;
   }
-}
-
-/** From one MVCC snapshot. */
-async function captureAtOnce(context: Context, snapshots: Snapshots, ran: Ran | undefined): Promise<Contents> {
-  const { session } = context;
-  const { fingerprint, schema } = await readLive(session);
-  const live = ObjectIndex.of(schema);
-  const readable = await session.rows<{ name: string }>(READABLE, [copiedTablesOf(live).map(({ name }) => name)]);
-  const names = readable.map(({ name }) => name);
-  const forced = names.filter((name) => live.find("table", name)?.forceRowSecurity);
-  async function work(): Promise<Contents> {
-    // TRUNCATE and some ALTERs would empty a table even for an earlier snapshot.
-    const lock = `LOCK TABLE ${names.map((name) => `ONLY ${name}`).join()} IN ACCESS SHARE MODE`;
-    if (names.length > 0) await givingWay(session, () => session.run(lock));
-    if (forced.length === 0 && (await catalogFingerprint(session)) !== fingerprint) throw new SchemaMoved();
-    return capture(context, live, snapshots.files, ran);
-  }
-  return inReadOnlyTransaction(context, forced, work, { inOneSnapshot: true });
 }
 
 export function listSnapshots(project: Project): SnapshotList {
@@ -103,7 +107,7 @@ export async function exportSnapshot(project: Project, name: string, path: strin
   const snapshots = new Snapshots(project);
   const header = snapshots.find(name);
   run.onProgress?.("Writing the snapshot");
-  await writeArchive(snapshots.open(header), snapshots.files, path);
+  await writeArchive(snapshots.open(header), path);
   return itemOf(snapshots, header);
 }
 
@@ -118,8 +122,15 @@ export function importSnapshot(project: Project, path: string, naming: Naming, r
   });
 }
 
-/** The names or ids of the snapshots that hold any of these files of the shelf. */
-export function snapshotsHolding(project: Project, files: readonly string[]): string[] {
-  const holders = new Snapshots(project).list().filter((header) => header.files.some((file) => files.includes(file)));
+/**
+ * For a discard. Automatic snapshots have the values in their tables too, under whatever name, so all go but the last
+ * before a reset. Returns the names or ids of the others that hold any of these files of the shelf.
+ */
+export async function forgetInSnapshots(project: Project, files: readonly string[]): Promise<string[]> {
+  const snapshots = new Snapshots(project);
+  await snapshots.drop(
+    snapshots.ofDatabase().filter(({ kind, precedesReset }) => kind === "automatic" && !precedesReset),
+  );
+  const holders = snapshots.list().filter((header) => header.files.some((file) => files.includes(file)));
   return holders.map(({ name, id }) => name ?? id);
 }

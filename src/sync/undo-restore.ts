@@ -20,7 +20,7 @@ export function revertRestore(
       throw new UserError("cannot-apply", message, { cure: `Restore another from ${theList()}.` });
     }
     const snapshot = snapshots.open(header);
-    const schema = await wantedSchemaOf(snapshot.contents, snapshots.files, requestOf(context));
+    const schema = await wantedSchemaOf(snapshot, requestOf(context));
     const warning = `Any rows that were written since are no longer in the database. They are in the newest snapshot of ${theList()}.`;
     return run([{ do: "loadSnapshot", snapshots, snapshot, schema, keepsShelf: false }], [warning]);
   });

@@ -13,6 +13,7 @@ import { worktreeWarning } from "../protocol/wording";
 import { ObjectIndex } from "../schema/object-index";
 import { hasStandIn } from "../secrets";
 import { forgetRenames, rememberRenames } from "../workspace/renames";
+import { snapshotAfterWrite } from "./automatic-snapshot";
 import { nextToRevert } from "./operations";
 import { runSync } from "./run-sync";
 import type { Task } from "./tasks";
@@ -83,6 +84,7 @@ async function revertNext(kind: Direction, context: Context, conflicts: "stop" |
   await forgetRenames(project.root, reversal.learned);
   await rememberRenames(project.root, reversal.forgotten);
   rememberMatch(context, { applied: true, branch: reversal.previousBranch });
+  await snapshotAfterWrite(context, reversal.snapshot === undefined ? "worked on" : "restored");
   const applied = reversal.titles.map((title, at) => ({ id: `${kind}:${at}`, title }));
   return { outcome: "applied", applied, remaining: kind === "undo" ? applied.length : 0, ...report.account };
 }

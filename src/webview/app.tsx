@@ -4,7 +4,7 @@ import { ChangeList } from "./change-list";
 import { Conflicts } from "./conflicts";
 import { Header } from "./header";
 import { send } from "./host";
-import { Disagreement, Footnotes, OutcomeCard, TroubleCard, UnsyncedCard, Warnings } from "./notices";
+import { Disagreement, Footnotes, LossesCard, OutcomeCard, TroubleCard, UnsyncedCard, Warnings } from "./notices";
 import { Renames } from "./renames";
 import { choicesOf } from "./state";
 import { isAbout, type Topic } from "./summary";
@@ -77,6 +77,7 @@ export function App(): VNode {
         <div inert={working !== null}>
           {state.disagreement && <Disagreement note={state.disagreement} />}
           <UnsyncedCard review={review} />
+          <LossesCard review={review} />
           <Warnings review={review} />
           <Conflicts state={state} dispatch={dispatch} />
           <Renames review={review} accepted={state.renames} dispatch={dispatch} />

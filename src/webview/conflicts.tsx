@@ -18,6 +18,12 @@ const WORDS = {
     shelve:
       "Give these rows the default or a neutral value, in place of the real one. A row whose parent is not known is set aside.",
   },
+  doubts: {
+    problem: "rows can be read in two ways",
+    group: "Rows that can be read in two ways",
+    stop: "Change nothing",
+    shelve: "Keep the branch's values in these rows. I will check them afterwards.",
+  },
   both: {
     problem: "rows do not fit, and some required values cannot be found",
     group: "Rows that do not fit, and values that cannot be found",
@@ -29,8 +35,7 @@ const WORDS = {
 export function Conflicts({ state, dispatch }: { state: PageState; dispatch: Dispatch }): VNode | null {
   const conflicts = state.foundConflicts ?? state.review?.conflicts ?? [];
   if (conflicts.length === 0) return null;
-  const lost = conflicts.filter(({ lostColumn }) => lostColumn).length;
-  const words = lost === 0 ? WORDS.rows : lost === conflicts.length ? WORDS.values : WORDS.both;
+  const words = wordsFor(conflicts);
   const title = `${state.foundConflicts ? "Nothing was changed: some" : "Some"} ${words.problem}`;
   return (
     <div role={state.foundConflicts ? "alert" : undefined}>
@@ -54,6 +59,12 @@ export function Conflicts({ state, dispatch }: { state: PageState; dispatch: Dis
       </Card>
     </div>
   );
+}
+
+function wordsFor(conflicts: readonly Conflict[]): (typeof WORDS)[keyof typeof WORDS] {
+  if (conflicts.every(({ isDoubt }) => isDoubt)) return WORDS.doubts;
+  const lost = conflicts.filter(({ lostColumn }) => lostColumn).length;
+  return lost === 0 ? WORDS.rows : lost === conflicts.length ? WORDS.values : WORDS.both;
 }
 
 function Sample({ conflict: { table, reason, rows, sample } }: { conflict: Conflict }): VNode {

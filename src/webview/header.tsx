@@ -42,6 +42,7 @@ function headlineOf({ state: { review, trouble, outcome, loading }, verdicts }: 
   const pending = differences.filter(({ id }) => verdicts.get(id)?.state !== "dismissed");
   if (pending.length > 0) return `${counted(pending.length, "change")} to review`;
   if (review.unsynced.length > 0) return "Not in sync";
+  if (review.losses) return "Not all taken back";
   return differences.length > 0 ? `${counted(differences.length, "change")} dismissed` : "In sync";
 }
 
@@ -49,5 +50,7 @@ function insteadOfSummary({ state: { graph, trouble, review }, selected }: Page)
   if (trouble?.during === "review") return "This is the last comparison that worked.";
   if (selected.length > 0) return undefined;
   if (graph.changes.some(({ optional }) => !optional)) return "Nothing is selected.";
-  return review?.unsynced.length ? "There is nothing that Lockstep can apply." : "The database matches the model.";
+  return review?.unsynced.length || review?.losses
+    ? "There is nothing that Lockstep can apply."
+    : "The database matches the model.";
 }

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import type { Outcome, PageReview, Trouble } from "../protocol/page";
-import { counted } from "../protocol/wording";
+import { counted, DISMISS_HINT } from "../protocol/wording";
 import { Button, Card, Icon, Sentences } from "./controls";
 import { send } from "./host";
 
@@ -61,6 +61,16 @@ export function UnsyncedCard({ review: { unsynced } }: { review: PageReview }): 
   return (
     <Card tone="warning" icon="warning" title="What an apply cannot do">
       <Sentences sentences={unsynced.map(({ reason, cure }) => `${reason} ${cure}`)} />
+    </Card>
+  );
+}
+
+export function LossesCard({ review: { losses } }: { review: PageReview }): VNode | null {
+  if (!losses) return null;
+  return (
+    <Card tone="warning" icon="warning" title="What could not be taken back">
+      <Sentences sentences={losses} />
+      <p>{DISMISS_HINT}</p>
     </Card>
   );
 }

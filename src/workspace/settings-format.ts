@@ -61,6 +61,21 @@ const Model = v.pipe(
   v.metadata({ oneOf: [{ required: ["path"] }, { required: ["command"] }] }),
 );
 
+export const SNAPSHOT_DEFAULTS = { automatic: true, tableMegabytes: 32, totalMegabytes: 1024 };
+
+const Megabytes = v.pipe(v.number("must be a number"), v.minValue(0, "must not be negative"));
+const Snapshots = object({
+  automatic: optional(v.boolean("must be true or false"), "Whether Lockstep takes snapshots by itself.", {
+    default: SNAPSHOT_DEFAULTS.automatic,
+  }),
+  tableMegabytes: optional(Megabytes, "A larger table is left out of automatic snapshots.", {
+    default: SNAPSHOT_DEFAULTS.tableMegabytes,
+  }),
+  totalMegabytes: optional(Megabytes, "The room for this database's automatic snapshots.", {
+    default: SNAPSHOT_DEFAULTS.totalMegabytes,
+  }),
+});
+
 const Name = v.pipe(Text, v.description("The project's name, for --project and the editor."));
 
 const PROJECT_ENTRIES = {
@@ -83,6 +98,7 @@ const PROJECT_ENTRIES = {
   queries: optional(Texts, "Globs of the query files that the editor checks against the model.", {
     default: ["**/queries/**/*.sql"],
   }),
+  snapshots: optional(Snapshots, "Automatic snapshots."),
 };
 
 export const Settings = object({

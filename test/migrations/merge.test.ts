@@ -53,6 +53,14 @@ async function afterWorkOnMain(repo, sql = "") {
 
 const line = async (repo, query) => (await repo.rows(query)).map((row) => row.join(":")).join(" ");
 const crates = (repo, columns) => line(repo, `SELECT id, ${columns} FROM crates ORDER BY id`);
+/** Applies, and requires that it stops for rows with two readings, with nothing changed. */
+async function doubtsOf(repo) {
+  const before = await allRows(repo.url);
+  const { outcome, conflicts } = await repo.apply();
+  assert.deepEqual([outcome, conflicts.every(({ isDoubt }) => isDoubt)], ["undecided", true]);
+  assert.deepEqual(await allRows(repo.url), before);
+  return conflicts.map(({ rows, table, reason }) => `${rows} ${table} ${reason}`).join("\n");
+}
 const positions = (repo) => repo.rows("SELECT sequencename, last_value FROM pg_sequences ORDER BY 1");
 const stateOf = async (repo) => [await allRows(repo.url), await positions(repo)];
 
@@ -355,6 +363,34 @@ describe("a return", () => {
       });
     }
 
+    describe("where a part's statements alternate with the rest", () => {
+      const NOTES = "CREATE TABLE notes (id int PRIMARY KEY, body text);";
+      async function onPart() {
+        const repo = await onBranch(NOTES + GRAMS + LABELS);
+        await repo.query(`INSERT INTO notes VALUES (1, 'kind'), (2, 'late'); UPDATE crates SET kilos = 4100 WHERE id = 1;
+          INSERT INTO crates (grower, kilos) VALUES (1, 250)`);
+        await repo.commit(files({ "20_one": NOTES + LABELS })).visit("harvest");
+        return repo;
+      }
+      const whole = (repo) => repo.commit(files({ "20_one": NOTES + GRAMS + LABELS }));
+
+      it("puts the work on the part on top, and converts nothing twice", async () => {
+        const repo = await onPart();
+        await repo.query(
+          "INSERT INTO notes VALUES (3, 'new'); UPDATE crates SET label = 'later', kilos = 7 WHERE id = 2",
+        );
+        await whole(repo).visit("harvest");
+        assert.equal(await crates(repo, "kilos, label"), "1:4100:PEAR 2:7000:later 3:1000:ROTTEN 4:250:");
+        assert.equal(await line(repo, "TABLE notes ORDER BY 1"), "1:kind 2:late 3:new");
+      });
+
+      it("stops before it brings back a row that was deleted on the part", async () => {
+        const repo = await onPart();
+        await repo.query("DELETE FROM notes WHERE id = 2");
+        assert.match(await doubtsOf(whole(repo)), /^1 notes they were changed or deleted on a commit/);
+      });
+    });
+
     it("converts nothing twice in a column of its own after work on a text that lacks the conversion", async () => {
       const part = "ALTER TABLE crates ADD net int; UPDATE crates SET net = kilos;";
       const whole = `${part} UPDATE crates SET net = net * 1000;`;
@@ -394,7 +430,8 @@ describe("a return", () => {
         INSERT INTO crates (grower, kilos) VALUES (1, 250), (1, 300)`);
       return repo;
     }
-    const rebased = (repo) => repo.commit(files({ ...TARE, "20_one": BOTH })).visit("harvest");
+    const rebase = (repo) => repo.commit(files({ ...TARE, "20_one": BOTH }));
+    const rebased = (repo) => rebase(repo).visit("harvest", SHELVE);
     const weighings = (repo) => line(repo, "TABLE weighings ORDER BY 1");
 
     it("takes no value of the branch through its migration, and still knows an edit", async () => {
@@ -406,8 +443,8 @@ describe("a return", () => {
       const result = await rebased(repo);
       assert.equal(await crates(repo, "kilos"), "1:4100 2:7000 3:2000 4:251 5:2000");
       assert.equal(await weighings(repo), "hand:250 new:7000 old:5000");
-      assert.match(toldIn(result), /1 value of weighings.kilos .*15_tare/);
-      assert.doesNotMatch(toldIn(result), /of crates.kilos .*15_tare/);
+      assert.match(toldIn(result), /1 row of weighings: kilos .*15_tare/);
+      assert.doesNotMatch(toldIn(result), /of crates: kilos .*15_tare/);
       await repo.visit("main");
       assert.equal(await crates(repo, "kilos"), "1:5 2:7 3:2 4:251 5:2");
     });
@@ -418,25 +455,47 @@ describe("a return", () => {
       assert.equal(await crates(repo, "kilos"), "1:4100 2:7000 3:2000 4:251 5:301");
     });
 
-    it("keeps the branch's values, and says so, where the tool ran that", async () => {
+    it("stops where the tool ran that, and keeps the branch's values if told to go on", async () => {
       const repo = await worked();
       await repo.visit("main");
       repo.commit(files(TARE)).dbmate("up");
       repo.git("switch", "harvest");
-      const result = await rebased(repo);
+      assert.match(await doubtsOf(rebase(repo)), /3 crates kilos .*15_tare/);
+      const result = await repo.visit("harvest", SHELVE);
       assert.equal(await crates(repo, "kilos"), "1:4100 2:7000 3:2000 4:250 5:300");
-      assert.match(toldIn(result), /3 values of crates.kilos .*15_tare/);
+      assert.match(toldIn(result), /3 rows of crates: kilos .*15_tare/);
     });
   });
 
-  it("says which rows without a key it has taken for edited ones", async () => {
+  it("stops where a row without a key may be an edited or a new one", async () => {
     const repo = await onBranch("UPDATE weighings SET kilos = kilos * 1000;");
     await repo.query("INSERT INTO weighings VALUES ('hand', 250)");
     const quiet = await afterWorkOnMain(repo, "UPDATE weighings SET scale = 'older' WHERE scale = 'old'");
     assert.doesNotMatch(toldIn(quiet), /no key/);
-    const result = await afterWorkOnMain(repo, "UPDATE weighings SET scale = 'arm' WHERE scale = 'hand'");
+    await repo.visit("main");
+    await repo.query("UPDATE weighings SET scale = 'arm' WHERE scale = 'hand'");
+    repo.git("switch", "harvest");
+    assert.match(await doubtsOf(repo), /^1 weighings the table has no key/);
+    const result = await repo.visit("harvest", SHELVE);
     assert.equal(await line(repo, "TABLE weighings ORDER BY 1"), "arm:250 new:6000 older:4000");
-    assert.match(toldIn(result), /weighings has no key.* 1 row /);
+    assert.match(toldIn(result), /1 row of weighings: the table has no key/);
+  });
+
+  it("stops where the migration fails on the rows as they were left, and a source has been edited", async () => {
+    const repo = await onBranch(`${LABELS} ALTER TABLE crates ALTER label SET NOT NULL;`);
+    await repo.query("INSERT INTO crates (grower, label) VALUES (1, 'mine')");
+    await repo.visit("main");
+    await repo.query("UPDATE crates SET fruit = 'fig' WHERE id IN (1, 4)");
+    repo.git("switch", "harvest");
+    assert.match(await doubtsOf(repo), /^2 crates the migration fails on the rows as you left them/);
+  });
+
+  it("stops where a statement that the tool has run cannot run on the new rows", async () => {
+    const repo = await onBranch("UPDATE crates SET kilos = kilos * 1000000;", { byTool: true });
+    await repo.visit("main");
+    await repo.query("INSERT INTO crates (grower, kilos) VALUES (1, 9)");
+    repo.git("switch", "harvest");
+    assert.match(await doubtsOf(repo), /crates line \d+ of 20_one cannot run on what was written since/);
   });
 
   it("takes rows that a cascade had deleted through what the tool has run since", async () => {

@@ -27,6 +27,14 @@ describe("shelved data", () => {
   const RESEEDS = {
     "a truncate and the same seed": [`TRUNCATE people RESTART IDENTITY; ${TWO}`],
     "a delete and a new seed": ["DELETE FROM people", "INSERT INTO people VALUES (1, 'c'), (2, 'd')"],
+    "a delete and the same seed, in one transaction": [
+      "DELETE FROM people; INSERT INTO people VALUES (1, 'a'), (2, 'b')",
+    ],
+    "a delete, a vacuum and a new seed that is updated": [
+      "DELETE FROM people",
+      "VACUUM people",
+      "INSERT INTO people VALUES (1, 'c'), (2, 'd'); UPDATE people SET name = upper(name)",
+    ],
     "a truncate, a sync and a new seed": ["TRUNCATE people RESTART IDENTITY", null, TWO],
   };
   for (const [how, steps] of Object.entries(RESEEDS)) {
@@ -64,6 +72,26 @@ describe("shelved data", () => {
       await space.query(sql);
       await space.sync(people("age int"));
       assert.equal(await space.value("SELECT sum(age)::int FROM people"), 18);
+    });
+  }
+
+  for (const [how, sql, expected] of [
+    ["comes back after every row was edited", "UPDATE people SET visits = visits + 1", 450],
+    [
+      "is only offered after a new seed",
+      "DELETE FROM people; INSERT INTO people SELECT n, 'New ' || n, n || '@new', n FROM generate_series(1, 50) n",
+      null,
+    ],
+  ]) {
+    it(`${how}, once a vacuum has removed the old versions`, async () => {
+      const rest = "mail text, visits int";
+      const rows = "INSERT INTO people SELECT n, 'Old ' || n, n || '@old', n, 9 FROM generate_series(1, 50) n";
+      const space = await workspace(`${people(`${rest}, age int`)} ${rows}`);
+      await space.sync(people(rest));
+      await space.query(sql);
+      await space.query("VACUUM people");
+      await space.sync(people(`${rest}, age int`));
+      assert.equal(await space.value("SELECT sum(age)::int FROM people"), expected);
     });
   }
 

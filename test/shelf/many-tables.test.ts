@@ -32,7 +32,7 @@ const MODELS = {
 };
 
 /** These are sent by the clock: the look for sessions in the way, and the wait for PostgreSQL 14's statistics. */
-const POLLS = /pg_blocking_pids|pg_stat_clear_snapshot|pg_stat_get_snapshot_timestamp/;
+const POLLS = /pg_blocking_pids/;
 
 /** How many times `action` asks a server for something. */
 async function requestsOf(action) {

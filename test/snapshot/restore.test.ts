@@ -119,7 +119,7 @@ describe("the restore of a snapshot", () => {
     await repo.commit(files({ "20_short": "ALTER TABLE boats ADD CHECK (metres < 10);" })).visit("main");
     const before = await allRows(repo.url);
     await assert.rejects(restoreSnapshot(repo.project, "early", {}, repo.run), problem("cannot-apply", /20_short/));
-    assert.deepEqual([await allRows(repo.url), listed(repo).length], [before, 1]);
+    assert.deepEqual([await allRows(repo.url), listed(repo).map(({ kind }) => kind)], [before, ["automatic", "saved"]]);
     await restore(repo, "early", { conflicts: "shelve" });
     assert.equal(await lengths(repo), "1:7");
   });

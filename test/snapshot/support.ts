@@ -7,6 +7,7 @@ import { folderWith } from "../support/files";
 export const save = (space, name = undefined) => saveSnapshot(space.project, { name }, space.run);
 export const listed = (space) => listSnapshots(space.project).snapshots;
 export const usual = async (space) => (await previewRestore(space.project, undefined, space.run)).snapshot.name;
+export const usualId = async (space) => (await previewRestore(space.project, undefined, space.run)).snapshot.id;
 
 /** Restores, and requires that nothing is left to sync. */
 export async function restore(space, name, choices = {}) {

@@ -80,13 +80,13 @@ export async function askAndApply(context: Context, project: Project, choices: C
   return reportApply(context, result, (applied) => [summary(project, applied)]);
 }
 
-function summary(project: Project, { applied, remaining, unsynced = [] }: Applied): Line {
+function summary(project: Project, { applied, remaining, unsynced = [], losses = [] }: Applied): Line {
   const database = describeDatabase(project);
   const rest = unsynced.length > 0 ? " The database is still not in sync." : "";
   const pending = remaining > 0 ? ` Still pending: ${counted(remaining, "change")}.` : rest;
   if (applied.length > 0)
     return [styled("green", `Applied ${counted(applied.length, "change")}`), ` to ${database}.${pending}`];
-  return remaining + unsynced.length > 0
+  return remaining + unsynced.length + losses.length > 0
     ? `Nothing was applied.${pending}`
     : [styled("green", "In sync: "), `nothing to apply to ${database}.`];
 }

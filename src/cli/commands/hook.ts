@@ -3,7 +3,7 @@ import { UserError } from "../../errors";
 import { withLoginsMasked } from "../../protocol/logins";
 import { findSites, projectOrThrow, settle, type Finding, type Site } from "../../project/projects";
 import { installHook, removeHook } from "../../project/setup";
-import { status } from "../../sync/status";
+import { statusAfterCheckout } from "../../sync/status";
 import { gitOperation } from "../../project/watch";
 import type { Context } from "../context";
 import { EXIT, type ExitCode } from "../exit-codes";
@@ -51,7 +51,11 @@ export async function runCommand({ folder, options, run, terminal }: Context): P
     .catch(sayProblem);
   for (const finding of findings) {
     try {
-      const { changes, database, unsynced } = await status(projectOrThrow(finding), { ...run, ...UNATTENDED });
+      const { changes, database, unsynced, reset } = await statusAfterCheckout(projectOrThrow(finding), {
+        ...run,
+        ...UNATTENDED,
+      });
+      if (reset) say(reset);
       const count = pendingOf(changes).length;
       if (count > 0) say(`${database} is ${counted(count, "change")} away from this branch. Run "lockstep apply".`);
       else if (unsynced[0]) say(`${database} is not in sync. ${unsynced[0].reason} ${unsynced[0].cure}`);

@@ -27,7 +27,12 @@ interface NameOptions {
   readonly replace?: boolean;
 }
 
-const KINDS = { saved: "saved", imported: "imported", replaced: "replaced by a restore" } as const;
+const KINDS = {
+  saved: "saved",
+  automatic: "automatic",
+  imported: "imported",
+  replaced: "replaced by a restore",
+} as const;
 
 const labelOf = ({ name, id }: SnapshotItem): string => name ?? id;
 
@@ -49,7 +54,16 @@ export async function listCommand(context: Context): Promise<ExitCode> {
   const list = listSnapshots(await context.projectForDatabase());
   if (options.json) terminal.printJson(list);
   else if (list.snapshots.length === 0) terminal.print(["There are no snapshots."]);
-  else terminal.print([...itemLines(list.snapshots), `Together they take ${sizeOf(list.bytes)}.`]);
+  else {
+    const lacking = [...new Set(list.snapshots.flatMap(({ leftOut }) => leftOut))].map(shortName);
+    terminal.print([
+      ...itemLines(list.snapshots),
+      `Together they take ${sizeOf(list.bytes)}.`,
+      ...(lacking.length > 0
+        ? [`Some lack the rows of ${lacking.join(", ")}, which were too large or could not be read.`]
+        : []),
+    ]);
+  }
   return EXIT.done;
 }
 

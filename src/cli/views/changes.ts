@@ -74,11 +74,13 @@ export function dependencyLines(
   ]);
 }
 
-function headline({ database, model, branch, changes, unsynced }: Status): Line {
+function headline({ database, model, branch, changes, unsynced, losses }: Status): Line {
   const count = pendingOf(changes).length;
   const source = `${model}${branch ? ` on ${branch}` : ""}`;
   if (count === 0 && unsynced.length > 0)
     return [styled("yellow", "Not in sync: "), `an apply cannot bring ${database} in step with ${source}.`];
+  if (count === 0 && losses)
+    return [styled("yellow", "Not all taken back: "), `only the schema of ${database} is sure to match ${source}.`];
   if (count === 0) return [styled("green", "In sync: "), `${database} matches ${source}.`];
   return [styled("bold", counted(count, "change")), ` to bring ${database} in step with ${source}.`];
 }
@@ -99,9 +101,17 @@ function suggestionLine({ from, to }: RenameSuggestion): Line {
   return ["  ", styled("cyan", `--rename ${shellWord(`${from}=${to}`)}`)];
 }
 
-export function remarkLines({ unsynced = [], notCompared = [], notes = [], isEmpty }: Partial<Status>): Line[] {
+export function remarkLines({
+  unsynced = [],
+  notCompared = [],
+  notes = [],
+  losses = [],
+  isEmpty,
+}: Partial<Status>): Line[] {
   return [
     ...unsynced.map(({ reason, cure }) => [styled("yellow", "not in sync: "), `${reason} ${cure}`]),
+    ...losses.map((loss) => [styled("yellow", "not taken back: "), loss]),
+    ...(losses.length > 0 ? ['Once you have seen to that, "lockstep dismiss" stops naming it.'] : []),
     ...(isEmpty ? ['The database is empty: "lockstep apply" builds it.'] : []),
     ...notCompared.map((what) => [styled("yellow", "not compared: "), what]),
     ...notes.map((note) => [styled("dim", "note: "), note]),

@@ -35,11 +35,14 @@ export function stopForConflicts(
     "Put the missing values back by hand, or pass --conflicts shelve to accept the default or a neutral value.";
   const ofValues = `If a column was renamed, pass --rename OLD=NEW. Otherwise give the values with ${fills.join(" ")}, or pass --conflicts shelve to accept the default or a neutral value.`;
   const ofRows = "Correct those rows, or pass --conflicts shelve to set them aside until they fit.";
+  const doubts = conflicts.filter(({ isDoubt }) => isDoubt);
+  const ofDoubts = "Pass --conflicts shelve to keep the branch's values in those rows, and check them afterwards.";
   const ways = [
     ...(fills.length > 0 ? [ofValues] : []),
     ...(fills.length < lost.length ? [ofUnfillable] : []),
     ...(lost.length > 0 ? ["A row whose parent is not known is then set aside."] : []),
-    ...(lost.length === 0 || lost.length < conflicts.length ? [ofRows] : []),
+    ...(doubts.length > 0 ? [ofDoubts] : []),
+    ...(conflicts.length === 0 || lost.length + doubts.length < conflicts.length ? [ofRows] : []),
   ];
   terminal.warn([`Nothing was changed. ${ways.join(" ")}`]);
   return EXIT.undecided;

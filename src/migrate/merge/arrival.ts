@@ -3,7 +3,7 @@ import type { Transaction } from "../../engine/transaction";
 import { UserError } from "../../errors";
 import type { Step } from "../../model/load/steps";
 import { readsRows } from "../../model/migrations/recorded";
-import { takeImages, type Image } from "../../rows/image";
+import { countOf, takeImages, type Image } from "../../rows/image";
 import { withReleasedSides } from "../../upgrades/stashes-1/sides";
 import type { DatabaseSettings } from "../database-settings/follow";
 import type { Event } from "../journal/events";
@@ -14,8 +14,9 @@ import type { Journal, Stash, Text } from "../record";
 import { deedsOf, type Ran, type Runner } from "../run";
 import type { Coming, RunMigrations } from "../tasks";
 import { ownTablesAmong } from "./concerned";
+import { doubtOver, requireDecision } from "./doubts";
 import { heldColumnsOf, withoutHeld } from "./held-back";
-import { asRest, withoutUnconverted } from "./lending";
+import { asRest, doubtsAboutLoan, withoutUnconverted } from "./lending";
 import { Merging, ownWorkIn, takeOffShelf } from "./merging";
 import { OldSides, overlaysTool, type Found } from "./old-side";
 import { recordedSidesOf, type RecordedSides } from "./recorded-sides";
@@ -77,6 +78,8 @@ export class Arrival {
   /** How the tables of the next segment stand, where that has been read already. */
   private seen: { readonly segment: Segment; readonly today: Today } | undefined;
   private underWay: UnderWay | undefined;
+  /** The tables of the latest merge that were written after they were handed on. */
+  private changedSince: Image[] = [];
   private hasSetAside = false;
 
   constructor(
@@ -146,7 +149,10 @@ export class Arrival {
 
   private async partOf(stash: Stash, { isRest, onTop }: Segment): Promise<Stash> {
     if (isRest) return asRest(this.transaction, stash);
-    return onTop?.borrower === stash ? withoutUnconverted(this.transaction, stash, onTop.rest) : stash;
+    if (onTop?.borrower !== stash) return stash;
+    const { transaction } = this;
+    requireDecision(transaction, await this.runner.statements.ownWork(() => doubtsAboutLoan(transaction, onTop)));
+    return withoutUnconverted(transaction, stash, onTop.rest);
   }
 
   /** Whether the next migration, and perhaps more, could be brought back without a merge. */
@@ -214,7 +220,7 @@ export class Arrival {
       !task.tool &&
       stashes.every(({ place }) => place !== undefined);
     const pureRunOf = mayBePure ? await watchPureRun(transaction.session, runner.statements, coming.steps) : undefined;
-    const { made } = await this.watched(coming, () =>
+    const { made, skipped } = await this.watched(coming, () =>
       runner.run(coming, {
         events,
         stashes,
@@ -222,6 +228,16 @@ export class Arrival {
         before: (statement) => this.reach({ migration, statement }),
       }),
     );
+    const doubts = skipped.flatMap(({ line, refusal }) =>
+      this.changedSince.map((image) =>
+        doubtOver(
+          image.table,
+          countOf(image),
+          `line ${line} of ${coming.name} cannot run on what was written since the switch (${refusal.message})`,
+        ),
+      ),
+    );
+    requireDecision(transaction, doubts);
     const pure = await pureRunOf?.(events);
     await runner.keepRenamedValues(events);
     events.push(...(await runner.resultsOf(made)));
@@ -258,6 +274,7 @@ export class Arrival {
       this.seen?.segment === segment
         ? this.seen.today
         : await runner.statements.ownWork(() => readToday(transaction.session, sides));
+    this.changedSince = today.tables.flatMap(({ summary, isChanged }) => (isChanged ? summary : []));
     const isKnown = today.isAsHanded && segment.isUnchanged;
     const old = isKnown ? undefined : await this.apart(() => this.oldSides.of(segment, sides, today));
     const parts = partsBetween(this.task.migrations, segment);
@@ -310,8 +327,8 @@ export class Arrival {
   /** Those that are applied at the segment's start, and were not when its rows were handed on. */
   private writersSince({ stashes, start }: Segment): JournaledWriter[] {
     const { migrations, writers = [] } = this.task;
-    const earlier = stashes.findLast(({ visit }) => visit)?.visit?.writers;
-    if (!earlier) return [];
+    // Where it is not known which had run by then, any may have run since.
+    const earlier = stashes.findLast(({ visit }) => visit)?.visit?.writers ?? [];
     return writers.flatMap((writer) => {
       const at = migrations.findIndex(({ name }) => name === writer.name);
       if (earlier.includes(writer.digest) || at >= start.migration) return [];

@@ -1,38 +1,67 @@
-// Where the rows allow two readings, a merge keeps the branch's value. This tells the user where it has.
+// Where the rows allow two readings, a merge stops. If the user says to go on, it keeps the branch's values.
+import { Undecided, type Transaction } from "../../engine/transaction";
 import { shortName } from "../../plan/wording";
 import type { Session } from "../../postgres/session";
+import type { Conflict } from "../../protocol/review";
 import { counted } from "../../protocol/wording";
-import { differ, isDoubted } from "../../rows/merge/decide";
+import { ABSENT } from "../../rows/image";
+import { differ, isDoubted, isEdited } from "../../rows/merge/decide";
 import { cellAt, MERGED, type Sides } from "../../rows/merge/sides";
-import { storedFields } from "../../rows/tables";
+import { arrayOf, storedFields } from "../../rows/tables";
+
+const SHOWN_ROWS = 5;
 
 interface Doubt {
   /** SQL for the rows of MERGED that it is about. */
   readonly condition: string;
-  warning(count: number): string;
+  readonly reason: string;
 }
 
-export async function doubtsAbout(session: Session, sides: Sides): Promise<string[]> {
-  const doubts = [...afterMigrations(sides), ...withoutKey(sides), ...afterEditedProgram(sides)];
+export function requireDecision({ decisions, report }: Transaction, doubts: readonly Conflict[]): void {
+  if (doubts.length > 0 && decisions.conflicts === "stop") throw new Undecided(doubts);
+  for (const { rows, table, reason } of doubts)
+    report.warnings.push(`Kept the branch's values in ${counted(rows, "row")} of ${table}: ${reason}.`);
+}
+
+export function doubtOver(table: string, rows: number, reason: string): Conflict {
+  return { table: shortName(table), reason, rows, sample: { columns: [], rows: [] }, isDoubt: true };
+}
+
+/** `isRough`: the old side was made of today's rows, as the migrations fail on the handed ones. */
+export async function doubtsAbout(session: Session, sides: Sides, { isRough = false }): Promise<Conflict[]> {
+  const { table } = sides;
+  const doubts = [
+    ...afterMigrations(sides),
+    ...withoutKey(sides),
+    ...afterEditedProgram(sides),
+    ...(isRough ? withoutOldSide(sides) : []),
+  ];
   if (doubts.length === 0) return [];
+  const rows = `FROM ${MERGED} WHERE relation = ${table.oid} AND stays`;
   const counters = doubts.map(({ condition }) => `count(*) FILTER (WHERE ${condition})`);
   const { counts } = await session.row<{ counts: number[] }>(
-    `SELECT ARRAY[${counters.join(", ")}]::int[] AS counts FROM ${MERGED} WHERE relation = ${sides.table.oid} AND stays`,
+    `SELECT ARRAY[${counters.join(", ")}]::int[] AS counts ${rows}`,
   );
-  return doubts.flatMap(({ warning }, at) => (counts[at] ? warning(counts[at]) : []));
+  const columns = storedFields(table).map(({ column }) => column);
+  const cells = arrayOf(columns.map((_, at) => `nullif(final[${at + 1}], ${ABSENT})`));
+  const found: Conflict[] = [];
+  for (const [at, { condition, reason }] of doubts.entries()) {
+    if (!counts[at]) continue;
+    const shown = await session.rows<{ cells: (string | null)[] }>(
+      `SELECT ${cells} AS cells ${rows} AND ${condition} ORDER BY id LIMIT ${SHOWN_ROWS}`,
+    );
+    const sample = { columns, rows: shown.map((row) => row.cells) };
+    found.push({ ...doubtOver(table.name, counts[at], reason), sample });
+  }
+  return found;
 }
 
 function afterMigrations(sides: Sides): Doubt[] {
-  const { table, doubted } = sides;
-  return storedFields(table).flatMap((field) => {
-    const migration = doubted.get(field.column);
+  return storedFields(sides.table).flatMap((field) => {
+    const migration = sides.doubted.get(field.column);
     if (migration === undefined) return [];
-    const column = shortName(`${table.name}.${field.column}`);
-    return {
-      condition: isDoubted(sides, field),
-      warning: (count) =>
-        `Kept ${counted(count, "value")} of ${column} as the branch had left ${count === 1 ? "it" : "them"}. Lockstep cannot tell whether ${migration} made the change since, or you did.`,
-    };
+    const reason = `${field.column} has changed since the switch, and Lockstep cannot tell whether ${migration} did that, or you`;
+    return { condition: isDoubted(sides, field), reason };
   });
 }
 
@@ -44,15 +73,21 @@ function withoutKey({ table, today, doubted }: Sides): Doubt[] {
   );
   const isChanged = ["false", ...places.map((at) => differ(`old[${at}]`, `new[${at}]`))].join(" OR ");
   const hasOwnValues = `final <> new[1:${storedFields(table).length}]`;
-  const warning = (count: number): string =>
-    `${shortName(table.name)} has no key. Lockstep took ${counted(count, "row")} that differed from the one handed on for an edited one, and gave it the branch's values. If it is a new row, correct those.`;
-  return [{ condition: `lft IS NOT NULL AND old IS NOT NULL AND (${isChanged}) AND ${hasOwnValues}`, warning }];
+  const reason = "the table has no key, so a row that differs since the switch may be an edited one or a new one";
+  return [{ condition: `lft IS NOT NULL AND old IS NOT NULL AND (${isChanged}) AND ${hasOwnValues}`, reason }];
 }
 
 function afterEditedProgram({ table, results }: Sides): Doubt[] {
   return (results ? storedFields(table) : []).map(({ column }) => ({
     condition: `${cellAt(table, column)} = ANY (unsure)`,
-    warning: (count) =>
-      `Kept ${counted(count, "value")} of ${shortName(`${table.name}.${column}`)} that the earlier text of a program computed, in rows that you have edited. The new text computes others, because of your edits or its own.`,
+    reason: `the program's new text computes another ${column} for them, because of your edits or its own`,
   }));
+}
+
+/** What the migration computed from a value that was edited since cannot be told from the user's work. */
+function withoutOldSide({ table }: Sides): Doubt[] {
+  const fields = storedFields(table);
+  const wasEdited = ["false", ...fields.map((_, at) => isEdited(at + 1))].join(" OR ");
+  const reason = "the migration fails on the rows as you left them, so what it had computed may be out of date";
+  return [{ condition: `(${wasEdited}) AND final <> new[1:${fields.length}]`, reason }];
 }

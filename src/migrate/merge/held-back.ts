@@ -27,7 +27,7 @@ export const objectNameOfColumn = (table: string, column: string): string =>
 export function heldColumnsOf({ stash: { visit }, lacking, isSameBranch }: Share): HeldColumn[] {
   const converted = lacking.flatMap(({ converts }) => converts);
   const overwritten = isSameBranch ? converted : knownWrites(lacking);
-  const isAmong = (places: readonly string[], images: readonly Image[], columns: readonly string[]): boolean =>
+  const isWritten = (places: readonly string[], images: readonly Image[], columns: readonly string[]): boolean =>
     images.some(({ table }) => columns.some((column) => places.includes(objectNameOfColumn(table, column))));
   return (visit?.left.tables ?? []).flatMap((left) => {
     const { tableOid } = left;
@@ -36,8 +36,8 @@ export function heldColumnsOf({ stash: { visit }, lacking, isSameBranch }: Share
       const before = handed?.columns.find((own) => own.number === number);
       const isHeld =
         handed && before
-          ? isAmong(overwritten, [left, handed], [column, before.column])
-          : isAmong(converted, [left], [column]);
+          ? isWritten(overwritten, [left, handed], [column, before.column])
+          : isWritten(converted, [left], [column]);
       return isHeld ? { tableOid, column } : [];
     });
   });

@@ -1,11 +1,14 @@
 // A migration that was taken back lends its rows to a text that has only a part of it. When the whole comes again, there
 // are two stashes: the lender's, and the borrower's with the work that was done on the part.
 import type { Work } from "../../engine/transaction";
-import { isAmong } from "../../rows/image";
+import type { Session } from "../../postgres/session";
+import type { Conflict } from "../../protocol/review";
+import { isAmong, rowsOfImage, type Image } from "../../rows/image";
 import { exists } from "../../rows/store";
 import { objectOf, saveEntry, type TableEntry } from "../../shelf/entry";
 import type { Stash } from "../record";
 import type { Deed } from "./counterparts";
+import { doubtOver } from "./doubts";
 import { objectNameOfColumn } from "./held-back";
 
 export interface Loan {
@@ -46,23 +49,54 @@ export function cutBetween(whole: readonly Deed[], rest: readonly Deed[]): Cut |
   return turn && later.length === 0 ? { statement: whole.indexOf(turn), isPartFirst: rest.includes(turn) } : undefined;
 }
 
+async function stillWaiting<T extends TableEntry>(session: Session, entries: readonly T[]): Promise<T[]> {
+  const waiting: T[] = [];
+  for (const entry of entries) if (await exists(session, entry)) waiting.push(entry);
+  return waiting;
+}
+
 /** The lender as a stash of the rest alone. What it lent is what it has handed on. */
 export async function asRest({ session }: Work, lender: Stash): Promise<Stash> {
   const { visit } = lender;
   if (!visit?.lent) return lender;
-  async function stillWaiting<T extends TableEntry>(entries: readonly T[]): Promise<T[]> {
-    const waiting: T[] = [];
-    for (const entry of entries) if (await exists(session, entry)) waiting.push(entry);
-    return waiting;
-  }
   const handed = { tables: visit.lent.tables, sequences: visit.handed.sequences };
   return {
     ...lender,
-    values: await stillWaiting(lender.values),
-    rows: await stillWaiting(lender.rows),
+    values: await stillWaiting(session, lender.values),
+    rows: await stillWaiting(session, lender.rows),
     removed: [],
     visit: { ...visit, handed, setAside: [], isExact: false, journal: undefined },
   };
+}
+
+/**
+ * Without a cut, the lender's own work comes back as it was lent. The borrower's stash has no record of where the user has
+ * deleted that since, or set it back. So this finds the rows that were lent with such work, and left otherwise.
+ */
+export async function doubtsAboutLoan({ session }: Work, { lender, borrower }: Loan): Promise<Conflict[]> {
+  const doubts: Conflict[] = [];
+  const waiting = await stillWaiting(session, [...lender.values, ...lender.rows]);
+  for (const lent of lender.visit?.lent?.tables ?? []) {
+    const left = borrower.visit?.left.tables.find(({ table }) => table === lent.table);
+    const isIn = (entry: TableEntry): boolean => entry.table === lent.table && !waiting.includes(entry);
+    const own = lender.values.filter(isIn).map(({ column }) => column);
+    const hasOwnRows = lender.rows.some(isIn);
+    if (!left || !(hasOwnRows || own.length > 0)) continue;
+    const names = lent.columns
+      .map(({ column }) => column)
+      .filter((name) => hasOwnRows || lent.key.includes(name) || own.includes(name))
+      .filter((name) => left.columns.some(({ column }) => column === name));
+    const rowsOf = async (image: Image): Promise<string> => {
+      const cells = names.map((name) => `s.f${image.columns.findIndex(({ column }) => column === name)}`);
+      return `SELECT ${cells.join(", ")} FROM ${await rowsOfImage(session, image)}`;
+    };
+    const { count } = await session.row<{ count: number }>(
+      `SELECT count(*)::int AS count FROM (${await rowsOf(lent)} EXCEPT ALL ${await rowsOf(left)}) changed`,
+    );
+    const reason = `they were changed or deleted on a commit that has only a part of ${lender.name}, and may come back as they were before`;
+    if (count > 0) doubts.push(doubtOver(lent.table, count, reason));
+  }
+  return doubts;
 }
 
 /** Without a cut, the borrower's work is put on top of the whole. What the rest would have had to convert stays on the shelf. */

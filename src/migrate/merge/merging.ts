@@ -3,6 +3,7 @@ import type { Transaction } from "../../engine/transaction";
 import { tagOf } from "../../model/sql/tree";
 import { rowEffectsOf } from "../../model/migrations/summary";
 import { withoutNestedLoops } from "../../postgres/joins";
+import type { Conflict } from "../../protocol/review";
 import { haveSameRows, isAmong, summariesOf, takeImages, withRows, type Image } from "../../rows/image";
 import { mergeTables } from "../../rows/merge/merge";
 import { closeSides, isInBase, isNumbered, openSides, type Sides } from "../../rows/merge/sides";
@@ -19,7 +20,7 @@ import { runDroppingConstraints } from "../drop-obstacles";
 import type { Event } from "../journal/events";
 import type { Stash } from "../record";
 import type { Coming } from "../tasks";
-import { doubtsAbout } from "./doubts";
+import { doubtsAbout, requireDecision } from "./doubts";
 import { shelveLeftovers, type Leftovers } from "./leftovers";
 import { clearEngineEntries, namesOf, placeLeft, reachedPositions, type RecordedSides } from "./recorded-sides";
 import { eventsOfMerge, originsIn, repairedEvents } from "./repair-journal";
@@ -149,6 +150,11 @@ export class Merging {
     for (const [name, position] of reached)
       if (!merged.settledSequences.has(name)) await moveOn(session, name, position);
 
+    const doubts: Conflict[] = [];
+    for (const each of merged.compared)
+      doubts.push(...(await doubtsAbout(session, each, { isRough: ending.old?.isRough })));
+    requireDecision(transaction, doubts);
+
     const leftovers: Leftovers = { waiting: [], counts: new Map() };
     const added: Event[] = [];
     const setAside = stashes.flatMap(({ visit }) => visit?.setAside.map(({ table }) => table) ?? []);
@@ -157,7 +163,6 @@ export class Merging {
       const own = stashes.flatMap((one) => ownWorkIn(one, sides.at, [each.left.image]));
       if (stash)
         await shelveLeftovers(transaction, each, { own, deletions, stash: { ...stash, name: migration } }, leftovers);
-      transaction.report.warnings.push(...(await doubtsAbout(session, each)));
       const hasSetAside = namesOf(sides, each.left).some((name) => setAside.includes(name));
       added.push(...(await eventsOfMerge(transaction, each, { migration, hasSetAside })));
     }

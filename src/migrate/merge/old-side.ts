@@ -114,10 +114,6 @@ export class OldSides {
           failure = sides;
           continue;
         }
-        if (isRough)
-          transaction.report.warnings.push(
-            `${names} fails on the rows as they were when you left, so what it had computed from rows that were edited since stays as it was.`,
-          );
         return { sides, migrations: trial.migrations };
       }
     }

@@ -26,7 +26,7 @@ export interface Segment {
   /** Its stash has lent its rows to a part of its migration, and these statements are the rest. */
   readonly isRest?: boolean;
   /** A stash of such a part whose own work is put on top of the result, and the statements that the part lacked. */
-  readonly onTop?: { readonly borrower: Stash; readonly rest: readonly Deed[] };
+  readonly onTop?: Loan & { readonly rest: readonly Deed[] };
 }
 
 export interface Lineage {
@@ -133,7 +133,7 @@ async function segmentsOfLoan(loan: Loan, coming: Coming, migration: number, lin
   const deeds = deedsOf(coming.steps);
   const rest = restOf(deeds, deedsOf((await lineage.stepsOf(borrower)) ?? []));
   const cut = borrower.visit && !lineage.isRelayed && !hasOnlyBorrowed(loan) ? cutBetween(deeds, rest) : undefined;
-  if (!cut) return [{ ...both, onTop: { borrower, rest } }];
+  if (!cut) return [{ ...both, onTop: { ...loan, rest } }];
   const point = { migration, statement: cut.statement };
   const ofPart = { ...both, stashes: [borrower] };
   const ofRest = { ...both, stashes: [lender], isRest: true };

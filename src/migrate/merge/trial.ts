@@ -18,6 +18,8 @@ import { readToday, type Today } from "./today";
 export interface OldSide {
   readonly tables: readonly Image[];
   readonly events: readonly Event[];
+  /** The handed rows fail, so it was made of today's. */
+  readonly isRough?: boolean;
 }
 
 export interface Trial extends Pick<RunMigrations, "tool" | "historyTable"> {
@@ -82,7 +84,7 @@ export async function runTrial(runner: Runner, trial: Trial): Promise<OldSide[] 
         events.push(...(await runner.run(migration, { unjournaled, onRefusal })).events);
         if (part?.last !== at) continue;
         const tables = await runner.statements.ownWork(() => imagesOfResult(transaction, part.sides, base));
-        all.push({ tables, events });
+        all.push({ tables, events, isRough: trial.isRough });
       }
       await runner.relayed?.end();
     } finally {

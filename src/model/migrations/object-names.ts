@@ -42,7 +42,7 @@ export function partsOfName(name: string): string[] {
 }
 
 /** The objects of a schema by each object name that can stand for them. A label stands for its enum. */
-export function indexByObjectName({ all: objects }: ObjectIndex): Map<ObjectName, SchemaObject> {
+export function indexByObjectName({ all: objects }: Pick<ObjectIndex, "all">): Map<ObjectName, SchemaObject> {
   const index = new Map<ObjectName, SchemaObject>();
   const add = (family: Family, parts: readonly string[], object: SchemaObject): void => {
     index.set(objectNameOf(family, parts), object);
@@ -57,4 +57,16 @@ export function indexByObjectName({ all: objects }: ObjectIndex): Map<ObjectName
     if (object.kind === "enum") for (const label of object.labels) add("label", [...parts, label], object);
   }
   return index;
+}
+
+/** Looks objects up by their object names. Only the families that are asked for are indexed. */
+export function finderByObjectName({ all }: ObjectIndex): (named: ObjectName) => SchemaObject | undefined {
+  const indexes = new Map<string, Map<ObjectName, SchemaObject>>();
+  return (named) => {
+    const family = named.slice(0, named.indexOf(":")).replace("label", "type");
+    const index =
+      indexes.get(family) ?? indexByObjectName({ all: all.filter(({ kind }) => FAMILIES[kind] === family) });
+    indexes.set(family, index);
+    return index.get(named);
+  };
 }

@@ -1,0 +1,35 @@
+// An automatic snapshot holds a connection, and a lock on each table. It lets go as soon as anyone waits for either.
+import { setTimeout as sleep } from "node:timers/promises";
+import { withSession, type Session } from "../postgres/session";
+
+const LOOK_EVERY_MS = 20;
+
+/** DROP DATABASE, and CREATE DATABASE from a template, lock the database and then wait for its connections to end. */
+const IN_THE_WAY = `
+  SELECT FROM pg_catalog.pg_locks WHERE CASE WHEN granted
+    THEN locktype = 'object' AND classid = 'pg_catalog.pg_database'::regclass AND mode IN ('ShareLock', 'AccessExclusiveLock')
+      AND objid = (SELECT oid FROM pg_catalog.pg_database WHERE datname = current_database())
+    ELSE $1 = ANY (pg_catalog.pg_blocking_pids(pid)) END LIMIT 1`;
+
+export class GaveWay extends Error {}
+
+/** Runs `work` in the session's open transaction, and throws `GaveWay` if that had to end early. */
+export async function untilInTheWay<T>(session: Session, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  // Behind a pooler, only a transaction keeps its process.
+  const { pid } = await session.row<{ pid: number }>("SELECT pg_catalog.pg_backend_pid() AS pid");
+  return withSession(session.address, async (side) => {
+    const abort = new AbortController();
+    let isWorking = true;
+    async function watch(): Promise<void> {
+      while (isWorking) {
+        if ((await side.rows(IN_THE_WAY, [pid])).length > 0) abort.abort(new GaveWay());
+        if (abort.signal.aborted) await side.rows("SELECT pg_catalog.pg_cancel_backend($1)", [pid]);
+        await sleep(LOOK_EVERY_MS);
+      }
+    }
+    const working = work(abort.signal).finally(() => (isWorking = false));
+    await Promise.allSettled([working, watch().catch((error: unknown) => abort.abort(error))]);
+    abort.signal.throwIfAborted();
+    return working;
+  });
+}

@@ -1,0 +1,97 @@
+// Takes a snapshot of a database that is in use, and notes how its rows stand.
+import { readLive } from "../engine/live-schema";
+import { SchemaMoved } from "../engine/schema-moved";
+import { digest } from "../model/cache";
+import { givingWay } from "../postgres/giving-way";
+import type { Context } from "../project/database";
+import { branchOfData } from "../project/memory";
+import { inReadOnlyTransaction } from "../project/read-only";
+import { copiedTablesOf } from "../rows/copy";
+import { catalogFingerprint } from "../schema/fingerprint";
+import { ObjectIndex } from "../schema/object-index";
+import { currentTables, withSamples, type NotedTable } from "../shelf/samples";
+import { Store } from "../store/store";
+import { capture, type Ran } from "./capture";
+import { rowFilesOf, type Contents, type Header } from "./format";
+import { untilInTheWay } from "./give-way";
+import type { Limits } from "./limits";
+import type { Snapshots } from "./list";
+import { momentOf, type Moment } from "./moment";
+import { noteSighting, readSighting, type Since } from "./sighting";
+
+const WITNESSES = 5;
+
+const READABLE = `SELECT name FROM unnest($1::text[]) name JOIN (pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace)
+  ON format('%I.%I', nspname, relname) = name WHERE has_table_privilege(c.oid, 'SELECT') AND has_schema_privilege(n.oid, 'USAGE')`;
+
+export interface Taking {
+  readonly name: string | null;
+  /** One that has the name already goes. */
+  readonly replaces?: boolean;
+  readonly ran: Ran | undefined;
+  /** Present for an automatic one. `mayTakeLong`: a second connection is to watch for those who wait. */
+  readonly automatic?: Limits & { readonly mayTakeLong: boolean };
+  readonly since: Since;
+}
+
+interface Captured {
+  readonly contents: Contents;
+  readonly moment: Moment;
+  readonly witnesses: NotedTable[];
+}
+
+export async function takeSnapshot(context: Context, snapshots: Snapshots, taking: Taking): Promise<Header> {
+  const { name, replaces, automatic, since } = taking;
+  const { contents, moment, witnesses } = await captureAtOnce(context, snapshots, taking);
+  const { server, oid } = Store.of(context.session).database;
+  const taken = { server, oid, xid: moment.next, wasQuiet: moment.horizon === moment.next };
+  const label = { name, kind: automatic ? "automatic" : "saved", branch: await branchOfData(context), taken } as const;
+  const earlier = readSighting(context.project);
+  if (since === "reset" && earlier?.snapshot) await snapshots.markAsBeforeReset(earlier.snapshot.id);
+  const header = await snapshots.add(label, contents, { replaces });
+  const rows = digest(rowFilesOf(contents), contents.leftOut);
+  const isRepeated = ({ id, kind, stage, precedesReset }: Header): boolean =>
+    id === earlier?.snapshot?.id &&
+    rows === earlier.rows &&
+    kind === "automatic" &&
+    stage === header.stage &&
+    !precedesReset;
+  if (automatic) await snapshots.drop(snapshots.ofDatabase().filter(isRepeated));
+  const leftOut = automatic ? contents.leftOut : (earlier?.leftOut ?? []);
+  const snapshot = { id: header.id, at: header.at };
+  await noteSighting(context, since, { snapshot, rows, xid: moment.next, tables: witnesses, leftOut });
+  return header;
+}
+
+/** From one MVCC snapshot. */
+async function captureAtOnce(context: Context, { files }: Snapshots, { ran, automatic }: Taking): Promise<Captured> {
+  const { session, run } = context;
+  const { fingerprint, schema } = await readLive(session);
+  const live = ObjectIndex.of(schema);
+  const readable = await session.rows<{ name: string }>(READABLE, [copiedTablesOf(live).map(({ name }) => name)]);
+  const names = readable.map(({ name }) => name);
+  // Lifting forced row security would lock everyone out of the table.
+  const forced = automatic ? [] : names.filter((name) => live.find("table", name)?.forceRowSecurity);
+  async function read(signal = run.signal): Promise<Captured> {
+    if (forced.length === 0 && (await catalogFingerprint(session)) !== fingerprint) throw new SchemaMoved();
+    const moment = await momentOf(session);
+    const contents = await capture({ ...context, run: { ...run, signal } }, live, files, { ran, limits: automatic });
+    const largest = contents.tables
+      .filter(({ name, stored }) => stored && !ran?.histories.includes(name))
+      .sort((a, b) => (b.stored?.rows ?? 0) - (a.stored?.rows ?? 0))
+      .slice(0, WITNESSES);
+    const tables = await currentTables(
+      session,
+      largest.map(({ name }) => ({ name, oid: 0 })),
+    );
+    return { contents, moment, witnesses: await withSamples(session, tables) };
+  }
+  async function work(): Promise<Captured> {
+    // TRUNCATE and some ALTERs would empty a table even for an earlier snapshot.
+    const lock = `LOCK TABLE ${names.map((name) => `ONLY ${name}`).join()} IN ACCESS SHARE MODE`;
+    if (names.length > 0)
+      await (automatic ? session.run(`${lock} NOWAIT`) : givingWay(session, () => session.run(lock)));
+    return automatic?.mayTakeLong ? untilInTheWay(session, read) : read();
+  }
+  return inReadOnlyTransaction(context, forced, work, { inOneSnapshot: true });
+}

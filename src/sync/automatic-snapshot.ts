@@ -1,0 +1,124 @@
+// The snapshots that Lockstep takes by itself. None is worth a failure of the work that it follows.
+import { inTerminal } from "../audience";
+import { SchemaMoved } from "../engine/schema-moved";
+import { codeOf, reasonOf, UserError } from "../errors";
+import { digest, readCache, writeCache } from "../model/cache";
+import { shortName } from "../plan/wording";
+import { scratchDropped } from "../postgres/scratch";
+import { isConnectionLoss, isDatabaseError } from "../postgres/session";
+import { withDatabase, type Context } from "../project/database";
+import { identityOfDatabase, targetOf } from "../project/guard";
+import { wasAppliedTo } from "../project/memory";
+import type { Run } from "../project/run";
+import type { Project } from "../protocol/project";
+import { GaveWay } from "../snapshot/give-way";
+import { limitsOf, withinLimits } from "../snapshot/limits";
+import { momentOf } from "../snapshot/moment";
+import { noteSighting, readSighting, wasReset, type Since } from "../snapshot/sighting";
+import { Store } from "../store/store";
+import { isLocalHost } from "../workspace/hosts";
+import type { Comparison } from "./comparison";
+import type { RanSource } from "./snapshots";
+
+/** A snapshot of less is over before anyone would notice it. */
+const QUICK_BYTES = 256 * 1024;
+/** A lock that was not to be had at once, and a table that went meanwhile. */
+const MET_OTHER_WORK = ["55P03", "42P01"];
+
+const FILLED = `
+  SELECT format('%I.%I', nspname, relname) AS name, pg_catalog.pg_table_size(c.oid)::float8 AS bytes
+  FROM (SELECT oid, relname, relnamespace FROM pg_catalog.pg_class WHERE relkind = 'r' AND oid >= 16384 AND relpersistence <> 't' OFFSET 0) c
+    JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+  WHERE pg_catalog.pg_relation_size(c.oid) > 0 ORDER BY 1`;
+
+interface Occasion {
+  /** Absent where the look has still to be made. */
+  readonly since?: Since;
+  readonly ran: RanSource;
+  /** The history tables, where they are known. Their rows alone are not worth a snapshot. */
+  readonly histories?: readonly string[];
+}
+
+function occasionOf({ sides: { migrations, isReset } }: Comparison, ran: RanSource): Occasion {
+  return { since: isReset ? "reset" : "worked on", ran, histories: migrations?.histories.map(({ table }) => table) };
+}
+
+/** For an apply that had nothing to do, and for the hook. */
+export function snapshotAsCompared(context: Context, comparison: Comparison): Promise<void> {
+  return snapshotIfDue(context, occasionOf(comparison, comparison));
+}
+
+/** The user may be about to run the pending migration with their own tool. */
+export async function snapshotAfterLook(context: Context, comparison: Comparison): Promise<void> {
+  const { migrations } = comparison.sides;
+  if (!migrations || !(migrations.todo.run.length > 0 || migrations.isOnHold)) return;
+  if (wasAppliedTo(context) || readSighting(context.project)) await snapshotAsCompared(context, comparison);
+}
+
+export function snapshotAfterApply(context: Context, comparison: Comparison): Promise<void> {
+  return snapshotIfDue(context, occasionOf(comparison, "record"));
+}
+
+/** After any other write. */
+export function snapshotAfterWrite(context: Context, since: Since = "worked on"): Promise<void> {
+  return snapshotIfDue(context, { since, ran: "record" });
+}
+
+/** For the editor. It compares only if a snapshot is due. */
+export function snapshotInBackground(project: Project, run: Run): Promise<void> {
+  return withDatabase(project, run, "read", (context) => snapshotIfDue(context, { ran: "model" }));
+}
+
+async function snapshotIfDue(context: Context, occasion: Occasion): Promise<void> {
+  const { project, session, server, isReadOnly, run } = context;
+  const isHere = isLocalHost(targetOf(project.database.url).host) && server.provider === undefined;
+  if (project.snapshots?.automatic === false || isReadOnly || !isHere) return;
+  const keyNow = (): string =>
+    digest(
+      "last looked at",
+      server.id,
+      context.databaseOid,
+      project.snapshots,
+      identityOfDatabase(project),
+      readSighting(project)?.snapshot,
+    );
+  try {
+    const { text } = await momentOf(session);
+    if (readCache<string>(keyNow()) === text) return;
+    await snapshot(context, occasion);
+    writeCache(keyNow(), text);
+  } catch (error) {
+    const hasGivenWay = error instanceof GaveWay || error instanceof SchemaMoved;
+    if (hasGivenWay || MET_OTHER_WORK.includes(codeOf(error) ?? "") || run.signal?.aborted) return;
+    if (!(error instanceof UserError || isDatabaseError(error) || isConnectionLoss(error, session))) throw error;
+    run.onWarning?.(`No automatic snapshot was taken: ${reasonOf(error)}.`);
+  }
+}
+
+async function snapshot(context: Context, { ran, histories, ...occasion }: Occasion): Promise<void> {
+  const { project, session, run } = context;
+  const earlier = readSighting(project);
+  const limits = limitsOf(project);
+  const all = await session.rows<{ name: string; bytes: number }>(FILLED);
+  const filled = all.filter(({ name }) => !histories?.includes(name));
+  const fitting = withinLimits(filled, limits);
+  const tooLarge = filled.flatMap((table) => (fitting.has(table) ? [] : table.name));
+  const since = occasion.since ?? ((await wasReset(session, earlier)) ? "reset" : "worked on");
+  let leftOut: readonly string[] = tooLarge;
+  if (fitting.size > 0) {
+    // A look reads what an earlier release has stored where it is, so there is no file of that to keep.
+    if (await Store.of(session).hasUnmoved()) return;
+    await scratchDropped();
+    const mayTakeLong = [...fitting].reduce((sum, { bytes }) => sum + bytes, 0) > QUICK_BYTES;
+    const { takeAutomatic } = await import("./snapshots");
+    ({ leftOut } = await takeAutomatic(context, ran, { since, automatic: { ...limits, mayTakeLong } }));
+  } else if (earlier?.snapshot || since === "restored" || tooLarge.join() !== (earlier?.leftOut.join() ?? "")) {
+    if (since === "reset") await (await import("./snapshots")).keepBeforeReset(context);
+    await noteSighting(context, since, { rows: "", xid: "0", tables: [], leftOut: tooLarge });
+  }
+  const untold = leftOut.filter((name) => !earlier?.leftOut.includes(name)).map(shortName);
+  if (untold.length > 0)
+    run.onWarning?.(
+      `Automatic snapshots leave out the rows of ${untold.join(", ")}, which are too large or cannot be read. To change the limits, see "snapshots" in lockstep.json${inTerminal('; "lockstep snapshot save" has none')}.`,
+    );
+}

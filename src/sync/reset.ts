@@ -1,0 +1,28 @@
+// What a look says when the database has lost the rows that a snapshot has.
+import { UserError } from "../errors";
+import { isDatabaseMissing } from "../project/beside";
+import { withDatabase, type Context } from "../project/database";
+import type { Run } from "../project/run";
+import type { Project } from "../protocol/project";
+import { readSighting, wasReset, type Taken } from "../snapshot/sighting";
+import type { Sides } from "./comparison";
+
+const offerOf = ({ id }: Taken): string => `To get the earlier rows back, run "lockstep snapshot restore ${id}".`;
+
+export async function resetOf({ project, session }: Context): Promise<Pick<Sides, "isReset" | "reset">> {
+  const sighting = readSighting(project);
+  const isReset = await wasReset(session, sighting);
+  const last = isReset ? sighting?.snapshot : sighting?.beforeReset;
+  return { isReset, reset: last && `The database has been made anew, emptied or seeded again. ${offerOf(last)}` };
+}
+
+/** Connects for a look. Where the database is gone, the problem names the snapshot that has its rows. */
+export function withLook<T>(project: Project, run: Run, work: (context: Context) => Promise<T>): Promise<T> {
+  return withDatabase(project, run, "read", work).catch((error: unknown) => {
+    const sighting = isDatabaseMissing(error) ? readSighting(project) : undefined;
+    const last = sighting?.tables.length ? sighting.snapshot : sighting?.beforeReset;
+    if (!last || !(error instanceof UserError)) throw error;
+    const { code, message, cure = "", ...details } = error.problem;
+    throw new UserError(code, message, { ...details, cure: `${cure} ${offerOf(last)}`.trim(), cause: error.cause });
+  });
+}

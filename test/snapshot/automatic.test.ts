@@ -1,0 +1,187 @@
+import assert from "node:assert/strict";
+import { Client } from "pg";
+import { discardFromShelf } from "../../src/sync/shelf";
+import { listSnapshots } from "../../src/sync/snapshots";
+import { statusAfterCheckout } from "../../src/sync/status";
+import { closeWorkspaces, problem, workspace } from "../engine/support";
+import { dbmateFiles, repository } from "../migrations/support";
+import { dropDatabase, query, sharedServer } from "../support/postgres";
+import { listed, restore, save, usualId } from "./support";
+
+const MODEL =
+  "CREATE TABLE trails (id int PRIMARY KEY, name text, note text); CREATE TABLE marks (id int, noise text);";
+const TRAILS = "INSERT INTO trails VALUES (1, 'Ridge', 'steep'), (2, 'Lake', 'flat');";
+const marks = (count) => `INSERT INTO marks SELECT n, md5(random()::text) FROM generate_series(1, ${count}) n;`;
+
+const filled = async (more = "", settings = {}) => (await workspace(MODEL + TRAILS + more, settings)).model(MODEL);
+const names = async (space) => (await space.rows("SELECT name FROM trails ORDER BY id")).join();
+const counts = (space) => listed(space).map(({ rows }) => rows);
+
+describe("an automatic snapshot", () => {
+  afterEach(closeWorkspaces);
+
+  it("is taken by each apply and by the hook, of what has changed", async () => {
+    const space = await filled(marks(3));
+    await space.status();
+    assert.deepEqual(counts(space), []);
+    await space.apply();
+    await space.query("CREATE TEMP TABLE elsewhere ()");
+    await space.apply();
+    assert.deepEqual([counts(space), listed(space)[0].kind], [[5], "automatic"]);
+    await space.query(marks(1));
+    space.progress.length = 0;
+    await statusAfterCheckout(space.project, space.run);
+    assert.deepEqual(
+      [counts(space), space.progress.filter((step) => step.startsWith("Saving"))],
+      [[6, 5], ["Saving marks"]],
+    );
+  });
+
+  it("is taken by a look that finds a migration pending, once Lockstep has synced the database", async () => {
+    const history =
+      "CREATE TABLE schema_migrations (version varchar PRIMARY KEY); INSERT INTO schema_migrations VALUES ('1');";
+    const repo = await repository({ sql: MODEL + TRAILS + history });
+    const pending = dbmateFiles({ "1_start": MODEL, "2_more": "ALTER TABLE trails DROP note;" });
+    await repo.checkout(pending).status();
+    assert.deepEqual(counts(repo), []);
+    await repo.syncTo(dbmateFiles({ "1_start": MODEL }));
+    await repo.query(marks(1));
+    await repo.status();
+    assert.deepEqual(counts(repo), [3]);
+    await repo.checkout(pending).status();
+    assert.deepEqual(counts(repo), [4, 3]);
+  });
+
+  it("is not taken of a protected database, or where it is turned off", async () => {
+    const off = await filled("", { snapshots: { automatic: false } });
+    await off.apply();
+    const guarded = await filled();
+    guarded.project.database.protected = true;
+    await statusAfterCheckout(guarded.project, guarded.run);
+    assert.deepEqual([counts(off), counts(guarded)], [[], []]);
+  });
+
+  it("leaves out a large table and says so once, and its restore leaves that table alone", async () => {
+    const space = await filled(marks(30_000), { snapshots: { tableMegabytes: 1 } });
+    const warnings = [];
+    space.run.onWarning = (warning) => warnings.push(warning);
+    await space.apply();
+    await space.query("UPDATE trails SET name = 'Other'");
+    await space.apply();
+    assert.deepEqual([warnings.length, listed(space)[0].leftOut], [1, ["public.marks"]]);
+    assert.match(warnings[0], /leave out the rows of marks/);
+    await restore(space, listed(space)[1].id);
+    assert.deepEqual(
+      [await names(space), await space.value("SELECT count(*)::int FROM marks")],
+      ["Ridge,Lake", 30_000],
+    );
+  });
+
+  it("keeps to its room, but for a named one and the last before a reset", async () => {
+    const space = await filled(marks(5000), { snapshots: { totalMegabytes: 0.7 } });
+    await save(space, "mine");
+    await space.apply();
+    const [{ id: last }] = listed(space);
+    for (let round = 0; round < 10; round++) {
+      await space.query(
+        round === 0 ? `TRUNCATE trails, marks; ${TRAILS}${marks(5000)}` : `TRUNCATE marks; ${marks(5000)}`,
+      );
+      await space.apply();
+    }
+    const all = listed(space);
+    assert.ok(all.length > 3 && all.length < 11, `${all.length} are left`);
+    assert.deepEqual(
+      all.slice(-2).map(({ id, name }) => name ?? id),
+      [last, "mine"],
+    );
+    assert.ok(listSnapshots(space.project).bytes < 0.9 * 1024 * 1024);
+  });
+
+  it("keeps nothing that is discarded", async () => {
+    const space = await filled();
+    await space.apply();
+    await space.sync(MODEL.replace(", note text", ""));
+    await discardFromShelf(space.project, [(await space.shelf())[0].id], space.run);
+    const [only, ...others] = listed(space);
+    await restore(space.model(MODEL), only.id);
+    assert.deepEqual([others, await space.value("SELECT count(note)::int FROM trails")], [[], 0]);
+  });
+
+  for (const [what, sql, isBeside] of [
+    ["a migration", () => "SET lock_timeout = '10s'; ALTER TABLE trails ADD length int", false],
+    ["DROP DATABASE", (name) => `DROP DATABASE ${name}`, true],
+  ]) {
+    it(`gives way to ${what}`, async () => {
+      const space = await filled(marks(400_000));
+      const url = isBeside ? (await sharedServer()).url() : space.url;
+      const other = new Client(url);
+      await other.connect();
+      const name = new URL(space.url).pathname.slice(1);
+      let waiting;
+      space.run.onProgress = (step) => {
+        if (step.startsWith("Saving")) waiting ??= other.query(sql(name));
+      };
+      assert.equal((await space.apply()).outcome, "applied");
+      await waiting;
+      if (isBeside) await other.query(sql(name).replace("DROP", "CREATE"));
+      await other.end();
+      assert.deepEqual([waiting !== undefined, counts(space)], [true, []]);
+    });
+  }
+});
+
+describe("a reset", () => {
+  afterEach(closeWorkspaces);
+  const SEED = "INSERT INTO trails VALUES (1, 'Demo', 'seed'), (2, 'Test', 'seed')";
+
+  for (const [how, sql] of Object.entries({
+    "a new schema": `DROP SCHEMA public CASCADE; CREATE SCHEMA public; ${MODEL} ${SEED}`,
+    "a truncate": "TRUNCATE trails",
+    "a new seed": `DELETE FROM trails; ${SEED}`,
+  })) {
+    it(`by ${how} is named until the rows are back or worked on`, async () => {
+      const space = await filled();
+      await space.apply();
+      const [{ id }] = listed(space);
+      await space.query(sql);
+      assert.match((await space.status()).reset, new RegExp(`snapshot restore ${id}`));
+      await space.apply();
+      await space.apply();
+      assert.match((await space.status()).notes.join(), new RegExp(`snapshot restore ${id}`));
+      assert.equal(await usualId(space), id);
+      await restore(space, id);
+      assert.deepEqual([await names(space), (await space.status()).reset], ["Ridge,Lake", undefined]);
+    });
+  }
+
+  it("is not what an edit of every row is, or a sync that shelves them all", async () => {
+    const space = await filled();
+    await space.apply();
+    await space.query("UPDATE trails SET name = 'x' || id, note = 'y' || id");
+    assert.equal((await space.status()).reset, undefined);
+    await space.sync("CREATE TABLE marks (id int, noise text)");
+    assert.equal((await space.status()).reset, undefined);
+  });
+
+  it("that drops the database is named by the problem, also after a second one", async () => {
+    const space = await filled();
+    await space.apply();
+    const [{ id }] = listed(space);
+    for (const round of ["first", "second"]) {
+      await dropDatabase(space.url);
+      await assert.rejects(space.status(), problem("unreachable", new RegExp(`snapshot restore ${id}`)));
+      assert.equal(await usualId(space), id, round);
+      await query((await sharedServer()).url(), `CREATE DATABASE ${new URL(space.url).pathname.slice(1)}`);
+      await space.sync(MODEL);
+    }
+  });
+
+  it("that spares the history table has every migration run again", async () => {
+    const repo = await repository();
+    const files = dbmateFiles({ "1_start": MODEL, "2_seed": `${TRAILS} ALTER TABLE marks DROP noise;` });
+    await repo.syncTo(files);
+    await repo.query("DROP TABLE trails, marks");
+    await repo.syncTo(files);
+    assert.deepEqual([await names(repo), await repo.versions()], ["Ridge,Lake", ["1", "2"]]);
+  });
+});
