@@ -9,6 +9,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import pg from "pg";
 import { startPostgres } from "./postgres.mjs";
 import { ROOT } from "./root.mjs";
+import { soakSnapshots } from "./soak/snapshots.mjs";
 import { STORIES } from "./soak/stories.mjs";
 import { tap } from "./soak/tap.mjs";
 
@@ -20,6 +21,8 @@ const NOT_COMMITTED = ["42703", "42P01", "23503", "40P01"];
 const SHARE_AFTER_COMMIT = 0.3;
 /** So often the marker is deleted after a kill, as vacuumlo would. The store then has to tell whether COMMIT came. */
 const SHARE_WITHOUT_MARKER = 0.2;
+/** So many more kills are of saves and restores. */
+const SHARE_OF_SNAPSHOTS = 0.1;
 
 const kills = Number(process.argv[2] ?? 1000);
 const server = await startPostgres();
@@ -143,5 +146,5 @@ async function soak({ name, share, branches, historyTable, tools }, number) {
 
 // An install blocks this process, and with it the tap that a running story connects through.
 for (const { tools } of STORIES) tools?.();
-const faults = await Promise.all(STORIES.map(soak));
+const faults = await Promise.all([...STORIES.map(soak), soakSnapshots(server, Math.ceil(kills * SHARE_OF_SNAPSHOTS))]);
 process.exit(faults.some(Boolean) ? 1 : 0);

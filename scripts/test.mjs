@@ -64,7 +64,10 @@ const withNode = [
   oldest,
   ...rest,
   ...(hasSystemTests
-    ? [mocha("PostGIS, pg_dump, TLS and PgBouncer", [testsOf("installed")], { LOCKSTEP_TEST_POSTGRES_BIN: bin })]
+    ? [
+        mocha("PostGIS, pg_dump, TLS and PgBouncer", [testsOf("installed")], { LOCKSTEP_TEST_POSTGRES_BIN: bin }),
+        mocha("snapshots beside pg_dump", ["test/snapshot/scenarios.test.ts"], { LOCKSTEP_TEST_POSTGRES_BIN: bin }),
+      ]
     : []),
   { name: "lint", args: ["node_modules/eslint/bin/eslint.js", "."] },
   { name: "import circles", args: ["node_modules/oxlint/bin/oxlint", "src"] },

@@ -40,7 +40,25 @@ function round(bench, rows) {
   return { pgDump, pgRestore, first: first.ms, second: second.ms, whole: whole.ms, part: part.ms, megabytes };
 }
 
+/** With a few rows in each of 1,000 tables. */
+function measureIdleApply(bench) {
+  const tables = Array.from({ length: 1000 }, (_, n) => `notes_${n}`);
+  const schema = tables.map((name) => `CREATE TABLE ${name} (id int PRIMARY KEY, note text);`).join("\n");
+  bench.write("notes.sql", schema);
+  bench.load("app", schema + tables.map((name) => `INSERT INTO ${name} VALUES (1, 'a'), (2, 'b');`).join("\n"));
+  const apply = () => bench.lockstep("apply --yes", "app", "notes.sql").ms;
+  const applies = (before = () => {}) => medianOf(Array.from({ length: 5 }, () => (before(), apply())));
+  apply();
+  const [quiet, busy] = [applies(), applies(() => bench.psql("postgres", "SELECT pg_current_xact_id()"))];
+  const settings = bench.write("lockstep.json", '{ "snapshots": { "automatic": false } }');
+  const without = applies();
+  rmSync(settings);
+  ratioRow("`apply` with nothing to do, 1,000 tables with rows", quiet, "without automatic snapshots", without, 1.25);
+  ratioRow("the same, after a write to another database", busy, "without automatic snapshots", without, 1.25);
+}
+
 export async function measure(bench) {
+  measureIdleApply(bench);
   for (const [size, rows] of [
     ["1 GB", ROWS],
     ["100 MB", ROWS / 10],

@@ -57,10 +57,10 @@ export function currentTables(
   only?: readonly Pick<NotedTable, "oid" | "name">[],
 ): Promise<CurrentTable[]> {
   if (!only) return session.rows(TABLES);
-  return session.rows(
-    `${TABLES} AND (c.oid = ANY ($1) OR c.oid = ANY (ARRAY(SELECT to_regclass(unnest($2::text[]))::oid)))`,
-    [only.map(({ oid }) => oid), only.map(({ name }) => name)],
-  );
+  return session.rows(`${TABLES} AND (c.oid = ANY ($1) OR format('%I.%I', nspname, relname) = ANY ($2))`, [
+    only.map(({ oid }) => oid),
+    only.map(({ name }) => name),
+  ]);
 }
 
 /** The first eight bytes have the type's OID, which a restored dump changes. */

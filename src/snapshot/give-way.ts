@@ -1,5 +1,7 @@
 // An automatic snapshot holds a connection, and a lock on each table. It lets go as soon as anyone waits for either.
 import { setTimeout as sleep } from "node:timers/promises";
+import { SchemaMoved } from "../engine/schema-moved";
+import { codeOf } from "../errors";
 import { withSession, type Session } from "../postgres/session";
 
 const LOOK_EVERY_MS = 20;
@@ -11,7 +13,12 @@ const IN_THE_WAY = `
       AND objid = (SELECT oid FROM pg_catalog.pg_database WHERE datname = current_database())
     ELSE $1 = ANY (pg_catalog.pg_blocking_pids(pid)) END LIMIT 1`;
 
-export class GaveWay extends Error {}
+class GaveWay extends Error {}
+
+/** Also a lock that was not to be had, and a table that has changed or gone meanwhile. */
+export function hasMetOtherWork(error: unknown): boolean {
+  return error instanceof GaveWay || error instanceof SchemaMoved || ["55P03", "42P01"].includes(codeOf(error) ?? "");
+}
 
 /** Runs `work` in the session's open transaction, and throws `GaveWay` if that had to end early. */
 export async function untilInTheWay<T>(session: Session, work: (signal: AbortSignal) => Promise<T>): Promise<T> {

@@ -3,6 +3,7 @@ import { readLive } from "../engine/live-schema";
 import { SchemaMoved } from "../engine/schema-moved";
 import { digest } from "../model/cache";
 import { givingWay } from "../postgres/giving-way";
+import type { Session } from "../postgres/session";
 import type { Context } from "../project/database";
 import { branchOfData } from "../project/memory";
 import { inReadOnlyTransaction } from "../project/read-only";
@@ -12,7 +13,7 @@ import { ObjectIndex } from "../schema/object-index";
 import { currentTables, withSamples, type NotedTable } from "../shelf/samples";
 import { Store } from "../store/store";
 import { capture, type Ran } from "./capture";
-import { rowFilesOf, type Contents, type Header } from "./format";
+import { rowFilesOf, type Contents, type Header, type Snapshot } from "./format";
 import { untilInTheWay } from "./give-way";
 import type { Limits } from "./limits";
 import type { Snapshots } from "./list";
@@ -63,6 +64,29 @@ export async function takeSnapshot(context: Context, snapshots: Snapshots, takin
   return header;
 }
 
+/** The rows that a restore has written are that snapshot's, so no other is taken of them. */
+export async function noteRestored(
+  context: Context,
+  snapshots: Snapshots,
+  { header, contents }: Snapshot,
+): Promise<void> {
+  const { session } = context;
+  const snapshot = snapshots.isOfDatabase(header) ? { id: header.id, at: header.at } : undefined;
+  const tables = (await witnessesOf(session, contents)).filter(({ sample }) => sample?.rows.length);
+  const { next: xid } = await momentOf(session);
+  await noteSighting(context, "restored", { snapshot, rows: "", xid, tables, leftOut: [] });
+}
+
+/** The tables with the most rows. */
+async function witnessesOf(session: Session, { tables, ran }: Contents): Promise<NotedTable[]> {
+  const largest = tables
+    .filter(({ name, stored }) => stored && !ran?.histories.includes(name))
+    .sort((a, b) => (b.stored?.rows ?? 0) - (a.stored?.rows ?? 0))
+    .slice(0, WITNESSES);
+  const names = largest.map(({ name }) => ({ name, oid: 0 }));
+  return withSamples(session, await currentTables(session, names));
+}
+
 /** From one MVCC snapshot. */
 async function captureAtOnce(context: Context, { files }: Snapshots, { ran, automatic }: Taking): Promise<Captured> {
   const { session, run } = context;
@@ -76,15 +100,7 @@ async function captureAtOnce(context: Context, { files }: Snapshots, { ran, auto
     if (forced.length === 0 && (await catalogFingerprint(session)) !== fingerprint) throw new SchemaMoved();
     const moment = await momentOf(session);
     const contents = await capture({ ...context, run: { ...run, signal } }, live, files, { ran, limits: automatic });
-    const largest = contents.tables
-      .filter(({ name, stored }) => stored && !ran?.histories.includes(name))
-      .sort((a, b) => (b.stored?.rows ?? 0) - (a.stored?.rows ?? 0))
-      .slice(0, WITNESSES);
-    const tables = await currentTables(
-      session,
-      largest.map(({ name }) => ({ name, oid: 0 })),
-    );
-    return { contents, moment, witnesses: await withSamples(session, tables) };
+    return { contents, moment, witnesses: await witnessesOf(session, contents) };
   }
   async function work(): Promise<Captured> {
     // TRUNCATE and some ALTERs would empty a table even for an earlier snapshot.

@@ -1,7 +1,6 @@
 // The snapshots that Lockstep takes by itself. None is worth a failure of the work that it follows.
 import { inTerminal } from "../audience";
-import { SchemaMoved } from "../engine/schema-moved";
-import { codeOf, reasonOf, UserError } from "../errors";
+import { reasonOf, UserError } from "../errors";
 import { digest, readCache, writeCache } from "../model/cache";
 import { shortName } from "../plan/wording";
 import { scratchDropped } from "../postgres/scratch";
@@ -11,7 +10,7 @@ import { identityOfDatabase, targetOf } from "../project/guard";
 import { wasAppliedTo } from "../project/memory";
 import type { Run } from "../project/run";
 import type { Project } from "../protocol/project";
-import { GaveWay } from "../snapshot/give-way";
+import { hasMetOtherWork } from "../snapshot/give-way";
 import { limitsOf, withinLimits } from "../snapshot/limits";
 import { momentOf } from "../snapshot/moment";
 import { noteSighting, readSighting, wasReset, type Since } from "../snapshot/sighting";
@@ -22,8 +21,6 @@ import type { RanSource } from "./snapshots";
 
 /** A snapshot of less is over before anyone would notice it. */
 const QUICK_BYTES = 256 * 1024;
-/** A lock that was not to be had at once, and a table that went meanwhile. */
-const MET_OTHER_WORK = ["55P03", "42P01"];
 
 const FILLED = `
   SELECT format('%I.%I', nspname, relname) AS name, pg_catalog.pg_table_size(c.oid)::float8 AS bytes
@@ -70,7 +67,7 @@ export function snapshotInBackground(project: Project, run: Run): Promise<void> 
 }
 
 async function snapshotIfDue(context: Context, occasion: Occasion): Promise<void> {
-  const { project, session, server, isReadOnly, run } = context;
+  const { project, session, server, isReadOnly } = context;
   const isHere = isLocalHost(targetOf(project.database.url).host) && server.provider === undefined;
   if (project.snapshots?.automatic === false || isReadOnly || !isHere) return;
   const keyNow = (): string =>
@@ -82,14 +79,20 @@ async function snapshotIfDue(context: Context, occasion: Occasion): Promise<void
       identityOfDatabase(project),
       readSighting(project)?.snapshot,
     );
-  try {
+  await withoutFailing(context, async () => {
     const { text } = await momentOf(session);
     if (readCache<string>(keyNow()) === text) return;
     await snapshot(context, occasion);
     writeCache(keyNow(), text);
+  });
+}
+
+/** The user's work is done, so what goes wrong in `work` is only a warning. */
+export async function withoutFailing({ session, run }: Context, work: () => Promise<void>): Promise<void> {
+  try {
+    await work();
   } catch (error) {
-    const hasGivenWay = error instanceof GaveWay || error instanceof SchemaMoved;
-    if (hasGivenWay || MET_OTHER_WORK.includes(codeOf(error) ?? "") || run.signal?.aborted) return;
+    if (hasMetOtherWork(error) || run.signal?.aborted) return;
     if (!(error instanceof UserError || isDatabaseError(error) || isConnectionLoss(error, session))) throw error;
     run.onWarning?.(`No automatic snapshot was taken: ${reasonOf(error)}.`);
   }

@@ -4,6 +4,7 @@ import { isDatabaseMissing } from "../project/beside";
 import { withDatabase, type Context } from "../project/database";
 import type { Run } from "../project/run";
 import type { Project } from "../protocol/project";
+import { hasMetOtherWork } from "../snapshot/give-way";
 import { readSighting, wasReset, type Taken } from "../snapshot/sighting";
 import type { Sides } from "./comparison";
 
@@ -11,7 +12,11 @@ const offerOf = ({ id }: Taken): string => `To get the earlier rows back, run "l
 
 export async function resetOf({ project, session }: Context): Promise<Pick<Sides, "isReset" | "reset">> {
   const sighting = readSighting(project);
-  const isReset = await wasReset(session, sighting);
+  // A migration may be at work on the table. The next look tells.
+  const isReset = await wasReset(session, sighting).catch((error: unknown) => {
+    if (!hasMetOtherWork(error)) throw error;
+    return false;
+  });
   const last = isReset ? sighting?.snapshot : sighting?.beforeReset;
   return { isReset, reset: last && `The database has been made anew, emptied or seeded again. ${offerOf(last)}` };
 }

@@ -22,8 +22,9 @@ import type { Snapshots } from "../snapshot/list";
 import { wantedSchemaOf } from "../snapshot/schema";
 import { readSighting, wasReset } from "../snapshot/sighting";
 import { KnownRows, stampsOf } from "../snapshot/stamps";
+import { noteRestored } from "../snapshot/take";
 import { prepareApply, resultOf, type Prepared } from "./apply";
-import { snapshotAfterWrite } from "./automatic-snapshot";
+import { withoutFailing } from "./automatic-snapshot";
 import { selectionOf } from "./choices";
 import { compare, requestOf } from "./compare";
 import type { Comparison } from "./comparison";
@@ -155,7 +156,7 @@ async function restoreIn(
   if (!comparison) throw new Error("The restore has ended without a comparison.");
   if (prepared) await prepared.remember(transaction);
   else if (!comparison.sides.migrations?.isOnHold) await rememberInSync(context, comparison.sides);
-  await snapshotAfterWrite(context, "restored");
+  await withoutFailing(context, () => noteRestored(context, snapshots, snapshot));
   const result = resultOf(comparison, choices);
   return {
     ...result,
