@@ -87,3 +87,29 @@ export function revealedWhole(json: string): string | undefined {
   const revealed = revealedJson(json);
   return hasStandIn(revealed) ? undefined : revealed;
 }
+
+/** Only these can be put back on every branch. Any other might also be the developer's own data. */
+export function secretsInRows(): [standIn: string, value: string][] {
+  const all = [...secrets].filter(([, { isCommonWord, isFromVariable }]) => isFromVariable && !isCommonWord);
+  return all.map(([standIn, { value }]) => [standIn, value]);
+}
+
+/** Whole lines of COPY's text. It gives the very same buffer where they have no secret. */
+export function concealedLines(lines: Buffer): Buffer {
+  return secretsInRows().reduce((text, [standIn, value]) => {
+    const written = Buffer.from(value.replaceAll("\\", "\\\\"));
+    if (!text.includes(written)) return text;
+    return Buffer.from(
+      text.toString("latin1").replaceAll(written.toString("latin1"), () => standIn),
+      "latin1",
+    );
+  }, lines);
+}
+
+/** COPY reads JSON's escapes as JSON does. Undefined where a secret has changed, or is not set. */
+export function revealedLines(lines: Buffer): Buffer | undefined {
+  const text = lines
+    .toString("latin1")
+    .replace(STAND_IN, (standIn) => Buffer.from(revealedJson(standIn)).toString("latin1"));
+  return hasStandIn(text) ? undefined : Buffer.from(text, "latin1");
+}

@@ -13,6 +13,7 @@ import type { Journals, Noted } from "./record";
 import type { MigrationsReversal } from "./reversal";
 import type { Coming, Leaving, MigrationTask } from "./tasks";
 import { Texts } from "./texts";
+import { lossesOf } from "./warnings";
 
 export interface Undoing {
   readonly session: Session;
@@ -99,7 +100,9 @@ async function leavingOf(
     const summary = text && (await texts.summaryOf(text, each.digest));
     all.push({ ...each, journal, text, summary, down: journal ? undefined : await texts.downOf(text) });
   }
-  return all;
+  const withLosses: Leaving[] = [];
+  for (const each of all) withLosses.push({ ...each, losses: await lossesOf(each, all, { texts, journals }) });
+  return withLosses;
 }
 
 function rerunJournalOf({ name }: Noted, { journals }: Journals): string | undefined {

@@ -10,6 +10,8 @@ import { creationsOf } from "./creations";
 import type { History } from "./history/read";
 import { rerunId, revertId } from "./ids";
 import type { MigrationPlan } from "./plan";
+import type { Journals } from "./record";
+import type { Texts } from "./texts";
 import { ranBefore } from "./unrun/ran-before";
 import { partsOf } from "./squashed";
 import { listed } from "./wording";
@@ -43,12 +45,23 @@ export async function warningsOnTakeBack(applied: AppliedMigration, plan: Migrat
 /** What taking a migration back by its text cannot bring back. */
 export async function lossesOnTakeBack(applied: AppliedMigration, plan: MigrationPlan): Promise<string[]> {
   const { texts, todo, kept } = plan;
+  if (!applied.summary || [...todo.succeeds.values()].includes(applied)) return [];
+  return lossesOf(applied, todo.takeBack, { texts, journals: await kept.journals() });
+}
+
+/** `leaving` are all that are taken back together. */
+export async function lossesOf(
+  applied: AppliedMigration,
+  leaving: readonly AppliedMigration[],
+  { texts, journals }: { readonly texts: Texts; readonly journals: Journals },
+): Promise<string[]> {
   const { name, summary, journal } = applied;
-  if (!summary || journal || [...todo.succeeds.values()].includes(applied)) return [];
-  const down = await texts.downOf(applied.text ?? (await kept.journals()).texts[summary.digest]);
+  // A run on top of the tool's has a journal that does not reach back to before that.
+  if (!summary || (journal && !journals.journals[journal]?.overlaysTool)) return [];
+  const down = await texts.downOf(applied.text ?? journals.texts[summary.digest]);
   const undone = down?.summary.data.flatMap(({ writes }) => writes ?? "*") ?? [];
   const isOwn = (written: string): boolean =>
-    written.startsWith("column:") ? createsColumn(written, todo.takeBack) : createsTable(written, todo.takeBack);
+    written.startsWith("column:") ? createsColumn(written, leaving) : createsTable(written, leaving);
   const stays = ({ writes }: DataStatement): boolean =>
     !undone.includes("*") && (writes?.some((written) => !isOwn(written) && !undone.includes(written)) ?? true);
   const lines = [...new Set(summary.data.filter(stays).map(({ line }) => String(line)))];

@@ -1,5 +1,5 @@
 // Lockstep's copy of what a migration wrote into rows has stand-ins for secrets. Those rows never leave the server.
-import { knownSecrets } from "../secrets";
+import { knownSecrets, secretsInRows } from "../secrets";
 import { literal } from "./quote";
 
 function replaced(sql: string, from: string, to: string): string {
@@ -8,9 +8,7 @@ function replaced(sql: string, from: string, to: string): string {
 
 /** `cell` is SQL for a text, and so is the result. */
 export function concealedCell(cell: string): string {
-  // Any other secret could not be put back on every branch, or might be the developer's own data.
-  const secrets = [...knownSecrets()].filter(([, { isCommonWord, isFromVariable }]) => isFromVariable && !isCommonWord);
-  return secrets.reduce((sql, [standIn, { value }]) => replaced(sql, value, standIn), cell);
+  return secretsInRows().reduce((sql, [standIn, value]) => replaced(sql, value, standIn), cell);
 }
 
 export function revealedCell(cell: string): string {

@@ -5,7 +5,6 @@ import type { Comparison, Failure } from "../protocol/engine";
 import type { Project } from "../protocol/project";
 import { counted } from "../protocol/wording";
 import { withPassword, type Finding } from "../project/projects";
-import { snapshotInBackground } from "../sync/automatic-snapshot";
 import {
   hasMovedSince,
   statusWithFingerprint,
@@ -24,6 +23,12 @@ const PASSING: readonly Failure["code"][] = ["unreachable", "locked", "stale"];
 const SNAPSHOT_EVERY_MS = 3 * 60_000;
 const END_OF_LINE = 2 ** 31 - 1;
 
+interface Snapshotting {
+  readonly take: StatusWithFingerprint["snapshot"];
+  readonly abort: AbortController;
+  readonly startedAt: number;
+}
+
 /** Keeps the editor told how one database compares with its model. */
 export class Monitor {
   readonly id: string;
@@ -39,7 +44,7 @@ export class Monitor {
   private fingerprint: Fingerprint | undefined;
   private readonly passwords = new Map<string, string | null>();
   private closed = false;
-  private snapshot: { readonly abort: AbortController; readonly startedAt: number } | undefined;
+  private snapshot: Snapshotting | undefined;
 
   constructor(
     public place: Finding,
@@ -92,8 +97,12 @@ export class Monitor {
     // Whatever has happened meanwhile is followed by a check of its own.
     if (this.comparison !== comparison) return;
     if (isOutOfDate) await this.check("poll");
-    else if (comparison.kind === "compared" && Date.now() - (this.snapshot?.startedAt ?? 0) > SNAPSHOT_EVERY_MS)
-      this.takeSnapshot();
+    else if (
+      comparison.kind === "compared" &&
+      this.snapshot &&
+      Date.now() - this.snapshot.startedAt > SNAPSHOT_EVERY_MS
+    )
+      this.takeSnapshot(this.snapshot.take);
   }
 
   /** Runs work that changes the database. */
@@ -167,12 +176,12 @@ export class Monitor {
     const wasPoll = this.comparison.kind === "compared" && !this.hasNewSettings;
     this.comparedPlace = this.place;
     try {
-      const { status: result, fingerprint } = await this.status(signal);
+      const { status: result, fingerprint, snapshot } = await this.status(signal);
       if (signal.aborted) return;
       this.running = undefined;
       this.fingerprint = fingerprint;
       this.settle({ kind: "compared", status: result, afterCheckout: this.afterCheckout }, new Map());
-      this.takeSnapshot();
+      this.takeSnapshot(snapshot);
       if (wasPoll) return;
       const found = `${counted(result.changes.length, "change")} in ${Math.round(performance.now() - started)} ms`;
       this.editor.log("info", `${this.place.name}: compared ${result.database} with ${result.model}: ${found}`);
@@ -199,12 +208,12 @@ export class Monitor {
   }
 
   /** It is not waited for, and ends with the next comparison or write. */
-  private takeSnapshot(): void {
+  private takeSnapshot(take: Snapshotting["take"]): void {
     this.snapshot?.abort.abort();
     const abort = new AbortController();
-    this.snapshot = { abort, startedAt: Date.now() };
+    this.snapshot = { take, abort, startedAt: Date.now() };
     const onWarning = (message: string): void => this.editor.log("warn", `${this.place.name}: ${message}`);
-    snapshotInBackground(this.project, { signal: abort.signal, onWarning }).catch((error: unknown) => {
+    take({ signal: abort.signal, onWarning }).catch((error: unknown) => {
       if (!abort.signal.aborted) onWarning(`No automatic snapshot was taken: ${this.editor.failureOf(error).message}`);
     });
   }

@@ -138,6 +138,9 @@ async function wasRewritten(session: Session, pair: Pair, xid: string): Promise<
   const steady = columns.filter(({ isAltered }) => !isAltered);
   const verdict = await hasLikeRows(session, pair, steady);
   if (verdict !== undefined || !hasNewFile) return verdict === true;
+  // A column's new type accounts for the new file, whatever has been written since.
+  if (sample?.columns.some((old) => columns.some(({ number, type }) => number === old.number && type !== old.type)))
+    return true;
   const byAlter = `SELECT FROM ONLY ${now.name} t WHERE t.xmin IN (SELECT xmin FROM pg_catalog.pg_attribute WHERE attrelid = $1) LIMIT 1`;
   return (await session.rows(byAlter, [now.oid])).length > 0;
 }

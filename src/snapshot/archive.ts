@@ -49,6 +49,11 @@ export async function writeArchive({ header, contents, files }: Snapshot, path: 
       cure: "Take the secret out of the definition that has it, and save another snapshot.",
     });
   }
+  if (rowFilesOf(contents).some(({ hasSecrets }) => hasSecrets)) {
+    throw new UserError("usage", "The snapshot's rows have a secret from a placeholder, so it is not exported.", {
+      cure: "Restore it, and save another.",
+    });
+  }
   const manifest: Manifest = {
     ...v.parse(Shared, contents),
     settings: contents.settings.filter(mayBeShared),
@@ -101,6 +106,8 @@ export async function readArchive(path: string, files: Files, root: string): Pro
     if (hashOf(json) !== hash || !parsed.success) throw damaged("it is damaged");
     const { name, branch, sql, ...shared } = parsed.output;
     const all = eachFileOnce(shared);
+    // A stand-in would have this machine's secret put in its place.
+    if (rowFilesOf(shared).some(({ hasSecrets }) => hasSecrets)) throw damaged("it is damaged");
     if (all.reduce((sum, { bytes }) => sum + bytes, 0) > MOST_GIGABYTES * 1024 ** 3)
       throw damaged(`it has more than ${MOST_GIGABYTES} GB of rows`);
     await screened(sql, root);

@@ -1,11 +1,9 @@
 // Reads a database into a snapshot's files. The caller has a transaction open, in which all tables stand still.
 import { notedOfApplied } from "../migrate/applied";
-import { notePassed } from "../garbage";
 import { readSettings } from "../migrate/database-settings/catalog";
 import type { MigrationPlan } from "../migrate/plan";
 import { APPLIED, isCurrent, type AppliedRecord, type Text } from "../migrate/record";
 import { shortName } from "../plan/wording";
-import { copyOut, inBlocks } from "../postgres/copy-text";
 import type { Session } from "../postgres/session";
 import type { Context } from "../project/database";
 import { copiedTablesOf, extensionTablesOf, queryOf, type Copied } from "../rows/copy";
@@ -16,13 +14,12 @@ import { canRead } from "../shelf/quiet";
 import type { Files } from "../store/files";
 import { filesOf } from "../store/state";
 import { Store } from "../store/store";
-import type { Contents, Rows, Table } from "./format";
+import type { Contents, Table } from "./format";
 import { LARGE_OBJECTS } from "./large-objects";
 import { withinLimits, type Limits } from "./limits";
 import { readRecords } from "./records";
+import { saveRows } from "./rows";
 import { KnownRows, stampsOf } from "./stamps";
-
-const BLOCK_BYTES = 128 * 1024;
 
 /** What a comparison has found out about the migrations that have run. The history table alone does not tell their texts. */
 export interface Ran extends NonNullable<Contents["ran"]> {
@@ -68,6 +65,7 @@ export async function ranByRecord(session: Session): Promise<Ran | undefined> {
   };
 }
 
+/** An automatic one has `limits`. */
 export async function capture(
   context: Context,
   live: ObjectIndex,
@@ -91,8 +89,8 @@ export async function capture(
     let stored = unchanged.get(table);
     if (!stored && bytes > 0) {
       run.onProgress?.(`Saving ${shortName(name)}`);
-      stored = await storeRows(session, files, queryOf(table));
-      if (stored) known.note(table, stored);
+      stored = await saveRows(session, files, queryOf(table), { concealsSecrets: limits !== undefined });
+      if (stored && !stored.hasSecrets) known.note(table, stored);
     }
     tables.push({ name, columns: [...table.columns], stored });
   }
@@ -108,7 +106,7 @@ export async function capture(
     tables,
     leftOut,
     sequences: await readOwnPositions(session),
-    largeObjects: await storeRows(session, files, LARGE_OBJECTS),
+    largeObjects: await saveRows(session, files, LARGE_OBJECTS),
     settings: await readSettings(session),
     ran: ran && { histories: ran.histories, applied: ran.applied, ahead: ran.ahead, stillInRows: ran.stillInRows },
     texts: ran && files.putText(concealedJson(ran.texts)),
@@ -123,20 +121,4 @@ export async function tablesWithRows(session: Session, live: ObjectIndex): Promi
     if ((await canRead(session, table.name)) && (await table.isEdited())) tables.push(table);
   }
   return tables;
-}
-
-/** Undefined for no rows. */
-async function storeRows(session: Session, files: Files, query: string): Promise<Rows | undefined> {
-  let rows = 0;
-  let bytes = 0;
-  async function* blocks(): AsyncGenerator<Buffer> {
-    const text = copyOut(session, query, session.encoding, (count) => (rows = count));
-    for await (const block of inBlocks(text, BLOCK_BYTES)) {
-      bytes += block.length;
-      notePassed(block.length);
-      yield block;
-    }
-  }
-  const file = await files.putStream(blocks());
-  return rows > 0 ? { file, rows, bytes } : undefined;
 }

@@ -40,8 +40,8 @@ const HeaderShape = v.object({
 export type Header = v.InferOutput<typeof HeaderShape>;
 export const HEADER: Format<Header> = { name: "A snapshot", version: 1, shape: HeaderShape };
 
-/** A file of COPY's text. `bytes` is its size before compression. */
-const Rows = v.object({ file: Hash, rows: Count, bytes: Count });
+/** A file of COPY's text. `bytes` is its size before compression. In an automatic snapshot, secrets have stand-ins. */
+const Rows = v.object({ file: Hash, rows: Count, bytes: Count, hasSecrets: v.optional(v.boolean()) });
 export type Rows = v.InferOutput<typeof Rows>;
 
 /** `stored` is absent for no rows. */

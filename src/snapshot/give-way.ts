@@ -23,7 +23,9 @@ export function hasMetOtherWork(error: unknown): boolean {
 /** Runs `work` in the session's open transaction, and throws `GaveWay` if that had to end early. */
 export async function untilInTheWay<T>(session: Session, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
   // Behind a pooler, only a transaction keeps its process.
-  const { pid } = await session.row<{ pid: number }>("SELECT pg_catalog.pg_backend_pid() AS pid");
+  const { pid } = session.isPooled
+    ? await session.row<{ pid: number }>("SELECT pg_catalog.pg_backend_pid() AS pid")
+    : session;
   return withSession(session.address, async (side) => {
     const abort = new AbortController();
     let isWorking = true;

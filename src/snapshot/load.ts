@@ -21,6 +21,7 @@ import { capture, type Ran } from "./capture";
 import type { Contents, Header, Snapshot, Table } from "./format";
 import { replaceLargeObjects } from "./large-objects";
 import type { Snapshots } from "./list";
+import { readRows } from "./rows";
 import type { Wanted } from "./schema";
 import { restoreSettings } from "./settings";
 import { restoreShelf } from "./shelf";
@@ -178,7 +179,7 @@ async function fill(transaction: Transaction, snapshot: Snapshot, tables: readon
     transaction.progress(`Restoring ${shortName(name)}`);
     if (ofExtensions.some((own) => own.name === name))
       await quietly(session, [name], () => session.run(`DELETE FROM ONLY ${name}`));
-    const text = snapshot.files.readOnce(stored.file);
+    const text = readRows(snapshot.files, stored);
     const rows = await fillTable(session, place, snapshot.contents.encoding, text).catch(blaming(what));
     if (rows !== stored.rows) throw misfit(what, `there are ${rows}, and not ${stored.rows}`);
     loaded.push(table);
@@ -216,7 +217,7 @@ async function noteLoaded(
   );
   for (const [at, table] of stamped.entries()) {
     const stored = loaded[at]?.stored;
-    if (stored) known.note(table, stored, writer);
+    if (stored && !stored.hasSecrets) known.note(table, stored, writer);
   }
   known.add();
 }

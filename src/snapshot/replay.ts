@@ -28,6 +28,7 @@ import { treeOf } from "../shelf/tables";
 import { readItems } from "../store/items";
 import { Store } from "../store/store";
 import type { Snapshot } from "./format";
+import { readRows } from "./rows";
 
 export interface Replaying {
   readonly snapshot: Snapshot;
@@ -90,7 +91,7 @@ async function fill(session: Session, { snapshot, schema, words }: Replaying): P
   );
   await dropForeignKeys(session, keys);
   for (const { stored, ...table } of filled)
-    if (stored) await fillTable(session, table, contents.encoding, files.readOnce(stored.file));
+    if (stored) await fillTable(session, table, contents.encoding, readRows(files, stored));
   await addForeignKeysAnyhow(session, keys);
   await setPositions(session, contents.sequences);
 }

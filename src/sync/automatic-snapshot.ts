@@ -29,7 +29,7 @@ const FILLED = `
   WHERE pg_catalog.pg_relation_size(c.oid) > 0 ORDER BY 1`;
 
 interface Occasion {
-  /** Absent where the look has still to be made. */
+  /** Absent where that has still to be found out. */
   readonly since?: Since;
   readonly ran: RanSource;
   /** The history tables, where they are known. Their rows alone are not worth a snapshot. */
@@ -61,9 +61,11 @@ export function snapshotAfterWrite(context: Context, since: Since = "worked on")
   return snapshotIfDue(context, { since, ran: "record" });
 }
 
-/** For the editor. It compares only if a snapshot is due. */
-export function snapshotInBackground(project: Project, run: Run): Promise<void> {
-  return withDatabase(project, run, "read", (context) => snapshotIfDue(context, { ran: "model" }));
+/** For the editor, on a connection of its own. It reads no model, as another commit's code may be checked out by now. */
+export function snapshotInBackground(project: Project, run: Run, comparison: Comparison): Promise<void> {
+  return withDatabase(project, run, "read", (context) =>
+    snapshotIfDue(context, { ...occasionOf(comparison, comparison), since: undefined }),
+  );
 }
 
 async function snapshotIfDue(context: Context, occasion: Occasion): Promise<void> {

@@ -6,6 +6,7 @@ import type { Status } from "../protocol/review";
 import { catalogFingerprint } from "../schema/fingerprint";
 import { withConnection } from "../project/database";
 import type { Run } from "../project/run";
+import { snapshotInBackground } from "./automatic-snapshot";
 import { withLook } from "./reset";
 import { compareAndRemember } from "./status";
 
@@ -19,6 +20,8 @@ export interface Fingerprint {
 export interface StatusWithFingerprint {
   readonly status: Status;
   readonly fingerprint: Fingerprint;
+  /** Takes an automatic snapshot if one is due. Call it only while the fingerprint holds. */
+  readonly snapshot: (run: Run) => Promise<void>;
 }
 
 /** Only a comparison finds the history tables, so those of the `earlier` one are the guess. A wrong one costs a comparison. */
@@ -29,11 +32,13 @@ export function statusWithFingerprint(
 ): Promise<StatusWithFingerprint> {
   return withLook(project, run, async (context) => {
     const before = await recordsFingerprint(context.session, earlier?.histories ?? []);
-    const { status, sides } = await compareAndRemember(context);
+    const comparison = await compareAndRemember(context);
+    const { status, sides } = comparison;
     const histories = sides.migrations?.histories.map(({ table }) => table) ?? [];
     const records = await recordsFingerprint(context.session, histories);
     return {
       status,
+      snapshot: (later) => snapshotInBackground(project, later, comparison),
       fingerprint: { catalog: sides.reading.fingerprint, histories, ...(records === before && { records }) },
     };
   });

@@ -1,4 +1,5 @@
 // What a look says when the database has lost the rows that a snapshot has.
+import { inTerminal } from "../audience";
 import { UserError } from "../errors";
 import { isDatabaseMissing } from "../project/beside";
 import { withDatabase, type Context } from "../project/database";
@@ -8,7 +9,9 @@ import { hasMetOtherWork } from "../snapshot/give-way";
 import { readSighting, wasReset, type Taken } from "../snapshot/sighting";
 import type { Sides } from "./comparison";
 
-const offerOf = ({ id }: Taken): string => `To get the earlier rows back, run "lockstep snapshot restore ${id}".`;
+const commandFor = (id: string): string => `"lockstep snapshot restore ${id}"`;
+const offerOf = ({ id }: Taken): string =>
+  `The snapshot ${id} has the earlier rows. ${inTerminal("Run", "In a terminal, run")} ${commandFor(id)} to get them back.`;
 
 export async function resetOf({ project, session }: Context): Promise<Pick<Sides, "isReset" | "reset">> {
   const sighting = readSighting(project);

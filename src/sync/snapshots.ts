@@ -14,8 +14,8 @@ import { takeSnapshot, type Taking } from "../snapshot/take";
 import { compare } from "./compare";
 import type { Comparison } from "./comparison";
 
-/** What says which migrations have run: a comparison, one that is still to be made, or the record that a sync has just written. */
-export type RanSource = Comparison | "model" | "record";
+/** What says which migrations have run: a comparison, or the record that a sync has just written. */
+export type RanSource = Comparison | "record";
 
 export interface Naming {
   readonly name?: string;
@@ -58,13 +58,8 @@ export async function takeAutomatic(
   source: RanSource,
   taking: Pick<Taking, "since" | "automatic">,
 ): Promise<Header> {
-  const plan = typeof source === "string" ? undefined : source.sides.migrations;
-  const ran =
-    source === "record"
-      ? await ranByRecord(context.session)
-      : source === "model"
-        ? await ranIn(context)
-        : plan && ranOf(plan);
+  const plan = source === "record" ? undefined : source.sides.migrations;
+  const ran = source === "record" ? await ranByRecord(context.session) : plan && ranOf(plan);
   return withSnapshots(context.project, (snapshots) =>
     takeSnapshot(context, snapshots, { ...taking, name: null, ran }),
   );

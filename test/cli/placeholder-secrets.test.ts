@@ -59,6 +59,16 @@ describe("a placeholder's secret", () => {
     assert.deepEqual([await signers(), await valueOf(url, "SELECT signer()")], [`${SECRET} x${SECRET}`, SECRET]);
   });
 
+  it("comes back with an automatic snapshot, which is not exported", async () => {
+    const { url, run } = await signing();
+    await run(0, "apply", "--yes");
+    const [{ id }] = JSON.parse(/^\{.*\}/s.exec(await run(0, "snapshot", "list", "--json"))[0]).snapshots;
+    assert.match(await run(1, "snapshot", "export", id, "out.snapshot"), /secret from a placeholder/);
+    await valueOf(url, "DELETE FROM hooks RETURNING id");
+    await run(0, "snapshot", "restore", "--yes");
+    assert.equal(await valueOf(url, "SELECT string_agg(signer, ' ' ORDER BY id) FROM hooks"), `${SECRET} x${SECRET}`);
+  });
+
   it("is not quoted by an error, and no stand-in is written in its place once it has changed", async () => {
     const { root, url, run } = await signing();
     writeFiles(root, { "sql/V3__bad.sql": "SELECT '${signer}'::int;" });

@@ -16,14 +16,14 @@ describe("lockstep snapshot", () => {
     assert.equal((await json(0, "import", "buoys.snapshot", "--name", "copy")).snapshot.kind, "imported");
     assert.deepEqual(
       (await json(0, "list")).snapshots.map(({ name }) => name),
-      ["copy", "two buoys"],
+      ["copy", "two buoys", null],
     );
 
     await query(url, "DELETE FROM buoys WHERE id = 2");
     assert.deepEqual((await json(3, "restore", "copy")).tables, [{ table: "public.buoys", rows: 1, restored: 2 }]);
     await dropDatabase(url);
     assert.match(await run(3, "snapshot", "restore"), /will be created/);
-    assert.match(await run(0, "snapshot", "restore", "--yes"), /Restored copy/);
+    assert.match(await run(0, "snapshot", "restore", "--yes"), /Restored two buoys/);
     assert.equal(await valueOf(url, "SELECT count(*)::int FROM buoys"), 2);
     assert.match(await run(0, "log"), /restore .*Restore the snapshot copy/);
 

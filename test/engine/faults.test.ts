@@ -114,7 +114,8 @@ describe("faults leave the database wholly before or wholly after", () => {
 
   it("the process is killed at random moments, with a writer running", () => {
     const report = execFileSync(process.execPath, [join(ROOT, "scripts", "soak.mjs"), "6"], { encoding: "utf8" });
-    assert.match(report, /^(.* [1-9]\d* killed.* 0 neither.* writes committed, 0 lost\n){3}$/);
+    assert.equal(report.match(/ [1-9]\d* killed.* 0 neither.* writes committed, 0 lost$/gm)?.length, 3, report);
+    assert.match(report, /^snapshots: .* killed.* 0 neither$/m);
   }).timeout(240_000);
 
   it("the user cancels in the middle of a statement", async () => {

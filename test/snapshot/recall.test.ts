@@ -136,6 +136,10 @@ describe("a migration that the tool ran", () => {
       [await weights(repo), await losses(), (await repo.apply()).losses.length],
       ["1:280 2:924 3:0", 1, 1],
     );
+    await repo.undo();
+    await repo.redo();
+    assert.equal(await losses(), 1, "after a redo");
+    await repo.query("INSERT INTO hives (name, ounces) VALUES ('Ash', 1)");
     await repo.visit("honey");
     assert.equal(await losses(), undefined);
     await repo.visit("main");

@@ -1,14 +1,16 @@
+import { execFileSync } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Client } from "pg";
 import { fastFolder, startPostgres } from "../../scripts/postgres.mjs";
 
-/** The major version that a run tests against. */
-export const VERSION = Number(process.env.LOCKSTEP_TEST_POSTGRES ?? 19);
-
 /** The programs of an installed PostgreSQL to test against, in place of an embedded one. It brings pg_dump. */
 export const INSTALLED_BIN = process.env.LOCKSTEP_TEST_POSTGRES_BIN;
+const versionIn = (bin) =>
+  parseInt(/\d+/.exec(execFileSync(join(bin, "initdb"), ["--version"], { encoding: "utf8" }))[0]);
+/** The major version that a run tests against. */
+export const VERSION = INSTALLED_BIN ? versionIn(INSTALLED_BIN) : Number(process.env.LOCKSTEP_TEST_POSTGRES ?? 19);
 
 // Tests never touch the user's own cache, consents or database.
 const home = mkdtempSync(join(tmpdir(), "lockstep-home-"));

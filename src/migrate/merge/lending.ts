@@ -5,7 +5,9 @@ import type { Session } from "../../postgres/session";
 import type { Conflict } from "../../protocol/review";
 import { isAmong, rowsOfImage, type Image } from "../../rows/image";
 import { exists } from "../../rows/store";
-import { objectOf, saveEntry, type TableEntry } from "../../shelf/entry";
+import { arrayOf } from "../../rows/tables";
+import { fieldsOf, objectOf, saveEntry, type TableEntry } from "../../shelf/entry";
+import { storedRows } from "../../shelf/stored-rows";
 import type { Stash } from "../record";
 import type { Deed } from "./counterparts";
 import { doubtOver } from "./doubts";
@@ -78,21 +80,34 @@ export async function doubtsAboutLoan({ session }: Work, { lender, borrower }: L
   const waiting = await stillWaiting(session, [...lender.values, ...lender.rows]);
   for (const lent of lender.visit?.lent?.tables ?? []) {
     const left = borrower.visit?.left.tables.find(({ table }) => table === lent.table);
-    const isIn = (entry: TableEntry): boolean => entry.table === lent.table && !waiting.includes(entry);
-    const own = lender.values.filter(isIn).map(({ column }) => column);
-    const hasOwnRows = lender.rows.some(isIn);
-    if (!left || !(hasOwnRows || own.length > 0)) continue;
-    const names = lent.columns
-      .map(({ column }) => column)
-      .filter((name) => hasOwnRows || lent.key.includes(name) || own.includes(name))
-      .filter((name) => left.columns.some(({ column }) => column === name));
-    const rowsOf = async (image: Image): Promise<string> => {
+    if (!left) continue;
+    const isLent = (entry: TableEntry): boolean => entry.table === lent.table && !waiting.includes(entry);
+    const has = (name: string): boolean => left.columns.some(({ column }) => column === name);
+    const rowsOf = async (image: Image, names: readonly string[]): Promise<string> => {
       const cells = names.map((name) => `s.f${image.columns.findIndex(({ column }) => column === name)}`);
-      return `SELECT ${cells.join(", ")} FROM ${await rowsOfImage(session, image)}`;
+      return `SELECT ${arrayOf(cells)} AS cells FROM ${await rowsOfImage(session, image)}`;
     };
-    const { count } = await session.row<{ count: number }>(
-      `SELECT count(*)::int AS count FROM (${await rowsOf(lent)} EXCEPT ALL ${await rowsOf(left)}) changed`,
-    );
+    const changedIn = async (names: readonly string[]): Promise<string> =>
+      `SELECT cells FROM (${await rowsOf(lent, names)} EXCEPT ALL ${await rowsOf(left, names)}) changed`;
+    const queries: string[] = [];
+    if (lender.rows.some(isLent)) queries.push(await changedIn(lent.columns.map(({ column }) => column).filter(has)));
+    for (const { column } of lender.values.filter((entry) => isLent(entry) && [...lent.key, entry.column].every(has))) {
+      const key = `cells[1:${lent.key.length}]`;
+      // An edit that the borrower has kept goes on top.
+      const kept = borrower.values.find(
+        (entry) => entry.table === lent.table && entry.column === column && entry.unique,
+      );
+      const keys =
+        kept &&
+        (await exists(session, kept)) &&
+        `SELECT ${arrayOf(fieldsOf(kept).key.map((field) => `s.${field}`))} FROM ${await storedRows(session, kept, "s")}`;
+      const isLeft = `${key} IN (${await rowsOf(left, lent.key)})`;
+      queries.push(
+        `${await changedIn([...lent.key, column])} WHERE ${isLeft} AND ${keys ? `${key} NOT IN (${keys})` : "true"}`,
+      );
+    }
+    const counts = queries.map((query) => `(SELECT count(*)::int FROM (${query}) q)`);
+    const { count } = await session.row<{ count: number }>(`SELECT greatest(${["0", ...counts].join()}) AS count`);
     const reason = `they were changed or deleted on a commit that has only a part of ${lender.name}, and may come back as they were before`;
     if (count > 0) doubts.push(doubtOver(lent.table, count, reason));
   }
