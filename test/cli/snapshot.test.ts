@@ -25,7 +25,7 @@ describe("lockstep snapshot", () => {
     assert.match(await run(3, "snapshot", "restore"), /will be created/);
     assert.match(await run(0, "snapshot", "restore", "--yes"), /Restored two buoys/);
     assert.equal(await valueOf(url, "SELECT count(*)::int FROM buoys"), 2);
-    assert.match(await run(0, "log"), /restore .*Restore the snapshot copy/);
+    assert.match(await run(0, "log"), /restore .*Restore the snapshot two buoys/);
 
     await run(3, "snapshot", "drop", "copy");
     assert.equal((await json(0, "drop", "copy", "--yes")).outcome, "dropped");

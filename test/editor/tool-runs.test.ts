@@ -1,7 +1,10 @@
 import assert from "node:assert/strict";
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { dbmateFiles } from "../migrations/support";
 import { useDesk } from "./support/desk";
 import { look } from "./support/look";
+import { eventually } from "./support/vscode";
 
 const TABLE = "CREATE TABLE rents (id int PRIMARY KEY, amount int); CREATE TABLE fees (name text, amount int);";
 const SQL = `${TABLE} INSERT INTO rents VALUES (1, 8);
@@ -19,6 +22,12 @@ function branchesWith(settings) {
 describe("a migration that the tool runs while the editor is open", function () {
   const desk = useDesk(this);
 
+  function hasSnapshot() {
+    const folder = join(desk.workbench.profile, "lockstep", "store", "snapshots");
+    const headers = readdirSync(folder, { recursive: true }).filter((path) => /list.\w+\.json$/.test(path));
+    return headers.some((path) => readFileSync(join(folder, path), "utf8").includes(`${new URL(desk.url).pathname}"`));
+  }
+
   async function visit(branch) {
     await desk.checkOut(branch, /\d changes?/);
     await desk.openReview(/to review/);
@@ -28,7 +37,7 @@ describe("a migration that the tool runs while the editor is open", function () 
   async function afterToolAndBack(settings) {
     await desk.start({ branches: branchesWith(settings), sql: SQL });
     await desk.checkOut("cents", "1 change");
-    await desk.openReview("1 change to review");
+    if (!settings.snapshots) await eventually(() => assert.ok(hasSnapshot()));
     await desk.sql(`${CENTS} INSERT INTO schema_migrations VALUES ('2')`);
     await desk.window.status("In sync");
     await visit("main");
