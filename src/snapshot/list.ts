@@ -30,6 +30,13 @@ export const theList = (): string => inTerminal('"lockstep snapshot list"', "the
 
 export type Label = Pick<Header, "name" | "kind" | "branch" | "taken">;
 
+interface Adding {
+  /** One that was there under its name goes. */
+  readonly replaces?: boolean;
+  /** The id of one with the same rows. If that is automatic and of the same stage, this one takes its id and its place. */
+  readonly repeats?: string;
+}
+
 /** The snapshots, as one project sees them. */
 export class Snapshots {
   /** Those of its own database. */
@@ -90,8 +97,8 @@ export class Snapshots {
     }
   }
 
-  /** Lists a snapshot whose files are drafts or stored already. One that was there under its name goes. */
-  async add(label: Label, contents: Contents, { replaces = false } = {}): Promise<Header> {
+  /** Lists a snapshot whose files are drafts or stored already. */
+  async add(label: Label, contents: Contents, { replaces = false, repeats }: Adding = {}): Promise<Header> {
     const { files } = this;
     const stored = files.putText(concealedJson(contents));
     const header: Header = {
@@ -115,6 +122,8 @@ export class Snapshots {
         const message = "A snapshot that shares rows with this one was dropped meanwhile. Nothing was changed.";
         throw new UserError("stale", message, { cure: "Try again." });
       }
+      const twin = this.ofDatabase().find(({ id }) => id === repeats);
+      if (twin?.kind === "automatic" && twin.stage === header.stage && !twin.precedesReset) header.id = twin.id;
       this.write(header);
       remove(files, surplusAmong(this.ofDatabase(), files, limitsOf(this.project).total));
       return named;

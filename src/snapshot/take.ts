@@ -49,15 +49,9 @@ export async function takeSnapshot(context: Context, snapshots: Snapshots, takin
   const label = { name, kind: automatic ? "automatic" : "saved", branch: await branchOfData(context), taken } as const;
   const earlier = readSighting(context.project);
   if (since === "reset" && earlier?.snapshot) await snapshots.markAsBeforeReset(earlier.snapshot.id);
-  const header = await snapshots.add(label, contents, { replaces });
   const rows = digest(rowFilesOf(contents), contents.leftOut);
-  const isRepeated = ({ id, kind, stage, precedesReset }: Header): boolean =>
-    id === earlier?.snapshot?.id &&
-    rows === earlier.rows &&
-    kind === "automatic" &&
-    stage === header.stage &&
-    !precedesReset;
-  if (automatic) await snapshots.drop(snapshots.ofDatabase().filter(isRepeated));
+  const repeats = automatic && rows === earlier?.rows ? earlier.snapshot?.id : undefined;
+  const header = await snapshots.add(label, contents, { replaces, repeats });
   const leftOut = automatic ? contents.leftOut : (earlier?.leftOut ?? []);
   const snapshot = { id: header.id, at: header.at };
   await noteSighting(context, since, { snapshot, rows, xid: moment.next, tables: witnesses, leftOut });

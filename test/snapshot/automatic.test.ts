@@ -25,8 +25,10 @@ describe("an automatic snapshot", () => {
     await space.status();
     assert.deepEqual(counts(space), []);
     await space.apply();
+    const [{ id }] = listed(space);
     await space.query("CREATE TEMP TABLE elsewhere ()");
     await space.apply();
+    assert.equal(listed(space)[0].id, id);
     assert.deepEqual([counts(space), listed(space)[0].kind], [[5], "automatic"]);
     await space.query(marks(1));
     space.progress.length = 0;

@@ -123,6 +123,7 @@ describe("a migration that the tool ran", () => {
       { "20_one": "INSERT INTO hives (name, ounces) VALUES ('Spare', 1);" },
       { meanwhile: "INSERT INTO hives (name, ounces) VALUES ('Mine', 5)" },
     );
+    await repo.query("UPDATE hives SET site = 'shed' WHERE name = 'Spare'");
     await repo.visit("main");
     assert.equal(await line(repo, "SELECT name FROM hives WHERE id = 4"), "Mine");
     assert.match((await repo.status()).losses.join(), /20_one, which changed rows/);

@@ -108,10 +108,14 @@ async function agreementOf(
   const telling = steady(hasLostColumns ? [...overwritten, ...added] : overwritten);
   const stale =
     telling.length > 0 ? count(isOld, lacks([...key, ...telling])) : hasLostColumns ? count(isBetween) : "0";
+  // A row that the user added before the real run may have the key that this run has given to one of its own.
+  const identity = hasNewRows ? [...key, ...steady(all)] : key;
   const drawsKeys = !isOwn && image.key.length > 0 && (hasNewRows || key.some((column) => added.includes(column)));
+  const hasOtherKeys = drawsKeys ? `${count(isOld, lacks(identity))} > 0` : "false";
   return seeingRowsOf(session, [table], () =>
-    session.row<Agreement>(`SELECT ${count(differs)} AS differing, ${isOwn ? 0 : stale} AS stale,
-      ${drawsKeys ? `${count(isOld, lacks(key))} > 0` : "false"} AS "hasOtherKeys"`),
+    session.row<Agreement>(
+      `SELECT ${count(differs)} AS differing, ${isOwn ? 0 : stale} AS stale, ${hasOtherKeys} AS "hasOtherKeys"`,
+    ),
   );
 }
 
