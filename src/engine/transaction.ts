@@ -24,6 +24,7 @@ import { entriesWithReusedKeys } from "../shelf/reused-keys";
 import { collect } from "../store/collect";
 import type { Description } from "../store/operation";
 import { Store } from "../store/store";
+import { syncIdAfter } from "../store/sync-id";
 import { rememberColumns } from "../project/column-memory";
 import { limitsFor, type Context } from "../project/database";
 import { ranOutOfNumbers } from "./column-numbers";
@@ -63,6 +64,8 @@ export type Work = Pick<Transaction, "session" | "origin" | "report">;
 /** The one transaction of an apply, an undo or a restore. */
 export class Transaction {
   readonly session: Session;
+  /** What anything that is shelved is labelled with. A write has its id once it has the lock. */
+  origin: Origin;
   readonly report = new Report();
   /** Entries that were due and that the user left out, by OID. */
   readonly skippedEntries = new Set<number>();
@@ -85,26 +88,26 @@ export class Transaction {
 
   private constructor(
     readonly context: Context,
-    /** What anything that is shelved is labelled with. */
-    public origin: Origin,
+    branch: string | null,
     /** That of `live`. */
     public reading: Reading,
   ) {
     this.session = context.session;
+    this.origin = { branch, shelvedAt: syncIdAfter(undefined) };
     this.live = ObjectIndex.of(reading.schema);
   }
 
   /** Runs `work` and commits, if the schema is still the one that was read. No other sync runs meanwhile. */
   static async run<T>(context: Context, reading: Reading, work: (transaction: Transaction) => Promise<T>): Promise<T> {
     const { session } = context;
-    const origin = { branch: await branchOfData(context), shelvedAt: new Date().toISOString() };
-    const transaction = new Transaction(context, origin, reading);
+    const store = Store.of(session);
+    const branch = await branchOfData(context);
+    const transaction = new Transaction(context, branch, reading);
     const start = transaction.live;
     let result: T;
     let shelfBefore: Entry[];
     let entries: Entry[];
     let operation: string;
-    const store = Store.of(session);
     const commit = await commitForLog(context);
     try {
       // Not one snapshot: rows are read after their table is locked, and must include the last that were committed.
@@ -117,8 +120,10 @@ export class Transaction {
       await attempt(session, () => session.run("SET LOCAL client_connection_check_interval = 1000"));
       await transaction.takeSettings();
       if (!(await store.begin())) throw new SchemaMoved();
+      const origin = { branch, shelvedAt: await store.syncId() };
+      transaction.origin = origin;
       await markDoubtful(session, transaction.live);
-      transaction.emptied = await emptiedTables(session, origin.shelvedAt);
+      transaction.emptied = await emptiedTables(session);
       shelfBefore = await readEntries(session);
       result = await work(transaction);
       await anchorEntries(session, transaction.live, transaction.skippedEntries);
@@ -152,7 +157,7 @@ export class Transaction {
 
   /** A transaction in a scratch database, which is never committed. */
   static async trial(context: Context, reading: Reading): Promise<Transaction> {
-    const transaction = new Transaction(context, { branch: null, shelvedAt: new Date().toISOString() }, reading);
+    const transaction = new Transaction(context, null, reading);
     await context.session.run("BEGIN");
     await transaction.takeSettings();
     return transaction;

@@ -48,7 +48,7 @@ export async function copyDatabase(
   try {
     if (!session.isPooled && (await session.rows(CAN_BE_TEMPLATE)).length > 0) {
       const copied = await whileSchemaMoves(async () => {
-        const emptied = await emptiedTables(session, new Date().toISOString());
+        const emptied = await emptiedTables(session);
         return copy("template", `TEMPLATE ${ident(nameOfDatabase(project))}`, async (to) => {
           const comments = JSON.stringify(await findCommented(to));
           await to.run("BEGIN");

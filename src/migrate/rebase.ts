@@ -6,6 +6,7 @@ import type { Summary } from "../model/migrations/facts";
 import type { ObjectIndex } from "../schema/object-index";
 import { readEntries, type TableEntry } from "../shelf/entry";
 import { requireShelfOf } from "../shelf/missing";
+import type { SyncId } from "../store/sync-id";
 import { takeBackPatches } from "../upgrades/version-1";
 import { awayAfter } from "./away";
 import { convergeFromLive } from "./base";
@@ -35,8 +36,8 @@ export class Rebase {
   private readonly left: Leaving[] = [];
   private departure: Departure | undefined;
   private readonly ran: Coming[] = [];
-  /** The times of the syncs that took back what has now run again. */
-  private readonly leftAt = new Set<string>();
+  /** The syncs that took back what has now run again. */
+  private readonly leftAt = new Set<SyncId>();
   /** The schema between taking back and running. */
   private between: ObjectIndex;
   private base: ObjectIndex | undefined;

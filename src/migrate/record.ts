@@ -4,6 +4,7 @@ import * as v from "valibot";
 import type { Session } from "../postgres/session";
 import { StoredRecord } from "../store/record";
 import { Store } from "../store/store";
+import { SyncId } from "../store/sync-id";
 import { RELEASED_STASH } from "../upgrades/stashes-1/format";
 import { deletePatchesBut, Ledger, Patch } from "../upgrades/version-1";
 import { Event, Rows, Values } from "./journal/events";
@@ -27,8 +28,8 @@ export const Noted = v.object({
 });
 export type Noted = v.InferOutput<typeof Noted>;
 
-/** What could not be taken back of a migration, a sentence each, and the time of that sync. */
-const Lost = v.object({ at: v.string(), texts: Names });
+/** What could not be taken back of a migration, a sentence each, and the sync that tried. */
+const Lost = v.object({ at: SyncId, texts: Names });
 
 const Applied = v.object({
   version: v.literal(2),
@@ -106,8 +107,8 @@ const Stash = v.object({
   name: v.string(),
   key: v.string(),
   digest: v.optional(v.string()),
-  /** The time of the sync, which the rows that it set aside are labelled with too. */
-  at: v.string(),
+  /** The sync that took it back. The rows that this set aside have the same id. */
+  at: SyncId,
   /** Among the migrations that the sync took back, in the order in which they had run. Absent in version 1. */
   place: v.optional(v.number()),
   /** Its migration is applied, and its values belong to rows that another has deleted. */
@@ -160,7 +161,7 @@ export const APPLIED = new StoredRecord<AppliedRecord | Ledger>(
   v.variant("version", [Applied, Ledger]),
 );
 
-export function emptyStash(name: string, key: string, digest: string | undefined, at: string): Stash {
+export function emptyStash(name: string, key: string, digest: string | undefined, at: SyncId): Stash {
   return { name, key, digest, at, values: [], rows: [], removed: [], positions: [] };
 }
 

@@ -4,12 +4,13 @@ import type { Session } from "../postgres/session";
 import { checkStored } from "../store/format";
 import { readItems, removeItem, saveItems } from "../store/items";
 import type { Item } from "../store/state";
+import { SyncId } from "../store/sync-id";
 import { Layout } from "./stored-rows";
 import { ValueType } from "./value-type";
 
 const VERSION = 2;
 
-const Origin = v.object({ branch: v.nullable(v.string()), shelvedAt: v.string() });
+const Origin = v.object({ branch: v.nullable(v.string()), shelvedAt: SyncId });
 export type Origin = v.InferOutput<typeof Origin>;
 
 const OfTable = v.object({

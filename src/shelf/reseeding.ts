@@ -7,17 +7,18 @@ import { readItems } from "../store/items";
 import { findCommented, isMarker, parseMarker } from "../store/marker";
 import { StoredRecord } from "../store/record";
 import { Store } from "../store/store";
+import { SyncId } from "../store/sync-id";
 import { entryIn } from "./entry";
 import { currentTables, looksAsBefore, NotedTable, withoutTheirRows, withSamples, type Pair } from "./samples";
 
 export const Emptied = v.object({
   oid: v.number(),
   name: v.string(),
-  at: v.string(),
+  at: SyncId,
   /** It came out of the same dump as the marker, so its rows are new only to the server. */
   isRestored: v.optional(v.boolean()),
 });
-/** A table that has none of the rows which it had before the time `at`. */
+/** A table that has none of the rows which it had before the sync `at`. */
 export type Emptied = v.InferOutput<typeof Emptied>;
 
 const NOTES = new StoredRecord(
@@ -36,8 +37,8 @@ const NOTES = new StoredRecord(
 
 const OfImage = v.object({ imageOf: v.string() });
 
-/** Those that earlier syncs have found, and those emptied since the last, which get the time `now`. It only reads. */
-export async function emptiedTables(session: Session, now: string): Promise<Emptied[]> {
+/** Those that earlier syncs have found, and those emptied since the last. It only reads. */
+export async function emptiedTables(session: Session): Promise<Emptied[]> {
   const notes = await NOTES.read(session);
   if (!notes) return [];
   const tables = await currentTables(session);
@@ -54,6 +55,7 @@ export async function emptiedTables(session: Session, now: string): Promise<Empt
   const lost = [...remade, ...(await withoutTheirRows(session, pairs.filter(isSuspect), notes.xid))];
   const found = new Set(lost.flatMap((pair) => [pair.now.oid, pair.now.root]));
   const restored = await intactSinceRestore(session, remade);
+  const now = await Store.of(session).syncId();
   const fresh = tables.flatMap(({ oid, name }) =>
     found.has(oid) ? { oid, name, at: now, ...(restored.has(oid) && { isRestored: true }) } : [],
   );

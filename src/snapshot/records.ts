@@ -31,7 +31,7 @@ export async function readRecords(session: Session): Promise<Records> {
       type,
       timeZone,
     })),
-    emptied: await emptiedTables(session, new Date().toISOString()),
+    emptied: await emptiedTables(session),
   };
 }
 

@@ -1,12 +1,13 @@
 import * as v from "valibot";
 import type { Files } from "./files";
 import { Hash, type Format } from "./format";
+import { SyncId } from "./sync-id";
 
 const Shape = v.object({
   version: v.literal(1),
   parent: v.nullable(Hash),
   kind: v.picklist(["apply", "undo", "redo", "restore", "discard", "snapshot"]),
-  at: v.string(),
+  at: SyncId,
   branch: v.nullable(v.string()),
   commit: v.nullable(v.string()),
   summary: v.string(),

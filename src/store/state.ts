@@ -1,13 +1,14 @@
 // All that Lockstep keeps of a database at one moment. Each operation names the state after it.
 import * as v from "valibot";
 import { Hash, type Format } from "./format";
+import { SyncId } from "./sync-id";
 
 /** What the marker says of an item on the shelf. It has no values. */
 const Label = v.object({
   id: v.number(),
   kind: v.picklist(["rows", "column", "originals", "sequence"]),
   object: v.string(),
-  shelvedAt: v.string(),
+  shelvedAt: SyncId,
   /** It comes back by itself once the schema has a place for it. */
   isWaiting: v.boolean(),
   /** The migration that it leaves and returns with. */

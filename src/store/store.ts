@@ -12,9 +12,10 @@ import { firstLogOf, logNamed, nameLog, readHead, writeHead, type Database, type
 import { withLock } from "./lock";
 import { findCommented, isMarker, parseMarker, writeMarker, type Commented } from "./marker";
 import { databasesOnServer, presumeCopies } from "./neighbours";
-import type { Description, Operation, StoredOperation } from "./operation";
+import { readOperation, type Description, type Operation, type StoredOperation } from "./operation";
 import { newestWitness, positionAt, positionByName, type Position } from "./position";
 import { EMPTY_STATE, filesOf, type Label, type State } from "./state";
+import { syncIdAfter, type SyncId } from "./sync-id";
 
 export interface Opened extends Position {
   readonly log: string;
@@ -45,7 +46,7 @@ export class Store {
   private readonly logs = new Map<string, Files>();
   private first?: Opened;
   private last?: Opened;
-  private writing?: { readonly base: Opened; readonly draft: Draft };
+  private writing?: { readonly base: Opened; readonly draft: Draft; readonly syncId: SyncId };
 
   /** Rows that a look reads where they are, by the names that stand for their files. */
   private unmoved = new Map<string, () => AsyncIterable<Buffer>>();
@@ -111,6 +112,11 @@ export class Store {
     return this.writing ? this.writing.draft.restores : (await this.open()).state.restores;
   }
 
+  /** That of the write. In a look, one that a write could get. */
+  async syncId(): Promise<SyncId> {
+    return this.writing?.syncId ?? syncIdAt(await this.open());
+  }
+
   /** Whether it has rows that are still in the database, where an earlier release has put them. */
   async hasUnmoved(): Promise<boolean> {
     await this.open();
@@ -127,7 +133,7 @@ export class Store {
   async begin(): Promise<boolean> {
     const base = await this.open();
     if (this.first?.comments !== base.comments) return false;
-    this.writing = { base, draft: await Draft.begin(this.session, base.state) };
+    this.writing = { base, draft: await Draft.begin(this.session, base.state), syncId: syncIdAt(base) };
     return true;
   }
 
@@ -136,7 +142,8 @@ export class Store {
     const base = await this.open();
     const copy = Store.attach(session, { ...this.options, database });
     copy.unmoved = this.unmoved;
-    copy.writing = { base, draft: await Draft.begin(session, { ...EMPTY_STATE, nextId: base.state.nextId }) };
+    const draft = await Draft.begin(session, { ...EMPTY_STATE, nextId: base.state.nextId });
+    copy.writing = { base, draft, syncId: syncIdAt(base) };
   }
 
   get draft(): Draft {
@@ -159,7 +166,7 @@ export class Store {
       version: 1,
       parent: base.operation,
       kind: description.kind,
-      at: new Date().toISOString(),
+      at: await this.syncId(),
       branch,
       commit,
       summary: withSecretsMasked(description.summary),
@@ -242,6 +249,10 @@ export class Store {
       nameLog(this.folder, this.database, log);
     });
   }
+}
+
+function syncIdAt({ files, operation }: Opened): SyncId {
+  return syncIdAfter(operation === null ? undefined : readOperation(files, operation).at);
 }
 
 /** What the head is to say if the write that started at `base` is never committed. */

@@ -169,7 +169,7 @@ async function shelvedFor(
   { actions, changes }: Differences,
 ): Promise<Shelved> {
   const stored = await readShelf(session);
-  const emptied = stored.entries.length > 0 ? await emptiedTables(session, new Date().toISOString()) : [];
+  const emptied = stored.entries.length > 0 ? await emptiedTables(session) : [];
   const doubted = await entriesWithReusedKeys(session, stored.entries, emptied, actions);
   const all = stored.entries.map((entry) => doubted.find(({ oid }) => oid === entry.oid) ?? entry);
   const entries = all.filter((entry) => !isOwned(entry));

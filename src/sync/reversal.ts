@@ -4,6 +4,7 @@ import { SettingsReversal } from "../migrate/database-settings/record";
 import { Delta } from "../migrate/delta";
 import { Rename, Rows, Values } from "../migrate/journal/events";
 import { MigrationsReversal } from "../migrate/reversal";
+import { SyncId } from "../store/sync-id";
 
 const Renames = v.array(Rename);
 
@@ -16,8 +17,7 @@ export const REVERSAL_VERSION = 2;
 /** What the operation shelved needs no record: that comes back once the schema has a place for it. */
 export const Reversal = v.object({
   version: v.literal(REVERSAL_VERSION),
-  /** The time that what it shelved is labelled with. */
-  at: v.string(),
+  at: SyncId,
   /** The branch that the database matched before. */
   previousBranch: v.nullable(v.string()),
   /** Of its changes. An undo and a redo have those of the apply that they are about. */

@@ -147,7 +147,7 @@ async function itemsOf(context: Context, entries: readonly Entry[]): Promise<She
   if (entries.length === 0) return [];
   const live = new ObjectIndex((await readLive(session)).schema.objects);
   return inReadOnlyTransaction(context, [], async () => {
-    const emptied = await emptiedTables(session, new Date().toISOString());
+    const emptied = await emptiedTables(session);
     const doubted = await entriesWithReusedKeys(session, entries, emptied, { live, target: live });
     const items: ShelfItem[] = [];
     for (const entry of entries.map((own) => doubted.find(({ oid }) => oid === own.oid) ?? own)) {

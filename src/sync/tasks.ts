@@ -8,6 +8,7 @@ import type { Rename } from "../protocol/review";
 import type { ObjectId } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
 import type { LoadSnapshot } from "../snapshot/load";
+import type { SyncId } from "../store/sync-id";
 import type { ReachModel } from "./reach-model";
 import type { Restored, Reversal } from "./reversal";
 
@@ -26,7 +27,7 @@ export type Task =
   | { readonly do: "holdBack"; readonly target: ObjectIndex; readonly leftOut: readonly number[] }
   /** A restore may come with no change to the schema, so what it brings is noted for an undo. */
   | { readonly do: "noteRestores"; readonly objects: readonly string[]; readonly withWaitingRows: boolean }
-  | { readonly do: "undoRestores"; readonly restored: Restored; readonly at: string }
+  | { readonly do: "undoRestores"; readonly restored: Restored; readonly at: SyncId }
   /** Makes anew those that are short of column numbers, on the way to `target`. */
   | { readonly do: "renewTables"; readonly target: ObjectIndex; readonly leftAlone: ReadonlySet<ObjectId> }
   /** Says what the migrations are likely to change, so that less has to be read after them. */
