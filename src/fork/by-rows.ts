@@ -1,9 +1,10 @@
 // Copies a database that is in use, from one snapshot. The engine builds the schema, and proves it as it does after a sync.
+import { UserError } from "../errors";
 import { EVERYTHING } from "../plan/scope";
 import { shortName } from "../plan/wording";
 import type { Session } from "../postgres/session";
 import { checksLate, copiedTablesOf, copyTable, extensionTablesOf, fillViews, type Copied } from "../rows/copy";
-import { readOwnPositions, setPositions } from "../rows/sequences";
+import { readOwnPositions, setPositions, unreadableSequences } from "../rows/sequences";
 import { catalogFingerprint } from "../schema/fingerprint";
 import { ObjectIndex } from "../schema/object-index";
 import { readSchema } from "../schema/read";
@@ -30,6 +31,9 @@ export async function copyByRows(context: Context, to: Session, name: string): P
     if (tables.length > 0)
       await from.run(`LOCK TABLE ${tables.map(({ name }) => `ONLY ${name}`).join()} IN ACCESS SHARE MODE`);
     if (forced.length === 0 && (await catalogFingerprint(from)) !== fingerprint) throw new SchemaMoved();
+    const [unreadable] = await unreadableSequences(from);
+    if (unreadable !== undefined)
+      throw new UserError("permission", `The role may not read the sequence ${shortName(unreadable)}.`);
     const reading = { fingerprint: await catalogFingerprint(to), schema: await readSchema(to) };
     await beginFork(from, to, name);
     const draft = await Transaction.trial({ ...context, session: to, run: { signal: run.signal } }, reading);

@@ -1,5 +1,6 @@
 // An image is all rows of one table at one moment, in the store. Images with equal rows share one file.
 import * as v from "valibot";
+import { batchesOf, inBatches } from "../postgres/batches";
 import { concealedCell } from "../postgres/secrets";
 import type { Session } from "../postgres/session";
 import { Layout, storedRows, storeQuery, storeTables } from "../shelf/stored-rows";
@@ -28,7 +29,6 @@ export type Image = v.InferOutput<typeof Image>;
 export const ABSENT = "E'\\x01lockstep: no cell\\x01'";
 
 const NO_ROWS = "0 0";
-const TABLES_A_QUERY = 50;
 
 const byName = (a: { column: string }, b: { column: string }): number => (a.column < b.column ? -1 : 1);
 
@@ -68,10 +68,9 @@ export async function summariesOf(session: Session, tables: readonly Table[]): P
   const restores = await Store.of(session).restores();
   const filled = tables.filter(({ isBlank }) => !isBlank);
   const sums = new Map<number, string>();
-  for (let at = 0; at < filled.length; at += TABLES_A_QUERY) {
-    const some = filled.slice(at, at + TABLES_A_QUERY);
+  for (const some of batchesOf(filled)) {
     const rows = await seeingRowsOf(session, some, () =>
-      session.rows<{ oid: number; sum: string }>(some.map(sumQuery).join(" UNION ALL ")),
+      inBatches<{ oid: number; sum: string }>(session, some.map(sumQuery)),
     );
     for (const { oid, sum } of rows) sums.set(oid, sum);
   }

@@ -64,9 +64,16 @@ export async function setPosition(session: Session, name: string, { position, ca
 const ALL_SEQUENCES = `SELECT format('%I.%I', nspname, relname) AS name FROM pg_catalog.pg_class c
   JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace WHERE relkind = 'S' AND relpersistence <> 't'`;
 
+const IS_READABLE = "has_table_privilege(c.oid, 'SELECT') AND has_schema_privilege(n.oid, 'USAGE')";
+
+export async function unreadableSequences(session: Session): Promise<string[]> {
+  const rows = await session.rows<{ name: string }>(`${ALL_SEQUENCES} AND NOT (${IS_READABLE}) ORDER BY 1`);
+  return rows.map(({ name }) => name);
+}
+
 /** Of all that the role may read. */
 export async function readOwnPositions(session: Session): Promise<NamedPosition[]> {
-  const query = `${ALL_SEQUENCES} AND has_table_privilege(c.oid, 'SELECT') AND has_schema_privilege(n.oid, 'USAGE') ORDER BY 1`;
+  const query = `${ALL_SEQUENCES} AND ${IS_READABLE} ORDER BY 1`;
   return positionsOf(
     session,
     (await session.rows<{ name: string }>(query)).map(({ name }) => name),

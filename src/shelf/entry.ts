@@ -28,6 +28,8 @@ const OfTable = v.object({
   state: v.picklist(["waiting", "doubtful", "held"]),
   /** For a doubtful entry: the table that was emptied and filled again, its own or one that it refers to. */
   emptied: v.optional(v.string()),
+  /** That table could not be read, so it only may have been. */
+  isUnread: v.optional(v.boolean()),
   /** Set on a held entry that leaves and returns with a migration. Its names are those of that migration's time. */
   owner: v.optional(v.object({ migration: v.string(), reason: v.string() })),
 });

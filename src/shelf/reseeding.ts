@@ -9,7 +9,16 @@ import { StoredRecord } from "../store/record";
 import { Store } from "../store/store";
 import { SyncId } from "../store/sync-id";
 import { entryIn } from "./entry";
-import { currentTables, looksAsBefore, NotedTable, withoutTheirRows, withSamples, type Pair } from "./samples";
+import { withSecurityLifted } from "./forced-security";
+import {
+  currentTables,
+  looksAsBefore,
+  NotedTable,
+  withoutTheirRows,
+  withSamples,
+  type CurrentTable,
+  type Pair,
+} from "./samples";
 
 export const Emptied = v.object({
   oid: v.number(),
@@ -17,6 +26,8 @@ export const Emptied = v.object({
   at: SyncId,
   /** It came out of the same dump as the marker, so its rows are new only to the server. */
   isRestored: v.optional(v.boolean()),
+  /** Its rows could not be read, so it is not known that they are the same. */
+  isUnread: v.optional(v.boolean()),
 });
 /** A table that has none of the rows which it had before the sync `at`. */
 export type Emptied = v.InferOutput<typeof Emptied>;
@@ -37,29 +48,54 @@ const NOTES = new StoredRecord(
 
 const OfImage = v.object({ imageOf: v.string() });
 
-/** Those that earlier syncs have found, and those emptied since the last. It only reads. */
-export async function emptiedTables(session: Session): Promise<Emptied[]> {
+/**
+ * Those that earlier syncs have found, and those emptied since the last. It changes nothing,
+ * and where `isReadOnly` it tries no write either.
+ */
+export async function emptiedTables(session: Session, { isReadOnly = false } = {}): Promise<Emptied[]> {
   const notes = await NOTES.read(session);
   if (!notes) return [];
   const tables = await currentTables(session);
   const byOid = new Map(notes.tables.map((table) => [table.oid, table]));
   const byName = new Map(notes.tables.map((table) => [table.name, table]));
-  const pairs = tables.flatMap((table) => {
-    const before = byOid.get(table.oid) ?? byName.get(table.name);
-    return before ? { before, now: table } : [];
+  const pairsOf = (some: readonly CurrentTable[]): Pair[] =>
+    some.flatMap((table) => {
+      const before = byOid.get(table.oid) ?? byName.get(table.name);
+      return before ? { before, now: table } : [];
+    });
+  const isRemade = ({ before, now: table }: Pair): boolean => before.oid !== table.oid;
+  const isWatched = notes.watched ? watchedAmong(tables, new Set(notes.watched)) : () => true;
+  // A watched table has no sample where it could not be read.
+  const mayHaveHadRows = ({ before, now: table }: Pair): boolean =>
+    before.sample ? before.sample.rows.length > 0 : table.file !== null && isWatched(table);
+  const suspects = pairsOf(tables)
+    .filter((pair) => isRemade(pair) || pair.before.file !== pair.now.file || mayHaveHadRows(pair))
+    .map((pair) => (isReadOnly ? { ...pair.now, isLiftable: false } : pair.now));
+  const { remade, lost, unknown, restored } = await withSecurityLifted(session, suspects, async (readable) => {
+    const pairs = pairsOf(readable);
+    const others = pairs.filter((pair) => !isRemade(pair));
+    return {
+      remade: pairs.filter(isRemade),
+      ...(await withoutTheirRows(session, others, notes.xid)),
+      restored: await intactSinceRestore(session, pairs.filter(isRemade)),
+    };
   });
-  const remade = pairs.filter((pair) => pair.before.oid !== pair.now.oid);
-  const isSuspect = ({ before, now: table }: Pair): boolean =>
-    before.oid === table.oid &&
-    (before.file !== table.file || !!before.sample?.rows.length || (!notes.watched && table.file !== null));
-  const lost = [...remade, ...(await withoutTheirRows(session, pairs.filter(isSuspect), notes.xid))];
-  const found = new Set(lost.flatMap((pair) => [pair.now.oid, pair.now.root]));
-  const restored = await intactSinceRestore(session, remade);
+  const withRoots = (pairs: readonly Pair[]): Set<number> =>
+    new Set(pairs.flatMap((pair) => [pair.now.oid, pair.now.root]));
+  const found = withRoots([...remade, ...lost]);
+  const unread = withRoots(unknown);
   const now = await Store.of(session).syncId();
-  const fresh = tables.flatMap(({ oid, name }) =>
-    found.has(oid) ? { oid, name, at: now, ...(restored.has(oid) && { isRestored: true }) } : [],
-  );
+  const fresh = tables.flatMap(({ oid, name }): Emptied[] => {
+    if (found.has(oid)) return [{ oid, name, at: now, ...(restored.has(oid) && { isRestored: true }) }];
+    return unread.has(oid) ? [{ oid, name, at: now, isUnread: true }] : [];
+  });
   return followed([...fresh, ...notes.emptied], tables);
+}
+
+/** Tells those that have one of the names, and their partitions. */
+function watchedAmong(tables: readonly CurrentTable[], names: ReadonlySet<string>): (table: CurrentTable) => boolean {
+  const oids = new Set(tables.flatMap(({ oid, name }) => (names.has(name) ? oid : [])));
+  return ({ oid, root }) => oids.has(oid) || oids.has(root);
 }
 
 /**
@@ -72,12 +108,12 @@ async function intactSinceRestore(session: Session, pairs: readonly Pair[]): Pro
   const intact = new Set<number>();
   for (const pair of pairs) {
     const { oid, name, file, isReadable } = pair.now;
-    if (file !== null && file !== oid) continue;
+    if (!isReadable || (file !== null && file !== oid)) continue;
     // It makes a table's indexes after its rows, so a row that is as old as one of those has lasted since.
     const lasts = `NOT EXISTS (SELECT FROM ONLY ${name}) OR EXISTS (SELECT FROM ONLY ${name} t
       WHERE age(t.xmin) >= coalesce((SELECT max(age(i.xmin)) FROM pg_catalog.pg_index i WHERE i.indrelid = $1), 0))`;
     const [found] = await session.rows<{ lasts: boolean }>(
-      `SELECT ${isReadable ? lasts : "true"} AS lasts FROM pg_catalog.pg_type y WHERE y.typrelid = $1 AND age(y.xmin) >= age($2::xid)`,
+      `SELECT ${lasts} AS lasts FROM pg_catalog.pg_type y WHERE y.typrelid = $1 AND age(y.xmin) >= age($2::xid)`,
       [oid, marker.xid],
     );
     if (found && (found.lasts || (await looksAsBefore(session, pair)))) intact.add(oid);
@@ -113,12 +149,12 @@ export async function noteTables(
   const sampled = new Set(earlier?.tables.flatMap(({ oid, sample }) => (sample || !earlier.watched ? oid : [])));
   const renamed = tables.flatMap(({ oid, name }) => (sampled.has(oid) ? name : []));
   const watched = new Set([...(earlier?.watched ?? []), ...renamed, ...shelved, ...imaged, ...parents]);
-  const oids = new Set(tables.flatMap(({ oid, name }) => (watched.has(name) ? oid : [])));
-  const isWatched = ({ oid, root }: (typeof tables)[number]): boolean => oids.has(oid) || oids.has(root);
+  const isWatched = watchedAmong(tables, watched);
+  const samples = await withSecurityLifted(session, tables.filter(isWatched), (some) => withSamples(session, some));
   const others = tables.filter((table) => !isWatched(table)).map(({ oid, name, file }) => ({ oid, name, file }));
   await NOTES.write(session, {
     version: 2,
-    tables: [...(await withSamples(session, tables.filter(isWatched))), ...others],
+    tables: [...samples, ...others],
     watched: [...watched],
     emptied: followed(emptied, tables),
     xid: await Store.of(session).draft.newTransactionId(),

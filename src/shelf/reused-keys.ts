@@ -27,11 +27,11 @@ export async function entriesWithReusedKeys(
     if (entry.kind === "sequence" || (entry.state !== "waiting" && !entry.owner)) continue;
     for (const link of linksOf(entry, target)) {
       // The record of migrations outlasts a restore, and is wrong without what they overwrote and what waits for them.
-      const isSince = emptied.some(
+      const since = emptied.find(
         ({ name, at, isRestored }) => name === link.table && at > entry.shelvedAt && !(isRestored && entry.owner),
       );
-      if (!isSince || !(isBlank(entry) || (await matchesRows(session, entry, link, live)))) continue;
-      doubted.push({ ...entry, owner: undefined, state: "doubtful", emptied: link.table });
+      if (!since || !(isBlank(entry) || (await matchesRows(session, entry, link, live)))) continue;
+      doubted.push({ ...entry, owner: undefined, state: "doubtful", emptied: link.table, isUnread: since.isUnread });
       break;
     }
   }

@@ -1,12 +1,12 @@
 // Tells a table whose rows were edited from one that was emptied and filled again, by the rows themselves. A sample has the
 // places of a few rows and short hashes of their cells, so it holds no value.
 import * as v from "valibot";
+import { inBatches } from "../postgres/batches";
 import { literal } from "../postgres/quote";
 import type { Session } from "../postgres/session";
 
 const SAMPLED_ROWS = 8;
 const SAMPLED_COLUMNS = 12;
-const TABLES_A_QUERY = 50;
 
 const Column = v.object({ column: v.string(), number: v.number(), type: v.string(), isKey: v.boolean() });
 type Column = v.InferOutput<typeof Column>;
@@ -32,14 +32,18 @@ type Sample = NonNullable<NotedTable["sample"]>;
 export interface CurrentTable extends Omit<NotedTable, "sample"> {
   readonly root: number;
   readonly isReadable: boolean;
+  /** Only forced row security keeps it from being read, and the role may lift that. */
+  readonly isLiftable: boolean;
   /** A VACUUM changes it. After one, new rows may have the places of old ones. */
   readonly vacuum: string;
 }
 
+const MAY_SELECT = "has_schema_privilege(n.oid, 'USAGE') AND has_table_privilege(c.oid, 'SELECT')";
 const TABLES = `
   SELECT c.oid, format('%I.%I', nspname, relname) AS name, pg_relation_filenode(c.oid) AS file,
     coalesce(pg_partition_root(c.oid)::oid, c.oid) AS root, concat_ws(' ', relfrozenxid, reltuples) AS vacuum,
-    has_schema_privilege(n.oid, 'USAGE') AND has_table_privilege(c.oid, 'SELECT') AND NOT row_security_active(c.oid) AS "isReadable"
+    ${MAY_SELECT} AND NOT row_security_active(c.oid) AS "isReadable",
+    relforcerowsecurity AND row_security_active(c.oid) AND ${MAY_SELECT} AND pg_has_role(relowner, 'USAGE') AS "isLiftable"
   FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
   WHERE relkind IN ('r', 'p') AND c.oid >= 16384 AND relpersistence <> 't'`;
 
@@ -97,39 +101,43 @@ export async function withSamples(session: Session, tables: readonly CurrentTabl
   });
 }
 
-export async function inBatches<Row extends object>(session: Session, queries: readonly string[]): Promise<Row[]> {
-  const rows: Row[] = [];
-  for (let at = 0; at < queries.length; at += TABLES_A_QUERY)
-    rows.push(...(await session.rows<Row>(queries.slice(at, at + TABLES_A_QUERY).join(" UNION ALL "))));
-  return rows;
-}
-
 export interface Pair {
   readonly before: NotedTable;
   readonly now: CurrentTable;
 }
 
+export interface Losses {
+  readonly lost: readonly Pair[];
+  /** They cannot be read, and the catalog does not tell. */
+  readonly unknown: readonly Pair[];
+}
+
 /** Those that have none of the rows which they had before the transaction `xid`. */
-export async function withoutTheirRows(session: Session, pairs: readonly Pair[], xid: string): Promise<Pair[]> {
+export async function withoutTheirRows(session: Session, pairs: readonly Pair[], xid: string): Promise<Losses> {
   const isOld = `age(t.xmin) > age(${literal(xid)}::xid)`;
   const tests = pairs
     .filter(({ now }) => now.isReadable)
     .map(({ now }) => `SELECT ${now.oid}::oid AS oid WHERE EXISTS (SELECT FROM ONLY ${now.name} t WHERE ${isOld})`);
   const lasting = new Set((await inBatches<{ oid: number }>(session, tests)).map(({ oid }) => oid));
   const lost: Pair[] = [];
-  for (const pair of pairs.filter(({ now }) => !lasting.has(now.oid)))
-    if (!(await wasRewritten(session, pair, xid))) lost.push(pair);
-  return lost;
+  const unknown: Pair[] = [];
+  for (const pair of pairs.filter(({ now }) => !lasting.has(now.oid))) {
+    const isRewritten = await wasRewritten(session, pair, xid);
+    if (isRewritten === undefined) unknown.push(pair);
+    else if (!isRewritten) lost.push(pair);
+  }
+  return { lost, unknown };
 }
 
-/** Whether rows that are all newer than `xid` are the old ones all the same, after an UPDATE or an ALTER. */
-async function wasRewritten(session: Session, pair: Pair, xid: string): Promise<boolean> {
+/** Whether rows that are all newer than `xid` are the old ones all the same, after an UPDATE or an ALTER. Undefined if unknown. */
+async function wasRewritten(session: Session, pair: Pair, xid: string): Promise<boolean | undefined> {
   const { before, now } = pair;
   const { sample } = before;
   const hasNewFile = before.file !== now.file;
   const columns = await session.rows<CurrentColumn>(COLUMNS, [[now.oid], xid]);
   if (hasNewFile && !columns.some(({ isAltered }) => isAltered)) return false;
-  if (!now.isReadable || sample?.rows.length === 0) return true;
+  if (!now.isReadable) return undefined;
+  if (sample?.rows.length === 0) return true;
   if (sample?.vacuum === now.vacuum && !hasNewFile) {
     if (await hasUpdatedRow(session, now, sample)) return true;
     // PostgreSQL clears old versions away only from a page that is nearly full.
@@ -159,7 +167,7 @@ async function hasUpdatedRow(session: Session, { name, oid }: CurrentTable, { ro
 /** For a table that has come out of a dump, whose columns have other numbers. */
 export async function looksAsBefore(session: Session, pair: Pair): Promise<boolean> {
   const columns = await session.rows<CurrentColumn>(COLUMNS, [[pair.now.oid], null]);
-  return pair.now.isReadable && (await hasLikeRows(session, pair, columns)) === true;
+  return (await hasLikeRows(session, pair, columns)) === true;
 }
 
 /** Whether most sampled rows have their keys' rows, with most cells that set them apart. Undefined where none can be compared. */

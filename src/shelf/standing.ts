@@ -106,7 +106,7 @@ export function reasonFor(entry: Entry): string {
   if (entry.kind === "sequence") return `the sequence stood at ${entry.position}`;
   if (entry.owner) return entry.owner.reason;
   if (entry.emptied && entry.state === "doubtful")
-    return `${shortName(entry.emptied)} was emptied and filled again since`;
+    return `${shortName(entry.emptied)} ${entry.isUnread ? "could not be read, and may have been" : "was"} emptied and filled again since`;
   if (entry.kind === "rows") return entry.reason;
   if (entry.state === "held") return "the rows were edited or deleted since";
   if (entry.state === "doubtful") return "the table was made again outside Lockstep";

@@ -9,11 +9,12 @@ import { shortName } from "../plan/wording";
 import { attempt } from "../postgres/savepoint";
 import { isDatabaseError, type Session } from "../postgres/session";
 import { checksLate, copiedTablesOf, extensionTablesOf, fillTable, fillViews } from "../rows/copy";
-import { setPositions } from "../rows/sequences";
+import { movePastKeys, sequencesOf, setPositions } from "../rows/sequences";
 import { sameValue } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
 import type { SchemaObject } from "../schema/schema";
 import { quietly, seeingAllRows } from "../shelf/quiet";
+import { currentTables } from "../shelf/samples";
 import { ancestorsOf, foreignKeysAround, rootOf } from "../shelf/tables";
 import { EMPTY_STATE } from "../store/state";
 import { Store } from "../store/store";
@@ -70,6 +71,7 @@ export async function loadSnapshot(transaction: Transaction, task: LoadSnapshot)
   report.tallies.length = 0;
 
   await setPositions(session, contents.sequences).catch(blaming("sequences"));
+  report.warnings.push(...(await placeUnsaved(session, contents, filled)));
   if (before.largeObjects?.file !== contents.largeObjects?.file) {
     const text = contents.largeObjects && snapshot.files.getStream(contents.largeObjects.file);
     await replaceLargeObjects(session, text, contents.encoding).catch(blaming("large objects"));
@@ -185,6 +187,25 @@ async function fill(transaction: Transaction, snapshot: Snapshot, tables: readon
     loaded.push(table);
   }
   return loaded;
+}
+
+/** The role that saved the rows may not have been able to read their sequence. Returns a warning for each such. */
+async function placeUnsaved(session: Session, contents: Contents, filled: readonly Table[]): Promise<string[]> {
+  const tables = await currentTables(
+    session,
+    filled.map(({ name }) => ({ name, oid: 0 })),
+  );
+  const saved = new Set(contents.sequences.map(({ name }) => name));
+  const unsaved = (
+    await sequencesOf(
+      session,
+      tables.map(({ oid }) => oid),
+    )
+  ).filter((name) => !saved.has(name));
+  for (const name of unsaved) await movePastKeys(session, name);
+  return unsaved.map(
+    (name) => `The snapshot lacks the position of ${shortName(name)}, so that is only moved past its column's numbers.`,
+  );
 }
 
 /** An import's values may be any that PostgreSQL refuses. */

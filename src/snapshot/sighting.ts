@@ -49,8 +49,13 @@ export function readSighting(project: Project): Sighting | undefined {
   return { ...sighting, snapshot: listed(sighting.snapshot), beforeReset: listed(sighting.beforeReset) };
 }
 
-/** What has become of the rows that were last seen. */
-export type Since = "worked on" | "reset" | "restored";
+export function writeSighting(project: Project, sighting: Sighting): void {
+  makeFolder(folderOf(project));
+  writeText(fileOf(project), JSON.stringify(sighting), FILE_MODE);
+}
+
+/** What has become of the rows that were last seen. `unknown`: they may have been reset. Each write finds that out first. */
+export type Since = "worked on" | "restored" | "unknown";
 
 export async function noteSighting(
   { project, session }: Context,
@@ -59,17 +64,15 @@ export async function noteSighting(
 ): Promise<void> {
   const store = Store.of(session);
   const earlier = readSighting(project);
-  const isAsAfterReset = since === "worked on" && (!earlier?.tables.length || seen.rows === earlier.rows);
-  const sighting: Sighting = {
+  const isAsAfterReset = since !== "restored" && (!earlier?.tables.length || seen.rows === earlier.rows);
+  writeSighting(project, {
     version: 1,
     ...seen,
     server: store.database.server,
     oid: store.database.oid,
     operation: (await store.open()).operation,
-    beforeReset: since === "reset" ? earlier?.snapshot : isAsAfterReset ? earlier?.beforeReset : undefined,
-  };
-  makeFolder(folderOf(project));
-  writeText(fileOf(project), JSON.stringify(sighting), FILE_MODE);
+    beforeReset: isAsAfterReset ? earlier?.beforeReset : undefined,
+  });
 }
 
 /** Whether the database was made anew, or none of those tables has the rows that it had. */
@@ -85,5 +88,6 @@ export async function wasReset(session: Session, sighting: Sighting | undefined)
   // A sync that took no snapshot may have shelved or rewritten the rows.
   if (sighting.operation !== (await store.open()).operation)
     return pairs.length === 0 && tables.length === sighting.tables.length;
-  return (await withoutTheirRows(session, pairs, sighting.xid)).length === pairs.length;
+  // No automatic snapshot has a table that cannot be read, so one that is unknown puts none at risk.
+  return (await withoutTheirRows(session, pairs, sighting.xid)).lost.length === pairs.length;
 }

@@ -1,9 +1,10 @@
 // Tells that a table is as a snapshot has it, for far less than reading it: it has as many rows, and none that a later
 // transaction has written. The cache says which file has the rows of each table, and how old those are.
+import { SchemaMoved } from "../engine/schema-moved";
 import { digest, readCache, writeCache } from "../model/cache";
+import { inBatches } from "../postgres/batches";
 import type { Session } from "../postgres/session";
 import type { Copied } from "../rows/copy";
-import { inBatches } from "../shelf/samples";
 import type { Files } from "../store/files";
 import { Store } from "../store/store";
 import type { Rows } from "./format";
@@ -45,12 +46,13 @@ const SURROUNDINGS = `
 
 export async function stampsOf(session: Session, tables: readonly Copied[]): Promise<Stamped[]> {
   const { surroundings } = await session.row<{ surroundings: string }>(SURROUNDINGS);
-  const facts = await session.rows<{ bytes: number; isReadable: boolean; shape: string }>(TABLES, [
+  const facts = await session.rows<{ bytes: number | null; isReadable: boolean; shape: string }>(TABLES, [
     tables.map(({ name }) => name),
   ]);
   return tables.map(({ name, columns }, at) => {
     const own = facts[at];
-    if (!own || facts.length !== tables.length) throw new Error("A table went while its rows were being read.");
+    // A table that was dropped during the query has no size.
+    if (!own || own.bytes === null || facts.length !== tables.length) throw new SchemaMoved();
     return { name, columns, bytes: own.bytes, isReadable: own.isReadable, stamp: digest(surroundings, own.shape) };
   });
 }

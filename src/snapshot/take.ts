@@ -18,6 +18,7 @@ import { untilInTheWay } from "./give-way";
 import type { Limits } from "./limits";
 import type { Snapshots } from "./list";
 import { momentOf, type Moment } from "./moment";
+import { noteReset } from "./reset";
 import { noteSighting, readSighting, type Since } from "./sighting";
 
 const WITNESSES = 5;
@@ -48,7 +49,6 @@ export async function takeSnapshot(context: Context, snapshots: Snapshots, takin
   const taken = { server, oid, xid: moment.next, wasQuiet: moment.horizon === moment.next };
   const label = { name, kind: automatic ? "automatic" : "saved", branch: await branchOfData(context), taken } as const;
   const earlier = readSighting(context.project);
-  if (since === "reset" && earlier?.snapshot) await snapshots.markAsBeforeReset(earlier.snapshot.id);
   const rows = digest(rowFilesOf(contents), contents.leftOut);
   const repeats = automatic && rows === earlier?.rows ? earlier.snapshot?.id : undefined;
   const header = await snapshots.add(label, contents, { replaces, repeats });
@@ -82,7 +82,11 @@ async function witnessesOf(session: Session, { tables, ran }: Contents): Promise
 }
 
 /** From one MVCC snapshot. */
-async function captureAtOnce(context: Context, { files }: Snapshots, { ran, automatic }: Taking): Promise<Captured> {
+async function captureAtOnce(
+  context: Context,
+  { files }: Snapshots,
+  { ran, automatic, since }: Taking,
+): Promise<Captured> {
   const { session, run } = context;
   const { fingerprint, schema } = await readLive(session);
   const live = ObjectIndex.of(schema);
@@ -93,6 +97,7 @@ async function captureAtOnce(context: Context, { files }: Snapshots, { ran, auto
   async function read(signal = run.signal): Promise<Captured> {
     if (forced.length === 0 && (await catalogFingerprint(session)) !== fingerprint) throw new SchemaMoved();
     const moment = await momentOf(session);
+    if (since === "unknown") await noteReset(context);
     const contents = await capture({ ...context, run: { ...run, signal } }, live, files, { ran, limits: automatic });
     return { contents, moment, witnesses: await witnessesOf(session, contents) };
   }

@@ -13,7 +13,8 @@ import type { Project } from "../protocol/project";
 import { hasMetOtherWork } from "../snapshot/give-way";
 import { limitsOf, withinLimits } from "../snapshot/limits";
 import { momentOf } from "../snapshot/moment";
-import { noteSighting, readSighting, wasReset, type Since } from "../snapshot/sighting";
+import { noteReset } from "../snapshot/reset";
+import { noteSighting, readSighting, type Since } from "../snapshot/sighting";
 import { Store } from "../store/store";
 import { isLocalHost } from "../workspace/hosts";
 import type { Comparison } from "./comparison";
@@ -29,15 +30,18 @@ const FILLED = `
   WHERE pg_catalog.pg_relation_size(c.oid) > 0 ORDER BY 1`;
 
 interface Occasion {
-  /** Absent where that has still to be found out. */
-  readonly since?: Since;
+  readonly since: Since;
   readonly ran: RanSource;
   /** The history tables, where they are known. Their rows alone are not worth a snapshot. */
   readonly histories?: readonly string[];
 }
 
-function occasionOf({ sides: { migrations, isReset } }: Comparison, ran: RanSource): Occasion {
-  return { since: isReset ? "reset" : "worked on", ran, histories: migrations?.histories.map(({ table }) => table) };
+function occasionOf({ sides: { migrations } }: Comparison, ran: RanSource): Occasion {
+  return {
+    since: ran === "record" ? "worked on" : "unknown",
+    ran,
+    histories: migrations?.histories.map(({ table }) => table),
+  };
 }
 
 /** For an apply that had nothing to do, and for the hook. */
@@ -63,9 +67,7 @@ export function snapshotAfterWrite(context: Context, since: Since = "worked on")
 
 /** For the editor, on a connection of its own. It reads no model, as another commit's code may be checked out by now. */
 export function snapshotInBackground(project: Project, run: Run, comparison: Comparison): Promise<void> {
-  return withDatabase(project, run, "read", (context) =>
-    snapshotIfDue(context, { ...occasionOf(comparison, comparison), since: undefined }),
-  );
+  return withDatabase(project, run, "read", (context) => snapshotIfDue(context, occasionOf(comparison, comparison)));
 }
 
 async function snapshotIfDue(context: Context, occasion: Occasion): Promise<void> {
@@ -100,7 +102,7 @@ export async function withoutFailing({ session, run }: Context, work: () => Prom
   }
 }
 
-async function snapshot(context: Context, { ran, histories, ...occasion }: Occasion): Promise<void> {
+async function snapshot(context: Context, { ran, histories, since }: Occasion): Promise<void> {
   const { project, session, run } = context;
   const earlier = readSighting(project);
   const limits = limitsOf(project);
@@ -108,7 +110,6 @@ async function snapshot(context: Context, { ran, histories, ...occasion }: Occas
   const filled = all.filter(({ name }) => !histories?.includes(name));
   const fitting = withinLimits(filled, limits);
   const tooLarge = filled.flatMap((table) => (fitting.has(table) ? [] : table.name));
-  const since = occasion.since ?? ((await wasReset(session, earlier)) ? "reset" : "worked on");
   let leftOut: readonly string[] = tooLarge;
   if (fitting.size > 0) {
     // A look reads what an earlier release has stored where it is, so there is no file of that to keep.
@@ -118,7 +119,7 @@ async function snapshot(context: Context, { ran, histories, ...occasion }: Occas
     const { takeAutomatic } = await import("./snapshots");
     ({ leftOut } = await takeAutomatic(context, ran, { since, automatic: { ...limits, mayTakeLong } }));
   } else if (earlier?.snapshot || since === "restored" || tooLarge.join() !== (earlier?.leftOut.join() ?? "")) {
-    if (since === "reset") await (await import("./snapshots")).keepBeforeReset(context);
+    if (since === "unknown") await noteReset(context);
     await noteSighting(context, since, { rows: "", xid: "0", tables: [], leftOut: tooLarge });
   }
   const untold = leftOut.filter((name) => !earlier?.leftOut.includes(name)).map(shortName);

@@ -66,7 +66,7 @@ export async function compare(
 async function compareSides(context: Context, sides: Sides, askedRenames: readonly string[]): Promise<Comparison> {
   const naming = await resolveNames(context, sides, askedRenames);
   const schema = await differencesOf(context.session, sides, naming);
-  const shelved = await shelvedFor(context.session, naming, schema);
+  const shelved = await shelvedFor(context, naming, schema);
   const { changes: ofMigrations, causes } = await migrationChangesOf(sides, naming, schema, shelved);
   const renames = naming.renames.map((rename) => renameChange(rename, schema.changes, causes.get(renameId(rename))));
   const others = [...renames, ...shelved.restores, ...ofMigrations];
@@ -164,12 +164,12 @@ async function differencesOf(session: Session, { live, scope }: Sides, { wanted 
 }
 
 async function shelvedFor(
-  session: Session,
+  { session, isReadOnly }: Context,
   { remembered }: Naming,
   { actions, changes }: Differences,
 ): Promise<Shelved> {
   const stored = await readShelf(session);
-  const emptied = stored.entries.length > 0 ? await emptiedTables(session) : [];
+  const emptied = stored.entries.length > 0 ? await emptiedTables(session, { isReadOnly }) : [];
   const doubted = await entriesWithReusedKeys(session, stored.entries, emptied, actions);
   const all = stored.entries.map((entry) => doubted.find(({ oid }) => oid === entry.oid) ?? entry);
   const entries = all.filter((entry) => !isOwned(entry));

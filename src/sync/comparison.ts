@@ -48,9 +48,7 @@ export interface Sides {
   readonly pendingData?: readonly Unsynced[];
   /** Shelved values that have their place already, and whose store is missing. */
   readonly missing?: Unsynced;
-  /** The rows that the last snapshot has are gone. */
-  readonly isReset?: boolean;
-  /** The note on that, or on a reset just before that snapshot. */
+  /** The note on a reset since the last snapshot, or just before it. */
   readonly reset?: string;
 }
 

@@ -13,15 +13,15 @@ const commandFor = (id: string): string => `"lockstep snapshot restore ${id}"`;
 const offerOf = ({ id }: Taken): string =>
   `The snapshot ${id} has the earlier rows. ${inTerminal("Run", "In a terminal, run")} ${commandFor(id)} to get them back.`;
 
-export async function resetOf({ project, session }: Context): Promise<Pick<Sides, "isReset" | "reset">> {
+export async function resetOf({ project, session }: Context): Promise<Pick<Sides, "reset">> {
   const sighting = readSighting(project);
-  // A migration may be at work on the table. The next look tells.
+  // A migration may be at work on the table. Only the note rests on this, and the next look gives it.
   const isReset = await wasReset(session, sighting).catch((error: unknown) => {
     if (!hasMetOtherWork(error)) throw error;
     return false;
   });
   const last = isReset ? sighting?.snapshot : sighting?.beforeReset;
-  return { isReset, reset: last && `The database has been made anew, emptied or seeded again. ${offerOf(last)}` };
+  return { reset: last && `The database has been made anew, emptied or seeded again. ${offerOf(last)}` };
 }
 
 /** Connects for a look. Where the database is gone, the problem names the snapshot that has its rows. */

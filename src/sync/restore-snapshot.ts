@@ -5,6 +5,7 @@ import { whileSchemaMoves } from "../engine/schema-moved";
 import { orUndecided, type Transaction } from "../engine/transaction";
 import { UserError } from "../errors";
 import { Settings } from "../migrate/settings";
+import { inBatches } from "../postgres/batches";
 import { literal } from "../postgres/quote";
 import { isDatabaseMissing } from "../project/beside";
 import { withDatabase, type Context } from "../project/database";
@@ -15,7 +16,6 @@ import type { Applied, ApplyResult, Choices } from "../protocol/review";
 import type { RestorePreview } from "../protocol/snapshot";
 import { worktreeWarning } from "../protocol/wording";
 import { ObjectIndex } from "../schema/object-index";
-import { inBatches } from "../shelf/samples";
 import { tablesWithRows } from "../snapshot/capture";
 import type { Header } from "../snapshot/format";
 import type { Snapshots } from "../snapshot/list";
@@ -30,7 +30,7 @@ import { compare, requestOf } from "./compare";
 import type { Comparison } from "./comparison";
 import { createDatabase } from "./create-database";
 import { runSync } from "./run-sync";
-import { itemOf, keepBeforeReset, ranIn, withSnapshots } from "./snapshots";
+import { itemOf, ranIn, withSnapshots } from "./snapshots";
 import { rememberInSync } from "./status";
 import type { Sync } from "./tasks";
 import { checkoutsLosing } from "./tracking/losses";
@@ -42,9 +42,10 @@ export function previewRestore(project: Project, name: string | undefined, run: 
   return withSnapshots(project, async (snapshots) => {
     const named = name === undefined ? undefined : snapshots.find(name);
     try {
-      return await withDatabase(project, run, "write", async (context) =>
-        previewIn(context, snapshots, named ?? (await usualAmong(snapshots, project, context))),
-      );
+      return await withDatabase(project, run, "write", async (context) => {
+        const header = named ?? (await usualAmong(snapshots, project, context));
+        return whileSchemaMoves(() => previewIn(context, snapshots, header));
+      });
     } catch (error) {
       if (!isDatabaseMissing(error)) throw error;
       const header = named ?? (await usualAmong(snapshots, project));
@@ -127,7 +128,6 @@ async function restoreIn(
 ): Promise<Applied> {
   // This also builds the model before any table is locked, and learns the secrets that the snapshot has digests of.
   const ran = await ranIn(context);
-  if (await wasReset(context.session, readSighting(context.project))) await keepBeforeReset(context);
   const snapshot = snapshots.open(header);
   const schema = await wantedSchemaOf(snapshot, requestOf(context));
   const onward: { comparison?: Comparison; prepared?: Prepared } = {};

@@ -11,10 +11,10 @@ export interface Restore extends DescribedChange {
   readonly entries: readonly number[];
 }
 
-function warningsOn({ emptied }: TableEntry, claim: Claim): string[] {
+function warningsOn({ emptied, isUnread }: TableEntry, claim: Claim): string[] {
   if (claim === "retry") return ["These rows did not fit when they were last tried."];
   const event = emptied
-    ? `The table ${shortName(emptied)} was emptied and filled again`
+    ? `The table ${shortName(emptied)} ${isUnread ? "could not be read, and may have been" : "was"} emptied and filled again`
     : "The table was made outside Lockstep";
   return claim === "offered" ? [`${event} since this was shelved, so its rows may be others with the same keys.`] : [];
 }

@@ -13,6 +13,7 @@ import type { Rename } from "../protocol/review";
 import type { ObjectIndex } from "../schema/object-index";
 import { relabelShelf } from "../shelf/relabel";
 import type { Header } from "../snapshot/format";
+import { noteReset } from "../snapshot/reset";
 import { appendOperation } from "./operations";
 import { reachModel } from "./reach-model";
 import { REVERSAL_VERSION, type Restored, type Reversal } from "./reversal";
@@ -32,7 +33,8 @@ interface Progress {
 }
 
 /** `reading` is the schema that the tasks were made for. Resolves once the transaction has committed. */
-export function runSync(context: Context, reading: Reading, sync: Sync): Promise<Transaction> {
+export async function runSync(context: Context, reading: Reading, sync: Sync): Promise<Transaction> {
+  await noteReset(context);
   return Transaction.run(context, reading, async (transaction) => {
     const progress: Progress = { start: transaction.live };
     await performAll(sync, transaction, progress);

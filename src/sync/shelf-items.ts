@@ -146,8 +146,8 @@ async function itemsOf(context: Context, entries: readonly Entry[]): Promise<She
   const { session } = context;
   if (entries.length === 0) return [];
   const live = new ObjectIndex((await readLive(session)).schema.objects);
+  const emptied = await emptiedTables(session, context);
   return inReadOnlyTransaction(context, [], async () => {
-    const emptied = await emptiedTables(session);
     const doubted = await entriesWithReusedKeys(session, entries, emptied, { live, target: live });
     const items: ShelfItem[] = [];
     for (const entry of entries.map((own) => doubted.find(({ oid }) => oid === own.oid) ?? own)) {

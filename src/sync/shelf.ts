@@ -13,6 +13,7 @@ import { withDatabase } from "../project/database";
 import { readLive } from "../engine/live-schema";
 import type { Run } from "../project/run";
 import { whileSchemaMoves } from "../engine/schema-moved";
+import { noteReset } from "../snapshot/reset";
 import { snapshotAfterWrite } from "./automatic-snapshot";
 import { runSync } from "./run-sync";
 import { entriesNamed, isNamed } from "./shelf-items";
@@ -65,6 +66,7 @@ export function discardFromShelf(
   { all = false } = {},
 ): Promise<number> {
   return withDatabase(project, run, "write", async (context) => {
+    await noteReset(context);
     const { count, files } = await whileSchemaMoves(async () =>
       Transaction.run(context, await readLive(context.session), (transaction) => discard(transaction, ids, all)),
     );

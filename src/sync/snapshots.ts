@@ -9,7 +9,6 @@ import { readArchive, writeArchive } from "../snapshot/archive";
 import { ranByRecord, ranOf, type Ran } from "../snapshot/capture";
 import type { Header } from "../snapshot/format";
 import { Snapshots } from "../snapshot/list";
-import { readSighting, wasReset } from "../snapshot/sighting";
 import { takeSnapshot, type Taking } from "../snapshot/take";
 import { compare } from "./compare";
 import type { Comparison } from "./comparison";
@@ -46,8 +45,7 @@ export function saveSnapshot(project: Project, { name, replaces = false }: Namin
           `The snapshot has only Lockstep's own record of the migrations, as the model does not load: ${reason}.`,
         ),
       );
-      const since = (await wasReset(context.session, readSighting(project))) ? "reset" : "worked on";
-      const taking = { name: name ?? null, replaces, ran, since } as const;
+      const taking = { name: name ?? null, replaces, ran, since: "unknown" } as const;
       return itemOf(snapshots, await whileSchemaMoves(() => takeSnapshot(context, snapshots, taking)));
     });
   });
@@ -63,11 +61,6 @@ export async function takeAutomatic(
   return withSnapshots(context.project, (snapshots) =>
     takeSnapshot(context, snapshots, { ...taking, name: null, ran }),
   );
-}
-
-export async function keepBeforeReset({ project }: Context): Promise<void> {
-  const last = readSighting(project)?.snapshot;
-  if (last) await new Snapshots(project).markAsBeforeReset(last.id);
 }
 
 /** A model that does not load is no reason to lose rows. Lockstep's own record then says what has run. */
