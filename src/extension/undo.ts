@@ -33,6 +33,8 @@ export async function undo({ engine }: Services, project: string, options: CallO
 
 function mayGoOn(conflicts: readonly Conflict[]): Promise<boolean> {
   const rows = listed(conflicts.map(({ rows, table, reason }) => `${counted(rows, "row")} of ${table}: ${reason}`));
+  if (conflicts.every(({ isUnmigrated }) => isUnmigrated))
+    return confirm("Some rows have not been through a migration.", `${rows}\n\nThey stay so.`, "Undo anyway");
   if (conflicts.every(({ isDoubt }) => isDoubt))
     return confirm("Some rows can be read in two ways.", `${rows}\n\nThey keep the branch's values.`, "Undo anyway");
   const hasLost = conflicts.some(({ lostColumn }) => lostColumn);

@@ -18,7 +18,7 @@ import { returningOf } from "./returning";
 import { absorbedParts, partsOf } from "./squashed";
 import type { Replay } from "./take-back/replayed";
 import type { BeginRebase, Coming, EndRebase, Leaving, MigrationRecord, MigrationTask, Writer } from "./tasks";
-import { notedAfterRepair } from "./unrun/ran-before";
+import { notedAfterRepair, recordedAgainIn } from "./unrun/ran-before";
 import { lossesOnTakeBack, notRun, unknownWarnings, unreadWarnings } from "./warnings";
 
 export interface Choice {
@@ -192,7 +192,8 @@ function repairTask(history: History, { plan, leaving, run, staying }: Part): Mi
 
 const notedOfBranch = ({ name, row, digest }: MigrationFacts): Noted => ({ name, row, digest });
 
-function beginningOf({ plan }: Part, journals: Journals, end: EndRebase): BeginRebase {
+function beginningOf(part: Part, journals: Journals, end: EndRebase): BeginRebase {
+  const { plan } = part;
   const { sources, kept, histories, home } = plan;
   const applied = sources.facts
     ? [...plan.applied.flatMap((each) => (each.isRolledBack ? [] : notedOfApplied(each))), ...plan.away]
@@ -205,15 +206,23 @@ function beginningOf({ plan }: Part, journals: Journals, end: EndRebase): BeginR
     journals,
     tables: histories.map(({ table }) => table),
     compared: histories,
+    recordedAgain: histories.flatMap((history) =>
+      isRepaired(history, part) ? recordedAgainIn(history, kept.noted, plan.recordedAgain) : [],
+    ),
   };
 }
 
 function endOf(part: Part, coming: readonly Coming[]): EndRebase {
   const { plan } = part;
-  if (plan.sources.facts) return { do: "endRebase", record: recordAfter(part, coming), away: awayCheckOf(part) };
+  if (plan.sources.facts) {
+    const away = awayCheckOf(part);
+    const unread = away?.unread.flatMap((each) => (plan.away.includes(each) ? [] : each.name));
+    return { do: "endRebase", record: recordAfter(part, coming), away, unread };
+  }
   const repaired = plan.histories.filter((history) => isRepaired(history, part));
   const applied = notedAfterRepair(repaired, plan.kept.noted);
-  return { do: "endRebase", record: applied && { applied, ahead: plan.kept.ahead } };
+  const unread = applied?.flatMap((each) => (plan.kept.noted.includes(each) ? [] : each.name));
+  return { do: "endRebase", record: applied && { applied, ahead: plan.kept.ahead }, unread };
 }
 
 function recordAfter(part: Part, coming: readonly Coming[]): MigrationRecord {

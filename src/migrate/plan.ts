@@ -55,6 +55,8 @@ export interface MigrationPlan {
   readonly away: readonly Noted[];
   /** The names of the branch's programs among those. */
   readonly returningPrograms: readonly string[];
+  /** The names of the migrations that are only recorded again, and that may have changed rows. */
+  readonly recordedAgain: readonly string[];
   /** The names of the migrations that a dump lists, and that the project has no file for. */
   readonly fileless: readonly string[];
   readonly todo: Todo<AppliedMigration, MigrationFacts>;
@@ -243,6 +245,7 @@ export async function planOf(
     away,
     fileless: verdicts.flatMap(({ fileless }) => fileless),
     returningPrograms: returning.map(({ name }) => name),
+    recordedAgain: [...returning.map(({ name }) => name), ...verdicts.flatMap((verdict) => verdict.returning)],
     notes: [
       ...sources.notes,
       ...(project.configured?.notes ?? []),

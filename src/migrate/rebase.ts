@@ -62,6 +62,8 @@ export class Rebase {
     for (const table of task.tables) historyRows.set(table, await rowsOf(session, table));
     await openTableReader(session);
     await openNotes(session);
+    if (task.recordedAgain?.length)
+      await (await import("./unrun/unmigrated")).requireMigratedRows(transaction, task.recordedAgain, task.tables);
     return new Rebase(transaction, task, transaction.live, historyRows);
   }
 
@@ -185,22 +187,26 @@ export class Rebase {
     await runner.end();
   }
 
-  async end({ record, away }: EndRebase): Promise<void> {
+  async end({ record, away, unread = [] }: EndRebase): Promise<void> {
     const { session } = this.transaction;
     await this.endDeparture();
-    await closeTableReader(session);
     // Every other task reads the schema after itself.
     const mayHaveMadeTable = [...this.historyRows.values()].includes(undefined);
     const end = mayHaveMadeTable ? await this.transaction.refresh() : this.transaction.live;
     const histories: HistoryChange[] = [];
     for (const [table, rows] of this.historyRows) histories.push(...(await changeSince(session, table, rows)));
     if (record) {
-      const applied = record.applied.map((each) => this.withJournal(each));
+      let applied = record.applied.map((each) => this.withJournal(each));
       if (away) applied.push(...(await awayAfter(session, away, this.start, end)));
+      if (applied.some(({ name }) => unread.includes(name)))
+        applied = await (
+          await import("./unrun/unmigrated")
+        ).withHanded(this.transaction, applied, unread, this.begun.tables);
       const journals = { ...this.begun.journals, journals: this.journals, stashes: [...this.stashes] };
       const ahead = record.ahead.filter((id) => end.has(id));
       await writeRecords(session, { applied, ahead, journals }, this.begun.tables[0]);
     }
+    await closeTableReader(session);
     if (this.ran.length + this.left.length + histories.length > 0)
       this.reversal = this.reversalAt(end, histories, record?.applied);
   }
@@ -220,9 +226,9 @@ export class Rebase {
   }
 
   /** A migration gets no journal where the project's tool had run it, and its rows have been written back. */
-  private withJournal({ name, row, digest, journal, parts }: Noted): Noted {
+  private withJournal({ name, row, digest, journal, parts, handed }: Noted): Noted {
     const hasNone = this.ran.some((each) => each.journal === journal) && !this.journals[journal ?? ""];
-    return { name, row, digest, journal: hasNone ? undefined : journal, parts };
+    return { name, row, digest, journal: hasNone ? undefined : journal, parts, handed };
   }
 
   private reversalAt(end: ObjectIndex, histories: HistoryChange[], applied: readonly Noted[] = []): MigrationsReversal {

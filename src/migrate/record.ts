@@ -15,6 +15,23 @@ import { deleteHiddenBut } from "../rows/store";
 
 const Names = v.array(v.string());
 
+/** How the tables stood when a sync removed the history row of a migration that Lockstep cannot run. */
+const Handed = v.object({
+  /** A row that was written since is no older than this transaction. */
+  horizon: v.pipe(v.string(), v.digits()),
+  restores: v.number(),
+  /** Each with a sum for each column. */
+  tables: v.array(v.object({ table: v.string(), tableOid: v.number(), sums: v.record(v.string(), v.string()) })),
+});
+export type Handed = v.InferOutput<typeof Handed>;
+
+/** A migration that Lockstep cannot run, and that gets back the history row which a sync has removed. */
+export interface RecordedAgain {
+  readonly name: string;
+  readonly key: string;
+  readonly handed: Handed;
+}
+
 export const Noted = v.object({
   name: v.string(),
   /** What the history table has for it. */
@@ -25,6 +42,7 @@ export const Noted = v.object({
   journal: v.optional(v.string()),
   /** For a squash that was only recorded: the migrations that ran, in their order. */
   parts: v.optional(v.array(v.object({ name: v.string(), digest: v.string(), journal: v.optional(v.string()) }))),
+  handed: v.optional(Handed),
 });
 export type Noted = v.InferOutput<typeof Noted>;
 

@@ -9,7 +9,7 @@ import type { Route } from "./base";
 import type { Repair } from "./history/repair";
 import type { History } from "./history/read";
 import type { HistoryChange } from "./history/rows";
-import type { Journals, Noted, RunMode, Text } from "./record";
+import type { Journals, Noted, RecordedAgain, RunMode, Text } from "./record";
 import type { ToolRun } from "./relayed";
 import type { Replay } from "./take-back/replayed";
 import type { Texts } from "./texts";
@@ -66,6 +66,7 @@ export interface BeginRebase {
   readonly tables: readonly string[];
   /** Those tables as they were compared. They must still be so. */
   readonly compared: readonly History[];
+  readonly recordedAgain?: readonly RecordedAgain[];
 }
 
 export interface TakeBack {
@@ -112,6 +113,8 @@ export interface EndRebase {
   /** Absent where the record stays as it is. */
   readonly record?: MigrationRecord;
   readonly away?: AwayCheck;
+  /** The names of the migrations that Lockstep cannot run, and whose history rows this sync has removed. */
+  readonly unread?: readonly string[];
 }
 
 export type MigrationTask =

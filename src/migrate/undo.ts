@@ -9,7 +9,7 @@ import { SQL_TOOLS } from "../tools";
 import type { Route } from "./base";
 import { withDelta } from "./delta";
 import { Kept } from "./kept";
-import type { Journals, Noted } from "./record";
+import type { Journals, Noted, RecordedAgain } from "./record";
 import type { MigrationsReversal } from "./reversal";
 import type { Coming, Leaving, MigrationTask } from "./tasks";
 import { Texts } from "./texts";
@@ -52,6 +52,7 @@ export async function tasksUndoing(reversal: MigrationsReversal, undoing: Undoin
       journals: { ...journals, texts: { ...reversal.texts, ...journals.texts, ...comingTexts } },
       tables: [...new Set([reversal.table ?? [], histories.map(({ table }) => table)].flat())],
       compared: [],
+      recordedAgain: awayOnlyIn(kept.noted, reversal.applied),
     },
     ...histories.map((change) => ({ do: "removeHistoryRows", change }) as const),
   ];
@@ -67,14 +68,26 @@ export async function tasksUndoing(reversal: MigrationsReversal, undoing: Undoin
     .filter(({ name }) => !again.some((each) => each.name === name))
     .map((each) => ({
       ...each,
+      handed: each.handed && (kept.noted.find(({ name }) => name === each.name)?.handed ?? each.handed),
       journal: journalOf(each, kept.noted) ?? kept.noted.find(({ journal }) => journal === each.journal)?.journal,
     }));
   const after: MigrationTask[] = [
     { do: "restoreOwnWork" },
     ...histories.map((change) => ({ do: "restoreHistoryRows", change }) as const),
-    { do: "endRebase", record: tool ? { applied: [...stayed, ...again], ahead: reversal.ahead } : undefined },
+    {
+      do: "endRebase",
+      record: tool ? { applied: [...stayed, ...again], ahead: reversal.ahead } : undefined,
+      unread: awayOnlyIn(reversal.applied, kept.noted).map(({ name }) => name),
+    },
   ];
   return { first, before, after };
+}
+
+/** The migrations that Lockstep cannot run, and that lack their history rows by one record and not by the other. */
+function awayOnlyIn(record: readonly Noted[], other: readonly Noted[]): RecordedAgain[] {
+  return record.flatMap(({ name, handed }) =>
+    handed && !other.some((each) => each.name === name && each.handed) ? { name, key: name, handed } : [],
+  );
 }
 
 /** A migration gets a new journal each time that it runs, as when a later operation is undone. */

@@ -124,5 +124,5 @@ export function unreadWarnings({ format, expected, standings, stale }: History, 
 }
 
 function recordedAgain(names: readonly string[]): string {
-  return `The project's tool ran ${listed(names)} here before, so it is recorded again and does not run twice. Rows written since the switch have not been through it.`;
+  return `The project's tool ran ${listed(names)} here before, so it is recorded again and does not run twice.`;
 }

@@ -40,6 +40,8 @@ export interface Conflict {
   readonly takesNoFill?: true;
   /** Set where the rows fit, but a merge cannot tell what they should hold. Going on keeps the branch's values. */
   readonly isDoubt?: true;
+  /** Set for such rows where they lack the effect of a migration that Lockstep cannot run. Going on leaves them so. */
+  readonly isUnmigrated?: true;
   readonly sample: { readonly columns: readonly string[]; readonly rows: readonly (readonly (string | null)[])[] };
 }
 

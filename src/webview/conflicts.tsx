@@ -24,6 +24,12 @@ const WORDS = {
     stop: "Change nothing",
     shelve: "Keep the branch's values in these rows. I will check them afterwards.",
   },
+  unmigrated: {
+    problem: "rows have not been through a migration",
+    group: "Rows that have not been through a migration",
+    stop: "Change nothing",
+    shelve: "Go on. I will make the migration's change in these rows myself.",
+  },
   both: {
     problem: "rows do not fit, and some required values cannot be found",
     group: "Rows that do not fit, and values that cannot be found",
@@ -62,6 +68,7 @@ export function Conflicts({ state, dispatch }: { state: PageState; dispatch: Dis
 }
 
 function wordsFor(conflicts: readonly Conflict[]): (typeof WORDS)[keyof typeof WORDS] {
+  if (conflicts.every(({ isUnmigrated }) => isUnmigrated)) return WORDS.unmigrated;
   if (conflicts.every(({ isDoubt }) => isDoubt)) return WORDS.doubts;
   const lost = conflicts.filter(({ lostColumn }) => lostColumn).length;
   return lost === 0 ? WORDS.rows : lost === conflicts.length ? WORDS.values : WORDS.both;

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { workOfFile } from "../../src/migrate/unrun/work";
 import { changesOnlySchema } from "../../src/model/migrations/work";
+import { undo } from "../../src/sync/undo";
 import { closeWorkspaces, workspace } from "../engine/support";
 import { folderWith, writeFiles } from "../support/files";
 import { repository, toldIn } from "./support";
@@ -156,6 +157,56 @@ describe("a migration of a dump", () => {
     assert.match(await reasonsOf(repo), /_cents/);
   });
 
+  describe("that is only recorded again", () => {
+    const withGates = (model) => `${model} CREATE TABLE gates (id int PRIMARY KEY);`;
+    const onMain = withGates(dump(", note text", FIRST));
+    async function away(files, { isInGit = false } = {}) {
+      const repo = await open(`${onMain} INSERT INTO tolls VALUES (1, 3), (2, 4)`);
+      const back = () => repo.model(withGates(dump(", note text, cents int", FIRST, SECOND))).checkout(files);
+      if (isInGit) repo.model(onMain).branch("main", MAIN).branch("cents");
+      back();
+      if (isInGit) repo.commit().git("switch", "main");
+      await repo.query(BY_THE_TOOL);
+      await repo.model(onMain).syncTo(MAIN);
+      return { repo, back };
+    }
+    const doubtsIn = ({ conflicts }) => conflicts.map(({ rows, table }) => `${rows} of ${table}`);
+
+    it("stops for the rows that have not been through it, also in an undo, and for no others", async () => {
+      const { repo, back } = await away(BACKFILL, { isInGit: true });
+      await repo.query("UPDATE tolls SET note = 'a' WHERE id = 1; INSERT INTO gates VALUES (1)");
+      assert.equal((await back().apply()).outcome, "applied");
+      await repo.query("INSERT INTO tolls VALUES (3, 5, NULL, 500)");
+      await repo.undo();
+      assert.equal((await undo(repo.project, { conflicts: "stop" }, repo.run)).outcome, "applied");
+      await repo.model(onMain).syncTo(MAIN);
+      await repo.query("DELETE FROM tolls WHERE id = 2");
+      assert.equal((await back().apply()).outcome, "applied");
+
+      await repo.model(onMain).syncTo(MAIN);
+      await repo.query("INSERT INTO tolls VALUES (4, 6); UPDATE tolls SET fee = 7 WHERE id = 1");
+      assert.deepEqual(doubtsIn(await undo(repo.project, { conflicts: "stop" }, repo.run)), ["2 of tolls"]);
+      const stopped = await back().apply();
+      assert.deepEqual([stopped.outcome, doubtsIn(stopped)], ["undecided", ["2 of tolls"]]);
+      assert.deepEqual(await repo.versions(), [FIRST]);
+      assert.match(toldIn(await repo.apply({ conflicts: "shelve" })), /2 rows of tolls.*_cents/);
+      assert.deepEqual(await repo.versions(), [FIRST, SECOND]);
+    });
+
+    it("goes by the tables that a program names, and never stops for one that changes only the schema", async () => {
+      const stories = {
+        "add_column :tolls, :cents, :integer": [],
+        "Toll.find_each(&:price!)": ["1 of tolls"],
+        "Pricing.run": ["1 of gates", "1 of tolls"],
+      };
+      for (const [body, doubts] of Object.entries(stories)) {
+        const { repo, back } = await away(withSecond(body));
+        await repo.query("INSERT INTO tolls VALUES (3, 5); INSERT INTO gates VALUES (1)");
+        assert.deepEqual(doubtsIn(await back().apply()).sort(), doubts, body);
+      }
+    });
+  });
+
   it("holds nothing back if the project has no file for it, but does wherever that file is", async () => {
     const lone = await workspace(dump("", FIRST));
     assert.match(toldIn(await lone.sync(dump(", cents int", FIRST, SECOND))), /has no file/);
@@ -272,6 +323,11 @@ describe("SQL that follows a program", () => {
     assert.deepEqual(await versions(), ["2"]);
     await repo.syncTo(branch);
     assert.deepEqual([await versions(), await reasonsOf(repo)], [["20240101000000", "20240202000000"], ""]);
+
+    await repo.syncTo(MAIN);
+    await repo.query("INSERT INTO ferries VALUES (1, 'a-b')");
+    assert.match((await repo.checkout(branch).apply()).conflicts[0]?.reason ?? "", /not been through .*_split/);
+    await repo.syncTo(branch, { conflicts: "shelve" });
 
     await repo.query("ALTER TABLE ferries ADD by_go int");
     await repo.syncTo(MAIN);

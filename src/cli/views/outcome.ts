@@ -37,11 +37,13 @@ export function stopForConflicts(
   const ofRows = "Correct those rows, or pass --conflicts shelve to set them aside until they fit.";
   const doubts = conflicts.filter(({ isDoubt }) => isDoubt);
   const ofDoubts = "Pass --conflicts shelve to keep the branch's values in those rows, and check them afterwards.";
+  const ofUnmigrated = "Pass --conflicts shelve to go on, and then make the migration's change in those rows yourself.";
   const ways = [
     ...(fills.length > 0 ? [ofValues] : []),
     ...(fills.length < lost.length ? [ofUnfillable] : []),
     ...(lost.length > 0 ? ["A row whose parent is not known is then set aside."] : []),
-    ...(doubts.length > 0 ? [ofDoubts] : []),
+    ...(doubts.some(({ isUnmigrated }) => !isUnmigrated) ? [ofDoubts] : []),
+    ...(doubts.some(({ isUnmigrated }) => isUnmigrated) ? [ofUnmigrated] : []),
     ...(conflicts.length === 0 || lost.length + doubts.length < conflicts.length ? [ofRows] : []),
   ];
   terminal.warn([`Nothing was changed. ${ways.join(" ")}`]);

@@ -9,7 +9,7 @@ import { differ, isDoubted, isEdited } from "../../rows/merge/decide";
 import { cellAt, MERGED, type Sides } from "../../rows/merge/sides";
 import { arrayOf, storedFields } from "../../rows/tables";
 
-const SHOWN_ROWS = 5;
+export const SHOWN_ROWS = 5;
 
 interface Doubt {
   /** SQL for the rows of MERGED that it is about. */
@@ -19,8 +19,12 @@ interface Doubt {
 
 export function requireDecision({ decisions, report }: Transaction, doubts: readonly Conflict[]): void {
   if (doubts.length > 0 && decisions.conflicts === "stop") throw new Undecided(doubts);
-  for (const { rows, table, reason } of doubts)
-    report.warnings.push(`Kept the branch's values in ${counted(rows, "row")} of ${table}: ${reason}.`);
+  for (const { rows, table, reason, isUnmigrated } of doubts) {
+    const these = `${counted(rows, "row")} of ${table}`;
+    report.warnings.push(
+      `${isUnmigrated ? `Left ${these} unmigrated` : `Kept the branch's values in ${these}`}: ${reason}.`,
+    );
+  }
 }
 
 export function doubtOver(table: string, rows: number, reason: string): Conflict {

@@ -1,17 +1,15 @@
 // Migrations that Lockstep knows only by their history rows: those of a dump, of a script or of a command. A sync takes
 // the schema from the model and runs none of them, so it may record only those that could not have done more.
-import { findRepository } from "../../git/repository";
 import { keyOf } from "../../model/migrations/history-tables";
 import type { HistoryEntry } from "../../model/migrations/tool";
 import type { Work } from "../../model/migrations/work";
 import type { BuiltModel } from "../../model/model";
-import { portablePath } from "../../paths";
 import type { Unsynced } from "../../protocol/review";
-import { filesMatching } from "../../tools/programs";
 import type { History } from "../history/read";
 import type { Noted } from "../record";
 import { listed } from "../wording";
 import type { Unrunnable } from "./beside";
+import { MigrationFinder } from "./files";
 import { doubtAbout, isCounted, ranBefore } from "./ran-before";
 
 export interface Circumstances {
@@ -30,6 +28,8 @@ export interface Verdict {
   readonly unsynced?: Unsynced;
   /** The rows of a dump that no file of the project stands for. No tool can run those, so the dump is all there is. */
   readonly fileless: readonly string[];
+  /** Those that are only recorded again, and that a sync would not record if they had never run. */
+  readonly returning: readonly string[];
 }
 
 export async function verdictOn(history: History, circumstances: Circumstances): Promise<Verdict> {
@@ -42,21 +42,26 @@ export async function verdictOn(history: History, circumstances: Circumstances):
     const hasRun = isCounted(key) ? standings.get(name) === "uncertain" : ran.has(key);
     return ["missing", "uncertain"].includes(standings.get(name) ?? "") && !hasRun && !isIgnored(name);
   });
-  if (pending.length === 0) return { fileless: [] };
+  const back = expected.entries.filter(
+    ({ name, row }) => standings.get(name) === "missing" && ran.has(keyOf(format, row)) && !isIgnored(name),
+  );
+  if (pending.length + back.length === 0) return { fileless: [], returning: [] };
 
   const { changesOnlySchema } = await import("../../model/migrations/work");
   const isInModel = ({ row }: HistoryEntry): boolean => unrunnable?.isInModel(keyOf(format, row)) ?? true;
   const bringsRows = model.histories.length > 0 && model.script?.hasRows !== false;
   const isDump = model.recipe?.command === undefined && !bringsRows && !model.script?.hasParts;
-  const search = isDump && !isEmpty ? fileFinder(circumstances.root, model.recipe?.inputs ?? []) : undefined;
+  const finder = isDump && !isEmpty ? new MigrationFinder(circumstances.root) : undefined;
+  const search = async (key: string): Promise<string | undefined> =>
+    (await finder?.filesOf(key))?.find((file) => !model.recipe?.inputs.includes(file));
   const fileOf = async ({ row }: HistoryEntry): Promise<string | undefined> =>
-    unrunnable?.fileOf(keyOf(format, row)) ?? search?.(keyOf(format, row));
+    unrunnable?.fileOf(keyOf(format, row)) ?? search(keyOf(format, row));
   const works = new Map<HistoryEntry, Work | undefined>();
   const fileless = new Set<HistoryEntry>();
   for (const entry of isEmpty && unrunnable?.startsFromDump ? [] : pending) {
     const file = await fileOf(entry);
     if (file) works.set(entry, await (await import("./work")).workOfFile(file, circumstances.root));
-    else if (search) fileless.add(entry);
+    else if (finder) fileless.add(entry);
     else if (!isEmpty) works.set(entry, model.script?.work[entry.name]);
   }
   const all = [...works.values()];
@@ -67,7 +72,15 @@ export async function verdictOn(history: History, circumstances: Circumstances):
       : fileless.has(entry) || changesOnlySchema(works.get(entry), all);
   const held = pending.filter((entry) => !isInModel(entry) || !isRecordable(entry));
   const [first] = held;
-  if (!first) return { fileless: [...fileless].map(({ name }) => name) };
+  if (!first) {
+    const returning: HistoryEntry[] = [];
+    for (const entry of back) {
+      const work = model.script?.work[entry.name];
+      const isHarmless = (await fileOf(entry)) === undefined && (!!finder || changesOnlySchema(work, [work]));
+      if (!isHarmless) returning.push(entry);
+    }
+    return { fileless: [...fileless].map(({ name }) => name), returning: returning.map(({ name }) => name) };
+  }
   const file = await fileOf(first);
   const { reason, cure } = wordingFor(
     held,
@@ -81,21 +94,7 @@ export async function verdictOn(history: History, circumstances: Circumstances):
     cure,
     location: file === undefined ? undefined : { file, line: 1 },
   };
-  return { unsynced, fileless: [] };
-}
-
-/** Finds a migration anywhere in the repository, by the version or name that its file or folder begins with. */
-function fileFinder(root: string, dumps: readonly string[]): (key: string) => Promise<string | undefined> {
-  let files: Promise<string[]> | undefined;
-  return async (key) => {
-    const top = findRepository(root)?.top ?? root;
-    // Django's key begins with the application, and Flyway's ends with a description.
-    const name = key.split(" ").find((word) => /\d/.test(word)) ?? key;
-    const escaped = name.replace(/^0+(?=\d)/, "").replace(/\W/g, "\\$&");
-    const pattern = new RegExp(`/V?0*${escaped}(?![a-z\\d])`, "i");
-    files ??= filesMatching(top, ["**/*"]);
-    return (await files).find((file) => !dumps.includes(file) && pattern.test(`/${portablePath(top, file)}`));
-  };
+  return { unsynced, fileless: [], returning: [] };
 }
 
 function wordingFor(held: readonly HistoryEntry[], history: History, tool: string, isInModel: boolean): Unsynced {

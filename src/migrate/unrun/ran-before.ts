@@ -2,7 +2,7 @@
 // changes to rows stay, so the record keeps it: on the way back it gets its row again, and its tool does not run it twice.
 import { keyOf } from "../../model/migrations/history-tables";
 import type { History } from "../history/read";
-import type { Noted } from "../record";
+import type { Noted, RecordedAgain } from "../record";
 
 /** Sibling branches give such a number to different migrations, so it does not say which one ran. */
 export const isCounted = (key: string): boolean => /^\d{1,9}$/.test(key);
@@ -18,6 +18,19 @@ export function ranBefore(noted: readonly Noted[]): Noted[] {
 /** Those of them that the history lacks now. */
 export function awayFrom({ format, rows }: History, noted: readonly Noted[]): Noted[] {
   return ranBefore(noted).filter(({ row }) => !rows.some((own) => keyOf(format, own) === keyOf(format, row)));
+}
+
+/** Those of the history's migrations with these `names` that a sync has noted the tables of. */
+export function recordedAgainIn(
+  { format, expected }: History,
+  noted: readonly Noted[],
+  names: readonly string[],
+): RecordedAgain[] {
+  return expected.entries.flatMap(({ name, row }) => {
+    const key = keyOf(format, row);
+    const handed = names.includes(name) && noted.find((each) => keyOf(format, each.row) === key)?.handed;
+    return handed ? { name, key, handed } : [];
+  });
 }
 
 /** What the record becomes once the histories of a dump or a command are repaired. Undefined where it stays as it is. */

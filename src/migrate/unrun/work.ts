@@ -4,21 +4,39 @@ import { readText } from "../../files";
 import { workOfSql, type Work } from "../../model/migrations/work";
 import { parseLiveScript } from "../../model/sql/script";
 import { serverObjectsOf } from "../../model/sql/screen";
-import { workOfCalls } from "./calls";
+import { workOfCalls, type Language } from "./calls";
 import { workOfCSharp } from "./csharp";
 import { ELIXIR } from "./elixir";
+import type { Source } from "./files";
 import { RUBY } from "./ruby";
 
-/** What the migration in a file does. Undefined where its text does not prove that. */
+const DOWN_SECTION = /^--\s*(migrate:down|\+goose down|\+migrate down)\b[^]*/im;
+
+/** What the program in a file does. Undefined where its text does not prove that. */
 export async function workOfFile(file: string, root: string): Promise<Work | undefined> {
-  const ofSql = (text: string): Promise<Work | undefined> => workOfText(text, file, root);
+  const isRead = [".rb", ".exs", ".cs"].includes(extname(file));
+  const text = isRead ? readText(file.replace(/\.Designer\.cs$/, ".cs"), { isLarge: true }) : undefined;
+  return text === undefined ? undefined : workOfSource({ file, text }, root);
+}
+
+/** With `sparesRenames`, a call that renames counts as one that does nothing. */
+export async function workOfSource(
+  { file, text }: Source,
+  root: string,
+  { sparesRenames = false } = {},
+): Promise<Work | undefined> {
+  const ofSql = (sql: string): Promise<Work | undefined> => workOfText(sql, file, root);
+  const ofCalls = (language: Language): Promise<Work | undefined> => {
+    const sparing = { renames: new Set<string>(), harmless: new Set([...language.harmless, ...language.renames]) };
+    return workOfCalls(text, sparesRenames ? { ...language, ...sparing } : language, ofSql);
+  };
   const reader = {
-    ".rb": (text: string) => workOfCalls(text, RUBY, ofSql),
-    ".exs": (text: string) => workOfCalls(text, ELIXIR, ofSql),
-    ".cs": workOfCSharp,
+    ".rb": () => ofCalls(RUBY),
+    ".exs": () => ofCalls(ELIXIR),
+    ".cs": () => workOfCSharp(text),
+    ".sql": () => ofSql(text.replace(DOWN_SECTION, "")),
   }[extname(file)];
-  const text = reader && readText(file.replace(/\.Designer\.cs$/, ".cs"), { isLarge: true });
-  return text === undefined ? undefined : reader?.(text);
+  return reader?.();
 }
 
 async function workOfText(text: string, file: string, root: string): Promise<Work | undefined> {

@@ -1,0 +1,53 @@
+// Which rows a migration that Lockstep cannot run may read or write, as far as its text tells.
+import { wordsOf } from "../../model/migrations/words";
+import { changesOnlySchema, together } from "../../model/migrations/work";
+import { MigrationFinder, type Source } from "./files";
+import { workOfSource } from "./work";
+
+export interface Reach {
+  /** None where its file was not found. */
+  readonly words: ReadonlySet<string>;
+  /**
+   * - `schema`: it changes no value.
+   * - `renames`: it changes none, but moves some to other names.
+   * - `statements`: it changes rows, and its words name each table and column that it uses.
+   * - `program`: it may do anything.
+   */
+  readonly kind: "schema" | "renames" | "statements" | "program";
+}
+
+export const UNKNOWN_REACH: Reach = { words: new Set(), kind: "program" };
+
+/** By the key of each one's history row. */
+export async function reachesOf(root: string, keys: readonly string[]): Promise<Map<string, Reach>> {
+  const reaches = new Map<string, Reach>();
+  for (const [key, sources] of await new MigrationFinder(root).sourcesOf(keys))
+    reaches.set(key, {
+      words: new Set(sources.flatMap(({ text }) => wordsOf(text))),
+      kind: await kindOf(sources, root),
+    });
+  return reaches;
+}
+
+async function kindOf(sources: readonly Source[], root: string): Promise<Reach["kind"]> {
+  for (const kind of ["schema", "renames"] as const) {
+    const options = { sparesRenames: kind === "renames" };
+    const work = together(await Promise.all(sources.map((source) => workOfSource(source, root, options))));
+    if (!work) return "program";
+    if (changesOnlySchema(work, [work])) return kind;
+  }
+  return "statements";
+}
+
+const stemOf = (word: string): string =>
+  word
+    .replaceAll("_", "")
+    .replace(/ies$/, "y")
+    .replace(/(?<!s)e?s$|e$/, "");
+
+/** A program may call the table `shop_line_items` by its class, `LineItem`. `table` is the bare name. */
+export function namesTable({ words }: Reach, table: string): boolean {
+  const parts = table.toLowerCase().split("_");
+  const stems = new Set([parts, parts.slice(1)].map((some) => stemOf(some.join(""))).filter(Boolean));
+  return [...words].some((word) => stems.has(stemOf(word)));
+}
