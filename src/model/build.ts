@@ -11,7 +11,7 @@ import { learnSecretsOf } from "./process";
 import { Relatives } from "./relatives";
 
 /** Goes up when a built model says more than it did. */
-export const MODEL_FORMAT = 6;
+export const MODEL_FORMAT = 7;
 
 /** The result of any recipe, from the cache or else from a scratch database. */
 export async function buildRecipe(request: BuildRequest, recipe: Recipe): Promise<BuiltModel> {

@@ -8,7 +8,7 @@ import type { Noted, Text } from "../migrate/record";
 import { readRowVersions } from "../migrate/seen/row-versions";
 import type { Recall, Replay } from "../migrate/take-back/replayed";
 import type { Coming } from "../migrate/tasks";
-import { lossesOnTakeBack } from "../migrate/warnings";
+import { lossesOf } from "../migrate/warnings";
 import { readsRows } from "../model/migrations/recorded";
 import type { BuildRequest } from "../model/model";
 import { isDatabaseError } from "../postgres/session";
@@ -63,12 +63,15 @@ export async function recallsFor(context: Context, plan: MigrationPlan): Promise
 
 async function needsRecall(applied: AppliedMigration, plan: MigrationPlan): Promise<boolean> {
   const { name, summary, journal, parts, isStandIn, isRolledBack } = applied;
-  const isBack = [...plan.todo.succeeds.values()].includes(applied);
+  const successor = [...plan.todo.succeeds].find(([, old]) => old === applied)?.[0];
+  // An edited data statement has to meet the rows as the old one did.
+  const isBack = successor && summary?.data.every((old) => successor.data.some(({ digest }) => digest === old.digest));
   if (!summary || journal || parts || isStandIn || isRolledBack || isBack || plan.isIgnored(name)) return false;
   const destroys = summary.effects.some(
     ({ does, objectName }) => does === "retype" || (does === "drop" && /^(relation|column):/.test(objectName)),
   );
-  if (destroys || (await lossesOnTakeBack(applied, plan)).length > 0) return true;
+  const around = { texts: plan.texts, journals: await plan.kept.journals() };
+  if (destroys || (await lossesOf(applied, plan.todo.takeBack, around)).length > 0) return true;
   return (await plan.texts.downOf(await textOf(applied, plan))) !== undefined;
 }
 

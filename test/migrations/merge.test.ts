@@ -498,6 +498,26 @@ describe("a return", () => {
     assert.match(await doubtsOf(repo), /crates line \d+ of 20_one cannot run on what was written since/);
   });
 
+  it("takes an edit's effect from a snapshot where the tool ran the first text, and stops for rows that this lacks", async () => {
+    const tidy = (factor, region) =>
+      `UPDATE crates SET kilos = kilos * ${factor}; UPDATE growers SET region = '${region}' WHERE region IS NULL;`;
+    const repo = (await repository()).branch("main", files({}));
+    await repo.visit("main");
+    await repo.query(`${ROWS}; INSERT INTO growers (name) VALUES ('Kit')`);
+    await repo.visit("main");
+    repo.branch("harvest", files({ "20_one": tidy(10, "east") })).dbmate("up");
+    await repo.pending();
+    await repo.query("INSERT INTO crates (grower, kilos) VALUES (1, 25)");
+    await repo.commit(files({ "20_one": tidy(100, "west") })).visit("harvest");
+    assert.equal(await crates(repo, "kilos"), "1:400 2:600 3:100 4:25");
+    assert.equal(await repo.value("SELECT region FROM growers WHERE id = 3"), "west");
+
+    const late = await onBranch(tidy(10, "east"), { byTool: true });
+    await late.pending();
+    late.commit(files({ "20_one": tidy(100, "east") }));
+    assert.match(await doubtsOf(late), /^3 crates your tool ran an earlier text of 20_one/);
+  });
+
   it("takes rows that a cascade had deleted through what the tool has run since", async () => {
     const repo = await onBranch("DELETE FROM growers WHERE id = 2;");
     repo.git("switch", "main");
@@ -633,13 +653,15 @@ describe("a return", () => {
         }; exports.down = () => {};`.replaceAll("'", quote),
       }),
     });
-    async function withKnex() {
+    async function withKnex({ byTool = false } = {}) {
       const repo = await repository({ folder: "migrations" });
       repo.withTools({ "knexfile.js": `module.exports = { client: "pg", connection: process.env.DATABASE_URL };` });
       repo.project.model = { path: join(repo.project.root, "knexfile.js") };
       await repo.branch("main", program()).visit("main");
       await repo.query(ROWS);
-      await repo.branch("harvest", program(10)).visit("harvest");
+      repo.branch("harvest", program(10));
+      if (byTool) repo.knex("migrate:latest");
+      await (byTool ? repo.pending() : repo.visit("harvest"));
       await repo.query(
         "INSERT INTO crates (grower, fruit, kilos) VALUES (1, 'fig', 25); UPDATE crates SET fruit = 'date' WHERE id = 3",
       );
@@ -661,6 +683,14 @@ describe("a return", () => {
       await repo.commit(program(100)).visit("harvest");
       assert.equal(await crates(repo, "kilos, label"), "1:400:pear 2:600:plum 3:100:rotten 4:25: 5:900:lime");
       assert.deepEqual(await seals(repo), drawn);
+    });
+
+    it("stops for an edit that cannot reach the rows which the tool ran the first text on, but not for a formatter's", async () => {
+      const repo = await withKnex({ byTool: true });
+      assert.deepEqual(await repo.commit(program(10, '"')).pending(), []);
+      repo.commit(program(100));
+      assert.match(await doubtsOf(repo), /^4 crates your tool ran an earlier text of 2_grams/);
+      assert.equal(await crates(repo, "kilos"), "1:40 2:60 3:10 4:25");
     });
 
     it("takes an edit's effect into a computed value of a row that was edited", async () => {

@@ -18,7 +18,7 @@ import { doubtOver, requireDecision } from "./doubts";
 import { heldColumnsOf, withoutHeld } from "./held-back";
 import { asRest, doubtsAboutLoan, withoutUnconverted } from "./lending";
 import { Merging, ownWorkIn, takeOffShelf } from "./merging";
-import { OldSides, overlaysTool, type Found } from "./old-side";
+import { editedOverTool, OldSides, overlaysTool, type Found } from "./old-side";
 import { recordedSidesOf, type RecordedSides } from "./recorded-sides";
 import type { JournaledWriter } from "./rewrites";
 import {
@@ -295,9 +295,11 @@ export class Arrival {
     const migration = task.migrations[point.migration]?.name ?? "";
     const events = lists.flat().slice(offset);
     const since = this.writersSince(segment);
+    const overTool = editedOverTool(segment, partsBetween(task.migrations, segment), this.waiting.texts);
+    const edited = overTool === undefined ? undefined : { migration: overTool, isStandIn: old?.isStandIn === true };
     await runner.statements.end();
     const outcome = await runner.statements.ownWork(() =>
-      merging.end({ stashes, migration, events, old: old?.side, results, deletions, since }),
+      merging.end({ stashes, migration, events, old: old?.side, results, deletions, since, edited }),
     );
     const [only, ...others] = stashes;
     if (

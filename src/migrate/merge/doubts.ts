@@ -31,13 +31,30 @@ export function doubtOver(table: string, rows: number, reason: string): Conflict
   return { table: shortName(table), reason, rows, sample: { columns: [], rows: [] }, isDoubt: true };
 }
 
-/** `isRough`: the old side was made of today's rows, as the migrations fail on the handed ones. */
-export async function doubtsAbout(session: Session, sides: Sides, { isRough = false }): Promise<Conflict[]> {
+/** A migration that was edited after the project's tool had run it on the handed rows. */
+export interface Edit {
+  readonly migration: string;
+  /** Its new text has made the old side too. */
+  readonly isStandIn: boolean;
+}
+
+interface Circumstances {
+  /** The old side was made of today's rows, as the migrations fail on the handed ones. */
+  readonly isRough?: boolean;
+  readonly edited?: Edit;
+}
+
+export async function doubtsAbout(
+  session: Session,
+  sides: Sides,
+  { isRough, edited }: Circumstances,
+): Promise<Conflict[]> {
   const { table } = sides;
   const doubts = [
     ...afterMigrations(sides),
     ...withoutKey(sides),
     ...afterEditedProgram(sides),
+    ...(edited === undefined ? [] : afterEditOverTool(sides, edited)),
     ...(isRough ? withoutOldSide(sides) : []),
   ];
   if (doubts.length === 0) return [];
@@ -86,6 +103,26 @@ function afterEditedProgram({ table, results }: Sides): Doubt[] {
     condition: `${cellAt(table, column)} = ANY (unsure)`,
     reason: `the program's new text computes another ${column} for them, because of your edits or its own`,
   }));
+}
+
+/** Both runs have met rows that the tool's had converted already, so neither shows what the new text makes of the originals. */
+function afterEditOverTool(sides: Sides, { migration, isStandIn }: Edit): Doubt[] {
+  const places = storedFields(sides.table).map((_, at) => at + 1);
+  const inAny = (test: (at: number) => string): string => `(${["false", ...places.map(test)].join(" OR ")})`;
+  const isKept = (at: number): string =>
+    `${differ(`lft[${at}]`, `old[${at}]`)} AND NOT ${differ(`final[${at}]`, `lft[${at}]`)}`;
+  const varies = (at: number): string => differ(`old[${at}]`, `new[${at}]`);
+  // The new text has stood in for the old. A value that it writes, and that the row lacks, may be the edit's.
+  const isWritten = (at: number): string =>
+    `${differ(`old[${at}]`, `nullif(handed[${at}], ${ABSENT})`)} AND NOT ${varies(at)}`;
+  // The old text has run itself. Where it converts a value once more, its result says nothing of the user's work.
+  const isConvertedAgain = (at: number): string =>
+    `NOT ${differ(`lft[${at}]`, `handed[${at}]`)} AND ${differ(`old[${at}]`, `handed[${at}]`)}`;
+  const isAffected = isStandIn
+    ? inAny((at) => `${isKept(at)} AND ${isWritten(at)}`)
+    : `handed = today AND ${inAny(isConvertedAgain)} AND ${inAny((at) => `${isKept(at)} AND ${varies(at)}`)}`;
+  const reason = `your tool ran an earlier text of ${migration} on them, so the edit cannot reach them unless you restore a snapshot from before that`;
+  return [{ condition: `lft IS NOT NULL AND old IS NOT NULL AND new IS NOT NULL AND ${isAffected}`, reason }];
 }
 
 /** What the migration computed from a value that was edited since cannot be told from the user's work. */

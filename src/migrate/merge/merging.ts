@@ -20,7 +20,7 @@ import { runDroppingConstraints } from "../drop-obstacles";
 import type { Event } from "../journal/events";
 import type { Stash } from "../record";
 import type { Coming } from "../tasks";
-import { doubtsAbout, requireDecision } from "./doubts";
+import { doubtsAbout, requireDecision, type Edit } from "./doubts";
 import { shelveLeftovers, type Leftovers } from "./leftovers";
 import { clearEngineEntries, namesOf, placeLeft, reachedPositions, type RecordedSides } from "./recorded-sides";
 import { eventsOfMerge, originsIn, repairedEvents } from "./repair-journal";
@@ -60,6 +60,7 @@ export interface Ending {
   readonly results?: readonly Image[];
   /** The applied migrations that write rows, and that have run since the rows were handed on. */
   readonly since: readonly JournaledWriter[];
+  readonly edited?: Edit;
 }
 
 /** The part of a stash's own work that is in the left rows of the tables. */
@@ -152,7 +153,7 @@ export class Merging {
 
     const doubts: Conflict[] = [];
     for (const each of merged.compared)
-      doubts.push(...(await doubtsAbout(session, each, { isRough: ending.old?.isRough })));
+      doubts.push(...(await doubtsAbout(session, each, { isRough: ending.old?.isRough, edited: ending.edited })));
     requireDecision(transaction, doubts);
 
     const leftovers: Leftovers = { waiting: [], counts: new Map() };

@@ -1,10 +1,10 @@
 // Chooses what runs on the handed rows: the old migrations where that can be done, and else the new ones in their stead.
 import type { Step } from "../../model/load/steps";
-import { readsRows } from "../../model/migrations/recorded";
+import { logicIn, readsRows } from "../../model/migrations/recorded";
 import { isAmong } from "../../rows/image";
 import { digestOfSteps } from "../journal/pure-run";
 import { listed } from "../wording";
-import type { Stash } from "../record";
+import type { Stash, Text } from "../record";
 import type { Runner } from "../run";
 import type { Coming, RunMigrations } from "../tasks";
 import type { RecordedSides } from "./recorded-sides";
@@ -20,6 +20,24 @@ export interface Found {
 
 /** The rows have had the migration's effects before, from the project's tool, and nothing has taken those back. */
 export const overlaysTool = ({ unjournaled, visit }: Stash): boolean => !!unjournaled || !!visit?.journal?.overlaysTool;
+
+/** The name of a migration whose earlier text has left its effect in the handed rows, and may have done something else. */
+export function editedOverTool(
+  { stashes, isUnchanged }: Segment,
+  fresh: readonly Coming[],
+  texts: Readonly<Record<string, Text>>,
+): string | undefined {
+  const isEdited = ({ digest = "" }: Stash): boolean => {
+    const old = texts[digest]?.up;
+    const logic = logicIn(old ?? "");
+    const isSame = (each: Coming): boolean => each.digest === digest || (!!logic && logicIn(each.text.up) === logic);
+    return old !== undefined && !fresh.some(isSame);
+  };
+  // A snapshot that lacked some of the rows has not taken it back from those.
+  const isInRows = (stash: Stash): boolean =>
+    !!stash.lost || (overlaysTool(stash) && !stash.unjournaled?.undone.length);
+  return isUnchanged ? undefined : stashes.find((stash) => isInRows(stash) && isEdited(stash))?.name;
+}
 
 /** Whether a pure run of this very text has begun with the handed rows, and ended with the left ones. */
 function hasMadeLeft(old: readonly Coming[], { stashes }: Segment, { left, handed, isExact }: RecordedSides): boolean {

@@ -2,6 +2,7 @@
 import { isCommittedIn } from "../../git/local-versions";
 import { findRepository } from "../../git/repository";
 import type { MigrationFacts, Summary } from "../../model/migrations/facts";
+import { logicIn } from "../../model/migrations/recorded";
 import { keyOf } from "../../model/migrations/history-tables";
 import { digestOfSql } from "../../model/migrations/summary";
 import { realPath } from "../../paths";
@@ -47,7 +48,9 @@ export async function correctedBySeen(assumed: readonly AppliedMigration[], evid
     if (!earlier || !ran?.summary || !isBorneOut(ran.summary, assumed.slice(at + 1), evidence)) continue;
     const guess = each.isStandIn ? undefined : each.summary;
     // A checksum has told already. And comparing repairs an edit that concerns no table, no column and no row.
-    if (guess && (history.format.checksum || (each.name === ran.name && doTheSame(guess, ran.summary)))) continue;
+    const hasSameLogic = logicIn(own?.recording?.sql ?? "") === logicIn(earlier.text.up);
+    const isAlike = guess && each.name === ran.name && hasSameLogic && doTheSame(guess, ran.summary);
+    if (guess && (history.format.checksum || isAlike)) continue;
     const changesRows = ran.summary.data.length > 0 || !!guess?.data.length;
     if (!guess || !(await mayHaveRun(guess, own?.file, earlier, evidence))) applied[at] = ran;
     else if (own && changesRows && isInDoubt(own, ran.name, evidence)) doubts.push(doubt(own, ran.name));

@@ -23,6 +23,14 @@ export function readingOf({ text }: Statement): string {
 /** Whether the program does more on other rows than the recording says. */
 export const readsRows = (sql: string): boolean => sql.includes(READING);
 
+const OF_LOGIC = "-- The program's logic: ";
+
+/** No recording shows what such a program does with rows, so it ends with a digest of the code that decides that. */
+export const withLogic = (sql: string, logic: string): string => `${sql}\n;\n${OF_LOGIC}${logic}`;
+
+export const logicIn = (recording: string): string | undefined =>
+  recording.split("\n").findLast((line) => line.startsWith(OF_LOGIC));
+
 const OF_DATABASE = "-- What the program has asked of its database: ";
 const Asked = v.pipe(v.string(), v.parseJson(), v.object({ sql: v.string(), database: v.string() }));
 type Asked = v.InferOutput<typeof Asked>;

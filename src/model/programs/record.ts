@@ -7,8 +7,9 @@ import { rememberDependencies } from "../inputs/watched";
 import type { Loader } from "../loader";
 import type { MigrationFacts } from "../migrations/facts";
 import { keyOf, patternsOf } from "../migrations/history-tables";
-import { factsOfRecording } from "../migrations/recorded";
+import { factsOfRecording, readsRows, withLogic } from "../migrations/recorded";
 import type { Row } from "../migrations/row";
+import { logicOf } from "./logic";
 import { MigrationFiles } from "./migration-files";
 import type { Program } from "./program";
 import { Recording, type Run } from "./recording";
@@ -66,9 +67,10 @@ function factsOf(written: Row, run: Run, files: MigrationFiles, { model, root }:
   const isBundled = run.isBundle || files.bundled.has(name);
   // Times and random ids differ in each recording, so a program is known by its own text.
   const digest = checksum(isBundled || file === undefined ? name : files.compacted(file));
-  const [sql, whole] = [isBundled ? "" : run.sql, written === run.rows[0] ? run.whole : ""];
+  const [sent, whole] = [isBundled ? "" : run.sql, written === run.rows[0] ? run.whole : ""];
+  const sql = file && text && readsRows(sent) ? withLogic(sent, logicOf(file, text)) : sent;
   const known = { name, row, digest, file: file ?? model.path ?? root, follows: text ? parentsIn?.(text) : undefined };
-  return factsOfRecording(known, { sql, isBundled, ...(whole !== sql && { whole }) }, root);
+  return factsOfRecording(known, { sql, isBundled, ...(whole !== sent && { whole }) }, root);
 }
 
 async function lacksAny({ session }: Loader, tables: readonly string[]): Promise<boolean> {
