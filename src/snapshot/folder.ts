@@ -3,6 +3,7 @@
 //   store/snapshots/DATABASE/list/ID.json   a header
 //   store/snapshots/DATABASE/files/HASH     contents, schemas and rows, each stored once
 //   store/snapshots/DATABASE/seen.json      how the rows last stood, which tells of a reset
+//   store/snapshots/DATABASE/discard.json   a discard that has still to delete snapshots
 import { join } from "node:path";
 import * as v from "valibot";
 import { fileNameFor, storeFolder } from "../workspace/home";

@@ -6,6 +6,8 @@ import type { Header } from "./format";
 const MOST_SNAPSHOTS = 50;
 const MOST_REPLACED_BYTES = 2 * 1024 * 1024 * 1024;
 
+export const isExpendable = ({ kind, precedesReset }: Header): boolean => kind === "automatic" && !precedesReset;
+
 /** `headers` come newest first. `room` is that of the automatic ones. */
 export function surplusAmong(headers: readonly Header[], files: Files, room: number): Header[] {
   const ofKind = (kind: Header["kind"]): Header[] =>

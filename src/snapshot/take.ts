@@ -40,11 +40,14 @@ interface Captured {
   readonly contents: Contents;
   readonly moment: Moment;
   readonly witnesses: NotedTable[];
+  readonly operation: string | null;
 }
 
 export async function takeSnapshot(context: Context, snapshots: Snapshots, taking: Taking): Promise<Header> {
   const { name, replaces, automatic, since } = taking;
-  const { contents, moment, witnesses } = await captureAtOnce(context, snapshots, taking);
+  const { contents, moment, witnesses, operation } = await captureAtOnce(context, snapshots, taking);
+  // A discard may have come meanwhile, whose values these rows still have.
+  if (automatic && (await Store.of(context.session).open()).operation !== operation) throw new SchemaMoved();
   const { server, oid } = Store.of(context.session).database;
   const taken = { server, oid, xid: moment.next, wasQuiet: moment.horizon === moment.next };
   const label = { name, kind: automatic ? "automatic" : "saved", branch: await branchOfData(context), taken } as const;
@@ -99,7 +102,8 @@ async function captureAtOnce(
     const moment = await momentOf(session);
     if (since === "unknown") await noteReset(context);
     const contents = await capture({ ...context, run: { ...run, signal } }, live, files, { ran, limits: automatic });
-    return { contents, moment, witnesses: await witnessesOf(session, contents) };
+    const { operation } = await Store.of(session).open();
+    return { contents, moment, operation, witnesses: await witnessesOf(session, contents) };
   }
   async function work(): Promise<Captured> {
     // TRUNCATE and some ALTERs would empty a table even for an earlier snapshot.

@@ -10,6 +10,7 @@ import { identityOfDatabase, targetOf } from "../project/guard";
 import { wasAppliedTo } from "../project/memory";
 import type { Run } from "../project/run";
 import type { Project } from "../protocol/project";
+import { finishDiscard } from "../snapshot/discard";
 import { hasMetOtherWork } from "../snapshot/give-way";
 import { limitsOf, withinLimits } from "../snapshot/limits";
 import { momentOf } from "../snapshot/moment";
@@ -73,6 +74,8 @@ export function snapshotInBackground(project: Project, run: Run, comparison: Com
 async function snapshotIfDue(context: Context, occasion: Occasion): Promise<void> {
   const { project, session, server, isReadOnly } = context;
   const isHere = isLocalHost(targetOf(project.database.url).host) && server.provider === undefined;
+  // Before this one is added, as it has none of the discarded values.
+  await withoutFailing(context, () => finishDiscard(context));
   if (project.snapshots?.automatic === false || isReadOnly || !isHere) return;
   const keyNow = (): string =>
     digest(

@@ -5,6 +5,7 @@ import { isDatabaseMissing } from "../project/beside";
 import { withDatabase, type Context } from "../project/database";
 import type { Run } from "../project/run";
 import type { Project } from "../protocol/project";
+import { finishDiscard } from "../snapshot/discard";
 import { hasMetOtherWork } from "../snapshot/give-way";
 import { readSighting, wasReset, type Taken } from "../snapshot/sighting";
 import type { Sides } from "./comparison";
@@ -26,7 +27,11 @@ export async function resetOf({ project, session }: Context): Promise<Pick<Sides
 
 /** Connects for a look. Where the database is gone, the problem names the snapshot that has its rows. */
 export function withLook<T>(project: Project, run: Run, work: (context: Context) => Promise<T>): Promise<T> {
-  return withDatabase(project, run, "read", work).catch((error: unknown) => {
+  async function look(context: Context): Promise<T> {
+    await finishDiscard(context);
+    return work(context);
+  }
+  return withDatabase(project, run, "read", look).catch((error: unknown) => {
     const sighting = isDatabaseMissing(error) ? readSighting(project) : undefined;
     const last = sighting?.tables.length ? sighting.snapshot : sighting?.beforeReset;
     if (!last || !(error instanceof UserError)) throw error;

@@ -12,6 +12,7 @@ import type { Context } from "../project/database";
 import type { Rename } from "../protocol/review";
 import type { ObjectIndex } from "../schema/object-index";
 import { relabelShelf } from "../shelf/relabel";
+import { finishDiscard } from "../snapshot/discard";
 import type { Header } from "../snapshot/format";
 import { noteReset } from "../snapshot/reset";
 import { appendOperation } from "./operations";
@@ -34,6 +35,7 @@ interface Progress {
 
 /** `reading` is the schema that the tasks were made for. Resolves once the transaction has committed. */
 export async function runSync(context: Context, reading: Reading, sync: Sync): Promise<Transaction> {
+  await finishDiscard(context);
   await noteReset(context);
   return Transaction.run(context, reading, async (transaction) => {
     const progress: Progress = { start: transaction.live };

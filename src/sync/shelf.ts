@@ -13,6 +13,7 @@ import { withDatabase } from "../project/database";
 import { readLive } from "../engine/live-schema";
 import type { Run } from "../project/run";
 import { whileSchemaMoves } from "../engine/schema-moved";
+import { beginDiscard, finishDiscard, nameHolders, type Holder } from "../snapshot/discard";
 import { noteReset } from "../snapshot/reset";
 import { snapshotAfterWrite } from "./automatic-snapshot";
 import { runSync } from "./run-sync";
@@ -66,13 +67,15 @@ export function discardFromShelf(
   { all = false } = {},
 ): Promise<number> {
   return withDatabase(project, run, "write", async (context) => {
+    await finishDiscard(context);
     await noteReset(context);
-    const { count, files } = await whileSchemaMoves(async () =>
+    const { count, holders } = await whileSchemaMoves(async () =>
       Transaction.run(context, await readLive(context.session), (transaction) => discard(transaction, ids, all)),
     );
-    if (files.length === 0) return count;
-    for (const name of await (await import("./snapshots")).forgetInSnapshots(project, files))
-      run.onWarning?.(`What is discarded stays on disk in the snapshot ${name}, until that is dropped.`);
+    if (!holders) return count;
+    // The editor's next look may finish it first, so the names are not left to that.
+    nameHolders(run, holders);
+    await finishDiscard(context, { namesHolders: false });
     await snapshotAfterWrite(context);
     return count;
   });
@@ -82,8 +85,8 @@ async function discard(
   transaction: Transaction,
   ids: readonly string[],
   all: boolean,
-): Promise<{ count: number; files: readonly string[] }> {
-  const { session, live } = transaction;
+): Promise<{ count: number; holders?: readonly Holder[] }> {
+  const { context, session, live } = transaction;
   const missing = (await readMissing(session)).filter((item) => ids.some((id) => isNamed(item, id)));
   const present = ids.filter((id) => !missing.some((item) => isNamed(item, id)));
   const entries = await entriesNamed(session, present);
@@ -99,5 +102,10 @@ async function discard(
   const summary = `Discard ${[...names].join(", ") || "nothing"}`;
   const files = await filesInLog(session, removed);
   transaction.describe({ kind: "discard", summary, discarded: files });
-  return { count: entries.length + missing.length, files };
+  const count = entries.length + missing.length;
+  if (files.length === 0) return { count };
+  const { holdersOf } = await import("../snapshot/holders");
+  const holders = holdersOf(context.project, { entries: removed, files, live, remaining: await readEntries(session) });
+  await beginDiscard(context, holders);
+  return { count, holders };
 }

@@ -109,16 +109,3 @@ export function importSnapshot(project: Project, path: string, naming: Naming, r
     return itemOf(snapshots, await snapshots.add(label, contents, { replaces }));
   });
 }
-
-/**
- * For a discard. Automatic snapshots have the values in their tables too, under whatever name, so all go but the last
- * before a reset. Returns the names or ids of the others that hold any of these files of the shelf.
- */
-export async function forgetInSnapshots(project: Project, files: readonly string[]): Promise<string[]> {
-  const snapshots = new Snapshots(project);
-  await snapshots.drop(
-    snapshots.ofDatabase().filter(({ kind, precedesReset }) => kind === "automatic" && !precedesReset),
-  );
-  const holders = snapshots.list().filter((header) => header.files.some((file) => files.includes(file)));
-  return holders.map(({ name, id }) => name ?? id);
-}

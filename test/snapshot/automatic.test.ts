@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
+import { rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { Client } from "pg";
+import { Snapshots } from "../../src/snapshot/list";
 import { discardFromShelf } from "../../src/sync/shelf";
 import { listSnapshots } from "../../src/sync/snapshots";
 import { statusAfterCheckout } from "../../src/sync/status";
@@ -107,6 +110,41 @@ describe("an automatic snapshot", () => {
     const [only, ...others] = listed(space);
     await restore(space.model(MODEL), only.id);
     assert.deepEqual([others, await space.value("SELECT count(note)::int FROM trails")], [[], 0]);
+  });
+
+  it("goes with the next look, where a discard has ended right after its COMMIT", async () => {
+    const space = await filled();
+    await space.apply();
+    await space.sync(MODEL.replace(", note text", ""));
+    // A list that cannot be locked stops it at the same place as a kill would.
+    const lock = join(new Snapshots(space.project).files.logFolder, "locks");
+    rmSync(lock, { recursive: true });
+    writeFileSync(lock, "");
+    await assert.rejects(discardFromShelf(space.project, ["trails.note"], space.run));
+    rmSync(lock);
+    assert.deepEqual([await space.shelf(), counts(space)], [[], [2, 2]]);
+    await space.status();
+    assert.deepEqual(counts(space), []);
+  });
+
+  it("leaves a discard to name the kept snapshots whose tables have the values", async () => {
+    const without = MODEL.replace(", note text", "");
+    const space = await workspace(without + TRAILS.replace(/, '(steep|flat)'/g, ""));
+    await save(space.model(without), "earlier");
+    await space.query("ALTER TABLE trails ADD remark text DEFAULT 'private'");
+    await save(space, "renamed");
+    await space.query("ALTER TABLE trails RENAME remark TO note");
+    await save(space, "whole");
+    await space.sync(without);
+    const warnings = [];
+    await discardFromShelf(space.project, ["trails.note"], { onWarning: (warning) => warnings.push(warning) });
+    assert.deepEqual(
+      warnings.map((warning) => /(stays|may stay).* snapshot (\w+)/.exec(warning).slice(1)),
+      [
+        ["stays", "whole"],
+        ["may stay", "renamed"],
+      ],
+    );
   });
 
   for (const [what, sql, isBeside] of [
