@@ -3,6 +3,7 @@ import type { ObjectId } from "../schema/kind";
 import { claimsOf, kindOf, type SchemaObject } from "../schema/schema";
 import { isStructural, type Difference } from "./differences";
 import type { Actions } from "./actions";
+import { linksOn } from "./links";
 
 interface Needs {
   /** Other objects whose differences have to be applied at the same time. */
@@ -53,7 +54,7 @@ export function needsOf(actions: Actions): (members: readonly Difference[]) => N
       versions.flatMap((own) => {
         if (isLink(own)) return own.dependsOn.flatMap((table) => side.partsOf(table).filter(isInheritable));
         if (!own.parent || !isInheritable(own)) return [];
-        const links = side.dependentsOf(own.parent).filter(isLink);
+        const links = linksOn(own.parent, side);
         return [...links, ...side.heirsOf(own.id), ...(own.inheritedFrom?.flatMap((id) => side.get(id) ?? []) ?? [])];
       }),
     );

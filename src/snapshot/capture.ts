@@ -19,6 +19,7 @@ import { LARGE_OBJECTS } from "./large-objects";
 import { withinLimits, type Limits } from "./limits";
 import { readRecords } from "./records";
 import { saveRows } from "./rows";
+import type { Sized } from "./sizes";
 import { KnownRows, stampsOf } from "./stamps";
 
 /** What a comparison has found out about the migrations that have run. The history table alone does not tell their texts. */
@@ -65,16 +66,25 @@ export async function ranByRecord(session: Session): Promise<Ran | undefined> {
   };
 }
 
+/** The limits of an automatic snapshot, and the tables' whole sizes to hold them against. */
+export interface Bounds extends Limits {
+  readonly sizes: readonly Sized[];
+}
+
 /** An automatic one has `limits`. */
 export async function capture(
   context: Context,
   live: ObjectIndex,
   files: Files,
-  { ran, limits }: { readonly ran?: Ran; readonly limits?: Limits },
+  { ran, limits }: { readonly ran?: Ran; readonly limits?: Bounds },
 ): Promise<Contents> {
   const { session, run } = context;
   const known = await KnownRows.open(session, files);
-  const all = await stampsOf(session, await tablesWithRows(session, live));
+  const sizes = new Map(limits?.sizes.map(({ name, bytes }) => [name, bytes]));
+  const all = (await stampsOf(session, await tablesWithRows(session, live))).map((table) => ({
+    ...table,
+    bytes: table.bytes && Math.max(table.bytes, sizes.get(table.name) ?? 0),
+  }));
   const fitting = withinLimits(
     all.filter(({ isReadable, bytes }) => isReadable || bytes === 0),
     limits,

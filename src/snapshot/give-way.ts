@@ -29,15 +29,16 @@ export async function untilInTheWay<T>(session: Session, work: (signal: AbortSig
   return withSession(session.address, async (side) => {
     const abort = new AbortController();
     let isWorking = true;
+    const working = work(abort.signal).finally(() => (isWorking = false));
+    const ended = Promise.allSettled([working]);
     async function watch(): Promise<void> {
       while (isWorking) {
         if ((await side.rows(IN_THE_WAY, [pid])).length > 0) abort.abort(new GaveWay());
         if (abort.signal.aborted) await side.rows("SELECT pg_catalog.pg_cancel_backend($1)", [pid]);
-        await sleep(LOOK_EVERY_MS);
+        await Promise.race([sleep(LOOK_EVERY_MS, undefined, { ref: false }), ended]);
       }
     }
-    const working = work(abort.signal).finally(() => (isWorking = false));
-    await Promise.allSettled([working, watch().catch((error: unknown) => abort.abort(error))]);
+    await Promise.all([ended, watch().catch((error: unknown) => abort.abort(error))]);
     abort.signal.throwIfAborted();
     return working;
   });

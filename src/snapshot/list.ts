@@ -118,14 +118,17 @@ export class Snapshots {
       this.requireFree(label.name, { replaces });
       const named = label.name === null ? [] : this.list().filter(({ name }) => name === label.name);
       files.publish(header.files);
-      if (!header.files.every((hash) => files.has(hash))) {
+      const present = new Set(namesIn(files.folder));
+      if (!header.files.every((hash) => present.has(hash))) {
         const message = "A snapshot that shares rows with this one was dropped meanwhile. Nothing was changed.";
         throw new UserError("stale", message, { cure: "Try again." });
       }
-      const twin = this.ofDatabase().find(({ id }) => id === repeats);
+      const earlier = this.ofDatabase();
+      const twin = earlier.find(({ id }) => id === repeats);
       if (twin?.kind === "automatic" && twin.stage === header.stage && !twin.precedesReset) header.id = twin.id;
       this.write(header);
-      remove(files, surplusAmong(this.ofDatabase(), files, limitsOf(this.project).total));
+      const all = [header, ...earlier.filter(({ id }) => id !== header.id)].sort(newestFirst);
+      remove(files, surplusAmong(all, files, limitsOf(this.project).total), all);
       return named;
     });
     await this.drop(namesakes);
@@ -143,7 +146,7 @@ export class Snapshots {
   async drop(headers: readonly Header[]): Promise<void> {
     for (const own of byDatabase(headers)) {
       const files = this.filesOf(own[0]);
-      await withLock(files.logFolder, () => remove(files, own));
+      await withLock(files.logFolder, () => remove(files, own, headersIn(files.logFolder)));
     }
   }
 
@@ -186,10 +189,11 @@ function headersIn(folder: string): Header[] {
 }
 
 /** Call it under the lock. The files that no snapshot has go too. */
-function remove(files: Files, headers: readonly Header[]): void {
+function remove(files: Files, headers: readonly Header[], all: readonly Header[]): void {
   for (const file of headers.map(({ id }) => headerFile(files.logFolder, id)))
     onDisk(file, () => rmSync(file, { force: true }));
-  sweep(files, new Set(headersIn(files.logFolder).flatMap((header) => header.files)));
+  const staying = all.filter(({ id }) => !headers.some((gone) => gone.id === id));
+  sweep(files, new Set(staying.flatMap((header) => header.files)));
 }
 
 function filesIn(contents: Contents): string[] {

@@ -5,6 +5,7 @@ import { digest, readCache, writeCache } from "../model/cache";
 import { inBatches } from "../postgres/batches";
 import type { Session } from "../postgres/session";
 import type { Copied } from "../rows/copy";
+import { namesIn } from "../store/disk";
 import type { Files } from "../store/files";
 import { Store } from "../store/store";
 import type { Rows } from "./format";
@@ -14,7 +15,7 @@ export interface Stamped extends Copied {
   /** Stands for all that bears on the text of its rows, besides those. */
   readonly stamp: string;
   readonly isReadable: boolean;
-  /** On disk. 0 for one that has never had a row. */
+  /** On disk, without its TOAST table. 0 for one that has never had a row. */
   readonly bytes: number;
 }
 
@@ -28,7 +29,7 @@ interface Known {
 }
 
 const TABLES = `
-  SELECT CASE WHEN pg_catalog.pg_relation_size(c.oid) = 0 THEN 0 ELSE pg_catalog.pg_table_size(c.oid) END::float8 AS bytes,
+  SELECT pg_catalog.pg_relation_size(c.oid)::float8 AS bytes,
     has_table_privilege(c.oid, 'SELECT') AND NOT row_security_active(c.oid) AND has_schema_privilege(relnamespace, 'USAGE') AS "isReadable",
     concat_ws(' ', c.oid, pg_catalog.pg_relation_filenode(c.oid), (SELECT string_agg(concat_ws(':', attnum, attname, atttypid, atttypmod), ' ' ORDER BY attnum)
       FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0)) AS shape
@@ -70,7 +71,7 @@ export class KnownRows {
     this.earlier = readCache<Record<string, Known>>(key) ?? {};
   }
 
-  /** Call it before any table is read. */
+  /** Call it in a transaction, before any table is read. */
   static async open(session: Session, files: Files): Promise<KnownRows> {
     const { server, oid } = Store.of(session).database;
     return new KnownRows(
@@ -84,19 +85,31 @@ export class KnownRows {
   /** The files of those that have not changed. */
   async unchangedAmong(tables: readonly Stamped[]): Promise<Map<Stamped, Rows>> {
     const { text } = this.moment;
+    const stored = new Set(namesIn(this.files.folder));
     const candidates = tables.flatMap((table) => {
       const known = this.earlier[table.stamp];
-      return known && table.isReadable && this.files.has(known.rows.file) ? { table, known } : [];
+      return known && table.isReadable && stored.has(known.rows.file) ? { table, known } : [];
     });
-    const tests = candidates.flatMap(({ table, known: { rows, horizon, writer = "0", heldAt } }, at) => {
-      const isNew = `age(t.xmin) <= (SELECT age('${horizon}'::xid)) AND t.xmin <> '${writer}'::xid`;
-      const isOther = `count(*) <> ${rows.rows} OR bool_or(${isNew})`;
-      return heldAt === text ? [] : `(SELECT ${at} AS at FROM ONLY ${table.name} t HAVING ${isOther})`;
+    const ages = await this.agesOf(candidates.flatMap(({ known }) => (known.heldAt === text ? [] : known.horizon)));
+    const tests = candidates.flatMap(({ table, known: { rows, horizon, writer, heldAt } }, at) => {
+      if (heldAt === text) return [];
+      const isNew = `age(t.xmin) <= ${ages.get(horizon)}${writer === undefined ? "" : ` AND t.xmin <> '${writer}'::xid`}`;
+      return `(SELECT ${at} AS at FROM ONLY ${table.name} t HAVING count(*) <> ${rows.rows} OR bool_or(${isNew}))`;
     });
     const changed = new Set((await inBatches<{ at: number }>(this.session, tests)).map(({ at }) => at));
     const unchanged = candidates.filter((_, at) => !changed.has(at));
     for (const { table, known } of unchanged) this.now[table.stamp] = { ...known, heldAt: text };
     return new Map(unchanged.map(({ table, known }) => [table, known.rows]));
+  }
+
+  /** They hold for the whole transaction. As numbers, they spare the planner a subquery for each table. */
+  private async agesOf(xids: readonly string[]): Promise<Map<string, number>> {
+    if (xids.length === 0) return new Map();
+    const rows = await this.session.rows<{ xid: string; age: number }>(
+      "SELECT xid, age(xid::xid) FROM unnest($1::text[]) xid",
+      [[...new Set(xids)]],
+    );
+    return new Map(rows.map(({ xid, age }) => [xid, age]));
   }
 
   /** `writer` is the id of a savepoint of this transaction that has put all the rows there, and has ended. */

@@ -1,6 +1,7 @@
 // Takes a snapshot of a database that is in use, and notes how its rows stand.
-import { readLive } from "../engine/live-schema";
+import { readLive, type Reading } from "../engine/live-schema";
 import { SchemaMoved } from "../engine/schema-moved";
+import { codeOf } from "../errors";
 import { digest } from "../model/cache";
 import { givingWay } from "../postgres/giving-way";
 import type { Session } from "../postgres/session";
@@ -8,14 +9,13 @@ import type { Context } from "../project/database";
 import { branchOfData } from "../project/memory";
 import { inReadOnlyTransaction } from "../project/read-only";
 import { copiedTablesOf } from "../rows/copy";
-import { catalogFingerprint } from "../schema/fingerprint";
+import { stillHolds } from "../schema/fingerprint";
 import { ObjectIndex } from "../schema/object-index";
 import { currentTables, withSamples, type NotedTable } from "../shelf/samples";
 import { Store } from "../store/store";
-import { capture, type Ran } from "./capture";
+import { capture, type Bounds, type Ran } from "./capture";
 import { rowFilesOf, type Contents, type Header, type Snapshot } from "./format";
 import { untilInTheWay } from "./give-way";
-import type { Limits } from "./limits";
 import type { Snapshots } from "./list";
 import { momentOf, type Moment } from "./moment";
 import { noteReset } from "./reset";
@@ -23,16 +23,21 @@ import { noteSighting, readSighting, type Since } from "./sighting";
 
 const WITNESSES = 5;
 
-const READABLE = `SELECT name FROM unnest($1::text[]) name JOIN (pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace)
-  ON format('%I.%I', nspname, relname) = name WHERE has_table_privilege(c.oid, 'SELECT') AND has_schema_privilege(n.oid, 'USAGE')`;
+const UNREADABLE = `SELECT format('%I.%I', nspname, relname) AS name FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+  WHERE relkind = 'r' AND NOT (has_table_privilege(c.oid, 'SELECT') AND has_schema_privilege(n.oid, 'USAGE'))`;
+
+/** Of a table, or of its schema. */
+const GONE = ["42P01", "3F000"];
 
 export interface Taking {
   readonly name: string | null;
   /** One that has the name already goes. */
   readonly replaces?: boolean;
   readonly ran: Ran | undefined;
+  /** The schema that `ran` was found with. */
+  readonly reading?: Reading;
   /** Present for an automatic one. `mayTakeLong`: a second connection is to watch for those who wait. */
-  readonly automatic?: Limits & { readonly mayTakeLong: boolean };
+  readonly automatic?: Bounds & { readonly mayTakeLong: boolean };
   readonly since: Since;
 }
 
@@ -88,17 +93,17 @@ async function witnessesOf(session: Session, { tables, ran }: Contents): Promise
 async function captureAtOnce(
   context: Context,
   { files }: Snapshots,
-  { ran, automatic, since }: Taking,
+  { ran, automatic, since, reading: known }: Taking,
 ): Promise<Captured> {
   const { session, run } = context;
-  const { fingerprint, schema } = await readLive(session);
-  const live = ObjectIndex.of(schema);
-  const readable = await session.rows<{ name: string }>(READABLE, [copiedTablesOf(live).map(({ name }) => name)]);
-  const names = readable.map(({ name }) => name);
+  const reading = known ?? (await readLive(session));
+  const live = ObjectIndex.of(reading.schema);
+  const unreadable = new Set((await session.rows<{ name: string }>(UNREADABLE)).map(({ name }) => name));
+  const names = copiedTablesOf(live).flatMap(({ name }) => (unreadable.has(name) ? [] : name));
   // Lifting forced row security would lock everyone out of the table.
   const forced = automatic ? [] : names.filter((name) => live.find("table", name)?.forceRowSecurity);
   async function read(signal = run.signal): Promise<Captured> {
-    if (forced.length === 0 && (await catalogFingerprint(session)) !== fingerprint) throw new SchemaMoved();
+    if (forced.length === 0 && !(await stillHolds(session, reading))) throw new SchemaMoved();
     const moment = await momentOf(session);
     if (since === "unknown") await noteReset(context);
     const contents = await capture({ ...context, run: { ...run, signal } }, live, files, { ran, limits: automatic });
@@ -112,5 +117,7 @@ async function captureAtOnce(
       await (automatic ? session.run(`${lock} NOWAIT`) : givingWay(session, () => session.run(lock)));
     return automatic?.mayTakeLong ? untilInTheWay(session, read) : read();
   }
-  return inReadOnlyTransaction(context, forced, work, { inOneSnapshot: true });
+  return inReadOnlyTransaction(context, forced, work, { inOneSnapshot: true }).catch((error: unknown) => {
+    throw GONE.includes(codeOf(error) ?? "") ? new SchemaMoved() : error;
+  });
 }

@@ -16,6 +16,7 @@ import { limitsOf, withinLimits } from "../snapshot/limits";
 import { momentOf } from "../snapshot/moment";
 import { noteReset } from "../snapshot/reset";
 import { noteSighting, readSighting, type Since } from "../snapshot/sighting";
+import { filledTables } from "../snapshot/sizes";
 import { Store } from "../store/store";
 import { isLocalHost } from "../workspace/hosts";
 import type { Comparison } from "./comparison";
@@ -23,12 +24,6 @@ import type { RanSource } from "./snapshots";
 
 /** A snapshot of less is over before anyone would notice it. */
 const QUICK_BYTES = 256 * 1024;
-
-const FILLED = `
-  SELECT format('%I.%I', nspname, relname) AS name, pg_catalog.pg_table_size(c.oid)::float8 AS bytes
-  FROM (SELECT oid, relname, relnamespace FROM pg_catalog.pg_class WHERE relkind = 'r' AND oid >= 16384 AND relpersistence <> 't' OFFSET 0) c
-    JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
-  WHERE pg_catalog.pg_relation_size(c.oid) > 0 ORDER BY 1`;
 
 interface Occasion {
   readonly since: Since;
@@ -109,7 +104,7 @@ async function snapshot(context: Context, { ran, histories, since }: Occasion): 
   const { project, session, run } = context;
   const earlier = readSighting(project);
   const limits = limitsOf(project);
-  const all = await session.rows<{ name: string; bytes: number }>(FILLED);
+  const all = await filledTables(session);
   const filled = all.filter(({ name }) => !histories?.includes(name));
   const fitting = withinLimits(filled, limits);
   const tooLarge = filled.flatMap((table) => (fitting.has(table) ? [] : table.name));
@@ -120,7 +115,7 @@ async function snapshot(context: Context, { ran, histories, since }: Occasion): 
     await scratchDropped();
     const mayTakeLong = [...fitting].reduce((sum, { bytes }) => sum + bytes, 0) > QUICK_BYTES;
     const { takeAutomatic } = await import("./snapshots");
-    ({ leftOut } = await takeAutomatic(context, ran, { since, automatic: { ...limits, mayTakeLong } }));
+    ({ leftOut } = await takeAutomatic(context, ran, { since, automatic: { ...limits, mayTakeLong, sizes: all } }));
   } else if (earlier?.snapshot || since === "restored" || tooLarge.join() !== (earlier?.leftOut.join() ?? "")) {
     if (since === "unknown") await noteReset(context);
     await noteSighting(context, since, { rows: "", xid: "0", tables: [], leftOut: tooLarge });

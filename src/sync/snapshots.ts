@@ -58,8 +58,9 @@ export async function takeAutomatic(
 ): Promise<Header> {
   const plan = source === "record" ? undefined : source.sides.migrations;
   const ran = source === "record" ? await ranByRecord(context.session) : plan && ranOf(plan);
+  const reading = source === "record" ? undefined : source.sides.reading;
   return withSnapshots(context.project, (snapshots) =>
-    takeSnapshot(context, snapshots, { ...taking, name: null, ran }),
+    takeSnapshot(context, snapshots, { ...taking, name: null, ran, reading }),
   );
 }
 
