@@ -4,7 +4,7 @@ import { EVERYTHING } from "../plan/scope";
 import { shortName } from "../plan/wording";
 import type { Session } from "../postgres/session";
 import { checksLate, copiedTablesOf, copyTable, extensionTablesOf, fillViews, type Copied } from "../rows/copy";
-import { readOwnPositions, setPositions, unreadableSequences } from "../rows/sequences";
+import { copyPositions, unreadableSequences } from "../rows/sequences";
 import { catalogFingerprint } from "../schema/fingerprint";
 import { ObjectIndex } from "../schema/object-index";
 import { readSchema } from "../schema/read";
@@ -47,7 +47,7 @@ export async function copyByRows(context: Context, to: Session, name: string): P
     run.onProgress?.("Checking the fork");
     draft.adopt(await draft.read());
     await converge(draft, live, options);
-    await setPositions(to, await readOwnPositions(from));
+    await copyPositions(from, to);
     const unfilled = await fillViews(to, live);
     await copyLargeObjects(from, to);
     const records = await readRecords(from);

@@ -71,13 +71,21 @@ export async function unreadableSequences(session: Session): Promise<string[]> {
   return rows.map(({ name }) => name);
 }
 
+async function readableSequences(session: Session): Promise<string[]> {
+  const rows = await session.rows<{ name: string }>(`${ALL_SEQUENCES} AND ${IS_READABLE} ORDER BY 1`);
+  return rows.map(({ name }) => name);
+}
+
 /** Of all that the role may read. */
 export async function readOwnPositions(session: Session): Promise<NamedPosition[]> {
-  const query = `${ALL_SEQUENCES} AND ${IS_READABLE} ORDER BY 1`;
-  return positionsOf(
-    session,
-    (await session.rows<{ name: string }>(query)).map(({ name }) => name),
-  );
+  return positionsOf(session, await readableSequences(session));
+}
+
+/** Of the sequences that both databases have. A position that the role may not read is left at its start. */
+export async function copyPositions(from: Session, to: Session): Promise<void> {
+  const wanted = new Set((await to.rows<{ name: string }>(ALL_SEQUENCES)).map(({ name }) => name));
+  const names = (await readableSequences(from)).filter((name) => wanted.has(name));
+  await setPositions(to, await positionsOf(from, names));
 }
 
 /** Only names that the database has go into SQL, as those of an import may be anything. */

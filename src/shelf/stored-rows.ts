@@ -3,12 +3,13 @@
 import { Readable } from "node:stream";
 import * as v from "valibot";
 import { notePassed } from "../garbage";
-import { arrayLiterals, copyOut, countNulls, inBlocks } from "../postgres/copy-text";
+import { arrayLiterals, countNulls, inBlocks } from "../postgres/copy-text";
 import { literal } from "../postgres/quote";
 import { revealedCell } from "../postgres/secrets";
 import type { Session } from "../postgres/session";
 import { UnreadableFile } from "../store/files";
 import { addItem } from "../store/items";
+import { putRows } from "../store/rows";
 import type { Item } from "../store/state";
 import { Store } from "../store/store";
 
@@ -37,8 +38,6 @@ interface Written extends StoredRows {
 const BLOCK_BYTES = 512 * 1024;
 /** A search may read a whole table for each block. */
 const SEARCH_BLOCK_BYTES = 16 * BLOCK_BYTES;
-/** Small enough that its pieces die young, which keeps the memory flat. */
-const WRITTEN_BLOCK_BYTES = 128 * 1024;
 const LOADED = "pg_temp.lockstep_stored_rows";
 
 /** Stores `fields`, each SQL for a text, of every row of plain tables. Undefined for no rows. */
@@ -70,36 +69,14 @@ async function storeResults(
   width: number,
   use?: Item["use"],
 ): Promise<Written | undefined> {
-  const { encoding } = session;
   const nulls = new Array<number>(width).fill(0);
-  let rows = 0;
-  let bytes = 0;
-  async function* counted(): AsyncGenerator<Buffer> {
-    for (const query of queries) {
-      const text = copyOut(session, query, encoding, (count) => (rows += count));
-      for await (const block of inBlocks(text, WRITTEN_BLOCK_BYTES)) {
-        bytes += block.length;
-        countNulls(block, nulls);
-        yield block;
-      }
-    }
-  }
-  const files = await Store.of(session).files();
-  const blocks = counted();
-  const first = await blocks.next();
-  if (first.done) return undefined;
-  const file = await files.putStream(startingWith(first.value, blocks));
-  const oid = await addItem(session, file, use);
-  return { oid, file, encoding, rows, width, bytes, present: nulls.map((count) => rows - count) };
-}
-
-async function* startingWith(first: Buffer, rest: AsyncGenerator<Buffer>): AsyncGenerator<Buffer> {
-  try {
-    yield first;
-    yield* rest;
-  } finally {
-    await rest.return(undefined);
-  }
+  const stored = await putRows(session, await Store.of(session).files(), queries, (block) => {
+    countNulls(block, nulls);
+    return block;
+  });
+  if (!stored) return undefined;
+  const oid = await addItem(session, stored.file, use);
+  return { oid, ...stored, encoding: session.encoding, width, present: nulls.map((count) => stored.rows - count) };
 }
 
 /** A FROM item with the stored rows, in their order, as the text columns `f0`, `f1` and so on. Only for a write. */

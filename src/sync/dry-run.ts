@@ -12,11 +12,12 @@ import { scratchServerFor } from "../postgres/scratch-server";
 import { isDatabaseError, type Session } from "../postgres/session";
 import { CANONICAL_TEXT_SETTINGS } from "../postgres/settings";
 import { copiedTablesOf, copyTable } from "../rows/copy";
+import { copyPositions } from "../rows/sequences";
 import { catalogFingerprint } from "../schema/fingerprint";
 import { ObjectIndex } from "../schema/object-index";
 import { readSchema } from "../schema/read";
 import { placeOf, type ShelfState } from "../shelf/claims";
-import { copyPositions, copyShelf } from "../shelf/copy";
+import { copyShelf } from "../shelf/copy";
 import { defaultsIn } from "../shelf/defaults";
 import { objectOf, type TableEntry } from "../shelf/entry";
 import { megabytes } from "../shelf/forecast";
@@ -129,7 +130,7 @@ async function onCopy(context: Context, plan: Plan, live: ObjectIndex, target: O
       const work = async ({ session: copy }: { session: Session }): Promise<Report> => {
         const own = await build(copy, live, async () => {
           for (const leaf of leaves) await copyTable(session, copy, leaf);
-          await copyPositions(session, copy, live);
+          await copyPositions(session, copy);
           await Store.of(session).beginInCopy(copy, Store.of(session).database);
           await copyShelf(copy, { ...plan.shelf, entries }, live);
         });
