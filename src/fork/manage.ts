@@ -10,6 +10,7 @@ import { checkAccess, nameOfDatabase, protectionRefusal, withDatabaseNamed } fro
 import { protectedAddress } from "../project/protection";
 import type { Run } from "../project/run";
 import { checkProvider, findDatabase } from "../project/server-guard";
+import { Snapshots } from "../snapshot/list";
 import { readForks } from "./marks";
 
 /** The forks on the project's server. The project's own database need not exist. */
@@ -56,7 +57,9 @@ export async function dropFork(project: Project, name: string, run: Run): Promis
         cause,
       });
     });
-    return pointBack(fork.files, name, fork.of);
+    const files = pointBack(fork.files, name, fork.of);
+    await new Snapshots(forked).dropWithDatabase();
+    return files;
   }
   return name === nameOfDatabase(project) ? besideDatabase(project, drop) : onServer(project, drop);
 }

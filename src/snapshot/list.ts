@@ -20,7 +20,8 @@ import { withLock } from "../store/lock";
 import { filesOf } from "../store/state";
 import { folderOfDatabase, headerFile, snapshotsFolder } from "./folder";
 import { limitsOf } from "./limits";
-import { surplusAmong } from "./surplus";
+import { forgetSighting } from "./sighting";
+import { isExpendable, surplusAmong } from "./surplus";
 import { CONTENTS, HEADER, Name, rowFilesOf, type Contents, type Header, type Snapshot } from "./format";
 
 const SHORTEST_ID = 4;
@@ -148,6 +149,12 @@ export class Snapshots {
       const files = this.filesOf(own[0]);
       await withLock(files.logFolder, () => remove(files, own, headersIn(files.logFolder)));
     }
+  }
+
+  /** For a database that was dropped for good. What the user has saved or imported stays, as does the last before a reset. */
+  async dropWithDatabase(): Promise<void> {
+    forgetSighting(this.project);
+    await this.drop(this.ofDatabase().filter((header) => header.kind === "replaced" || isExpendable(header)));
   }
 
   /** On disk, with each file counted once. */

@@ -1,5 +1,5 @@
 // How a database's rows stood when Lockstep last saved them. Each look reads this one small file to notice a reset.
-import { existsSync } from "node:fs";
+import { existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import * as v from "valibot";
 import { readText, writeText } from "../files";
@@ -8,7 +8,7 @@ import type { Context } from "../project/database";
 import { identityOfDatabase } from "../project/guard";
 import type { Project } from "../protocol/project";
 import { currentTables, NotedTable, withoutTheirRows } from "../shelf/samples";
-import { FILE_MODE, makeFolder } from "../store/disk";
+import { FILE_MODE, makeFolder, onDisk } from "../store/disk";
 import { parseStored } from "../store/format";
 import { Store } from "../store/store";
 import { folderOfDatabase, headerFile, SnapshotId } from "./folder";
@@ -35,8 +35,10 @@ const Sighting = v.object({
 });
 export type Sighting = v.InferOutput<typeof Sighting>;
 
-const folderOf = (project: Project): string => folderOfDatabase(project.root, identityOfDatabase(project));
-const fileOf = (project: Project): string => join(folderOf(project), "seen.json");
+type Place = Pick<Project, "root" | "database">;
+
+const folderOf = (project: Place): string => folderOfDatabase(project.root, identityOfDatabase(project));
+const fileOf = (project: Place): string => join(folderOf(project), "seen.json");
 
 /** It names no snapshot that has been dropped. */
 export function readSighting(project: Project): Sighting | undefined {
@@ -52,6 +54,10 @@ export function readSighting(project: Project): Sighting | undefined {
 export function writeSighting(project: Project, sighting: Sighting): void {
   makeFolder(folderOf(project));
   writeText(fileOf(project), JSON.stringify(sighting), FILE_MODE);
+}
+
+export function forgetSighting(project: Place): void {
+  onDisk(fileOf(project), () => rmSync(fileOf(project), { force: true }));
 }
 
 /** What has become of the rows that were last seen. `unknown`: they may have been reset. Each write finds that out first. */

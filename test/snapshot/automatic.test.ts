@@ -2,11 +2,13 @@ import assert from "node:assert/strict";
 import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Client } from "pg";
+import { fork } from "../../src/fork/fork";
+import { dropFork } from "../../src/fork/manage";
 import { Snapshots } from "../../src/snapshot/list";
 import { discardFromShelf } from "../../src/sync/shelf";
 import { listSnapshots } from "../../src/sync/snapshots";
 import { statusAfterCheckout } from "../../src/sync/status";
-import { closeWorkspaces, problem, workspace } from "../engine/support";
+import { closeWorkspaces, problem, workspace, Workspace } from "../engine/support";
 import { dbmateFiles, repository } from "../migrations/support";
 import { dropDatabase, query, sharedServer } from "../support/postgres";
 import { listed, restore, save, usualId } from "./support";
@@ -147,6 +149,23 @@ describe("an automatic snapshot", () => {
     );
   });
 
+  it("goes with its fork, where a named one and the original's stay", async () => {
+    const space = await filled();
+    await space.apply();
+    const name = `${new URL(space.url).pathname.slice(1)}_fork`;
+    const { forked } = await fork(space.project, name, space.run);
+    const copy = new Workspace(forked.database.url, forked);
+    await save(copy, "mine");
+    await copy.query(marks(1));
+    await copy.apply();
+    assert.deepEqual(counts(space), [3, 2, 2]);
+    await dropFork(space.project, name, space.run);
+    assert.deepEqual(
+      listed(space).map(({ name, kind }) => name ?? kind),
+      ["mine", "automatic"],
+    );
+  });
+
   for (const [what, sql, isBeside] of [
     ["a migration", () => "SET lock_timeout = '10s'; ALTER TABLE trails ADD length int", false],
     ["DROP DATABASE", (name) => `DROP DATABASE ${name}`, true],
@@ -193,6 +212,29 @@ describe("a reset", () => {
       assert.deepEqual([await names(space), (await space.status()).reset], ["Ridge,Lake", undefined]);
     });
   }
+
+  it("that follows another keeps the last snapshot before each, and offers the later", async () => {
+    const space = await filled();
+    const lasts = [];
+    for (const name of ["First", "Second"]) {
+      await space.query(`INSERT INTO trails VALUES (3, '${name}', 'mine')`);
+      await space.apply();
+      lasts.unshift(listed(space)[0].id);
+      await space.query(`TRUNCATE trails; ${SEED}`);
+      await space.apply();
+      assert.equal(await usualId(space), lasts[0]);
+    }
+    const kept = new Snapshots(space.project).ofDatabase().filter(({ precedesReset }) => precedesReset);
+    assert.deepEqual(
+      kept.map(({ id }) => id),
+      lasts,
+    );
+    await restore(space, lasts[0]);
+    assert.equal(await names(space), "Demo,Test,Second");
+    await space.query(marks(1));
+    await space.apply();
+    assert.equal(await usualId(space), listed(space)[0].id);
+  });
 
   it("is not what an edit of every row is, or a sync that shelves them all", async () => {
     const space = await filled();
