@@ -12,7 +12,7 @@ import { awayAfter } from "./away";
 import { convergeFromLive } from "./base";
 import type { DatabaseSettings } from "./database-settings/follow";
 import { schemaDelta } from "./delta";
-import { changeSince, requireUnchanged, rowsOf, type HistoryChange } from "./history/rows";
+import { changeSince, digestOfRow, requireUnchanged, rowsOf, type HistoryChange, type HistoryLeft } from "./history/rows";
 import { closeTableReader, openTableReader } from "../rows/tables";
 import { openNotes } from "./journal/watch";
 import { dropLaterCode } from "./later-code";
@@ -62,6 +62,7 @@ export class Rebase {
     for (const table of task.tables) historyRows.set(table, await rowsOf(session, table));
     await openTableReader(session);
     await openNotes(session);
+    if (task.wayBack) await (await import("./later-runs")).requireNoLaterRuns(transaction, task.wayBack);
     if (task.recordedAgain?.length)
       await (await import("./unrun/unmigrated")).requireMigratedRows(transaction, task.recordedAgain, task.tables);
     return new Rebase(transaction, task, transaction.live, historyRows);
@@ -208,7 +209,16 @@ export class Rebase {
     }
     await closeTableReader(session);
     if (this.ran.length + this.left.length + histories.length > 0)
-      this.reversal = this.reversalAt(end, histories, record?.applied);
+      this.reversal = { ...this.reversalAt(end, histories, record?.applied), left: await this.historiesLeft() };
+  }
+
+  private async historiesLeft(): Promise<HistoryLeft[]> {
+    const { compared, wayBack } = this.begun;
+    const all = wayBack?.histories ?? compared.map(({ table, expected }) => ({ table, tool: expected.tool }));
+    const left: HistoryLeft[] = [];
+    for (const { table, tool } of all)
+      left.push({ table, tool, rows: ((await rowsOf(this.transaction.session, table)) ?? []).map(digestOfRow) });
+    return left;
   }
 
   /** Those of the migrations that are applied now. */

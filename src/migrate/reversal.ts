@@ -1,7 +1,7 @@
 // What an operation did with migrations. Undoing it is another rebase, the other way.
 import * as v from "valibot";
 import { Delta } from "./delta";
-import { HistoryChange } from "./history/rows";
+import { HistoryChange, HistoryLeft } from "./history/rows";
 import { Noted, RunMode, Text } from "./record";
 
 const Moved = v.object({ ...Noted.entries, key: v.string(), mode: v.optional(RunMode) });
@@ -17,6 +17,8 @@ export const MigrationsReversal = v.object({
   /** The schema in between, as a difference from that of the end. Absent where nothing was taken back or run. */
   base: v.optional(Delta),
   histories: v.array(HistoryChange),
+  /** Absent in what earlier releases wrote. */
+  left: v.optional(v.array(HistoryLeft)),
   /** The record as it was. */
   applied: v.array(Noted),
   ahead: v.array(v.string()),

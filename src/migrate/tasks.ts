@@ -2,13 +2,15 @@
 import type { Step } from "../model/load/steps";
 import type { Summary } from "../model/migrations/facts";
 import type { ObjectIndex } from "../schema/object-index";
+import type { SchemaObject } from "../schema/schema";
 import type { TableEntry } from "../shelf/entry";
+import type { SyncId } from "../store/sync-id";
 import type { AppliedMigration } from "./applied";
 import type { AwayCheck } from "./away";
 import type { Route } from "./base";
 import type { Repair } from "./history/repair";
 import type { History } from "./history/read";
-import type { HistoryChange } from "./history/rows";
+import type { HistoryChange, HistoryLeft } from "./history/rows";
 import type { Journals, Noted, RecordedAgain, RunMode, Text } from "./record";
 import type { ToolRun } from "./relayed";
 import type { Replay } from "./take-back/replayed";
@@ -54,6 +56,16 @@ export interface MigrationRecord {
   readonly ahead: readonly string[];
 }
 
+/** What an undo or a redo is about to change. */
+export interface WayBack {
+  /** The sync that it reverts, and the history tables as that left them. */
+  readonly at: SyncId;
+  readonly histories: readonly HistoryLeft[];
+  readonly objects: readonly SchemaObject[];
+  /** Those that it takes back or runs, where their texts are known. */
+  readonly migrations: readonly { readonly text: Text; readonly summary: Summary }[];
+}
+
 export interface BeginRebase {
   readonly do: "beginRebase";
   /** The tool's name. Empty where Lockstep keeps no record. */
@@ -67,6 +79,7 @@ export interface BeginRebase {
   /** Those tables as they were compared. They must still be so. */
   readonly compared: readonly History[];
   readonly recordedAgain?: readonly RecordedAgain[];
+  readonly wayBack?: WayBack;
 }
 
 export interface TakeBack {

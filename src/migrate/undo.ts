@@ -5,13 +5,14 @@ import { readsRows } from "../model/migrations/recorded";
 import type { Session } from "../postgres/session";
 import type { Project } from "../protocol/project";
 import type { ObjectIndex } from "../schema/object-index";
+import type { SyncId } from "../store/sync-id";
 import { SQL_TOOLS } from "../tools";
 import type { Route } from "./base";
-import { withDelta } from "./delta";
+import { withDelta, type Delta } from "./delta";
 import { Kept } from "./kept";
 import type { Journals, Noted, RecordedAgain } from "./record";
 import type { MigrationsReversal } from "./reversal";
-import type { Coming, Leaving, MigrationTask } from "./tasks";
+import type { Coming, Leaving, MigrationTask, WayBack } from "./tasks";
 import { Texts } from "./texts";
 import { lossesOf } from "./warnings";
 
@@ -20,6 +21,9 @@ export interface Undoing {
   readonly project: Project;
   readonly live: ObjectIndex;
   readonly route: Route;
+  /** The sync, and the schema before it. */
+  readonly at: SyncId;
+  readonly schema: Delta;
 }
 
 /** The renames are undone after `first`, and the schema is brought back between `before` and `after`. */
@@ -52,6 +56,7 @@ export async function tasksUndoing(reversal: MigrationsReversal, undoing: Undoin
       journals: { ...journals, texts: { ...reversal.texts, ...journals.texts, ...comingTexts } },
       tables: [...new Set([reversal.table ?? [], histories.map(({ table }) => table)].flat())],
       compared: [],
+      wayBack: await wayBackOf(reversal, [...leaving, ...coming], texts, undoing),
       recordedAgain: awayOnlyIn(kept.noted, reversal.applied),
     },
     ...histories.map((change) => ({ do: "removeHistoryRows", change }) as const),
@@ -81,6 +86,21 @@ export async function tasksUndoing(reversal: MigrationsReversal, undoing: Undoin
     },
   ];
   return { first, before, after };
+}
+
+async function wayBackOf(
+  { left = [] }: MigrationsReversal,
+  moved: readonly (Leaving | Coming)[],
+  texts: Texts,
+  { at, schema, live }: Undoing,
+): Promise<WayBack> {
+  const migrations: WayBack["migrations"][number][] = [];
+  for (const { text } of moved) {
+    const summary = text && (await texts.summaryOf(text));
+    if (text && summary) migrations.push({ text, summary });
+  }
+  const objects = [...schema.before, ...schema.created.flatMap((id) => live.get(id) ?? [])];
+  return { at, histories: left, objects, migrations };
 }
 
 /** The migrations that Lockstep cannot run, and that lack their history rows by one record and not by the other. */

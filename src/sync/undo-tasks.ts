@@ -35,7 +35,8 @@ export async function tasksReversing(
   const undoRenames: Task[] = renames.length > 0 ? [{ do: "undoRenames", renames }] : [];
   if (migrations) {
     const route = { options, renames: await rememberedRenames(project.root) };
-    const { first, before, after } = await tasksUndoing(migrations, { session, project, live, route });
+    const undoing = { session, project, live, route, at: reversal.at, schema: reversal.schema };
+    const { first, before, after } = await tasksUndoing(migrations, undoing);
     const toEarlier: Task = {
       do: "reachModel",
       to,

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { allRows, closeWorkspaces, problem } from "../engine/support";
+import { writeFiles } from "../support/files";
 import { dbmateFiles, repository } from "./support";
 
 const START = { "1_ropes": "CREATE TABLE ropes (id int PRIMARY KEY, metres int);" };
@@ -63,6 +64,35 @@ describe("undo and redo of migrations", () => {
     assert.equal(await ropes(), "1:60 2:1 3:7 4:9");
     await repo.redo();
     assert.equal(await ropes(), "1:60 3:14 4:20");
+  });
+
+  it("refuse once the project's tool has run a migration on what that sync changed, and go on past any other", async () => {
+    const repo = await withRope();
+    const byTool = async (version, sql) => {
+      writeFiles(repo.folder, dbmateFiles({ [`${version}_later`]: sql }));
+      await repo.query(`${sql}; INSERT INTO schema_migrations VALUES ('${version}')`);
+    };
+    const refuses = async (move, version) => {
+      const rows = await allRows(repo.url);
+      await assert.rejects(move(), problem("cannot-apply", new RegExp(`has run ${version} since that sync`)));
+      assert.deepEqual(await allRows(repo.url), rows);
+    };
+    await repo.syncTo(dbmateFiles({ ...START, "2_double": `ALTER TABLE ropes ADD knots int; ${DOUBLED["2_double"]}` }));
+    await byTool(3, "ALTER TABLE ropes ADD colour text");
+    await byTool(4, "CREATE TABLE hooks (id int); INSERT INTO hooks VALUES (1)");
+    await repo.undo();
+    await repo.redo();
+    assert.deepEqual(await repo.versions(), ["1", "2", "3", "4"]);
+
+    await byTool(5, "CREATE INDEX knotted ON ropes (knots)");
+    await refuses(repo.undo, 5);
+    await repo.query("DROP INDEX knotted; DELETE FROM schema_migrations WHERE version = '5'");
+    await repo.undo();
+    await byTool(6, "UPDATE ropes SET metres = metres + 1");
+    await refuses(repo.redo, 6);
+    await repo.apply({ only: ["migration:2_double"] });
+    await byTool(7, "UPDATE ropes SET metres = metres * 100");
+    await refuses(repo.undo, 7);
   });
 
   it("refuse once the project's tool has rolled the migration back", async () => {

@@ -1,4 +1,5 @@
 // Writes a history table, and notes its rows as JSON so that an undo can put them back.
+import { createHash } from "node:crypto";
 import * as v from "valibot";
 import { UserError } from "../../errors";
 import { createTable } from "../../model/migrations/history-tables";
@@ -17,6 +18,12 @@ export const HistoryChange = v.object({
   removed: v.array(v.string()),
 });
 export type HistoryChange = v.InferOutput<typeof HistoryChange>;
+
+/** The rows that a sync left in a history table, so that an undo can tell which migrations have run since. */
+export const HistoryLeft = v.object({ table: v.string(), tool: v.string(), rows: v.array(v.string()) });
+export type HistoryLeft = v.InferOutput<typeof HistoryLeft>;
+
+export const digestOfRow = (json: string): string => createHash("sha256").update(json).digest("base64").slice(0, 12);
 
 /** A migration that only changes rows leaves no sign in the catalogs that the tool has just run it. */
 export async function requireUnchanged(session: Session, { expected, rows, table, columns }: History): Promise<void> {

@@ -1,18 +1,16 @@
 // A migration that is only recorded again does not run on what was written while it was away. So the sync that removes its
 // history row notes how its tables stand, and the one that brings the row back stops for the rows that differ.
 import type { Transaction } from "../../engine/transaction";
-import { mentions, wordsOf } from "../../model/migrations/words";
-import { shortName } from "../../plan/wording";
+import { mentions } from "../../model/migrations/words";
 import { nameParts } from "../../postgres/quote";
 import type { Session } from "../../postgres/session";
 import type { Conflict } from "../../protocol/review";
 import { holdAllStill, seeingRowsOf } from "../../rows/image";
-import { arrayOf, cellsOf, fieldsNamed, ownRows, readTables, storedFields, type Table } from "../../rows/tables";
+import { arrayOf, cellsOf, fieldsNamed, ownRows, storedFields, type Table } from "../../rows/tables";
 import { Store } from "../../store/store";
-import { ownTablesAmong, relationsConcerned } from "../merge/concerned";
 import { doubtOver, requireDecision, SHOWN_ROWS } from "../merge/doubts";
 import type { Handed, Noted, RecordedAgain } from "../record";
-import { namesTable, reachesOf, UNKNOWN_REACH, type Reach } from "./reach";
+import { reachesOf, tablesReached, UNKNOWN_REACH } from "./reach";
 
 type Sums = Handed["tables"][number]["sums"];
 
@@ -39,7 +37,7 @@ export async function withHanded(
       continue;
     }
     const tables: Handed["tables"] = [];
-    for (const table of await tablesOf(session, reaches.get(each.name) ?? UNKNOWN_REACH, histories)) {
+    for (const table of await tablesReached(session, reaches.get(each.name) ?? UNKNOWN_REACH, histories)) {
       const sums = known.get(table.oid) ?? (await sumsOf(session, table, () => true));
       known.set(table.oid, sums);
       tables.push({ table: table.name, tableOid: table.oid, sums });
@@ -69,7 +67,7 @@ export async function requireMigratedRows(
     // After a restore from a dump, every table and every row is new.
     const isSameCopy = handed.restores === restores;
     const isNew = isSameCopy ? `age(t.xmin) <= (SELECT age('${handed.horizon}'::xid))` : "true";
-    for (const table of await holdAllStill(session, await tablesOf(session, reach, histories))) {
+    for (const table of await holdAllStill(session, await tablesReached(session, reach, histories))) {
       const then =
         handed.tables.find(({ tableOid }) => isSameCopy && tableOid === table.oid) ??
         handed.tables.find((each) => each.table === table.name);
@@ -82,18 +80,6 @@ export async function requireMigratedRows(
     }
   }
   requireDecision(transaction, doubts);
-}
-
-/** A program that names no table may use any. */
-async function tablesOf(session: Session, reach: Reach, histories: readonly string[]): Promise<Table[]> {
-  if (reach.kind === "schema") return [];
-  const all = reach.kind === "program" ? await readTables(session) : [];
-  const named = all
-    .filter(({ name }) => !histories.includes(name) && namesTable(reach, nameParts(name)[1] ?? ""))
-    .flatMap(({ name }) => wordsOf(shortName(name)));
-  const words = new Set([...reach.words, ...named]);
-  const isAnything = reach.kind === "program" && named.length === 0;
-  return ownTablesAmong(session, await relationsConcerned(session, { words, isAnything }), histories);
 }
 
 /** For the key and the wanted columns: a sum over the rows that no order changes, and that gives no value away. */
