@@ -384,6 +384,26 @@ describe("a return", () => {
         assert.equal(await line(repo, "TABLE notes ORDER BY 1"), "1:kind 2:late 3:new");
       });
 
+      it("stops before it brings back one of two equal rows without a key that was deleted on the part", async () => {
+        const notes = "CREATE TABLE notes (body text);";
+        const all = files({ "20_one": notes + GRAMS + LABELS });
+        const repo = await onBranch(notes + GRAMS + LABELS);
+        await repo.query("INSERT INTO notes VALUES ('kind'), ('kind'), ('late')");
+        await repo.commit(files({ "20_one": notes + LABELS })).visit("harvest");
+        await repo.query("DELETE FROM notes WHERE ctid = (SELECT min(ctid) FROM notes WHERE body = 'kind')");
+        assert.match(await doubtsOf(repo.commit(all)), /^1 notes they were changed or deleted on a commit/);
+      });
+
+      it("stops before it sets back a value that was edited on the part, in a table without a key", async () => {
+        const [first, last] = ["ALTER TABLE weighings ADD memo text;", "UPDATE weighings SET memo = scale;"];
+        const repo = await onBranch(first + GRAMS + last);
+        await repo.query("UPDATE weighings SET memo = 'mine' WHERE scale = 'old'");
+        await repo.commit(files({ "20_one": first + last })).visit("harvest");
+        await repo.query("UPDATE weighings SET memo = scale");
+        repo.commit(files({ "20_one": first + GRAMS + last }));
+        assert.match(await doubtsOf(repo), /^1 weighings they were changed or deleted on a commit/);
+      });
+
       it("stops before it brings back a row that was deleted on the part", async () => {
         const repo = await onPart();
         await repo.query("DELETE FROM notes WHERE id = 2");

@@ -3,7 +3,7 @@ import type { Transaction } from "../../engine/transaction";
 import { UserError } from "../../errors";
 import type { Step } from "../../model/load/steps";
 import { readsRows } from "../../model/migrations/recorded";
-import { countOf, takeImages, type Image } from "../../rows/image";
+import { takeImages, type Image } from "../../rows/image";
 import { withReleasedSides } from "../../upgrades/stashes-1/sides";
 import type { DatabaseSettings } from "../database-settings/follow";
 import type { Event } from "../journal/events";
@@ -14,13 +14,13 @@ import type { Journal, Stash, Text } from "../record";
 import { deedsOf, type Ran, type Runner } from "../run";
 import type { Coming, RunMigrations } from "../tasks";
 import { ownTablesAmong } from "./concerned";
-import { doubtOver, requireDecision } from "./doubts";
+import { doubtsAboutSkipped, requireDecision } from "./doubts";
 import { heldColumnsOf, withoutHeld } from "./held-back";
 import { asRest, doubtsAboutLoan, withoutUnconverted } from "./lending";
 import { Merging, ownWorkIn, takeOffShelf } from "./merging";
-import { editedOverTool, OldSides, overlaysTool, type Found } from "./old-side";
+import { editOverTool, OldSides, overlaysTool, type Found } from "./old-side";
 import { recordedSidesOf, type RecordedSides } from "./recorded-sides";
-import type { JournaledWriter } from "./rewrites";
+import { writersSince } from "./rewrites";
 import {
   END,
   unchangedRunsAt,
@@ -228,16 +228,7 @@ export class Arrival {
         before: (statement) => this.reach({ migration, statement }),
       }),
     );
-    const doubts = skipped.flatMap(({ line, refusal }) =>
-      this.changedSince.map((image) =>
-        doubtOver(
-          image.table,
-          countOf(image),
-          `line ${line} of ${coming.name} cannot run on what was written since the switch (${refusal.message})`,
-        ),
-      ),
-    );
-    requireDecision(transaction, doubts);
+    requireDecision(transaction, doubtsAboutSkipped(coming.name, skipped, this.changedSince));
     const pure = await pureRunOf?.(events);
     await runner.keepRenamedValues(events);
     events.push(...(await runner.resultsOf(made)));
@@ -294,9 +285,9 @@ export class Arrival {
     const deletions = [...this.waiting.deletions, ...this.events.slice(0, segment.start.migration).flat()];
     const migration = task.migrations[point.migration]?.name ?? "";
     const events = lists.flat().slice(offset);
-    const since = this.writersSince(segment);
-    const overTool = editedOverTool(segment, partsBetween(task.migrations, segment), this.waiting.texts);
-    const edited = overTool === undefined ? undefined : { migration: overTool, isStandIn: old?.isStandIn === true };
+    const since = writersSince(segment, task, { journals: this.waiting.journals, events: this.events });
+    const parts = partsBetween(task.migrations, segment);
+    const edited = old && editOverTool(segment, parts, this.waiting.texts, old);
     await runner.statements.end();
     const outcome = await runner.statements.ownWork(() =>
       merging.end({ stashes, migration, events, old: old?.side, results, deletions, since, edited }),
@@ -309,7 +300,7 @@ export class Arrival {
       (await runner.statements.ownWork(() => merging.isAsLeft()))
     )
       this.alike.set(point.migration, [only.digest, ...(only.visit?.journal?.alike ?? [])]);
-    const to = partsBetween(task.migrations, segment).flatMap(({ digest }) => digest ?? []);
+    const to = parts.flatMap(({ digest }) => digest ?? []);
     for (const { visit } of segment.shared.map(({ stash }) => stash))
       if (visit) visit.lent = { to, tables: await runner.statements.ownWork(() => merging.result()) };
     const repaired = [...outcome.repaired];
@@ -322,20 +313,8 @@ export class Arrival {
     runner.putBack.filled(outcome.tableOids);
     runner.putBack.wait(outcome.waiting);
     this.hasSetAside ||= outcome.wasFitted;
-    const refresh = (): Promise<void> => refreshViewsOf(transaction.session, partsBetween(task.migrations, segment));
+    const refresh = (): Promise<void> => refreshViewsOf(transaction.session, parts);
     if (outcome.hasWritten) await runner.statements.settings.around(refresh);
-  }
-
-  /** Those that are applied at the segment's start, and were not when its rows were handed on. */
-  private writersSince({ stashes, start }: Segment): JournaledWriter[] {
-    const { migrations, writers = [] } = this.task;
-    // Where it is not known which had run by then, any may have run since.
-    const earlier = stashes.findLast(({ visit }) => visit)?.visit?.writers ?? [];
-    return writers.flatMap((writer) => {
-      const at = migrations.findIndex(({ name }) => name === writer.name);
-      if (earlier.includes(writer.digest) || at >= start.migration) return [];
-      return { ...writer, events: at < 0 ? this.waiting.journals[writer.journal ?? ""]?.events : this.events[at] };
-    });
   }
 
   /** What is left of a stash's own work: that in tables which have no images. */

@@ -4,10 +4,11 @@ import { shortName } from "../../plan/wording";
 import type { Session } from "../../postgres/session";
 import type { Conflict } from "../../protocol/review";
 import { counted } from "../../protocol/wording";
-import { ABSENT } from "../../rows/image";
-import { differ, isDoubted, isEdited } from "../../rows/merge/decide";
+import { ABSENT, countOf, type Image } from "../../rows/image";
+import { differ, hasEdits, inAnyCell, isDoubted } from "../../rows/merge/decide";
 import { cellAt, MERGED, type Sides } from "../../rows/merge/sides";
 import { arrayOf, storedFields } from "../../rows/tables";
+import type { Ran } from "../run";
 
 export const SHOWN_ROWS = 5;
 
@@ -29,6 +30,14 @@ export function requireDecision({ decisions, report }: Transaction, doubts: read
 
 export function doubtOver(table: string, rows: number, reason: string): Conflict {
   return { table: shortName(table), reason, rows, sample: { columns: [], rows: [] }, isDoubt: true };
+}
+
+/** A statement that was left out has not run on the work from in between, which is in the `changed` tables. */
+export function doubtsAboutSkipped(migration: string, skipped: Ran["skipped"], changed: readonly Image[]): Conflict[] {
+  return skipped.flatMap(({ line, refusal }) => {
+    const reason = `line ${line} of ${migration} cannot run on what was written since the switch (${refusal.message})`;
+    return changed.map((image) => doubtOver(image.table, countOf(image), reason));
+  });
 }
 
 /** A migration that was edited after the project's tool had run it on the handed rows. */
@@ -107,8 +116,7 @@ function afterEditedProgram({ table, results }: Sides): Doubt[] {
 
 /** Both runs have met rows that the tool's had converted already, so neither shows what the new text makes of the originals. */
 function afterEditOverTool(sides: Sides, { migration, isStandIn }: Edit): Doubt[] {
-  const places = storedFields(sides.table).map((_, at) => at + 1);
-  const inAny = (test: (at: number) => string): string => `(${["false", ...places.map(test)].join(" OR ")})`;
+  const inAny = (test: (at: number) => string): string => inAnyCell(sides.table, test);
   const isKept = (at: number): string =>
     `${differ(`lft[${at}]`, `old[${at}]`)} AND NOT ${differ(`final[${at}]`, `lft[${at}]`)}`;
   const varies = (at: number): string => differ(`old[${at}]`, `new[${at}]`);
@@ -127,8 +135,6 @@ function afterEditOverTool(sides: Sides, { migration, isStandIn }: Edit): Doubt[
 
 /** What the migration computed from a value that was edited since cannot be told from the user's work. */
 function withoutOldSide({ table }: Sides): Doubt[] {
-  const fields = storedFields(table);
-  const wasEdited = ["false", ...fields.map((_, at) => isEdited(at + 1))].join(" OR ");
   const reason = "the migration fails on the rows as you left them, so what it had computed may be out of date";
-  return [{ condition: `(${wasEdited}) AND final <> new[1:${fields.length}]`, reason }];
+  return [{ condition: `${hasEdits(table)} AND final <> new[1:${storedFields(table).length}]`, reason }];
 }

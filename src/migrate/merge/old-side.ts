@@ -7,6 +7,7 @@ import { listed } from "../wording";
 import type { Stash, Text } from "../record";
 import type { Runner } from "../run";
 import type { Coming, RunMigrations } from "../tasks";
+import type { Edit } from "./doubts";
 import type { RecordedSides } from "./recorded-sides";
 import { partsBetween, type Segment } from "./segments";
 import type { Today } from "./today";
@@ -21,12 +22,13 @@ export interface Found {
 /** The rows have had the migration's effects before, from the project's tool, and nothing has taken those back. */
 export const overlaysTool = ({ unjournaled, visit }: Stash): boolean => !!unjournaled || !!visit?.journal?.overlaysTool;
 
-/** The name of a migration whose earlier text has left its effect in the handed rows, and may have done something else. */
-export function editedOverTool(
+/** A migration whose earlier text has left its effect in the handed rows, and may have done something else. */
+export function editOverTool(
   { stashes, isUnchanged }: Segment,
   fresh: readonly Coming[],
   texts: Readonly<Record<string, Text>>,
-): string | undefined {
+  { isStandIn }: Found,
+): Edit | undefined {
   const isEdited = ({ digest = "" }: Stash): boolean => {
     const old = texts[digest]?.up;
     const logic = logicIn(old ?? "");
@@ -36,7 +38,8 @@ export function editedOverTool(
   // A snapshot that lacked some of the rows has not taken it back from those.
   const isInRows = (stash: Stash): boolean =>
     !!stash.lost || (overlaysTool(stash) && !stash.unjournaled?.undone.length);
-  return isUnchanged ? undefined : stashes.find((stash) => isInRows(stash) && isEdited(stash))?.name;
+  const edited = isUnchanged ? undefined : stashes.find((stash) => isInRows(stash) && isEdited(stash));
+  return edited && { migration: edited.name, isStandIn };
 }
 
 /** Whether a pure run of this very text has begun with the handed rows, and ended with the left ones. */

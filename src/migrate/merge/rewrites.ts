@@ -10,13 +10,37 @@ import { sameValue } from "../../schema/kind";
 import type { ValuesEntry } from "../../shelf/entry";
 import type { Event } from "../journal/events";
 import { findTable, inPresentNames } from "../journal/places";
-import type { Writer } from "../tasks";
+import type { Journal } from "../record";
+import type { RunMigrations, Writer } from "../tasks";
 import { bare } from "./counterparts";
 import { objectNameOfColumn } from "./held-back";
+import type { Segment } from "./segments";
 
 export interface JournaledWriter extends Writer {
   /** Absent where the project's tool ran it. */
   readonly events?: readonly Event[];
+}
+
+interface Records {
+  /** By id. */
+  readonly journals: Readonly<Record<string, Journal>>;
+  /** Those of each pending migration that has begun. */
+  readonly events: readonly (readonly Event[])[];
+}
+
+/** Those that are applied at the segment's start, and were not when its rows were handed on. */
+export function writersSince(
+  { stashes, start }: Segment,
+  { migrations, writers = [] }: RunMigrations,
+  { journals, events }: Records,
+): JournaledWriter[] {
+  // Where it is not known which had run by then, any may have run since.
+  const earlier = stashes.findLast(({ visit }) => visit)?.visit?.writers ?? [];
+  return writers.flatMap((writer) => {
+    const at = migrations.findIndex(({ name }) => name === writer.name);
+    if (earlier.includes(writer.digest) || at >= start.migration) return [];
+    return { ...writer, events: at < 0 ? journals[writer.journal ?? ""]?.events : events[at] };
+  });
 }
 
 type Bare = Omit<Sides, keyof Rewrites>;

@@ -4,7 +4,7 @@ import { fieldsOf } from "../../shelf/entry";
 import { storedRows } from "../../shelf/stored-rows";
 import { ABSENT } from "../image";
 import { indexOfField } from "../places";
-import { arrayOf, storedFields, type Field } from "../tables";
+import { arrayOf, storedFields, type Field, type Table } from "../tables";
 import { fits } from "../write";
 import { cellAt, cellsAt, isInBase, isNumbered, keepsKey, MERGED, type Sides } from "./sides";
 
@@ -16,6 +16,13 @@ export function isEdited(at: number): string {
   const [handed, today] = [`handed[${at}]`, `today[${at}]`];
   return `(handed IS NOT NULL AND today IS NOT NULL AND ${differ(handed, today)} AND NOT ${isAbsent(handed)} AND NOT ${isAbsent(today)})`;
 }
+
+export function inAnyCell(table: Table, test: (at: number) => string): string {
+  return `(${["false", ...storedFields(table).map((_, at) => test(at + 1))].join(" OR ")})`;
+}
+
+/** SQL for whether the row was edited after it was handed on. */
+export const hasEdits = (table: Table): string => inAnyCell(table, isEdited);
 
 /** SQL for whether the left cell holds something that neither the migration nor the handed row accounts for. */
 export function isOwnWork(at: number): string {
@@ -98,9 +105,8 @@ export function finalCells(sides: Sides, chance: readonly Field[]): string[] {
 
 function stays(sides: Sides): string {
   const fields = storedFields(sides.table);
-  const edited = ["false", ...fields.map((_, at) => isEdited(at + 1))].join(" OR ");
   const misfit = ["false", ...fields.map((field) => isMisfit(sides, field))].join(" OR ");
-  return `CASE WHEN lft IS NULL THEN new IS NOT NULL AND (old IS NULL OR (today IS NOT NULL AND handed IS NULL) OR ${edited})
+  return `CASE WHEN lft IS NULL THEN new IS NOT NULL AND (old IS NULL OR (today IS NOT NULL AND handed IS NULL) OR ${hasEdits(sides.table)})
     WHEN new IS NOT NULL THEN true
     WHEN old IS NOT NULL THEN false
     WHEN handed IS NOT NULL THEN today IS NOT NULL
