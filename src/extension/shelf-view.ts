@@ -123,7 +123,9 @@ export class ShelfView implements vscode.TreeDataProvider<vscode.TreeItem>, vsco
     return Promise.all(
       this.projects.map(async ({ id: project, name }) => {
         try {
-          return { project, name, ...(await this.services.engine.call("lockstep/shelf", { project })) };
+          const { items, sides, warnings } = await this.services.engine.call("lockstep/shelf", { project });
+          // Each visit has sides, and they need the user only once their branch is gone.
+          return { project, name, items: [...items, ...sides.filter(({ unclaimed }) => unclaimed)], warnings };
         } catch (error) {
           return { project, name, items: [], warnings: [], failure: failureOf(error).message };
         }

@@ -228,7 +228,9 @@ async function runChanges(
     ignorePattern: data.length > 0 ? `migration:${name}` : undefined,
     location: { file, line: data[0]?.line ?? 1 },
   } as const;
-  return hasRun ? [change, { ...(await rerunChange(migration, plan, [change.id])), sql: [] }] : [change];
+  return hasRun || (data.length > 0 && stash?.lacksSides)
+    ? [change, { ...(await rerunChange(migration, plan, [change.id])), sql: [] }]
+    : [change];
 }
 
 async function rerunChange(

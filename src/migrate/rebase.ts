@@ -12,7 +12,14 @@ import { awayAfter } from "./away";
 import { convergeFromLive } from "./base";
 import type { DatabaseSettings } from "./database-settings/follow";
 import { schemaDelta } from "./delta";
-import { changeSince, digestOfRow, requireUnchanged, rowsOf, type HistoryChange, type HistoryLeft } from "./history/rows";
+import {
+  changeSince,
+  digestOfRow,
+  requireUnchanged,
+  rowsOf,
+  type HistoryChange,
+  type HistoryLeft,
+} from "./history/rows";
 import { closeTableReader, openTableReader } from "../rows/tables";
 import { openNotes } from "./journal/watch";
 import { dropLaterCode } from "./later-code";

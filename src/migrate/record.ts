@@ -137,6 +137,8 @@ const Stash = v.object({
   branch: v.nullish(v.string()),
   /** Absent where none of those migrations computed rows. The own work is then all that there is to bring back. */
   visit: v.optional(Visit),
+  /** The user has discarded that. */
+  lacksSides: v.optional(v.boolean()),
   /** The developer's own work, under the names of the migration's end. */
   values: v.array(Values),
   rows: v.array(Rows),

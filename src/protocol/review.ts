@@ -247,5 +247,7 @@ export interface ShelfPage {
 
 export interface Shelf {
   readonly items: readonly ShelfItem[];
+  /** For each migration that was taken back: the rows that its return merges with. Only that return restores them. */
+  readonly sides: readonly ShelfItem[];
   readonly warnings: readonly string[];
 }

@@ -1,6 +1,8 @@
 // Reading the shelf: its list, and an item's rows.
 import { inTerminal } from "../audience";
 import { UserError } from "../errors";
+import { bytesOfSides, readKeptSides, type KeptSides } from "../migrate/merge/kept-sides";
+import { listed } from "../migrate/wording";
 import { shortName } from "../plan/wording";
 import type { Session } from "../postgres/session";
 import type { Project } from "../protocol/project";
@@ -18,6 +20,7 @@ import { readLive } from "../engine/live-schema";
 import { inReadOnlyTransaction } from "../project/read-only";
 import type { Run } from "../project/run";
 import type { Label } from "../store/state";
+import type { Stored } from "./unclaimed";
 
 const LARGE_SHELF_BYTES = 500 * 1024 * 1024;
 
@@ -36,18 +39,22 @@ export function listShelf(project: Project, run: Run, { withClaims, needsClaims 
     const items = await itemsOf(context, entries);
     const waiting = entries.filter(({ oid }) => items.some(({ id, restorable }) => id === String(oid) && !restorable));
     const warnings = await shelfWarnings(context.session);
-    let unclaimed: Entry[] = [];
+    const kept = await readKeptSides(context.session);
+    let unclaimed: Stored = { entries: [], sides: [] };
     try {
-      if (withClaims && waiting.length > 0)
-        unclaimed = await (await import("./unclaimed")).unclaimedAmong(context, waiting);
+      if (withClaims && waiting.length + kept.length > 0)
+        unclaimed = await (await import("./unclaimed")).unclaimedAmong(context, { entries: waiting, sides: kept });
     } catch (error) {
       if (needsClaims || !(error instanceof UserError) || error.problem.code !== "git") throw error;
       warnings.push(`Lockstep cannot tell which items a branch has a place for: ${error.message}`);
     }
     const marked = items.map((item): ShelfItem =>
-      unclaimed.some(({ oid }) => String(oid) === item.id) ? { ...item, unclaimed: true } : item,
+      unclaimed.entries.some(({ oid }) => String(oid) === item.id) ? { ...item, unclaimed: true } : item,
     );
-    return { items: [...marked, ...(await readMissing(context.session)).map(missingItem)], warnings };
+    const sides = kept.map((each): ShelfItem =>
+      unclaimed.sides.includes(each) ? { ...itemOfSides(each), unclaimed: true } : itemOfSides(each),
+    );
+    return { items: [...marked, ...(await readMissing(context.session)).map(missingItem)], sides, warnings };
   });
 }
 
@@ -59,6 +66,12 @@ export function readShelfItem<T>(
   read: (head: Omit<ShelfPage, "rows">, batches: AsyncIterable<Row[]>) => Promise<T>,
 ): Promise<T> {
   return withDatabase(project, run, "read", async (context) => {
+    const sides = (await readKeptSides(context.session)).find((each) => each.id === id);
+    if (sides) {
+      const rows = sides.images.map(({ table, side, rows }) => [shortName(table), side, String(rows?.rows ?? 0)]);
+      const head = { item: itemOfSides(sides), columns: ["table", "side", "rows"], offset };
+      return read(head, sliced([rows], offset, offset + (limit ?? Infinity)));
+    }
     const named = await entriesNamed(context.session, [id]);
     const items = await itemsOf(context, named);
     const [item, entry] = [items[0], named.find(({ oid }) => String(oid) === items[0]?.id)];
@@ -97,7 +110,8 @@ export function shelfPage(
 }
 
 export async function shelfWarnings(session: Session): Promise<string[]> {
-  const bytes = (await readEntries(session)).reduce((total, entry) => total + bytesOf(entry), 0);
+  const ofSides = bytesOfSides(await readKeptSides(session));
+  const bytes = (await readEntries(session)).reduce((total, entry) => total + bytesOf(entry), ofSides);
   return bytes < LARGE_SHELF_BYTES
     ? []
     : [`The shelf holds ${megabytes(bytes)}. Discard what no branch needs any more.`];
@@ -118,6 +132,23 @@ export async function entriesNamed(session: Session, ids: readonly string[]): Pr
     named.push(...found);
   }
   return [...new Set(named)];
+}
+
+function itemOfSides(sides: KeptSides): ShelfItem {
+  const [{ name, branch = null, at }] = sides.stashes;
+  const tables = [...new Set(sides.images.map(({ table }) => shortName(table)))];
+  return {
+    id: sides.id,
+    kind: "rows",
+    object: name,
+    reason: `the return of this migration merges with these copies of ${listed(tables)}`,
+    branch,
+    shelvedAt: at,
+    rows: sides.images.reduce((total, { rows }) => total + (rows?.rows ?? 0), 0),
+    bytes: bytesOfSides([sides]),
+    restorable: false,
+    obstacle: "only a sync to its migration uses it",
+  };
 }
 
 function missingItem({ id, kind, object, shelvedAt }: Label): ShelfItem {

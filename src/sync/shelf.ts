@@ -1,5 +1,6 @@
 // Changing the shelf by hand.
 import { UserError } from "../errors";
+import { discardSides, readKeptSides } from "../migrate/merge/kept-sides";
 import { EVERYTHING } from "../plan/scope";
 import { shortName } from "../plan/wording";
 import type { Project } from "../protocol/project";
@@ -88,21 +89,23 @@ async function discard(
 ): Promise<{ count: number; holders?: readonly Holder[] }> {
   const { context, session, live } = transaction;
   const missing = (await readMissing(session)).filter((item) => ids.some((id) => isNamed(item, id)));
-  const present = ids.filter((id) => !missing.some((item) => isNamed(item, id)));
+  const sides = (await readKeptSides(session)).filter(({ id }) => ids.includes(id));
+  const present = ids.filter((id) => !missing.some((item) => isNamed(item, id)) && !sides.some((own) => own.id === id));
   const entries = await entriesNamed(session, present);
   const removed = [...entries];
   for (const other of await readEntries(session)) {
     const goesAlong = all || entries.some((entry) => objectOf(entry) === objectOf(other));
     if (goesAlong && !(await isWorthALook(session, other, live))) removed.push(other);
   }
+  const ofSides = await discardSides(session, sides);
   await (await import("../migrate/merge/forget")).forgetInImages(session, removed);
   for (const entry of removed) await removeEntry(session, entry);
   await forgetMissing(session, missing);
   const names = new Set([...removed.map(objectOf), ...missing.map(({ object }) => object)].map(shortName));
-  const summary = `Discard ${[...names].join(", ") || "nothing"}`;
-  const files = await filesInLog(session, removed);
+  const summary = `Discard ${[...names, ...sides.map(({ id }) => id)].join(", ") || "nothing"}`;
+  const files = [...ofSides, ...(await filesInLog(session, removed))];
   transaction.describe({ kind: "discard", summary, discarded: files });
-  const count = entries.length + missing.length;
+  const count = entries.length + missing.length + sides.length;
   if (files.length === 0) return { count };
   const { holdersOf } = await import("../snapshot/holders");
   const holders = holdersOf(context.project, { entries: removed, files, live, remaining: await readEntries(session) });

@@ -3,10 +3,12 @@
 import { buildModel } from "../discovery/sources";
 import { UserError } from "../errors";
 import { branchesAndStashes } from "../git/local-versions";
-import type { Revision } from "../git/refs";
+import { branchesIn, type Revision } from "../git/refs";
 import { currentCommit, findRepository, type Repository } from "../git/repository";
 import { uncommittedFiles } from "../git/work-tree";
 import { Kept } from "../migrate/kept";
+import type { KeptSides } from "../migrate/merge/kept-sides";
+import type { Stash } from "../migrate/record";
 import { modelPath } from "../model/files";
 import { Folder } from "../model/migrations/folder";
 import { digestOfSql } from "../model/migrations/summary";
@@ -30,24 +32,34 @@ import { copiesOf } from "./tracking/model-copies";
 import { partsOfModel } from "./tracking/model-parts";
 import { requireWholeModel } from "./whole-model";
 
+/** What may be deleted for good. */
+export interface Stored {
+  readonly entries: readonly Entry[];
+  readonly sides: readonly KeptSides[];
+}
+
+const NOTHING: Stored = { entries: [], sides: [] };
+
 /** The session has no transaction open. Throws where git fails. */
-export async function unclaimedAmong(context: Context, entries: readonly Entry[]): Promise<Entry[]> {
+export async function unclaimedAmong(context: Context, stored: Stored): Promise<Stored> {
   const repository = findRepository(context.project.root);
   // An entry does not say which repository's sync shelved it.
-  if (!repository || (await recallTracked(context)).others.length > 0) return [];
+  if (!repository || (await recallTracked(context)).others.length > 0) return NOTHING;
   try {
-    return await unclaimedIn(context, repository, entries);
+    return {
+      entries: stored.entries.length > 0 ? await unclaimedIn(context, repository, stored.entries) : [],
+      sides: await unclaimedSides(context, repository, stored.sides),
+    };
   } catch (error) {
     // A model that cannot be read or built may have a place for anything.
-    if (error instanceof UserError && error.problem.code !== "git" && !context.run.signal?.aborted) return [];
+    if (error instanceof UserError && error.problem.code !== "git" && !context.run.signal?.aborted) return NOTHING;
     throw error;
   }
 }
 
 async function unclaimedIn(context: Context, repository: Repository, entries: readonly Entry[]): Promise<Entry[]> {
   const { project, session } = context;
-  const head = await currentCommit(repository);
-  const revisions = [...(head ? [[head]] : []), ...(await branchesAndStashes(repository))];
+  const revisions = await revisionsOf(repository);
   const { parts, isWhole } = await partsOfModel(project, session.version);
   let left = entries.filter((entry) => !isOwned(entry) || (isWhole && parts.some(({ tool }) => tool)));
   if (!isWhole) {
@@ -70,6 +82,49 @@ async function unclaimedIn(context: Context, repository: Repository, entries: re
   return left;
 }
 
+async function revisionsOf(repository: Repository): Promise<Revision[]> {
+  const head = await currentCommit(repository);
+  return [...(head ? [[head]] : []), ...(await branchesAndStashes(repository))];
+}
+
+/** Sides return to their migration, and on their own branch to one that has taken its place. */
+async function unclaimedSides(
+  { project, session }: Context,
+  repository: Repository,
+  sides: readonly KeptSides[],
+): Promise<KeptSides[]> {
+  if (sides.length === 0) return [];
+  const branches = new Set((await branchesIn(repository, "refs/heads")).map(({ name }) => name));
+  const orphans = sides.filter(({ stashes }) => !stashes.some(({ branch }) => branch && branches.has(branch)));
+  if (orphans.length === 0) return [];
+  const { parts, isWhole } = await partsOfModel(project, session.version);
+  const part = isWhole ? parts.find(({ tool }) => tool) : undefined;
+  const copies = part && (await copiesOf(project, part, repository, await revisionsOf(repository)));
+  if (!part?.tool || !copies) return [];
+  const migrations = migrationsIn(part.tool, copies).flat();
+  return orphans.filter(({ stashes }) => !stashes.some((stash) => isAmong(migrations, stash)));
+}
+
+interface Listed {
+  readonly name: string;
+  readonly digest: string;
+}
+
+/** A list for each copy. */
+function migrationsIn(tool: SqlTool, copies: readonly Project[]): Listed[][] {
+  return copies.map((copy) => {
+    const folder = Folder.of(modelPath(copy), copy);
+    return tool
+      .list(folder)
+      .map((file) => ({ name: file.name, digest: digestOfSql(readSections(tool, folder, file, copy).up) }));
+  });
+}
+
+/** A migration that has been edited under its name gets its work back too. One whose text is not known may be any. */
+function isAmong(migrations: readonly Listed[], { name, digest }: Stash): boolean {
+  return digest === undefined || migrations.some((each) => each.digest === digest || each.name === name);
+}
+
 /** Whether the work tree is all that this clone has. */
 async function isOnlyState(project: Project, repository: Repository, revisions: readonly Revision[]): Promise<boolean> {
   if (new Set(revisions.flat()).size > 1 || counterpartsOf(project.root).length > 0) return false;
@@ -86,19 +141,13 @@ async function withoutMigration(
   if (!entries.some(isOwned)) return [...entries];
   const kept = await Kept.read(session);
   const { stashes } = await kept.journals();
-  const branches = copies.map((copy) => {
-    const folder = Folder.of(modelPath(copy), copy);
-    return tool
-      .list(folder)
-      .map((file) => ({ name: file.name, digest: digestOfSql(readSections(tool, folder, file, copy).up) }));
-  });
+  const branches = migrationsIn(tool, copies);
   return entries.filter((entry) => {
     if (entry.kind === "sequence" || !entry.owner) return true;
     const stash = stashes.find(({ rows, values }) => [...rows, ...values].some(({ oid }) => oid === entry.oid));
-    const { name, digest } = stash ?? kept.noted.find((each) => each.name === entry.owner?.migration) ?? {};
+    if (stash) return !isAmong(branches.flat(), stash);
+    const { digest } = kept.noted.find((each) => each.name === entry.owner?.migration) ?? {};
     if (digest === undefined) return false;
-    // A migration that has been edited under its name gets its work back too.
-    if (stash) return !branches.flat().some((migration) => migration.digest === digest || migration.name === name);
     return branches.every((migrations) => migrations.some((migration) => migration.digest === digest));
   });
 }

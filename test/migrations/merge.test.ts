@@ -2,7 +2,8 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { discardFromShelf } from "../../src/sync/shelf";
-import { allRows, closeWorkspaces } from "../engine/support";
+import { listShelf } from "../../src/sync/shelf-items";
+import { allRows, closeWorkspaces, problem } from "../engine/support";
 import { filesWith, logFolderOf } from "../support/store";
 import { dbmateFiles, installTools, repository, toldIn } from "./support";
 
@@ -649,6 +650,25 @@ describe("a return", () => {
     assert.deepEqual(filesWith(await logFolderOf(repo.url), "Password"), []);
     await repo.visit("harvest");
     assert.equal(await crates(repo, "label"), "1:PEAR 2:PLUM 3:ROTTEN");
+  });
+
+  it("lists the sides that wait for it, deletes them only by a discard, and then converts nothing twice unasked", async () => {
+    const repo = await onBranch("UPDATE crates SET fruit = md5(fruit);");
+    const hashed = await repo.value("SELECT fruit FROM crates WHERE id = 1");
+    await repo.visit("main");
+    const sides = async () =>
+      (await listShelf(repo.project, repo.run, { withClaims: true })).sides.map(({ id, unclaimed }) => [id, unclaimed]);
+    assert.deepEqual([await repo.shelf(), await sides()], [[], [["migration:20_one", undefined]]]);
+    const commit = repo.git("rev-parse", "harvest").trim();
+    repo.git("branch", "-D", "harvest");
+    assert.deepEqual(await sides(), [["migration:20_one", true]]);
+    assert.equal(await discardFromShelf(repo.project, ["migration:20_one"], {}), 1);
+    assert.deepEqual([await sides(), filesWith(await logFolderOf(repo.url), hashed)], [[], []]);
+
+    repo.git("switch", "--create", "again", commit);
+    await assert.rejects(repo.apply(), problem("cannot-apply", /kept for its return are discarded/));
+    await repo.apply({ only: ["rerun:20_one"] });
+    assert.equal(await repo.value("SELECT fruit FROM crates WHERE id = 1"), hashed);
   });
 
   it("shows the rows of a materialized view that the migration makes", async () => {

@@ -20,11 +20,12 @@ export interface Selection {
 export async function listCommand(context: Context): Promise<ExitCode> {
   const { options, run, terminal } = context;
   const shelf = await listShelf(await context.projectForDatabase(), run, { withClaims: true });
-  const unclaimed = shelf.items.filter((item) => item.unclaimed).length;
+  const unclaimed = [...shelf.items, ...shelf.sides].filter((item) => item.unclaimed).length;
   if (options.json) terminal.printJson(shelf);
   else
     terminal.print([
       ...(shelf.items.length > 0 ? itemLines(shelf.items) : ["The shelf is empty."]),
+      ...(shelf.sides.length > 0 ? ["", "Kept for the return of migrations:", ...itemLines(shelf.sides)] : []),
       ...(unclaimed > 0
         ? [
             `No local branch has a place for ${counted(unclaimed, "item")}: "lockstep shelf discard --unclaimed" deletes ${unclaimed > 1 ? "them" : "it"}.`,
@@ -51,7 +52,7 @@ export async function restoreCommand(context: Context, selection: Selection): Pr
 export async function discardCommand(context: Context, selection: Selection): Promise<ExitCode> {
   const { options, run, terminal } = context;
   const project = await context.projectForDatabase();
-  const items = await selectedItems(context, project, selection);
+  const items = await selectedItems(context, project, selection, { withSides: true });
   if (items.length > 0 && !options.yes) {
     if (options.json) terminal.printJson({ outcome: "not-confirmed", items });
     else terminal.print(itemLines(items));
@@ -74,6 +75,7 @@ async function selectedItems(
   { run }: Context,
   project: Project,
   { ids, all = false, unclaimed = false }: Selection,
+  { withSides = false } = {},
 ): Promise<ShelfItem[]> {
   const cure = 'Give ids or objects from "lockstep shelf list", or pass --all.';
   const ways = [ids.length > 0 && "items", all && "--all", unclaimed && "--unclaimed"].filter(Boolean);
@@ -82,12 +84,16 @@ async function selectedItems(
       cure,
     });
   await checkWritable(project, run);
-  const { items } = await listShelf(project, run, { withClaims: unclaimed, needsClaims: true });
+  let shelf = await listShelf(project, run, { withClaims: unclaimed, needsClaims: true });
+  if (all && withSides && shelf.sides.length > 0) shelf = await listShelf(project, run, { withClaims: true });
+  // While a return is possible, its sides go only by name.
+  const sides = withSides ? shelf.sides.filter((item) => item.unclaimed || ids.includes(item.id)) : [];
+  const items = [...shelf.items, ...sides];
   const isNamed = ({ id, object }: ShelfItem, name: string): boolean =>
     [id, object].includes(name) || object === `public.${name}`;
   const unknown = ids.find((name) => !items.some((item) => isNamed(item, name)));
   if (unknown !== undefined) throw new UserError("usage", `The shelf has no item ${unknown}.`, { cure });
-  return items.filter((item) => all || item.unclaimed || ids.some((name) => isNamed(item, name)));
+  return items.filter((item) => all || (unclaimed && item.unclaimed) || ids.some((name) => isNamed(item, name)));
 }
 
 function itemLines(items: readonly ShelfItem[]): Line[] {

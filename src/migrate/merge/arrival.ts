@@ -16,6 +16,7 @@ import type { Coming, RunMigrations } from "../tasks";
 import { ownTablesAmong } from "./concerned";
 import { doubtsAboutSkipped, requireDecision } from "./doubts";
 import { heldColumnsOf, withoutHeld } from "./held-back";
+import { requireSides } from "./kept-sides";
 import { asRest, doubtsAboutLoan, withoutUnconverted } from "./lending";
 import { Merging, ownWorkIn, takeOffShelf } from "./merging";
 import { editOverTool, OldSides, overlaysTool, type Found } from "./old-side";
@@ -132,6 +133,7 @@ export class Arrival {
     const all: Segment[] = [];
     for (const segment of segments) {
       const parts = partsBetween(task.migrations, segment);
+      requireSides(segment.stashes, parts);
       const isMerged = parts.every(({ mode }) => mode === "written");
       const held = segment.shared.flatMap(heldColumnsOf);
       const stashes: Stash[] = [];

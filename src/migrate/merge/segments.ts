@@ -92,7 +92,8 @@ export async function segmentsOf(
     const isInSquash = pending.some(({ digest }) => digest !== undefined && digest === stash.partOf);
     const isSameBranch = isInSquash || (stash.branch != null && stash.branch === lineage.branch);
     // One without images has written no rows, so only its own line of work can take it over.
-    const steps = own !== undefined || isSameBranch || stash.visit ? await lineage.stepsOf(stash) : undefined;
+    const steps =
+      own !== undefined || isSameBranch || stash.visit || stash.lacksSides ? await lineage.stepsOf(stash) : undefined;
     const {
       deeds: matched,
       isPart,
