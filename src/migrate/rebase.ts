@@ -84,7 +84,8 @@ export class Rebase {
     const { transaction, journals, runner } = this;
     const { takeBack } = await import("./take-back/journaled");
     const { takeBackUnjournaled } = await import("./take-back/unjournaled");
-    const { adoptReplay } = await import("./take-back/replayed");
+    const { adoptReplay } = await import("./take-back/adopt");
+    const { Writers } = await import("./take-back/writers");
     const migrations = wholes.flatMap((whole) => whole.ranAs ?? whole);
     this.left.push(...wholes);
     const taken = migrations.filter(({ isIgnored }) => !isIgnored);
@@ -94,9 +95,14 @@ export class Rebase {
     const leavers = migrations.map((leaving) => ({ leaving, journal: journals[leaving.journal ?? ""] }));
     const branchOfTool = leavers.every(({ journal }) => journal) ? null : await branchIfSure(transaction);
     this.departure = await Departure.begin(transaction, leavers, this.begun.tables);
+    const rowWriters = await Writers.note(
+      transaction.session,
+      migrations.map(({ replay }) => replay),
+    );
     for (const [at, { leaving, journal: own }] of leavers.entries()) {
       const { name, key, summary, down, replay, isStandIn = false, isRolledBack = false, isReplaced } = leaving;
-      const replayed = replay && (await adoptReplay(transaction, replay, { name, hasDown: !!down }));
+      const replayed =
+        replay && (await adoptReplay(transaction, replay, { name, hasDown: !!down, writers: rowWriters }));
       const losses = [...(replayed?.losses ?? leaving.losses ?? [])];
       transaction.report.warnings.push(...losses);
       if (leaving.isIgnored) continue;
@@ -120,6 +126,7 @@ export class Rebase {
       if (stash.visit) stash.visit.writers = writers && [...writers];
       this.stashes = await withStash(transaction.session, this.stashes, stash);
     }
+    await rowWriters.end(transaction.session);
     this.between = await transaction.refresh();
   }
 

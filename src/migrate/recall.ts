@@ -1,20 +1,21 @@
 // What the programs of other branches do, for migrations that the project's tool ran and this branch lacks.
 import { existsSync } from "node:fs";
-import { join, posix } from "node:path";
+import { basename, join, posix } from "node:path";
+import { sourceOf } from "../discovery/sources";
 import { UserError } from "../errors";
 import { withRunnableCheckout } from "../git/checkout";
 import { CommitReader } from "../git/commit-reader";
 import { branchesIn, checkedOutCommits, stashes, type Revision } from "../git/refs";
 import { findRepository, type Repository } from "../git/repository";
 import type { CommittedFile } from "../git/trees";
-import { MODEL_FORMAT } from "../model/build";
+import { buildRecipe, MODEL_FORMAT } from "../model/build";
 import { digest, readCache, writeCache } from "../model/cache";
 import type { MigrationFacts } from "../model/migrations/facts";
 import { keyOf } from "../model/migrations/history-tables";
 import type { Row } from "../model/migrations/row";
-import type { Framework } from "../model/programs/program";
+import type { BuildRequest, BuiltModel } from "../model/model";
+import type { Framework, Program } from "../model/programs/program";
 import { portablePath } from "../paths";
-import type { Project } from "../protocol/project";
 import { roughTextOf } from "../text";
 import { Unknown } from "../unknown";
 
@@ -31,13 +32,11 @@ interface Remembered {
 }
 
 export interface Search {
-  readonly project: Project;
+  readonly request: BuildRequest;
   readonly framework: Framework;
   readonly branch: readonly MigrationFacts[];
   /** The rows of the history. */
   readonly rows: readonly Row[];
-  /** The migrations of a copy of the project, which has the files of `commit`. */
-  build(project: Project, commit: string): Promise<readonly MigrationFacts[]>;
 }
 
 export interface Recalled {
@@ -48,7 +47,8 @@ export interface Recalled {
 
 /** The migrations that this clone has had and the branch lacks: those seen before, and those of `rows` that git has. */
 export async function recallPrograms(search: Search): Promise<Recalled> {
-  const { project, framework, branch, rows } = search;
+  const { request, framework, branch, rows } = search;
+  const { project } = request;
   const cacheKey = digest("programs of other commits", MODEL_FORMAT, project.root, framework.name);
   const before = readCache<Remembered>(cacheKey) ?? { migrations: [], built: [] };
   const known = new Map([...before.migrations, ...branch].map((each) => [each.name, each]));
@@ -71,7 +71,7 @@ export async function recallPrograms(search: Search): Promise<Recalled> {
     if (found.length === 0 || built.includes(commit)) continue;
     const folders = new Set(found.map(({ file }) => posix.dirname(file.path)));
     const state = JSON.stringify(files.filter(({ path }) => folders.has(posix.dirname(path))));
-    const migrations = failed.has(state) ? undefined : await migrationsOf(reader, commit, files, search);
+    const migrations = failed.has(state) ? undefined : await migrationsOf(request, { reader, commit, files });
     if (!migrations || migrations instanceof Unknown) {
       for (const { row } of found) if (migrations && !unbuilt.has(key(row))) unbuilt.set(key(row), migrations);
       // A rebase leaves a commit with two migrations of one number, which does not load. The commit before it does.
@@ -121,26 +121,78 @@ async function rowsAmong(
   });
 }
 
-async function migrationsOf(
-  reader: CommitReader,
-  commit: string,
-  files: readonly CommittedFile[],
-  { project, build }: Search,
-): Promise<readonly MigrationFacts[] | Unknown> {
-  const { repository } = reader;
-  const { root, model } = project;
+interface Checkout {
+  readonly reader: CommitReader;
+  readonly commit: string;
+  readonly files: readonly CommittedFile[];
+}
+
+async function migrationsOf(request: BuildRequest, checkout: Checkout): Promise<readonly MigrationFacts[] | Unknown> {
   try {
-    return await withRunnableCheckout(reader, files, async (top) => {
-      const moved = (path: string): string => join(top, portablePath(repository.top, path));
-      const copy = { ...project, root: moved(root), model: { ...model, path: model.path && moved(model.path) } };
-      const migrations = await build(copy, commit);
-      return migrations.map((each) => ({ ...each, file: join(repository.top, portablePath(top, each.file)) }));
-    });
+    return await withBuilt(request, checkout, async ({ migrations }, top) =>
+      (migrations?.migrations ?? []).map((each) => ({
+        ...each,
+        file: join(checkout.reader.repository.top, portablePath(top, each.file)),
+      })),
+    );
   } catch (error) {
     if (!(error instanceof UserError) || !["model", "no-model"].includes(error.problem.code)) throw error;
     return new Unknown(
-      `The migrations of commit ${commit.slice(0, 7)}, which has it, do not load here: ${error.message}`,
+      `The migrations of commit ${checkout.commit.slice(0, 7)}, which has it, do not load here: ${error.message}`,
       "Install what that commit needs, or check it out and sync there once.",
     );
   }
+}
+
+/** Builds the migrations of a copy of the project that has those files, if their code is approved. The copy lasts for `work`. */
+function withBuilt<T>(
+  request: BuildRequest,
+  { reader, commit, files }: Checkout,
+  work: (built: BuiltModel, top: string) => Promise<T>,
+): Promise<T> {
+  const { root, model } = request.project;
+  return withRunnableCheckout(reader, files, async (top) => {
+    const moved = (path: string): string => join(top, portablePath(reader.repository.top, path));
+    const project = {
+      ...request.project,
+      root: moved(root),
+      model: { ...model, path: model.path && moved(model.path) },
+    };
+    const recipe = await (await sourceOf(project)).recipe(project);
+    if (recipe.command !== undefined) await request.requireApproval(recipe.command, commit);
+    const approved = { ...request, project, requireApproval: async () => undefined };
+    return work(await buildRecipe(approved, recipe.paired ?? recipe), top);
+  });
+}
+
+export interface Wanted {
+  /** Of one of the migrations. */
+  readonly file: string;
+  /** Whether a commit with these migrations will do. */
+  fits(migrations: readonly MigrationFacts[]): boolean;
+}
+
+/** Gives `work` the tool of the newest commit that fits. Undefined where there is none. */
+export async function withProgramOf<T>(
+  request: BuildRequest,
+  { file, fits }: Wanted,
+  work: (program: Program) => Promise<T>,
+): Promise<T | undefined> {
+  const repository = findRepository(request.project.root);
+  if (!repository) return undefined;
+  const reader = new CommitReader(repository);
+  const tried = new Set<string>();
+  for (const revision of await revisionsIn(repository)) {
+    const [commit = ""] = revision;
+    const files = await reader.filesAt(revision);
+    const found = files.find(({ path }) => posix.basename(path) === basename(file));
+    if (!found) continue;
+    const state = JSON.stringify(files.filter(({ path }) => posix.dirname(path) === posix.dirname(found.path)));
+    if (tried.has(state)) continue;
+    const result = await withBuilt(request, { reader, commit, files }, async ({ migrations, recipe }) =>
+      recipe?.program && fits(migrations?.migrations ?? []) ? work(recipe.program) : undefined,
+    );
+    if (result !== undefined || tried.add(state).size === MOST_FAILURES) return result;
+  }
+  return undefined;
 }

@@ -1,6 +1,5 @@
 // Finds the migrations that go with a model: its own, those of a folder beside it, or only their rows in a history table.
 import { dirname } from "node:path";
-import { sourceOf } from "../discovery/sources";
 import { UserError } from "../errors";
 import { buildRecipe } from "../model/build";
 import { isFolder, modelPath } from "../model/files";
@@ -151,21 +150,10 @@ async function withPrograms(request: BuildRequest, built: BuiltModel): Promise<S
   rememberDependencies(request.project, [...new Set(files.map((file) => dirname(file)))]);
   const { rows, table } = await readHistory(request.live, { ...expected, entries: [] });
   const { others, unbuilt } = await recallPrograms({
-    ...{
-      project: request.project,
-      framework: { ...framework, history: format },
-      branch: facts.migrations,
-      rows: rows.filter((row) => !expected.spares?.(row)),
-    },
-    async build(project, commit) {
-      const recipe = await (await sourceOf(project)).recipe(project);
-      if (recipe.command !== undefined) await request.requireApproval(recipe.command, commit);
-      const { migrations } = await buildRecipe(
-        { ...request, project, requireApproval: async () => undefined },
-        recipe.paired ?? recipe,
-      );
-      return migrations?.migrations ?? [];
-    },
+    request,
+    framework: { ...framework, history: format },
+    branch: facts.migrations,
+    rows: rows.filter((row) => !expected.spares?.(row)),
   });
   const lost = rows
     .map((row) => keyOf(format, row))

@@ -14,7 +14,7 @@ import type { Journals, Noted, RecordedAgain } from "./record";
 import type { MigrationsReversal } from "./reversal";
 import type { Coming, Leaving, MigrationTask, WayBack } from "./tasks";
 import { Texts } from "./texts";
-import { lossesOf } from "./warnings";
+import { lossesByText } from "./warnings";
 
 export interface Undoing {
   readonly session: Session;
@@ -134,7 +134,7 @@ async function leavingOf(
     all.push({ ...each, journal, text, summary, down: journal ? undefined : await texts.downOf(text) });
   }
   const withLosses: Leaving[] = [];
-  for (const each of all) withLosses.push({ ...each, losses: await lossesOf(each, all, { texts, journals }) });
+  for (const each of all) withLosses.push({ ...each, losses: await lossesByText(each, all, { texts, journals }) });
   return withLosses;
 }
 

@@ -16,6 +16,9 @@ import { ranBefore } from "./unrun/ran-before";
 import { partsOf } from "./squashed";
 import { listed } from "./wording";
 
+/** Each plan has its own objects for the applied migrations. */
+const knownLosses = new WeakMap<AppliedMigration, Promise<string[]>>();
+
 export function warningsOnRun({ name, refusesTransaction, recording }: MigrationFacts): string[] {
   return [
     refusesTransaction &&
@@ -42,15 +45,20 @@ export async function warningsOnTakeBack(applied: AppliedMigration, plan: Migrat
   return (await Promise.all(losing.map((part) => lossesOnTakeBack(part, plan)))).flat();
 }
 
-/** What taking a migration back by its text cannot bring back. */
-export async function lossesOnTakeBack(applied: AppliedMigration, plan: MigrationPlan): Promise<string[]> {
+/** What taking a migration back by its text cannot bring back. The comparison, the review and the apply all ask. */
+export function lossesOnTakeBack(applied: AppliedMigration, plan: MigrationPlan): Promise<string[]> {
   const { texts, todo, kept } = plan;
-  if (!applied.summary || [...todo.succeeds.values()].includes(applied)) return [];
-  return lossesOf(applied, todo.takeBack, { texts, journals: await kept.journals() });
+  async function find(): Promise<string[]> {
+    if (!applied.summary || [...todo.succeeds.values()].includes(applied)) return [];
+    return lossesByText(applied, todo.takeBack, { texts, journals: await kept.journals() });
+  }
+  const losses = knownLosses.get(applied) ?? find();
+  knownLosses.set(applied, losses);
+  return losses;
 }
 
 /** `leaving` are all that are taken back together. */
-export async function lossesOf(
+export async function lossesByText(
   applied: AppliedMigration,
   leaving: readonly AppliedMigration[],
   { texts, journals }: { readonly texts: Texts; readonly journals: Journals },

@@ -42,6 +42,8 @@ export interface Conflict {
   readonly isDoubt?: true;
   /** Set for such rows where they lack the effect of a migration that Lockstep cannot run. Going on leaves them so. */
   readonly isUnmigrated?: true;
+  /** For a doubt over what a migration that the tool ran has met: the snapshot whose values going on takes instead. */
+  readonly snapshot?: string;
   readonly sample: { readonly columns: readonly string[]; readonly rows: readonly (readonly (string | null)[])[] };
 }
 

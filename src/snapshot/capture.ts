@@ -1,5 +1,5 @@
 // Reads a database into a snapshot's files. The caller has a transaction open, in which all tables stand still.
-import { notedOfApplied } from "../migrate/applied";
+import { notedOfApplied, type AppliedMigration } from "../migrate/applied";
 import { readSettings } from "../migrate/database-settings/catalog";
 import type { MigrationPlan } from "../migrate/plan";
 import { APPLIED, isCurrent, type AppliedRecord, type Text } from "../migrate/record";
@@ -30,13 +30,22 @@ export interface Ran extends NonNullable<Contents["ran"]> {
 const withLosses = (stashed: AppliedRecord["stashed"]): string[] =>
   stashed.flatMap(({ name, digest = name, lost }) => (lost ? [name, digest] : []));
 
-export function ranOf({ sources, applied, away, kept, histories, texts }: MigrationPlan): Ran | undefined {
-  if (!sources.facts) return undefined;
-  const onBranch = new Map(sources.facts.migrations.map((migration) => [migration.digest, migration]));
-  const known = applied.flatMap(({ summary, text }) => {
+/** Finds an applied migration's text, which it does not carry where the branch has the same. */
+export function textsOnBranch({ sources, texts }: MigrationPlan): (applied: AppliedMigration) => Text | undefined {
+  const onBranch = new Map(sources.facts?.migrations.map((migration) => [migration.digest, migration]));
+  return ({ summary, text }) => {
     const twin = onBranch.get(summary?.digest ?? "");
-    const own = text ?? (twin && texts.ofBranch(twin));
-    return summary?.digest && own ? [[summary.digest, own] as const] : [];
+    return text ?? (twin && texts.ofBranch(twin));
+  };
+}
+
+export function ranOf(plan: MigrationPlan): Ran | undefined {
+  const { sources, applied, away, kept, histories } = plan;
+  if (!sources.facts) return undefined;
+  const textOf = textsOnBranch(plan);
+  const known = applied.flatMap((each) => {
+    const own = textOf(each);
+    return each.summary?.digest && own ? [[each.summary.digest, own] as const] : [];
   });
   const noted = applied.map(notedOfApplied);
   return {

@@ -7,6 +7,7 @@ import type { ObjectIndex } from "../schema/object-index";
 import { forgetFormerTypes, noteFormerType, readFormerTypes } from "../shelf/former-types";
 import { Emptied, emptiedTables, noteTables } from "../shelf/reseeding";
 import { ValueType } from "../shelf/value-type";
+import { renumbered } from "../store/renumber";
 import { STATE } from "../store/state";
 import { Store } from "../store/store";
 
@@ -39,12 +40,7 @@ export async function readRecords(session: Session): Promise<Records> {
 export async function takeOverRecords(session: Session, records: Records, schema: ObjectIndex): Promise<Emptied[]> {
   const { draft } = Store.of(session);
   const oidNow = await oidsFrom(session, records);
-  const moved = <T>(stored: T): T =>
-    JSON.parse(JSON.stringify(stored), (key, value: unknown) => {
-      if (key === "tableOid" && typeof value === "number") return oidNow(value);
-      // The columns may have other numbers too, as after a restore from a dump.
-      return key === "restores" ? -1 : value;
-    });
+  const moved = <T>(stored: T): T => renumbered(stored, { tableOid: oidNow });
   const spelled = (await SPELLINGS.read(session))?.known ?? [];
   await draft.change(({ nextId }) => ({
     ...records.state,

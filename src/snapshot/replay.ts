@@ -1,13 +1,12 @@
 // Runs migrations on a snapshot's rows in a scratch database, for the journals that their real runs did not leave.
 import { converge } from "../engine/converge";
 import { Transaction } from "../engine/transaction";
-import type { Event } from "../migrate/journal/events";
-import { findTable, inPresentNames } from "../migrate/journal/places";
 import { openNotes } from "../migrate/journal/watch";
 import { relationsConcerned } from "../migrate/merge/concerned";
 import { oidsIn } from "../migrate/record";
+import type { ToolRun } from "../migrate/relayed";
 import { Runner } from "../migrate/run";
-import type { Replay, ReplayedTable } from "../migrate/take-back/replayed";
+import type { Replay } from "../migrate/take-back/replayed";
 import type { Coming } from "../migrate/tasks";
 import { UserError } from "../errors";
 import { EVERYTHING } from "../plan/scope";
@@ -18,9 +17,8 @@ import type { Session } from "../postgres/session";
 import { limitsFor, type Context } from "../project/database";
 import { fillTable } from "../rows/copy";
 import { addForeignKeysAnyhow, dropForeignKeys, readForeignKeys } from "../rows/foreign-keys";
-import { takeImages } from "../rows/image";
 import { setPositions } from "../rows/sequences";
-import { openTableReader, readTable, readTables, type Table } from "../rows/tables";
+import { openTableReader, readTables } from "../rows/tables";
 import { catalogFingerprint } from "../schema/fingerprint";
 import { ObjectIndex } from "../schema/object-index";
 import { readSchema } from "../schema/read";
@@ -28,6 +26,7 @@ import { treeOf } from "../shelf/tables";
 import { readItems } from "../store/items";
 import { Store } from "../store/store";
 import type { Snapshot } from "./format";
+import { ReplayedTables } from "./replayed-tables";
 import { readRows } from "./rows";
 
 export interface Replaying {
@@ -38,6 +37,11 @@ export interface Replaying {
   /** Every word in those. */
   readonly words: ReadonlySet<string>;
   readonly historyTable: string | undefined;
+  readonly arePrograms: boolean;
+  /** Present where one of them reads rows, so that the project's tool has to run them. */
+  readonly tool?: ToolRun;
+  /** By the migration's name: the first snapshot from after its real run. */
+  readonly later: ReadonlyMap<string, Snapshot>;
 }
 
 export type Replayed = Pick<Replay, "events" | "items" | "tables" | "names">;
@@ -58,17 +62,15 @@ export async function replay(context: Context, replaying: Replaying): Promise<Re
     await transaction.refresh();
     await openTableReader(session);
     await openNotes(session);
-    const all: Replayed[] = [];
-    for (const migration of replaying.migrations) all.push(await runOne(transaction, migration, replaying));
-    return all;
+    return runAll(transaction, replaying);
   }
   return withScratch(await scratchServerFor(live, project.database), work, run.signal);
 }
 
 /** Only the tables that the migrations concern, and those that they refer to. */
-async function fill(session: Session, { snapshot, schema, words }: Replaying): Promise<void> {
+async function fill(session: Session, { snapshot, schema, words, tool }: Replaying): Promise<void> {
   const { contents, files } = snapshot;
-  const oids = [...(await relationsConcerned(session, { words, isAnything: words.has("execute") }))];
+  const oids = [...(await relationsConcerned(session, { words, isAnything: !!tool || words.has("execute") }))];
   const named = await session.rows<{ name: string }>(
     `SELECT format('%I.%I', nspname, relname) AS name FROM pg_catalog.pg_class c
      JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace WHERE c.oid = ANY ($1)`,
@@ -96,44 +98,31 @@ async function fill(session: Session, { snapshot, schema, words }: Replaying): P
   await setPositions(session, contents.sequences);
 }
 
-async function runOne(transaction: Transaction, migration: Coming, { historyTable }: Replaying): Promise<Replayed> {
+async function runAll(transaction: Transaction, replaying: Replaying): Promise<Replayed[]> {
   const { session } = transaction;
+  const { snapshot, migrations, historyTable, tool, later } = replaying;
+  const liveOids = new Map(snapshot.contents.records?.tables.map(({ name, oid }) => [name, oid]));
+  const oids = (await readTables(session)).map(({ name, oid }) => [oid, liveOids.get(name)] as const);
+  const tables = new ReplayedTables(session, new Map(oids), replaying.arePrograms);
   const runner = new Runner(transaction);
-  runner.begin({ historyTable });
-  const ran = await runner.run(migration, {});
-  const events = [...ran.events, ...(await runner.resultsOf(ran.made))];
-  await runner.statements.labels.makeUsable();
-  await runner.end();
-  const ids = new Set(oidsIn(events));
-  return {
-    events,
-    items: (await readItems(session)).filter(({ id }) => ids.has(id)),
-    tables: await tablesWrittenBy(session, events),
-    names: new Map((await readTables(session)).map(({ oid, name }) => [oid, name])),
-  };
-}
-
-async function tablesWrittenBy(session: Session, events: readonly Event[]): Promise<ReplayedTable[]> {
-  const byTable = new Map<number, { readonly table: Table; readonly events: Event[] }>();
-  for (const event of events) {
-    const found = "table" in event && event.kind !== "dropped" && (await findTable(session, event, readTable));
-    if (!found) continue;
-    const own = byTable.get(found.table.oid) ?? { table: found.table, events: [] };
-    own.events.push(inPresentNames(event, found));
-    byTable.set(found.table.oid, own);
+  const all: Replayed[] = [];
+  runner.begin({ historyTable, tool });
+  try {
+    for (const migration of migrations) {
+      const ran = await runner.run(migration, {});
+      const events = [...ran.events, ...(await runner.resultsOf(ran.made))];
+      await runner.statements.labels.makeUsable();
+      await runner.end();
+      const ids = new Set(oidsIn(events));
+      all.push({
+        events,
+        items: (await readItems(session)).filter(({ id }) => ids.has(id)),
+        tables: await tables.after({ migration, events, later: later.get(migration.name) }),
+        names: new Map((await readTables(session)).map(({ oid, name }) => [oid, name])),
+      });
+    }
+  } finally {
+    runner.relayed?.stop();
   }
-  const tables: ReplayedTable[] = [];
-  for (const { table, events: own } of byTable.values()) {
-    const has = (kind: Event["kind"]): boolean => own.some((event) => event.kind === kind);
-    const added = own.flatMap((event) => (event.kind === "filled" ? event.column : []));
-    const written = own.flatMap((event) => {
-      if (event.kind === "retyped") return event.column;
-      const columns = event.kind === "updated" ? event.columns : event.kind === "deleted" ? event.became?.columns : [];
-      return columns?.map(({ column }) => column) ?? [];
-    });
-    const overwritten = written.filter((column) => !added.includes(column));
-    const facts = { isOwn: has("created"), hasLostColumns: has("removed"), hasNewRows: has("inserted") };
-    for (const image of await takeImages(session, [table])) tables.push({ image, overwritten, added, ...facts });
-  }
-  return tables;
+  return all;
 }

@@ -111,7 +111,7 @@ async function throughMigrations(
   const options = { ...chosen.options, skip };
   const isRecalled = [...plan.recalls.keys()].some((name) => selected.has(revertId(name)));
   const recalled = isRecalled
-    ? await (await import("./recall")).replaysOf(context, plan, requestOf(context))
+    ? await (await import("./replays")).replaysOf(context, plan, requestOf(context))
     : undefined;
   const { toBase, running, target, ending, warnings } = await migrationTasks(plan, {
     selected,

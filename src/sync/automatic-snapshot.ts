@@ -45,10 +45,12 @@ export function snapshotAsCompared(context: Context, comparison: Comparison): Pr
   return snapshotIfDue(context, occasionOf(comparison, comparison));
 }
 
-/** The user may be about to run the pending migration with their own tool. */
+/** The user may be about to run the pending migration with their own tool, or to have that write one for an edit of the model. */
 export async function snapshotAfterLook(context: Context, comparison: Comparison): Promise<void> {
   const { migrations } = comparison.sides;
-  if (!migrations || !(migrations.todo.run.length > 0 || migrations.isOnHold)) return;
+  if (!migrations) return;
+  const isModelEdited = migrations.todo.takeBack.length === 0 && comparison.status.changes.length > 0;
+  if (!(migrations.todo.run.length > 0 || migrations.isOnHold || isModelEdited)) return;
   if (wasAppliedTo(context) || readSighting(context.project)) await snapshotAsCompared(context, comparison);
 }
 

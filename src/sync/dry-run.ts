@@ -9,7 +9,7 @@ import { stepsOf } from "../plan/steps";
 import { attempt } from "../postgres/savepoint";
 import { withScratch } from "../postgres/scratch";
 import { scratchServerFor } from "../postgres/scratch-server";
-import { isDatabaseError, type Session } from "../postgres/session";
+import type { Session } from "../postgres/session";
 import { CANONICAL_TEXT_SETTINGS } from "../postgres/settings";
 import { copiedTablesOf, copyTable } from "../rows/copy";
 import { copyPositions } from "../rows/sequences";
@@ -25,9 +25,10 @@ import type { Report } from "../shelf/job";
 import { canProbe, refusesRows, withDependentTables } from "../shelf/rejected-rows";
 import { movesOf, type MoveOptions } from "../shelf/moves";
 import { foreignKeysAround, leavesOf, rootOf } from "../shelf/tables";
-import { converge, actionsBetween, Unproven } from "../engine/converge";
+import { converge, actionsBetween } from "../engine/converge";
 import type { Context } from "../project/database";
 import { runSteps } from "../engine/execute";
+import { isOfTheCopy } from "../engine/of-the-copy";
 import { Transaction } from "../engine/transaction";
 import { Store } from "../store/store";
 
@@ -155,8 +156,7 @@ async function onCopy(context: Context, plan: Plan, live: ObjectIndex, target: O
     });
     return refusal ? { obstacle: refusal.message } : { report };
   } catch (error) {
-    const isOfTheCopy = error instanceof UserError || error instanceof Unproven || isDatabaseError(error);
-    if (!isOfTheCopy || run.signal?.aborted || session.isLost) throw error;
+    if (!isOfTheCopy(error) || run.signal?.aborted || session.isLost) throw error;
     await session.run("ROLLBACK TO attempt");
     return { obstacle: reasonOf(error) };
   }

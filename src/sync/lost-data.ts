@@ -27,8 +27,9 @@ function dismissedIn(context: Context): string[] {
 /** Those that the user has not dismissed. */
 export function lossesIn(context: Context, plan: MigrationPlan | undefined): Loss[] {
   const all = (plan?.kept.stashed ?? []).flatMap(({ name, digest, lost }) => {
+    // A sibling branch's migration may have the same name.
     const isBack =
-      lost && plan?.applied.some((each) => each.name === name || (digest && each.summary?.digest === digest));
+      lost && plan?.applied.some((each) => (digest ? each.summary?.digest === digest : each.name === name));
     return lost && !isBack ? lost.texts.map((text) => ({ id: fileNameFor(lost.at, text), text })) : [];
   });
   const dismissed = all.length > 0 ? dismissedIn(context) : [];

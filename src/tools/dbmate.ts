@@ -17,7 +17,7 @@ const FOLDER_FLAGS = ["-d", "--migrations-dir"];
 export const dbmate: SqlTool & Configurable = {
   name: "dbmate",
   label: "dbmate",
-  history: { table: "schema_migrations", columns: "version varchar PRIMARY KEY", key: ["version"] },
+  history: { table: "schema_migrations", columns: "version varchar PRIMARY KEY", key: ["version"], isAtomic: true },
   recognises: (folder) => folder.isMarked(MARKERS.up),
   // dbmate sorts by file name, so 10_ comes before 9_.
   list: (folder) => folder.matching(/^(?<name>(?<version>\d+)[^/]*)\.sql$/),

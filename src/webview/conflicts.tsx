@@ -30,6 +30,12 @@ const WORDS = {
     stop: "Change nothing",
     shelve: "Go on. I will make the migration's change in these rows myself.",
   },
+  snapshots: {
+    problem: "rows may have been written after the last snapshot",
+    group: "Rows whose old values are not certain",
+    stop: "Change nothing",
+    shelve: "Go on with what the snapshot has of these rows. I will check them afterwards.",
+  },
   both: {
     problem: "rows do not fit, and some required values cannot be found",
     group: "Rows that do not fit, and values that cannot be found",
@@ -69,6 +75,7 @@ export function Conflicts({ state, dispatch }: { state: PageState; dispatch: Dis
 
 function wordsFor(conflicts: readonly Conflict[]): (typeof WORDS)[keyof typeof WORDS] {
   if (conflicts.every(({ isUnmigrated }) => isUnmigrated)) return WORDS.unmigrated;
+  if (conflicts.every(({ snapshot }) => snapshot)) return WORDS.snapshots;
   if (conflicts.every(({ isDoubt }) => isDoubt)) return WORDS.doubts;
   const lost = conflicts.filter(({ lostColumn }) => lostColumn).length;
   return lost === 0 ? WORDS.rows : lost === conflicts.length ? WORDS.values : WORDS.both;

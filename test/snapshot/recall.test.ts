@@ -2,17 +2,20 @@
 import assert from "node:assert/strict";
 import { dismissLosses } from "../../src/sync/status";
 import { allRows, closeWorkspaces } from "../engine/support";
-import { dbmateFiles, installTools, repository, toldIn } from "../migrations/support";
+import { knex } from "../frameworks/projects";
+import { projectOf } from "../frameworks/support";
+import { dbmateFiles, installTools, repository } from "../migrations/support";
+import { installTools as installFrameworks } from "../model/tools";
 
 const START = {
   "10_start": `
-    CREATE TABLE hives (id serial PRIMARY KEY, name text NOT NULL, ounces int NOT NULL, site text);
+    CREATE TABLE hives (id serial PRIMARY KEY, name text NOT NULL, ounces int NOT NULL, site text, seen timestamp);
     CREATE TABLE visits (hive int REFERENCES hives ON DELETE CASCADE, note text);
     CREATE TABLE tools (name text PRIMARY KEY);`,
 };
 const ROWS = `
   INSERT INTO hives (name, ounces, site) VALUES ('Oak', 10, 'hill'), ('Elm', 33, 'pond'), ('Dead', 0, NULL);
-  INSERT INTO visits VALUES (1, 'calm'), (3, 'empty'); INSERT INTO tools VALUES ('smoker')`;
+  UPDATE hives SET seen = '2020-05-01'; INSERT INTO visits VALUES (1, 'calm'), (3, 'empty'); INSERT INTO tools VALUES ('smoker')`;
 const GRAMS = "UPDATE hives SET ounces = ounces * 28;";
 const WITH_DOWN = [GRAMS, "UPDATE hives SET ounces = ounces / 28;"];
 
@@ -106,17 +109,105 @@ describe("a migration that the tool ran", () => {
     assert.equal(await weights(repo), "1:11 2:33 3:0");
   });
 
-  for (const [title, migration, meanwhile] of [
-    ["converted", GRAMS, "UPDATE hives SET ounces = 11 WHERE id = 1"],
-    ["dropped", "ALTER TABLE hives DROP site;", "UPDATE hives SET site = 'barn' WHERE id = 1"],
+  const OUNCES = "UPDATE hives SET ounces = 11 WHERE id = 1";
+  const SITE = "UPDATE hives SET site = 'barn' WHERE id = 1";
+  const NO_SITE = "ALTER TABLE hives DROP site;";
+  for (const [title, migrations, meanwhile, afterwards, shown] of [
+    ["a converted value", [GRAMS], OUNCES, "", "1"],
+    ["a dropped value", [NO_SITE], SITE, "", "1"],
+    ["a converted value, edited again", [GRAMS], OUNCES, "UPDATE hives SET ounces = 9 WHERE id = 1", "1"],
+    ["a dropped value, in a row that is edited again", [NO_SITE], SITE, OUNCES, "1"],
+    ["a value that the second of two drops", ["UPDATE tools SET name = upper(name);", NO_SITE], SITE, "", "1"],
+    ["a value that the first of two converts", [GRAMS, "UPDATE hives SET name = name || '!';"], OUNCES, "", "1"],
+    ["a wiped value", ["UPDATE hives SET site = NULL;"], SITE, "", "1 2 3"],
+    ["a deleted row", ["DELETE FROM tools;"], "UPDATE tools SET name = 'veil'", "", "smoker"],
+    [
+      "a converted time",
+      ["UPDATE hives SET seen = seen + interval '1 hour';"],
+      "UPDATE hives SET seen = '2021-01-01' WHERE id = 2",
+      "",
+      "2",
+    ],
   ]) {
-    it(`names a row whose value it ${title} after that was edited past the snapshot`, async () => {
-      const { repo } = await afterTool({ "20_one": migration }, { meanwhile });
-      assert.match(toldIn(await repo.visit("main")), /1 row of hives had been written since the last snapshot/);
-      assert.equal(await line(repo, "SELECT ounces, site FROM hives WHERE id = 2"), "33:pond");
-      assert.match((await repo.status()).losses.join(), /1 row of hives/);
+    it(`stops where the snapshot is out of date on ${title}`, async () => {
+      const named = Object.fromEntries(migrations.map((sql, at) => [`2${at}_step`, sql]));
+      const { repo } = await afterTool(named, { meanwhile });
+      if (afterwards) await repo.query(afterwards);
+      const left = await allRows(repo.url);
+      repo.git("switch", "main");
+      const { outcome, conflicts } = await repo.apply();
+      assert.deepEqual([outcome, await allRows(repo.url)], ["undecided", left]);
+      assert.equal(conflicts.flatMap(({ sample }) => sample.rows.map(([key]) => key)).join(" "), shown);
     });
   }
+
+  it("goes on with an outdated snapshot when told to, names the rows, and brings their values back", async () => {
+    const { repo, before } = await afterTool({ "20_one": GRAMS }, { meanwhile: OUNCES });
+    await repo.visit("main", { conflicts: "shelve" });
+    assert.deepEqual(await allRows(repo.url), before);
+    assert.match((await repo.status()).losses.join(), /1 row of hives/);
+    await repo.visit("honey");
+    assert.equal(await weights(repo), "1:308 2:924 3:0");
+  });
+
+  it("does not stop for a run that failed first", async () => {
+    const meanwhile = `BEGIN; ${OUNCES}; ROLLBACK`;
+    const { repo, before } = await afterTool({ "20_one": GRAMS }, { meanwhile });
+    await repo.query(OUNCES);
+    await repo.visit("main");
+    assert.deepEqual(await allRows(repo.url), before);
+  });
+
+  it("does not take a tool's own transactions, or the clock, for edits", async () => {
+    const { repo, before } = await afterTool({});
+    const steps = [GRAMS, "UPDATE hives SET seen = now(), name = md5(random()::text);", NO_SITE];
+    await repo.commit(files({ "20_one": steps.join("\n") })).status();
+    for (const sql of [...steps, "INSERT INTO schema_migrations VALUES ('20')", OUNCES]) await repo.query(sql);
+    await repo.visit("main");
+    assert.deepEqual(await allRows(repo.url), before);
+  });
+
+  for (const migration of [GRAMS, WITH_DOWN]) {
+    it(`tells later edits by a snapshot from after the run, with${migration === GRAMS ? "out" : ""} a down section`, async () => {
+      const { repo } = await afterTool({ "20_one": migration }, { meanwhile: SITE });
+      await repo.apply();
+      await repo.query("UPDATE hives SET ounces = 56 WHERE id = 1");
+      await repo.visit("main");
+      assert.equal(await line(repo, "SELECT ounces, site FROM hives WHERE id = 1"), "10:barn");
+    });
+  }
+
+  it("uses no snapshot from before a reset, after any number of them", async () => {
+    const { repo } = await afterTool({});
+    await repo.apply();
+    for (const ounces of [1, 2]) {
+      await repo.query(`TRUNCATE hives, visits, tools RESTART IDENTITY;
+        INSERT INTO hives (name, ounces) VALUES ('Seed ${ounces}', ${ounces})`);
+      assert.match((await repo.status()).notes.join(), /made anew, emptied or seeded again/);
+      await repo.apply();
+    }
+    repo.commit(files({ "20_one": GRAMS })).dbmate("up");
+    await repo.visit("main");
+    assert.equal(await weights(repo), "1:2");
+
+    await repo.visit("honey");
+    await repo.query("TRUNCATE hives, visits RESTART IDENTITY; INSERT INTO hives (name, ounces) VALUES ('Last', 3)");
+    repo.branch("wax", files({ "20_one": GRAMS, "30_two": "UPDATE hives SET name = 'Wax';" })).dbmate("up");
+    await repo.apply();
+    await repo.visit("honey");
+    assert.equal(await line(repo, "SELECT name FROM hives"), "Wax");
+    assert.match((await repo.status()).losses.join(), /30_two, which changed rows/);
+  });
+
+  it("is still named while a sibling's migration of its name is applied", async () => {
+    const { repo } = await afterTool({ "20_one": GRAMS }, { settings: { automatic: false } });
+    await repo.visit("main");
+    repo.branch("wax", files({ "20_one": "ALTER TABLE tools ADD size int;" }));
+    await repo.visit("wax");
+    assert.match((await repo.status()).losses?.join() ?? "", /20_one, which changed rows/);
+    await repo.visit("honey");
+    assert.equal(await weights(repo), "1:280 2:924 3:0");
+  });
 
   it("takes no row of the user's for one that it has added", async () => {
     const { repo } = await afterTool(
@@ -146,5 +237,26 @@ describe("a migration that the tool ran", () => {
     await repo.visit("main");
     assert.match((await dismissLosses(repo.project, repo.run)).join(), /20_one, which changed rows/);
     assert.equal(await losses(), undefined);
+  });
+});
+
+describe("a program that reads rows, and that the tool ran", () => {
+  before(installFrameworks);
+
+  it("is taken back from a snapshot with the approval to run it, and comes back with the work on it", async () => {
+    const project = await projectOf(knex);
+    await project.sql("INSERT INTO pets (name) VALUES ('Ann'), ('Bo')");
+    await project.run(0, "apply", "--yes");
+    const before = await project.rows();
+    project.branch("first", knex.first);
+    project.migrate();
+    await project.sql("UPDATE pets SET title = 'Mine' WHERE id = 2");
+    const left = await project.rows();
+    project.git("switch", "main");
+    assert.doesNotMatch(await project.run(0, "apply", "--yes"), /warning/);
+    assert.deepEqual(await project.rows(), before);
+    project.git("switch", "first");
+    await project.run(0, "apply", "--yes");
+    assert.deepEqual(await project.rows(), left);
   });
 });

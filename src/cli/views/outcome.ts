@@ -38,12 +38,15 @@ export function stopForConflicts(
   const doubts = conflicts.filter(({ isDoubt }) => isDoubt);
   const ofDoubts = "Pass --conflicts shelve to keep the branch's values in those rows, and check them afterwards.";
   const ofUnmigrated = "Pass --conflicts shelve to go on, and then make the migration's change in those rows yourself.";
+  const ofSnapshots =
+    "Pass --conflicts shelve to go on with what the snapshot has of those rows, and check them afterwards. Their present values return with the migration.";
   const ways = [
     ...(fills.length > 0 ? [ofValues] : []),
     ...(fills.length < lost.length ? [ofUnfillable] : []),
     ...(lost.length > 0 ? ["A row whose parent is not known is then set aside."] : []),
-    ...(doubts.some(({ isUnmigrated }) => !isUnmigrated) ? [ofDoubts] : []),
+    ...(doubts.some(({ isUnmigrated, snapshot }) => !isUnmigrated && !snapshot) ? [ofDoubts] : []),
     ...(doubts.some(({ isUnmigrated }) => isUnmigrated) ? [ofUnmigrated] : []),
+    ...(doubts.some(({ snapshot }) => snapshot) ? [ofSnapshots] : []),
     ...(conflicts.length === 0 || lost.length + doubts.length < conflicts.length ? [ofRows] : []),
   ];
   terminal.warn([`Nothing was changed. ${ways.join(" ")}`]);

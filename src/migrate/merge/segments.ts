@@ -117,7 +117,8 @@ export async function segmentsOf(
         isUnchanged: false,
         shared: isPart ? [{ stash, lacking, isSameBranch }] : [],
       });
-    else if (own !== undefined) found.push(whole(stash, own));
+    // A sibling's migration that has only its name does not account for changes that are still in the rows.
+    else if (own !== undefined && (isSameBranch || !stash.lost)) found.push(whole(stash, own));
   }
   const sorted = [...placed, ...found].sort(byStart);
   return widened(withoutOverlaps(lineage.isRelayed ? sorted.map(inWholeMigrations) : sorted), deeds);

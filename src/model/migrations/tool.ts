@@ -36,6 +36,8 @@ export interface HistoryFormat {
   identify?(row: Row, migrations: readonly Row[]): Row | undefined;
   /** The column that tells rows apart, where an older table may lack the key. */
   readonly rowId?: string;
+  /** The tool runs a migration and writes its row in one transaction, and commits no others. */
+  readonly isAtomic?: boolean;
   /** The table holds one row, that of the newest migration. */
   readonly onlyNewest?: boolean;
   /** The table holds only the migrations that no other comes after. */

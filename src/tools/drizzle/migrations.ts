@@ -43,6 +43,7 @@ const history: HistoryFormat = {
   schema: "drizzle",
   table: "__drizzle_migrations",
   columns: "id serial PRIMARY KEY, hash text NOT NULL, created_at bigint",
+  isAtomic: true,
   key: ["created_at"],
   checksum: ["hash"],
   rowId: "id",

@@ -6,6 +6,7 @@ export const HISTORY: HistoryFormat = {
   table: "knex_migrations",
   columns: "id serial PRIMARY KEY, name varchar(255), batch integer, migration_time timestamptz",
   key: ["name"],
+  isAtomic: true,
   // The rows of one sync are one batch, which `knex migrate:rollback` takes back together.
   filler: (table) => ({ batch: `(SELECT coalesce(max(batch), 0) + 1 FROM ${table})`, migration_time: "now()" }),
   companions: ["knex_migrations_lock"],

@@ -7,6 +7,7 @@ export const HISTORY: HistoryFormat = {
   table: "schema_migrations",
   columns: "version varchar NOT NULL PRIMARY KEY",
   key: ["version"],
+  isAtomic: true,
   companions: ["ar_internal_metadata"],
 };
 

@@ -24,6 +24,7 @@ const framework: Framework = {
     table: "migrations",
     columns: `id serial PRIMARY KEY, "timestamp" bigint NOT NULL, name varchar NOT NULL`,
     key: ["name"],
+    isAtomic: true,
     kept: ["timestamp"],
   },
   // A migration goes by its `name`, or else by its class's.
