@@ -1,11 +1,14 @@
 // What the project's tool ran is taken back from a snapshot.
 import assert from "node:assert/strict";
+import { grantConsent } from "../../src/project/guard";
 import { dismissLosses } from "../../src/sync/status";
+import { lockstep } from "../cli/support";
 import { allRows, closeWorkspaces } from "../engine/support";
 import { knex } from "../frameworks/projects";
 import { projectOf } from "../frameworks/support";
 import { dbmateFiles, installTools, repository } from "../migrations/support";
 import { installTools as installFrameworks } from "../model/tools";
+import { isolateEnvironment } from "../workspace/support";
 
 const START = {
   "10_start": `
@@ -242,17 +245,28 @@ describe("a migration that the tool ran", () => {
 
 describe("a program that reads rows, and that the tool ran", () => {
   before(installFrameworks);
+  isolateEnvironment();
 
-  it("is taken back from a snapshot with the approval to run it, and comes back with the work on it", async () => {
+  it("is taken back from a snapshot once its commit is approved, and comes back with the work on it", async () => {
     const project = await projectOf(knex);
+    const asked = async (...args) =>
+      JSON.parse((await lockstep(project.root, [...args, "--json"])).stdout).problem.consent;
+    grantConsent(project, await asked("check"));
     await project.sql("INSERT INTO pets (name) VALUES ('Ann'), ('Bo')");
     await project.run(0, "apply", "--yes");
     const before = await project.rows();
-    project.branch("first", knex.first);
-    project.migrate();
+    // As a fetch leaves it: no reflog says that the commit was made here.
+    project.branch("source", knex.first);
+    project.git("switch", "--create", "first");
+    project.git("branch", "--delete", "source");
+    project.git("reflog", "expire", "--expire=all", "HEAD");
+    await project.run(2, "check");
+    project.tool(knex.migrate);
     await project.sql("UPDATE pets SET title = 'Mine' WHERE id = 2");
     const left = await project.rows();
     project.git("switch", "main");
+    const { outsideCode } = await asked("apply", "--yes");
+    assert.deepEqual([outsideCode.tip, await project.rows()], [project.git("rev-parse", "first"), left]);
     assert.doesNotMatch(await project.run(0, "apply", "--yes"), /warning/);
     assert.deepEqual(await project.rows(), before);
     project.git("switch", "first");
