@@ -40,7 +40,7 @@ export interface LoadSnapshot {
 }
 
 /** From here on, building a table's indexes after its rows saves more than it costs. */
-const MANY_BYTES = 1024 * 1024;
+const MANY_BYTES = 256 * 1024;
 
 /** The function that it gives lists what was replaced as a snapshot. Call that just before COMMIT. */
 export async function loadSnapshot(transaction: Transaction, task: LoadSnapshot): Promise<() => Promise<Header>> {
