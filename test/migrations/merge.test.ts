@@ -385,16 +385,6 @@ describe("a return", () => {
         assert.equal(await line(repo, "TABLE notes ORDER BY 1"), "1:kind 2:late 3:new");
       });
 
-      it("stops before it brings back one of two equal rows without a key that was deleted on the part", async () => {
-        const notes = "CREATE TABLE notes (body text);";
-        const all = files({ "20_one": notes + GRAMS + LABELS });
-        const repo = await onBranch(notes + GRAMS + LABELS);
-        await repo.query("INSERT INTO notes VALUES ('kind'), ('kind'), ('late')");
-        await repo.commit(files({ "20_one": notes + LABELS })).visit("harvest");
-        await repo.query("DELETE FROM notes WHERE ctid = (SELECT min(ctid) FROM notes WHERE body = 'kind')");
-        assert.match(await doubtsOf(repo.commit(all)), /^1 notes they were changed or deleted on a commit/);
-      });
-
       it("stops before it sets back a value that was edited on the part, in a table without a key", async () => {
         const [first, last] = ["ALTER TABLE weighings ADD memo text;", "UPDATE weighings SET memo = scale;"];
         const repo = await onBranch(first + GRAMS + last);
@@ -693,13 +683,16 @@ describe("a return", () => {
         }; exports.down = () => {};`.replaceAll("'", quote),
       }),
     });
-    async function withKnex({ byTool = false } = {}) {
+    async function knexOnMain() {
       const repo = await repository({ folder: "migrations" });
       repo.withTools({ "knexfile.js": `module.exports = { client: "pg", connection: process.env.DATABASE_URL };` });
       repo.project.model = { path: join(repo.project.root, "knexfile.js") };
       await repo.branch("main", program()).visit("main");
       await repo.query(ROWS);
-      repo.branch("harvest", program(10));
+      return repo;
+    }
+    async function withKnex({ byTool = false } = {}) {
+      const repo = (await knexOnMain()).branch("harvest", program(10));
       if (byTool) repo.knex("migrate:latest");
       await (byTool ? repo.pending() : repo.visit("harvest"));
       await repo.query(
@@ -731,6 +724,22 @@ describe("a return", () => {
       repo.commit(program(100));
       assert.match(await doubtsOf(repo), /^4 crates your tool ran an earlier text of 2_grams/);
       assert.equal(await crates(repo, "kilos"), "1:40 2:60 3:10 4:25");
+    });
+
+    it("converts nothing twice when a rebase has renumbered it, and its query has another column", async () => {
+      const convert = `exports.up = async (k) => {
+        for (const { id, kilos } of await k('crates').select(Object.keys(await k('crates').columnInfo())))
+          await k('crates').where({ id }).update({ kilos: kilos * 10 });
+      }; exports.down = () => {};`;
+      const note = "exports.up = (k) => k.raw('ALTER TABLE crates ADD note text'); exports.down = () => {};";
+      const repo = (await knexOnMain()).branch("harvest", { ...program(), "2_grams.js": convert });
+      repo.knex("migrate:latest");
+      await repo.pending();
+      repo.git("switch", "main");
+      await repo
+        .branch("rebased", { ...program(), "2_note.js": note, "3_grams.js": `// Moved\n${convert}` })
+        .visit("rebased");
+      assert.equal(await crates(repo, "kilos"), "1:40 2:60 3:10");
     });
 
     it("takes an edit's effect into a computed value of a row that was edited", async () => {

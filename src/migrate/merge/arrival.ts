@@ -2,7 +2,7 @@
 import type { Transaction } from "../../engine/transaction";
 import { UserError } from "../../errors";
 import type { Step } from "../../model/load/steps";
-import { readsRows } from "../../model/migrations/recorded";
+import { logicIn, readsRows } from "../../model/migrations/recorded";
 import { takeImages, type Image } from "../../rows/image";
 import { withReleasedSides } from "../../upgrades/stashes-1/sides";
 import type { DatabaseSettings } from "../database-settings/follow";
@@ -101,6 +101,7 @@ export class Arrival {
       now: origin.shelvedAt,
       isRelayed: tool !== undefined,
       stepsOf: (stash) => this.stepsOf(stash),
+      logicOf: ({ digest = "" }) => logicIn(this.waiting.texts[digest]?.up ?? ""),
     });
     this.segments = await this.withSides(withTiesJoined(found));
 

@@ -1,5 +1,6 @@
 // Finds where, among the statements that are to run, the work of each migration that was taken back is done again.
 import type { Step } from "../../model/load/steps";
+import { logicIn } from "../../model/migrations/recorded";
 import type { Stash } from "../record";
 import { stashFor } from "../stashes";
 import type { Coming } from "../tasks";
@@ -37,6 +38,8 @@ export interface Lineage {
   /** The project's tool sends the statements, so only the ends of migrations are known. */
   readonly isRelayed: boolean;
   stepsOf(stash: Stash): Promise<readonly Step[] | undefined>;
+  /** Only a program that reads rows has one. */
+  logicOf(stash: Stash): string | undefined;
 }
 
 export const END = Infinity;
@@ -65,6 +68,15 @@ export async function segmentsOf(
       continue;
     }
     const stash = stashFor([...free], coming, coming.predecessor);
+    if (!stash) continue;
+    free.delete(stash);
+    successors.set(stash, at);
+  }
+  // A program with another number and parent may send other statements, as its queries list each column of a table.
+  for (const [at, { mode, text }] of pending.entries()) {
+    const isTaken = [...successors.values()].includes(at) || repaid.some(({ start }) => start.migration === at);
+    const logic = mode === "data" || isTaken ? undefined : logicIn(text.up);
+    const stash = logic && [...free].find((each) => lineage.logicOf(each) === logic);
     if (!stash) continue;
     free.delete(stash);
     successors.set(stash, at);
