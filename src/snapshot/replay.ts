@@ -9,6 +9,7 @@ import { Runner } from "../migrate/run";
 import type { Replay } from "../migrate/take-back/replayed";
 import type { Coming } from "../migrate/tasks";
 import { UserError } from "../errors";
+import { readsRows } from "../model/migrations/recorded";
 import { EVERYTHING } from "../plan/scope";
 import { shortName } from "../plan/wording";
 import { withScratch } from "../postgres/scratch";
@@ -44,7 +45,7 @@ export interface Replaying {
   readonly later: ReadonlyMap<string, Snapshot>;
 }
 
-export type Replayed = Pick<Replay, "events" | "items" | "tables" | "names">;
+export type Replayed = Pick<Replay, "events" | "results" | "items" | "tables" | "names">;
 
 /** One for each migration. Their files are drafts of the live database's store. */
 export async function replay(context: Context, replaying: Replaying): Promise<Replayed[]> {
@@ -113,11 +114,14 @@ async function runAll(transaction: Transaction, replaying: Replaying): Promise<R
       const events = [...ran.events, ...(await runner.resultsOf(ran.made))];
       await runner.statements.labels.makeUsable();
       await runner.end();
-      const ids = new Set(oidsIn(events));
+      const written = await tables.after({ migration, events, later: later.get(migration.name) });
+      const results = readsRows(migration.text.up) ? written.map(({ image }) => image) : undefined;
+      const ids = new Set(oidsIn([events, results]));
       all.push({
         events,
+        results,
         items: (await readItems(session)).filter(({ id }) => ids.has(id)),
-        tables: await tables.after({ migration, events, later: later.get(migration.name) }),
+        tables: written,
         names: new Map((await readTables(session)).map(({ oid, name }) => [oid, name])),
       });
     }

@@ -78,16 +78,20 @@ async function hasOtherCommits(session: Session, first: string, last: string, ru
 
 async function needsRecall(applied: AppliedMigration, plan: MigrationPlan): Promise<boolean> {
   const { name, summary, journal, parts, isStandIn, isRolledBack } = applied;
+  if (!summary || journal || parts || isStandIn || isRolledBack || plan.isIgnored(name)) return false;
+  const text = await textOf(applied, plan);
   const successor = [...plan.todo.succeeds].find(([, old]) => old === applied)?.[0];
-  // An edited data statement has to meet the rows as the old one did.
-  const isBack = successor && summary?.data.every((old) => successor.data.some(({ digest }) => digest === old.digest));
-  if (!summary || journal || parts || isStandIn || isRolledBack || isBack || plan.isIgnored(name)) return false;
+  // An edited data statement has to meet the rows as the old one did. A program's recording does not show such an edit.
+  const isBack = readsRows(text?.up ?? "")
+    ? successor?.digest === summary.digest
+    : successor && summary.data.every((old) => successor.data.some(({ digest }) => digest === old.digest));
+  if (isBack) return false;
   const destroys = summary.effects.some(
     ({ does, objectName }) => does === "retype" || (does === "drop" && /^(relation|column):/.test(objectName)),
   );
   const around = { texts: plan.texts, journals: await plan.kept.journals() };
   if (destroys || (await lossesByText(applied, plan.todo.takeBack, around)).length > 0) return true;
-  return (await plan.texts.downOf(await textOf(applied, plan))) !== undefined;
+  return (await plan.texts.downOf(text)) !== undefined;
 }
 
 /** It had been taken back without its changes to rows, so the snapshot has those. */

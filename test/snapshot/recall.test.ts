@@ -8,7 +8,7 @@ import { knex } from "../frameworks/projects";
 import { projectOf } from "../frameworks/support";
 import { dbmateFiles, installTools, repository } from "../migrations/support";
 import { installTools as installFrameworks } from "../model/tools";
-import { isolateEnvironment } from "../workspace/support";
+import { commit, isolateEnvironment } from "../workspace/support";
 
 const START = {
   "10_start": `
@@ -272,5 +272,25 @@ describe("a program that reads rows, and that the tool ran", () => {
     project.git("switch", "first");
     await project.run(0, "apply", "--yes");
     assert.deepEqual(await project.rows(), left);
+  });
+
+  it("gives the rows the effect of an edit, and keeps the work on them", async () => {
+    const program = (mark) => ({
+      "migrations/2_mark.js": `exports.down = async () => {}; exports.up = async (knex) => {
+        for (const { id, name } of await knex("pets")) await knex("pets").where({ id }).update({ name: name + "${mark}" }); };`,
+    });
+    const project = await projectOf(knex);
+    await project.sql("INSERT INTO pets (name) VALUES ('Ann'), ('Bo')");
+    await project.run(0, "apply", "--yes");
+    project.branch("first", program("!"));
+    project.migrate();
+    await project.run(0, "check");
+    await project.sql("UPDATE pets SET name = 'Mine' WHERE id = 2");
+    commit(project.root, program("?"));
+    await project.run(0, "apply", "--yes");
+    assert.deepEqual(
+      (await project.rows()).map(({ name }) => name),
+      ["Ann?", "Mine"],
+    );
   });
 });

@@ -42,7 +42,7 @@ export async function adoptReplay(
     if (!agreement || (await agreement.hasOtherKeys(replay.run))) return undefined;
     all.push(agreement);
   }
-  if (!gap) return { journal: { events: await movedHere(session, replay) }, losses: [] };
+  if (!gap) return { journal: await movedHere(session, replay), losses: [] };
 
   const doubts: Conflict[] = [];
   const note = (table: string, found: Found, reason: string): void => {
@@ -58,17 +58,17 @@ export async function adoptReplay(
   if (hasDown && doubts.length > 0) return undefined;
   for (const each of hasDown ? all : []) if (await each.differs(gap)) return undefined;
 
-  const events = await movedHere(session, replay);
+  const journal = await movedHere(session, replay);
   const written = `something was written on the server between the snapshot ${snapshot} and your tool's run of ${name}`;
   for (const each of isForeign ? telling : [])
     note(each.replayed.image.table, await each.covered(gap), `${written}, and later writes hide whether that was here`);
-  for (const rows of isForeign ? events.flatMap(goneIn) : [])
+  for (const rows of isForeign ? journal.events.flatMap(goneIn) : [])
     note(rows.table, await shown(session, rows), `${written}, which deleted what would tell whether that was here`);
   if (doubts.length > 0 && decisions.conflicts === "stop") throw new Undecided(doubts);
   const losses = doubts.map(
     ({ rows, table, reason }) => `The old values of ${counted(rows, "row")} of ${table} are not certain: ${reason}.`,
   );
-  return { journal: { events }, losses };
+  return { journal, losses };
 }
 
 /** Whether the other transactions in the gap are someone else's. Otherwise they may all be the tool's, and prove nothing. */
@@ -94,7 +94,7 @@ async function shown(session: Session, entry: RowsEntry): Promise<Found> {
 }
 
 /** Gives the items ids of this store, and the tables their OIDs. */
-async function movedHere(session: Session, { events, items, names }: Replay): Promise<Event[]> {
+async function movedHere(session: Session, { events, results, items, names }: Replay): Promise<Journal> {
   const here = new Map((await readTables(session)).map(({ name, oid }) => [name, oid]));
   const ids = new Map(items.map(({ id }) => [id, newItemId(session)]));
   const numbers = {
@@ -102,5 +102,5 @@ async function movedHere(session: Session, { events, items, names }: Replay): Pr
     item: (id: number) => ids.get(id) ?? 0,
   };
   await saveItems(session, renumbered(items, numbers));
-  return renumbered([...events], numbers);
+  return renumbered({ events: [...events], results: results && [...results] }, numbers);
 }

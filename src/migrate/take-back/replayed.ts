@@ -47,7 +47,9 @@ export interface ReplayedTable {
 
 export interface Replay extends Recall {
   readonly events: readonly Event[];
-  /** Those that the events refer to. They have the scratch database's ids and OIDs. */
+  /** For a program that reads rows: the tables as it made them, which tell an edit of it from the user's work. */
+  readonly results?: readonly Image[];
+  /** Those that the events and results refer to. They have the scratch database's ids and OIDs. */
   readonly items: readonly Item[];
   readonly tables: readonly ReplayedTable[];
   /** The name of each table there, by its OID. */
