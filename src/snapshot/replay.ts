@@ -27,7 +27,7 @@ import { treeOf } from "../shelf/tables";
 import { readItems } from "../store/items";
 import { Store } from "../store/store";
 import type { Snapshot } from "./format";
-import { ReplayedTables } from "./replayed-tables";
+import { deletes, ReplayedTables } from "./replayed-tables";
 import { readRows } from "./rows";
 
 export interface Replaying {
@@ -38,14 +38,18 @@ export interface Replaying {
   /** Every word in those. */
   readonly words: ReadonlySet<string>;
   readonly historyTable: string | undefined;
+  /** The bare names of all the tool's own tables. */
+  readonly bookkeeping: readonly string[];
   readonly arePrograms: boolean;
   /** Present where one of them reads rows, so that the project's tool has to run them. */
   readonly tool?: ToolRun;
+  /** The names of those whose real runs may have met other rows. */
+  readonly unsure: ReadonlySet<string>;
   /** By the migration's name: the first snapshot from after its real run. */
   readonly later: ReadonlyMap<string, Snapshot>;
 }
 
-export type Replayed = Pick<Replay, "events" | "results" | "items" | "tables" | "names">;
+export type Replayed = Pick<Replay, "events" | "results" | "items" | "tables" | "deletes" | "names">;
 
 /** One for each migration. Their files are drafts of the live database's store. */
 export async function replay(context: Context, replaying: Replaying): Promise<Replayed[]> {
@@ -101,10 +105,10 @@ async function fill(session: Session, { snapshot, schema, words, tool }: Replayi
 
 async function runAll(transaction: Transaction, replaying: Replaying): Promise<Replayed[]> {
   const { session } = transaction;
-  const { snapshot, migrations, historyTable, tool, later } = replaying;
+  const { snapshot, migrations, historyTable, tool, later, unsure } = replaying;
   const liveOids = new Map(snapshot.contents.records?.tables.map(({ name, oid }) => [name, oid]));
   const oids = (await readTables(session)).map(({ name, oid }) => [oid, liveOids.get(name)] as const);
-  const tables = new ReplayedTables(session, new Map(oids), replaying.arePrograms);
+  const tables = new ReplayedTables(session, new Map(oids), replaying);
   const runner = new Runner(transaction);
   const all: Replayed[] = [];
   runner.begin({ historyTable, tool });
@@ -114,14 +118,22 @@ async function runAll(transaction: Transaction, replaying: Replaying): Promise<R
       const events = [...ran.events, ...(await runner.resultsOf(ran.made))];
       await runner.statements.labels.makeUsable();
       await runner.end();
-      const written = await tables.after({ migration, events, later: later.get(migration.name) });
-      const results = readsRows(migration.text.up) ? written.map(({ image }) => image) : undefined;
+      const written = await tables.after({
+        migration,
+        events,
+        later: later.get(migration.name),
+        isUnsure: unsure.has(migration.name),
+      });
+      const results = readsRows(migration.text.up)
+        ? written.flatMap(({ image, isUntouched }) => (isUntouched ? [] : image))
+        : undefined;
       const ids = new Set(oidsIn([events, results]));
       all.push({
         events,
         results,
         items: (await readItems(session)).filter(({ id }) => ids.has(id)),
         tables: written,
+        deletes: deletes(migration, events),
         names: new Map((await readTables(session)).map(({ oid, name }) => [oid, name])),
       });
     }

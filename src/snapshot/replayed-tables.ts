@@ -1,7 +1,7 @@
 // What a migration's run on a snapshot has done to each table, so that the live rows can be set beside it.
 import type { Event } from "../migrate/journal/events";
 import { findTable, inPresentNames } from "../migrate/journal/places";
-import { assignmentsOf, reachOf, varies } from "../migrate/journal/reach";
+import { assignmentsOf, reachOf, targetsOf, varies } from "../migrate/journal/reach";
 import { variesInUpdate } from "../migrate/journal/varying";
 import { OF_CHANCE } from "../migrate/take-back/agreement";
 import type { ReplayedTable } from "../migrate/take-back/replayed";
@@ -10,11 +10,12 @@ import { readsRows } from "../model/migrations/recorded";
 import { mentions, wordsOf } from "../model/migrations/words";
 import type { Statement } from "../model/sql/statement";
 import { bodyOf, findAll, stringsOf, tagOf } from "../model/sql/tree";
+import { nameParts } from "../postgres/quote";
 import { attempt } from "../postgres/savepoint";
 import type { Session } from "../postgres/session";
 import { fillTable } from "../rows/copy";
 import { takeImages } from "../rows/image";
-import { arrayOf, cellsOf, fieldOf, fieldsNamed, ownRows, readTable, storedFields } from "../rows/tables";
+import { arrayOf, cellsOf, fieldOf, fieldsNamed, ownRows, readTable, readTables, storedFields } from "../rows/tables";
 import type { Field, Table } from "../rows/tables";
 import type { Snapshot } from "./format";
 import { readRows } from "./rows";
@@ -26,6 +27,8 @@ interface Run {
   readonly events: readonly Event[];
   /** The first snapshot from after the real run. */
   readonly later?: Snapshot;
+  /** The real run may have met other rows. */
+  readonly isUnsure: boolean;
 }
 
 export class ReplayedTables {
@@ -35,7 +38,7 @@ export class ReplayedTables {
     private readonly session: Session,
     /** By their OIDs in the scratch database. */
     private readonly liveOids: ReadonlyMap<number, number | undefined>,
-    private readonly arePrograms: boolean,
+    private readonly tool: { readonly arePrograms: boolean; readonly bookkeeping: readonly string[] },
   ) {}
 
   /** Call it after each migration. */
@@ -48,6 +51,11 @@ export class ReplayedTables {
       const own = byTable.get(found.table.oid) ?? { table: found.table, events: [] };
       own.events.push(inPresentNames(event, found));
       byTable.set(found.table.oid, own);
+    }
+    for (const table of run.isUnsure ? await readTables(session) : []) {
+      const name = nameParts(table.name)[1] ?? "";
+      const isCandidate = table.root === table.oid && !this.tool.bookkeeping.includes(name) && !byTable.has(table.oid);
+      if (isCandidate && mayWrite(run.migration, name)) byTable.set(table.oid, { table, events: [] });
     }
     const tables: ReplayedTable[] = [];
     for (const { table, events } of byTable.values()) tables.push(...(await this.describe(table, { ...run, events })));
@@ -68,7 +76,7 @@ export class ReplayedTables {
     const dropped = columnsIn("removed");
     const varying = columnsIn("varied");
     for (const field of fieldsNamed(table, [...overwritten, ...added]))
-      if ((this.arePrograms && isOfChance(field)) || (await mayVary(session, migration, table, field)))
+      if ((this.tool.arePrograms && isOfChance(field)) || (await mayVary(session, migration, table, field)))
         varying.push(field.column);
     const traceless = [...updated.filter((column) => overwritten.includes(column)), ...dropped].filter(
       (column) => varying.includes(column) || !reads(migration, column),
@@ -80,9 +88,11 @@ export class ReplayedTables {
     const steady = [...new Set(results)].filter((column) => !varying.includes(column));
     const facts = {
       ...{ isOwn, overwritten, added, varying, dropped, traceless, hasNewRows },
+      isUntouched: events.length === 0,
+      isOpen: events.length === 0 || runsCode(migration),
       liveOid: this.liveOids.get(table.oid),
       isRewritten: this.rewritten.has(table.oid),
-      isConfirmed: later !== undefined && (await hasRowsOf(session, table, later, steady)),
+      isConfirmed: later !== undefined && events.length > 0 && (await hasRowsOf(session, table, later, steady)),
     };
     return (await takeImages(session, [table])).map((image) => ({ image, ...facts }));
   }
@@ -93,6 +103,21 @@ const statementsOf = ({ steps }: Coming): Statement[] => steps.map(({ statement 
 const isOfChance = ({ type }: Field): boolean => OF_CHANCE.test(type.base ?? "");
 
 const names = (text: string, column: string): boolean => mentions(new Set(wordsOf(text)), column);
+
+const hasStatement = (migration: Coming, tags: RegExp): boolean =>
+  statementsOf(migration).some(({ tree }) => tags.test(tagOf(tree)));
+
+/** Then only a run tells what it writes. */
+const runsCode = (migration: Coming): boolean =>
+  readsRows(migration.text.up) || hasStatement(migration, /^(Do|Call)Stmt$/);
+
+export const deletes = (migration: Coming, events: readonly Event[]): boolean =>
+  hasStatement(migration, /^(Delete|Truncate)Stmt$/) || events.some(({ kind }) => kind === "dropped");
+
+function mayWrite(migration: Coming, table: string): boolean {
+  const targets = statementsOf(migration).flatMap(({ tree }) => targetsOf(tree));
+  return runsCode(migration) || targets.some((target) => names(target, table));
+}
 
 /** Whether the column's old values may bear on what the migration writes. */
 function reads(migration: Coming, column: string): boolean {

@@ -85,13 +85,17 @@ async function replayChain(
   for (const header of snapshots.ofDatabase())
     for (const [name, recall] of recalls)
       if (recall.gap && recall.later === header.id) later.set(name, snapshots.open(header));
+  const [history] = plan.histories;
+  const historyTable = history?.expected.table.name;
   const replaying = {
     snapshot,
     schema: (await wantedSchemaOf(snapshot, request)).objects,
     migrations,
     words: new Set(chain.flatMap(({ applied }) => applied.summary?.words ?? [])),
-    historyTable: plan.histories[0]?.expected.table.name,
+    historyTable,
+    bookkeeping: historyTable ? [historyTable, `${historyTable}_lock`, ...(history?.format.companions ?? [])] : [],
     arePrograms: plan.sources.program !== undefined,
+    unsure: new Set([...recalls].flatMap(([name, { gap }]) => (gap ? name : []))),
     later,
   };
   return chain.some(needsTool) ? replayWithTool(work, replaying, chain) : replay(context, replaying);

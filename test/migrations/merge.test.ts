@@ -687,6 +687,7 @@ describe("a return", () => {
       const repo = await repository({ folder: "migrations" });
       repo.withTools({ "knexfile.js": `module.exports = { client: "pg", connection: process.env.DATABASE_URL };` });
       repo.project.model = { path: join(repo.project.root, "knexfile.js") };
+      if (byTool) repo.project.snapshots = { automatic: false };
       await repo.branch("main", program()).visit("main");
       await repo.query(ROWS);
       return repo;

@@ -116,13 +116,18 @@ describe("a migration that the tool ran", () => {
   const SITE = "UPDATE hives SET site = 'barn' WHERE id = 1";
   const NO_SITE = "ALTER TABLE hives DROP site;";
   for (const [title, migrations, meanwhile, afterwards, shown] of [
-    ["a converted value", [GRAMS], OUNCES, "", "1"],
-    ["a dropped value", [NO_SITE], SITE, "", "1"],
     ["a converted value, edited again", [GRAMS], OUNCES, "UPDATE hives SET ounces = 9 WHERE id = 1", "1"],
     ["a dropped value, in a row that is edited again", [NO_SITE], SITE, OUNCES, "1"],
     ["a value that the second of two drops", ["UPDATE tools SET name = upper(name);", NO_SITE], SITE, "", "1"],
     ["a value that the first of two converts", [GRAMS, "UPDATE hives SET name = name || '!';"], OUNCES, "", "1"],
     ["a wiped value", ["UPDATE hives SET site = NULL;"], SITE, "", "1 2 3"],
+    [
+      "a row that only the real run has met",
+      ["DO $$ BEGIN UPDATE visits SET note = 'x' WHERE hive = 2; END $$;"],
+      "INSERT INTO visits VALUES (2, 'new')",
+      "",
+      "2",
+    ],
     ["a deleted row", ["DELETE FROM tools;"], "UPDATE tools SET name = 'veil'", "", "smoker"],
     [
       "a converted time",

@@ -39,6 +39,7 @@ export async function adoptReplay(
   const all: Agreement[] = [];
   for (const table of replay.tables) {
     const agreement = await Agreement.of(session, table, writers);
+    if (!agreement && table.isUntouched) continue;
     if (!agreement || (await agreement.hasOtherKeys(replay.run))) return undefined;
     all.push(agreement);
   }
@@ -68,6 +69,8 @@ export async function adoptReplay(
   const losses = doubts.map(
     ({ rows, table, reason }) => `The old values of ${counted(rows, "row")} of ${table} are not certain: ${reason}.`,
   );
+  if (isForeign && replay.deletes && journal.events.flatMap(goneIn).length === 0)
+    losses.push(`If ${name} deleted rows that were written after the snapshot ${snapshot}, those cannot come back.`);
   return { journal, losses };
 }
 

@@ -67,14 +67,14 @@ export class Agreement {
 
   /** Whether any row has other results, for a reason that may lie before the real run. */
   async differs(gap: Gap): Promise<boolean> {
-    if (this.replayed.isConfirmed) return false;
+    if (this.replayed.isConfirmed || this.replayed.isUntouched) return false;
     const { from, agrees } = await this.testsFor(gap);
     return this.exists(`${from} WHERE NOT ${agrees}`);
   }
 
   /** The rows that were written in the gap. `isForeign`: no transaction there was the tool's. */
   async stale(gap: Gap, isForeign: boolean): Promise<Found> {
-    const { isOwn, overwritten, dropped, isRewritten } = this.replayed;
+    const { isOwn, isOpen, overwritten, added, dropped, isRewritten } = this.replayed;
     const { from, isOld, isOfRun, isBetween, isKnown, agrees } = await this.testsFor(gap);
     const conditions = [];
     // A new row that the real run has spared needs no old value.
@@ -82,7 +82,10 @@ export class Agreement {
     if (isOwn ? isForeign : overwritten.length + dropped.length > 0)
       conditions.push(`${isOld} AND NOT ${agrees} AND ${wasMet}`);
     if (!isOwn && dropped.length > 0 && (isForeign || !isRewritten)) conditions.push(isBetween);
-    return this.rowsWhere(from, conditions);
+    if (isOwn || !isOpen) return this.rowsWhere(from, conditions);
+    const whole = await this.joined("whole", this.steady(this.all.filter((column) => !added.includes(column))));
+    conditions.push(`whole.cells IS NULL AND (${isOfRun} OR ${isForeign ? "false" : isBetween})`);
+    return this.rowsWhere(`${from} ${whole}`, conditions);
   }
 
   /** The rows in which the run or later work would have covered what was written in the gap. */

@@ -39,6 +39,10 @@ export interface ReplayedTable {
   /** Those among the overwritten and the dropped whose old values have no bearing on the result, so an edit leaves no trace. */
   readonly traceless: readonly string[];
   readonly hasNewRows: boolean;
+  /** The run has left it alone, but might not have on other rows. */
+  readonly isUntouched: boolean;
+  /** On other rows, the migration may have written any of its columns. */
+  readonly isOpen: boolean;
   /** This migration, or another since the snapshot, has written its rows. */
   readonly isRewritten: boolean;
   /** A snapshot from after the real run has the same results, so whatever differs now is later work. */
@@ -52,6 +56,8 @@ export interface Replay extends Recall {
   /** Those that the events and results refer to. They have the scratch database's ids and OIDs. */
   readonly items: readonly Item[];
   readonly tables: readonly ReplayedTable[];
+  /** It has a statement that deletes rows or drops a table. */
+  readonly deletes: boolean;
   /** The name of each table there, by its OID. */
   readonly names: ReadonlyMap<number, string>;
 }
