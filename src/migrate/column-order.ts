@@ -11,7 +11,8 @@ import { sameValue } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
 import { columnsOf } from "../shelf/tables";
 import { nameOfRelation } from "./journal/reach";
-import { fieldsNamed, readTable, readTables, type Table } from "../rows/tables";
+import { readTable, readTables, type Table } from "../rows/tables";
+import { fieldsNamed } from "../shelf/fields";
 
 export class ColumnOrder {
   /** For each table that is out of order, by OID: the numbers of its columns as the base has them. */

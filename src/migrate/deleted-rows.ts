@@ -1,7 +1,8 @@
 // Rows that an applied migration has deleted come back when that goes. Values that belong to them wait for that too.
 import type { Session } from "../postgres/session";
 import { exists } from "../rows/store";
-import { arrayOf, readTable, type Table } from "../rows/tables";
+import { readTable, type Table } from "../rows/tables";
+import { arrayOf } from "../shelf/fields";
 import { fieldsOf, type ValuesEntry } from "../shelf/entry";
 import { storedRows, storeQuery } from "../shelf/stored-rows";
 import { removeItem } from "../store/items";

@@ -6,30 +6,10 @@ import { fieldsOf, type RowsEntry, type TableEntry, type ValuesEntry } from "../
 import type { Work } from "../engine/transaction";
 import { renamed } from "./journal/made";
 import { positionsOf, sequencesOf } from "../rows/sequences";
-import {
-  hasKeyOf,
-  hide,
-  isSameRow,
-  keyedBy,
-  quietlyIn,
-  shelve,
-  storedCell,
-  storeRows,
-  storeValues,
-  type Keyed,
-} from "../rows/store";
-import {
-  arrayOf,
-  cellOf,
-  cellsOf,
-  fieldOf,
-  fieldsNamed,
-  hasFields,
-  holdStill,
-  ownRows,
-  readTable,
-  storedFields,
-} from "../rows/tables";
+import { hide, keyedBy, quietlyIn, shelve, storeRows, storeValues } from "../rows/store";
+import { hasKeyOf, isSameRow, storedCell, type Keyed } from "../shelf/matching";
+import { holdStill, readTable } from "../rows/tables";
+import { arrayOf, cellOf, cellsOf, fieldOf, fieldsNamed, hasFields, ownRows, storedFields } from "../shelf/fields";
 import type { Field, Table } from "../rows/tables";
 import { runDroppingConstraints } from "./drop-obstacles";
 import type { Stash } from "./record";

@@ -1,6 +1,5 @@
 // Puts the developer's own work back on top of the migrations that have run.
 import { attempt } from "../postgres/savepoint";
-import type { Session } from "../postgres/session";
 import { timeZoneOf, UTC } from "../postgres/time-zone";
 import type { Rename } from "../protocol/review";
 import { storedRows, storeQuery } from "../shelf/stored-rows";
@@ -22,18 +21,11 @@ import { moveBackTo, moveOn } from "../rows/sequences";
 import { splitByDeletion } from "./deleted-rows";
 import type { Event } from "./journal/events";
 import { splitName, type Made } from "./journal/made";
-import {
-  assignmentOf,
-  exists,
-  hasKeyOf,
-  insertionOf,
-  isSameRow,
-  numberedRows,
-  quietlyIn,
-  storedCell,
-  storedValue,
-} from "../rows/store";
-import { arrayOf, cellsOf, fieldOf, fieldsNamed, hasFields, ownRows, readTable, type Table } from "../rows/tables";
+import { exists, quietlyIn } from "../rows/store";
+import { isSameRow, numberedRows, storedCell } from "../shelf/matching";
+import { readTable, type Table } from "../rows/tables";
+import { arrayOf, fieldOf, hasFields } from "../shelf/fields";
+import { sqlToDeleteRows, sqlToWriteRows, sqlToWriteValues, type RowsRule } from "../shelf/write-stored";
 import { followed } from "./own-work";
 import type { KeyedRows, Stash } from "./record";
 import { hasOwnWork } from "./stashes";
@@ -154,16 +146,17 @@ export class PutBack {
     this.waiting.push(...left);
   }
 
-  /** Writes an entry into its table, if all of it fits. `condition` picks the rows `t` that are to get its values. */
-  async place(entry: TableEntry, condition?: (table: Table) => string): Promise<boolean> {
+  /** Writes an entry into its table, if all of it fits. */
+  async place(entry: TableEntry): Promise<boolean> {
     const table = await this.tableFor(entry);
     if (!table) return false;
     this.fresh.delete(table.oid);
     if (await this.needsTimeZone(table, entry)) return false;
     const { session } = this.work;
+    // A NULL that the engine shelved says nothing of what the developer wants, so it replaces no value.
     const sql = await (entry.kind === "rows"
-      ? mergeOf(session, table, entry)
-      : overwriteOf(session, table, entry, condition?.(table)));
+      ? sqlToWriteRows(session, table, entry, ruleForRows(table, entry))
+      : sqlToWriteValues(session, table, entry, { onClash: "replace", skipsNulls: !entry.owner }));
     return (await this.change(table, sql)) !== undefined;
   }
 
@@ -188,13 +181,7 @@ export class PutBack {
       for (const { key, rows } of childrenFirst) {
         const table = (await exists(session, rows)) ? await this.tableFor(rows) : undefined;
         if (!table) continue;
-        const fields = fieldsNamed(
-          table,
-          rows.columns.map(({ column }) => column),
-        );
-        const isEqual = `${arrayOf(cellsOf(fields))} = ${arrayOf(fields.map(({ column }) => storedCell(rows, column)))}`;
-        const conditions = [key.length > 0 ? hasKeyOf(table, rows, key) : isEqual, ...(await this.unreferenced(table))];
-        const sql = `DELETE FROM ${ownRows(table)} t USING ${await storedRows(session, rows, "s")} WHERE ${conditions.join(" AND ")}`;
+        const sql = await sqlToDeleteRows(session, table, rows, { key, conditions: await this.unreferenced(table) });
         if (await this.change(table, sql)) isMore = true;
       }
     }
@@ -312,27 +299,10 @@ export class PutBack {
   }
 }
 
-/** A NULL that the engine shelved says nothing of what the developer wants, so it replaces no value. */
-async function overwriteOf(session: Session, table: Table, entry: ValuesEntry, condition = "true"): Promise<string> {
-  const value = `s.${fieldsOf(entry).value}`;
-  return assignmentOf(session, table, entry, value, entry.owner ? condition : `${condition} AND ${value} IS NOT NULL`);
-}
-
-/** A row takes the place of one with its key. */
-async function mergeOf(session: Session, table: Table, rows: RowsEntry): Promise<string> {
-  const names = rows.columns.map(({ column }) => column);
-  if (table.key.length === 0 || table.isBlank || !table.key.every((column) => names.includes(column)))
-    return insertionOf(session, table, rows);
-  const hasKey = hasKeyOf(table, rows, table.key);
-  const assignments = fieldsNamed(table, names)
-    .filter(({ column, isGenerated, source }) => !table.key.includes(column) && !isGenerated && source !== "nextval")
-    .map((field) => `${field.column} = ${storedValue(rows, field)}`);
-  const update = `UPDATE ${ownRows(table)} t SET ${assignments.join(", ")} FROM ${await storedRows(session, rows, "s")} WHERE ${hasKey};`;
-  const insert = await insertionOf(
-    session,
-    table,
-    rows,
-    `NOT EXISTS (SELECT FROM ${ownRows(table)} t WHERE ${hasKey})`,
-  );
-  return assignments.length > 0 ? update + insert : insert;
+/** A row takes the place of one with its key, and leaves that one its numbers. */
+function ruleForRows(table: Table, rows: RowsEntry): RowsRule {
+  const hasKey = table.key.length > 0 && table.key.every((name) => rows.columns.some(({ column }) => column === name));
+  if (!hasKey || table.isBlank) return { onClash: "fail" };
+  const spared = table.fields.flatMap(({ column, source }) => (source === "nextval" ? column : []));
+  return { onClash: "replace", key: table.key, spared };
 }

@@ -2,8 +2,10 @@
 // off. By the time that they go back, fewer of those columns may tell the rows apart.
 import * as v from "valibot";
 import type { Session } from "../postgres/session";
-import { exists, hide, isSameRow, numberedRows } from "../rows/store";
-import { arrayOf, cellsOf, fieldsNamed, hasFields, type Table } from "../rows/tables";
+import { exists, hide } from "../rows/store";
+import { isSameRow, numberedRows } from "../shelf/matching";
+import type { Table } from "../rows/tables";
+import { arrayOf, cellsOf, fieldsNamed, hasFields } from "../shelf/fields";
 import { fieldsOf, readEntries, type ValuesEntry } from "../shelf/entry";
 import { Layout, storedRows, storeQuery } from "../shelf/stored-rows";
 import { removeItem } from "../store/items";

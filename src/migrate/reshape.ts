@@ -7,7 +7,8 @@ import { castInTimeZone } from "../postgres/time-zone";
 import type { Rename } from "../protocol/review";
 import { relabelShelf } from "../shelf/relabel";
 import { isTemporal, type ValueType } from "../shelf/value-type";
-import { cellOf, type Field, type Table } from "../rows/tables";
+import type { Field, Table } from "../rows/tables";
+import { cellOf } from "../shelf/fields";
 import { dropTies, dropUsers } from "./drop-obstacles";
 
 export async function makeHomeFor(session: Session, table: string): Promise<void> {

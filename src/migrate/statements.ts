@@ -22,7 +22,8 @@ import { LastTable } from "./journal/last-table";
 import type { Made } from "./journal/made";
 import { observe } from "./journal/observe";
 import { nameOfRelation, reachOf } from "./journal/reach";
-import { fieldOf, readTables } from "../rows/tables";
+import { readTables } from "../rows/tables";
+import { fieldOf } from "../shelf/fields";
 import { NewLabels } from "./new-labels";
 import { Settings } from "./settings";
 

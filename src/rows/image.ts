@@ -7,7 +7,8 @@ import { Layout, storedRows, storeQuery, storeTables } from "../shelf/stored-row
 import { ValueType } from "../shelf/value-type";
 import { Store } from "../store/store";
 import { hideImage, quietlyIn } from "./store";
-import { arrayOf, cellsOf, ownRows, readTables, storedFields, type Field, type Table } from "./tables";
+import { readTables, type Field, type Table } from "./tables";
+import { arrayOf, cellsOf, ownRows, storedFields } from "../shelf/fields";
 
 /** For example `{ table: "public.fares", key: ["id"], columns: [id, amount], sum: "2 -80131…", rows: { file: "9f86…" } }`. */
 export const Image = v.object({

@@ -3,7 +3,8 @@
 import type { Session } from "../postgres/session";
 import { Store } from "../store/store";
 import { ABSENT, type Image } from "./image";
-import { readTables, storedFields, type Field, type Table } from "./tables";
+import { readTables, type Field, type Table } from "./tables";
+import { storedFields } from "../shelf/fields";
 
 export interface Placed {
   readonly image: Image;

@@ -3,7 +3,8 @@ import type { Session } from "../postgres/session";
 import { addForeignKeysOrNames, dropForeignKeys, readForeignKeys } from "./foreign-keys";
 import { ABSENT, rowsOfImage, seeingRowsOf } from "./image";
 import { hasSameKey, indexOfField, type Placed } from "./places";
-import { arrayOf, cellOf, fieldsNamed, ownRows, storedFields, type Field } from "./tables";
+import type { Field } from "./tables";
+import { arrayOf, cellOf, fieldsNamed, ownRows, storedFields } from "../shelf/fields";
 import { createFitTest, dropFitTest, fits, writeRows, type Send } from "./write";
 
 const DIFFERING = "pg_temp.lockstep_differing";

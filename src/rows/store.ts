@@ -1,49 +1,22 @@
-// Stores rows and values for a journal or a stash, and finds the rows that they belong to.
+// Stores rows and values for a journal or a stash.
 import type { Session } from "../postgres/session";
-import { castInTimeZone } from "../postgres/time-zone";
-import { storedRows, storeQuery, storeTables, type StoredRows } from "../shelf/stored-rows";
-import { entryIn, fieldsOf, saveEntry, type RowsEntry, type TableEntry, type ValuesEntry } from "../shelf/entry";
+import { storeQuery, storeTables, type StoredRows } from "../shelf/stored-rows";
+import { entryIn, saveEntry, type RowsEntry, type TableEntry, type ValuesEntry } from "../shelf/entry";
+import { numberedRows, type Keyed } from "../shelf/matching";
 import { quietly } from "../shelf/quiet";
-import { isTemporal, type ValueType } from "../shelf/value-type";
 import type { Work } from "../engine/transaction";
 import { findItem, readItems, removeItems, saveItems } from "../store/items";
 import type { Item } from "../store/state";
-import { arrayOf, cellsOf, familyOf, fieldOf, fieldsNamed, storedFields, type Field, type Table } from "./tables";
+import { familyOf, type Field, type Table } from "./tables";
+import { arrayOf, cellsOf, fieldsNamed, storedFields } from "../shelf/fields";
 
 export const HIDDEN = "journal";
-
-export interface Keyed {
-  readonly key: string[];
-  readonly unique: boolean;
-}
 
 /** The table's key, or all of its columns but the `unfit` ones where it has none without those. */
 export function keyedBy(table: Table, unfit: (field: Field) => boolean = () => false): Keyed {
   const unique = table.key.length > 0 && !fieldsNamed(table, table.key).some(unfit);
   const others = storedFields(table).flatMap((field) => (unfit(field) ? [] : field.column));
   return { key: unique ? [...table.key] : others, unique };
-}
-
-function ordinalOf(table: Table, key: readonly string[]): string {
-  const cells = arrayOf(cellsOf(fieldsNamed(table, key)));
-  return `(row_number() OVER (PARTITION BY ${cells} ORDER BY t.tableoid, t.ctid))::text`;
-}
-
-/** The table's rows as `t`, with the `relation`, `place` and `ordinal` of each as `n`. */
-export function numberedRows(table: Table, { key, unique }: Keyed): string {
-  const identity = `t.tableoid AS relation, t.ctid AS place, ${unique ? "'1'::text" : ordinalOf(table, key)} AS ordinal`;
-  return unique
-    ? `${table.name} t CROSS JOIN LATERAL (SELECT ${identity}) n`
-    : `${table.name} t JOIN (SELECT ${identity} FROM ${table.name} t) n ON (n.relation, n.place) = (t.tableoid, t.ctid)`;
-}
-
-/** Whether the row of `numberedRows` is the one that the entry's row `s` belongs to. */
-export function isSameRow(table: Table, entry: ValuesEntry): string {
-  const { key, ordinal } = fieldsOf(entry);
-  const fields = fieldsNamed(table, entry.key);
-  return entry.unique
-    ? fields.map(({ column, type }, at) => `t.${column} = s.${key[at]}::${type.name}`).join(" AND ")
-    : `${arrayOf(cellsOf(fields))} = ${arrayOf(key.map((field) => `s.${field}`))} AND n.ordinal = s.${ordinal}`;
 }
 
 export interface Selection extends Keyed {
@@ -121,67 +94,6 @@ export function rowsEntry({ origin }: Work, table: Table, fields: readonly Field
 
 export function columnsOf(fields: readonly Field[]): RowsEntry["columns"] {
   return fields.map(({ column, type }) => ({ column, type, generated: false }));
-}
-
-/** The field of stored rows `s` that holds a column. */
-export function storedCell({ columns }: RowsEntry, column: string): string {
-  return `s.f${columns.findIndex((own) => own.column === column) + 1}`;
-}
-
-/** Whether the table's row `t` has the key of the stored row `s`. */
-export function hasKeyOf(table: Table, rows: RowsEntry, key: readonly string[]): string {
-  return key
-    .map((name) => {
-      const field = fieldOf(table, name);
-      return `t.${name} = ${field ? storedValue(rows, field) : storedCell(rows, name)}`;
-    })
-    .join(" AND ");
-}
-
-/** SQL for a stored text as a value of the field, which may have another type by now. */
-function valueFor({ type }: Field, text: string, stored: ValueType | undefined): string {
-  if (!stored || stored.name === type.name || !(isTemporal(stored) || isTemporal(type)))
-    return `(${text})::${type.name}`;
-  return castInTimeZone(`(${text})::${isTemporal(stored) ? stored.base : "text"}`, type.name);
-}
-
-/** SQL for the value that the stored row `s` has for a field. */
-export function storedValue(rows: RowsEntry, field: Field): string {
-  const stored = rows.columns.find(({ column }) => column === field.column);
-  return valueFor(field, storedCell(rows, field.column), stored?.type);
-}
-
-export async function insertionOf(
-  session: Session,
-  table: Table,
-  rows: RowsEntry,
-  condition = "true",
-): Promise<string> {
-  const names = rows.columns.map(({ column }) => column);
-  const fields = fieldsNamed(table, names).filter((field) => !field.isGenerated);
-  const list = fields.length > 0 ? `(${fields.map(({ column }) => column).join(", ")})` : "";
-  const values = fields.map((field) => storedValue(rows, field));
-  return `INSERT INTO ${table.name} ${list} OVERRIDING SYSTEM VALUE
-    SELECT ${values.join(", ")} FROM ${await storedRows(session, rows, "s")} WHERE ${condition}`;
-}
-
-/** Sets a column to `value` in the rows that an entry has values for. */
-export async function assignmentOf(
-  session: Session,
-  table: Table,
-  entry: ValuesEntry,
-  value: string,
-  condition = "true",
-): Promise<string> {
-  const field = fieldOf(table, entry.column);
-  // On the way back to its type, a column holds the stored texts as they are.
-  const stored = field?.type.name === "text" ? undefined : entry.type;
-  const set = `SET ${entry.column} = ${field && valueFor(field, value, stored)}`;
-  const matches = `${isSameRow(table, entry)} AND ${condition}`;
-  if (entry.unique)
-    return `UPDATE ${table.name} t ${set} FROM ${await storedRows(session, entry, "s")} WHERE ${matches}`;
-  return `UPDATE ${table.name} target ${set} FROM ${numberedRows(table, entry)}, ${await storedRows(session, entry, "s")}
-    WHERE (target.tableoid, target.ctid) = (n.relation, n.place) AND ${matches}`;
 }
 
 /** Runs `work` with none of the table's triggers firing, and no policy hiding a row. */

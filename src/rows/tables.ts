@@ -2,29 +2,23 @@
 import { literal } from "../postgres/quote";
 import type { Session } from "../postgres/session";
 import { createTimeZoneCast, TIME_ZONE_CAST } from "../postgres/time-zone";
+import type { TableShape, TypedField } from "../shelf/fields";
 import { WATCHER } from "../shelf/quiet";
-import { textOf, type ValueType } from "../shelf/value-type";
 
-export interface Field {
-  /** Quoted. */
-  readonly column: string;
+export interface Field extends TypedField {
   readonly number: number;
-  readonly type: ValueType;
   /** Tells a type from another of its name, and stays through a rename. */
   readonly typeId: string;
-  readonly isGenerated: boolean;
   readonly isInherited: boolean;
   readonly isRequired: boolean;
   /** Its default. An identity column's is `nextval`. */
   readonly source: string | null;
 }
 
-export interface Table {
+export interface Table extends TableShape<Field> {
   readonly oid: number;
-  readonly name: string;
   /** The OID of the top of its partition tree, or its own. */
   readonly root: number;
-  readonly isPartitioned: boolean;
   /** Whether it is a parent or a child by INHERITS. */
   readonly inherits: boolean;
   /** Whether triggers or rules act on it. */
@@ -34,7 +28,6 @@ export interface Table {
   readonly forcesPolicies: boolean;
   /** It has never had a row. */
   readonly isBlank: boolean;
-  readonly fields: readonly Field[];
   /** Columns that identify a row. None if there are no such. */
   readonly key: readonly string[];
 }
@@ -131,18 +124,3 @@ export async function familyOf(session: Session, { oid, name, isPartitioned, inh
   );
   return rows.map((row) => row.name);
 }
-
-export const storedFields = ({ fields }: Table): Field[] => fields.filter((field) => !field.isGenerated);
-export const fieldOf = ({ fields }: Table, column: string): Field | undefined =>
-  fields.find((field) => field.column === column);
-export const fieldsNamed = (table: Table, columns: readonly string[]): Field[] =>
-  columns.flatMap((column) => fieldOf(table, column) ?? []);
-export const hasFields = (table: Table, columns: readonly string[]): boolean =>
-  columns.every((column) => fieldOf(table, column));
-
-/** The table in a FROM clause: with its partitions, and without the tables that inherit from it. */
-export const ownRows = ({ name, isPartitioned }: Table): string => (isPartitioned ? name : `ONLY ${name}`);
-
-export const cellOf = ({ column, type }: Field, alias = "t"): string => textOf(`${alias}.${column}`, type);
-export const cellsOf = (fields: readonly Field[], alias = "t"): string[] => fields.map((field) => cellOf(field, alias));
-export const arrayOf = (cells: readonly string[]): string => `ARRAY[${cells.join(", ")}]::text[]`;

@@ -1,11 +1,13 @@
-// The routine that writes stored rows into a table. The caller has dropped the foreign keys around it.
+// Writes an image, or the outcome of a merge, into a table. The caller has dropped the foreign keys around it.
 import { literal } from "../postgres/quote";
 import type { Session } from "../postgres/session";
 import { textOf } from "../shelf/value-type";
+import { insertion } from "../shelf/write-stored";
 import { ABSENT, rowsOfImage } from "./image";
 import { cellFor, type Placed } from "./places";
 import { quietlyIn } from "./store";
-import { ownRows, storedFields, type Field, type Table } from "./tables";
+import type { Field, Table } from "./tables";
+import { ownRows, storedFields } from "../shelf/fields";
 
 /** Sends one change of rows. It may first drop the constraints that are in the way. */
 export type Send = (sql: string) => Promise<unknown>;
@@ -17,10 +19,14 @@ export interface RowChanges {
   readonly added: string;
 }
 
-function insertion(table: Table, fields: readonly Field[], cell: (field: Field) => string, from: string): string {
-  const list = fields.length > 0 ? `(${fields.map(({ column }) => column).join(", ")})` : "";
+function insertionOfCells(
+  table: Table,
+  fields: readonly Field[],
+  cell: (field: Field) => string,
+  from: string,
+): string {
   const values = fields.map((field) => `(${cell(field)})::${field.type.name}`);
-  return `INSERT INTO ${table.name} ${list} OVERRIDING SYSTEM VALUE SELECT ${values.join(", ")} FROM ${from}`;
+  return insertion(table, fields, values, from);
 }
 
 /** No trigger or rule fires. A row that changes is removed and added, so that rows may swap their unique values. */
@@ -36,7 +42,7 @@ export async function writeRows(session: Session, table: Table, changes: RowChan
     for (const kind of kinds) {
       const given = fields.filter((_, at) => !kind.gaps.includes(at + 1));
       const from = `(${changes.added}) s WHERE ${gaps} = '{${kind.gaps.join()}}'`;
-      await send(insertion(table, given, (field) => `s.cells[${fields.indexOf(field) + 1}]`, from));
+      await send(insertionOfCells(table, given, (field) => `s.cells[${fields.indexOf(field) + 1}]`, from));
     }
   });
 }
@@ -45,7 +51,7 @@ export async function writeRows(session: Session, table: Table, changes: RowChan
 export async function loadImage(session: Session, placed: Placed): Promise<void> {
   const { image, table } = placed;
   if (!image.rows) return;
-  const sql = insertion(
+  const sql = insertionOfCells(
     table,
     storedFields(table),
     (field) => cellFor(placed, field),

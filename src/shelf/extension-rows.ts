@@ -6,8 +6,10 @@ import type { Session } from "../postgres/session";
 import { storedRows, storeQuery } from "./stored-rows";
 import { readEntries, removeEntry, saveEntry, UNANCHORED, type RowsEntry } from "./entry";
 import { fromBranch, type Job } from "./job";
+import { isEqualRow, storedCells } from "./matching";
 import { quietly } from "./quiet";
 import { textOf } from "./value-type";
+import { sqlToWriteRows } from "./write-stored";
 
 export interface ExtensionTable {
   readonly extension: string;
@@ -86,21 +88,22 @@ export async function restoreExtensionRows(job: Job): Promise<void> {
 }
 
 async function insert({ session, report }: Job, entry: RowsEntry, { name, columns }: ExtensionTable): Promise<void> {
-  const fields = entry.columns.map((_, at) => `s.f${at + 1}`);
-  const texts = entry.columns.map(({ column, type }) => `${textOf(`t.${column}`, type)} COLLATE "C"`);
-  const values = entry.columns.map(
-    ({ column }, at) => `${fields[at]}::${columns.find((own) => own.column === column)?.type.name ?? "text"}`,
-  );
-  const missing = `${await storedRows(session, entry, "s")} WHERE NOT EXISTS (
-    SELECT FROM ONLY ${name} t WHERE ARRAY[${texts.join(", ")}]::text[] = ARRAY[${fields.join(", ")}]::text[])`;
-  const insertion = `INSERT INTO ${name} (${entry.columns.map(({ column }) => column).join(", ")}) OVERRIDING SYSTEM VALUE
-    SELECT ${values.join(", ")} FROM ${missing} ON CONFLICT DO NOTHING`;
-  const restored = await quietly(session, [name], () => session.run(insertion));
+  // It names every stored column, so that PostgreSQL refuses the rows if the table has lost one.
+  const fields = entry.columns.map(({ column, type }) => ({
+    column,
+    type: columns.find((own) => own.column === column)?.type ?? type,
+    isGenerated: false,
+  }));
+  const table = { name, isPartitioned: false, fields };
+  const sql = await sqlToWriteRows(session, table, entry, { onClash: "keep", key: [] });
+  const restored = await quietly(session, [name], () => session.run(sql));
   for (const { column, sequence } of columns.filter((own) => own.sequence))
     await session.run(
       `SELECT setval(${literal(sequence)}, max(${column})) FROM ${name} HAVING max(${column}) >= nextval(${literal(sequence)})`,
     );
-  const rest = await storeQuery(session, `SELECT ARRAY[NULL, ${fields.join(", ")}] FROM ${missing}`, 1 + fields.length);
+  const missing = `SELECT ARRAY[NULL::text] || ${storedCells(entry, fields)} FROM ${await storedRows(session, entry, "s")}
+    WHERE NOT EXISTS (SELECT FROM ONLY ${name} t WHERE ${isEqualRow(table, entry)})`;
+  const rest = await storeQuery(session, missing, 1 + fields.length);
   await removeEntry(session, entry);
   const reason = "other rows have their keys";
   if (rest) await saveEntry(session, { ...entry, ...rest, state: "held", reason });

@@ -1,6 +1,6 @@
 // The direct way for rows that leave or enter a table whose other rows stay where they are.
 import type { Conflict } from "../protocol/review";
-import { storedRows, storeQuery } from "./stored-rows";
+import { storeQuery } from "./stored-rows";
 import type { ShelfState } from "./claims";
 import { removeEntry, saveEntry, UNANCHORED, type RowsEntry } from "./entry";
 import { fromBranch, NeedsReload, type Job } from "./job";
@@ -8,6 +8,8 @@ import { RejectedRows, newRulesOf, withDependentTables } from "./rejected-rows";
 import { quietly } from "./quiet";
 import { ancestorsOf, destinationOf, foreignKeysAround, rootOf, storedColumnsOf, treeOf } from "./tables";
 import { textOf } from "./value-type";
+import { shapeIn } from "./fields";
+import { sqlToWriteRows } from "./write-stored";
 
 /** Shelves the rows that the plan's new constraints refuse, with those that depend on them. */
 export async function setRejectedRowsAside(job: Job, shelf: ShelfState): Promise<Conflict[]> {
@@ -75,13 +77,8 @@ export async function shelveRows(
 
 /** Inserts all of an entry's rows, or fails. */
 export async function restoreRows({ session, actions, report }: Job, entry: RowsEntry, table: string): Promise<void> {
-  const stored = entry.columns.flatMap((own, at) => (own.generated ? [] : { ...own, field: `f${at + 1}` }));
-  const names = stored.length > 0 ? `(${stored.map(({ column }) => column).join(", ")})` : "";
-  const rows = await storedRows(session, entry, "s");
-  await quietly(session, treeOf(table, actions.target), () =>
-    session.run(`INSERT INTO ${table} ${names} OVERRIDING SYSTEM VALUE
-      SELECT ${stored.map(({ field, type }) => `${field}::${type.name}`).join(", ")} FROM ${rows}`),
-  );
+  const sql = await sqlToWriteRows(session, shapeIn(actions.target, table), entry, { onClash: "fail" });
+  await quietly(session, treeOf(table, actions.target), () => session.run(sql));
   await removeEntry(session, entry);
   report.say("Restored", entry.rows, "rows", entry.table, fromBranch(entry));
 }

@@ -1,10 +1,13 @@
 // The direct way for a column whose table keeps its key: from the table to the shelf, and back with one UPDATE.
 import { storedRows, storeQuery, storeTables } from "./stored-rows";
 import { fieldsOf, removeEntry, saveEntry, UNANCHORED, type ValuesEntry } from "./entry";
+import { ownRows, shapeIn } from "./fields";
 import { fromBranch, type Job } from "./job";
+import { isSameRow } from "./matching";
 import { quietly, seeingAllRows } from "./quiet";
 import { destinationOf, leavesOf, rowsIn, treeOf } from "./tables";
 import { isRequired, textOf, typeOf, type Column } from "./value-type";
+import { sqlToWriteValues } from "./write-stored";
 
 export async function shelveColumn(
   { session, actions, origin, report }: Job,
@@ -39,22 +42,15 @@ export async function restoreColumn(
 ): Promise<number> {
   const { target } = actions;
   const fields = fieldsOf(entry);
-  const table = `${rowsIn(column.table, target)} t`;
-  const sameKey = entry.key
-    .map((name, at) => `t.${name} = s.${fields.key[at]}::${target.find("column", `${column.table}.${name}`)?.type}`)
-    .join(" AND ");
+  const table = shapeIn(target, column.table);
   // Without a default, the new column is NULL already.
   const skipsNulls = !target.find("default", column.name);
-  const isPresent = `s.${fields.value} IS NOT NULL`;
   let updated = 0;
   const leftOver = await quietly(session, treeOf(column.table, target), async () => {
-    updated = await session.run(
-      `UPDATE ${table} SET ${column.column} = s.${fields.value}::${column.type} FROM ${await storedRows(session, entry, "s")}
-       WHERE ${sameKey}${skipsNulls ? ` AND ${isPresent}` : ""}`,
-    );
+    updated = await session.run(await sqlToWriteValues(session, table, entry, { onClash: "replace", skipsNulls }));
     if (updated === (skipsNulls ? entry.present : entry.rows)) return undefined;
     const query = `SELECT ARRAY[${fields.all.join(", ")}] FROM ${await storedRows(session, entry, "s")}
-                   WHERE ${isPresent} AND NOT EXISTS (SELECT FROM ${table} WHERE ${sameKey})`;
+                   WHERE s.${fields.value} IS NOT NULL AND NOT EXISTS (SELECT FROM ${ownRows(table)} t WHERE ${isSameRow(table, entry)})`;
     return storeQuery(session, query, fields.all.length);
   });
   await removeEntry(session, entry);

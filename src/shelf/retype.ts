@@ -7,12 +7,15 @@ import { widens } from "../schema/kinds/column-casts";
 import { storedRows, storeQuery } from "./stored-rows";
 import { converterOf } from "./convert";
 import { fieldsOf, removeEntry, saveEntry, UNANCHORED, type ValuesEntry } from "./entry";
+import { shapeIn } from "./fields";
 import { noteFormerType } from "./former-types";
 import { fromBranch, NeedsReload, type Job } from "./job";
+import { isSameRow } from "./matching";
 import { quietly } from "./quiet";
 import type { Retyping } from "./retyping";
 import { rowsIn, treeOf } from "./tables";
 import { inUtc, isRequired, isString, textOf, typeOf, type Column, type ValueType } from "./value-type";
+import { sqlToWriteValues } from "./write-stored";
 
 const CONVERTED = "pg_temp.lockstep_converted";
 
@@ -49,19 +52,16 @@ export async function prepareRetyping(job: Job, retyping: Retyping, number: numb
     else if (tally.differing > tally.lost)
       await noteFormerType(session, after, { type: typeOf(before, actions.live), timeZone: job.timeZone });
     if (!originals) return;
-    const restored = await quietly(session, treeOf(after.table, actions.target), () =>
-      session.run(`UPDATE ${rowsIn(after.table, actions.target)} t SET ${after.column} = s.${fieldsOf(originals).value}::${after.type}
-        FROM ${matched} s WHERE ${hasKeyOf(originals, actions)}`),
-    );
+    const rule = { onClash: "replace", from: `${matched} s` } as const;
+    const sql = await sqlToWriteValues(session, shapeIn(actions.target, after.table), originals, rule);
+    const restored = await quietly(session, treeOf(after.table, actions.target), () => session.run(sql));
     await session.run(`DROP TABLE ${matched}`);
     report.say("Restored", restored, "values", after.name, fromBranch(originals));
   };
 }
 
 function hasKeyOf(entry: ValuesEntry, { live }: Actions): string {
-  return entry.key
-    .map((name, at) => `t.${name} = s.f${at}::${live.find("column", `${entry.table}.${name}`)?.type}`)
-    .join(" AND ");
+  return isSameRow(shapeIn(live, entry.table), entry);
 }
 
 /** Takes the originals of the values that nobody has edited off the shelf, into the table `matched`. */

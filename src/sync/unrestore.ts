@@ -1,6 +1,8 @@
 // Undo works through the schema, and a restore may come with no change to it. So an apply notes what its restores did.
-import { assignmentOf, isSameRow, keyedBy, quietlyIn, storedCell, storeRows, storeValues } from "../rows/store";
-import { arrayOf, cellOf, cellsOf, fieldOf, fieldsNamed, hasFields, ownRows } from "../rows/tables";
+import { sqlToWriteValues } from "../shelf/write-stored";
+import { keyedBy, quietlyIn, storeRows, storeValues } from "../rows/store";
+import { isSameRow, placesOfEqualRows, storedCell } from "../shelf/matching";
+import { arrayOf, cellOf, cellsOf, fieldOf, fieldsNamed, hasFields, ownRows } from "../shelf/fields";
 import { readTable, withTableReader, type Table } from "../rows/tables";
 import { ObjectIndex } from "../schema/object-index";
 import { storedRows } from "../shelf/stored-rows";
@@ -12,6 +14,7 @@ import { RejectedRows, withDependentTables } from "../shelf/rejected-rows";
 import { quietly } from "../shelf/quiet";
 import { actionsBetween } from "../engine/converge";
 import type { Transaction, Work } from "../engine/transaction";
+import type { SyncId } from "../store/sync-id";
 import type { Restored } from "./reversal";
 
 type Noted = Restored[number];
@@ -102,7 +105,7 @@ const watchValues: Watch = async (work, table, keyed, entry) => {
 export async function unrestore(
   transaction: Transaction,
   noted: readonly Noted[],
-  appliedAt: string,
+  appliedAt: SyncId,
 ): Promise<number[]> {
   const { session, skippedEntries } = transaction;
   const known = new Set((await readEntries(session)).map(({ oid }) => oid));
@@ -137,11 +140,7 @@ async function takeRowsOut(transaction: Transaction, table: Table, keys: RowsEnt
     transaction.live.all.map((own) => (own.kind === "foreign-key" ? { ...own, valid: true } : own)),
   );
   const actions = actionsBetween(session, live, live);
-  const cells = arrayOf(cellsOf(fieldsNamed(table, names)));
-  const added = `SELECT ${arrayOf(names.map((name) => storedCell(keys, name)))} AS cells, count(*) AS rows FROM ${await storedRows(session, keys, "s")} GROUP BY 1`;
-  const newest = `SELECT relation, place FROM (
-      SELECT t.tableoid AS relation, t.ctid AS place, ${cells} AS cells, row_number() OVER (PARTITION BY ${cells} ORDER BY t.ctid DESC) AS nth
-      FROM ${ownRows(table)} t) numbered JOIN (${added}) added USING (cells) WHERE nth <= rows`;
+  const newest = await placesOfEqualRows(session, table, keys);
   const tables = withDependentTables([table.name], actions).filter((name) => live.find("table", name)?.server === null);
   await session.run(`LOCK TABLE ${tables.map((name) => `ONLY ${name}`).join(", ")}`);
   await quietly(session, tables, async () => {
@@ -154,7 +153,7 @@ async function takeRowsOut(transaction: Transaction, table: Table, keys: RowsEnt
   });
 }
 
-async function takeValuesOut(work: Transaction, table: Table, noted: ValuesEntry, appliedAt: string): Promise<void> {
+async function takeValuesOut(work: Transaction, table: Table, noted: ValuesEntry, appliedAt: SyncId): Promise<void> {
   const { session, report } = work;
   const field = fieldOf(table, noted.column);
   if (!field || !hasFields(table, noted.key)) return;
@@ -168,7 +167,7 @@ async function takeValuesOut(work: Transaction, table: Table, noted: ValuesEntry
   const cells = [`s.${value}`, ...(hadValues ? [`s.${left}`] : [])];
   const stored = await storeValues(work, { key: noted.key, unique: noted.unique, table, field, cells, rest });
   if (!stored) return;
-  await session.run(await assignmentOf(session, table, noted, `s.${left}`, isUnedited));
+  await session.run(await sqlToWriteValues(session, table, noted, { onClash: "keepEdits", isReversed: true }));
   // The restore shelved the values that it replaced, and those are back.
   for (const entry of stored.rows === noted.rows ? await readEntries(session) : [])
     if (entry.kind === "column" && entry.shelvedAt === appliedAt && objectOf(entry) === objectOf(noted))

@@ -1,7 +1,8 @@
 // In a table without a key, an update is journaled as the old rows, each with the row that it became.
 import type { Session } from "../../postgres/session";
 import { quietlyIn } from "../../rows/store";
-import { arrayOf, cellsOf, ownRows, storedFields, type Field, type Table } from "../../rows/tables";
+import type { Field, Table } from "../../rows/tables";
+import { arrayOf, cellsOf, ownRows, storedFields } from "../../shelf/fields";
 import { pairsBetween } from "./likeness";
 import { cellIn, netRows, NOTED } from "./watch";
 

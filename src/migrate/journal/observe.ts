@@ -21,7 +21,8 @@ import {
   reshapings,
 } from "./shape-events";
 import type { Reshaping } from "./shape-events";
-import { fieldsNamed, holdStill, readTables, storedFields, type Table } from "../../rows/tables";
+import { holdStill, readTables, type Table } from "../../rows/tables";
+import { fieldsNamed, storedFields } from "../../shelf/fields";
 import { NOTED, OPERATIONS, Watch, type Operation } from "./watch";
 
 export interface Observation extends Omit<Subject, "reach"> {

@@ -8,7 +8,8 @@ import type { Event } from "./events";
 import { splitName, type Made } from "./made";
 import { placeOf } from "./places";
 import { HIDDEN, hide, keyedBy, quietlyIn, rowsEntry, storeValues } from "../../rows/store";
-import { cellOf, cellsOf, fieldOf, storedFields, type Field, type Table } from "../../rows/tables";
+import type { Field, Table } from "../../rows/tables";
+import { cellOf, cellsOf, fieldOf, storedFields } from "../../shelf/fields";
 
 /** The tables that the migration has made, or has given columns. */
 export function tablesOf(made: Made): string[] {

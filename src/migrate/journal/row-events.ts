@@ -10,17 +10,10 @@ import { changedInPairs, PAIRED, pairRows } from "./keyless";
 import type { Made } from "./made";
 import { placeOf } from "./places";
 import { assignmentsOf, type Reach } from "./reach";
-import { hide, isSameRow, quietlyIn, shelve, storeRows, storeValues, valuesEntry } from "../../rows/store";
-import {
-  arrayOf,
-  cellOf,
-  cellsOf,
-  fieldsNamed,
-  ownRows,
-  storedFields,
-  type Field,
-  type Table,
-} from "../../rows/tables";
+import { hide, quietlyIn, shelve, storeRows, storeValues, valuesEntry } from "../../rows/store";
+import { isSameRow } from "../../shelf/matching";
+import type { Field, Table } from "../../rows/tables";
+import { arrayOf, cellOf, cellsOf, fieldsNamed, ownRows, storedFields } from "../../shelf/fields";
 import { cellIn, netRows, NOTED, PAIRS } from "./watch";
 
 /** A statement that has just run, in its migration. */

@@ -12,17 +12,10 @@ import type { Event, Place } from "./events";
 import { placeOf } from "./places";
 import { varies } from "./reach";
 import { CHANGED, keep, rowEvents, type Subject } from "./row-events";
-import { columnsOf, keyedBy, quietlyIn, storeRows, valuesEntry, type Keyed } from "../../rows/store";
-import {
-  arrayOf,
-  cellOf,
-  cellsOf,
-  fieldsNamed,
-  ownRows,
-  storedFields,
-  type Field,
-  type Table,
-} from "../../rows/tables";
+import { columnsOf, keyedBy, quietlyIn, storeRows, valuesEntry } from "../../rows/store";
+import type { Keyed } from "../../shelf/matching";
+import type { Field, Table } from "../../rows/tables";
+import { arrayOf, cellOf, cellsOf, fieldsNamed, ownRows, storedFields } from "../../shelf/fields";
 import { cellIn, NOTED } from "./watch";
 
 /** A table before and after a statement. */

@@ -2,16 +2,8 @@
 import { literal } from "../../postgres/quote";
 import type { Session } from "../../postgres/session";
 import { WATCHER } from "../../shelf/quiet";
-import {
-  arrayOf,
-  cellOf,
-  cellsOf,
-  familyOf,
-  fieldsNamed,
-  storedFields,
-  type Field,
-  type Table,
-} from "../../rows/tables";
+import { familyOf, type Field, type Table } from "../../rows/tables";
+import { arrayOf, cellOf, cellsOf, fieldsNamed, storedFields } from "../../shelf/fields";
 
 /**
  * The rows of each table, as text, that a statement took away or brought. A copy also numbers its rows.

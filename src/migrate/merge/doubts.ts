@@ -7,7 +7,7 @@ import { counted } from "../../protocol/wording";
 import { ABSENT, countOf, type Image } from "../../rows/image";
 import { differ, hasEdits, inAnyCell, isDoubted } from "../../rows/merge/decide";
 import { cellAt, MERGED, type Sides } from "../../rows/merge/sides";
-import { arrayOf, storedFields } from "../../rows/tables";
+import { arrayOf, storedFields } from "../../shelf/fields";
 import type { Ran } from "../run";
 
 export const SHOWN_ROWS = 5;

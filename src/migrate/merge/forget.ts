@@ -2,7 +2,7 @@
 import type { Session } from "../../postgres/session";
 import { ABSENT, rowsOfImage, type Image } from "../../rows/image";
 import { hideImage } from "../../rows/store";
-import { arrayOf } from "../../rows/tables";
+import { arrayOf } from "../../shelf/fields";
 import { fieldsOf, type Entry, type RowsEntry, type TableEntry, type ValuesEntry } from "../../shelf/entry";
 import { storedRows, storeQuery } from "../../shelf/stored-rows";
 import { JOURNALS, writeJournals } from "../record";

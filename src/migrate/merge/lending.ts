@@ -5,7 +5,7 @@ import type { Session } from "../../postgres/session";
 import type { Conflict } from "../../protocol/review";
 import { isAmong, rowsOfImage, type Image } from "../../rows/image";
 import { exists } from "../../rows/store";
-import { arrayOf } from "../../rows/tables";
+import { arrayOf } from "../../shelf/fields";
 import { fieldsOf, objectOf, saveEntry, type TableEntry } from "../../shelf/entry";
 import { storedRows } from "../../shelf/stored-rows";
 import type { Stash } from "../record";

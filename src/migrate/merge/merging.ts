@@ -10,7 +10,8 @@ import { closeSides, isInBase, isNumbered, openSides, type Sides } from "../../r
 import { anchored, placeImages, type Placed } from "../../rows/places";
 import { moveOn, type Position } from "../../rows/sequences";
 import { exists } from "../../rows/store";
-import { storedFields, type Table } from "../../rows/tables";
+import type { Table } from "../../rows/tables";
+import { storedFields } from "../../shelf/fields";
 import { createFitTest, dropFitTest } from "../../rows/write";
 import { objectOf, type TableEntry } from "../../shelf/entry";
 import { fromBranch } from "../../shelf/job";

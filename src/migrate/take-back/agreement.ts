@@ -2,7 +2,8 @@
 import type { Session } from "../../postgres/session";
 import type { Conflict } from "../../protocol/review";
 import { rowsOfImage, seeingRowsOf } from "../../rows/image";
-import { arrayOf, cellsOf, fieldsNamed, hasFields, holdStill, readTable, type Table } from "../../rows/tables";
+import { holdStill, readTable, type Table } from "../../rows/tables";
+import { arrayOf, cellsOf, fieldsNamed, hasFields } from "../../shelf/fields";
 import type { Gap, ReplayedTable } from "./replayed";
 import { isInGap, isOfRun, isUpTo, type Writers } from "./writers";
 

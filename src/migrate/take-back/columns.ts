@@ -2,13 +2,15 @@
 import { inTimeZone, timeZoneOf, UTC } from "../../postgres/time-zone";
 import type { ObjectIndex } from "../../schema/object-index";
 import { clockReaderFor } from "../../shelf/clock-readings";
-import { fieldsOf, type RowsEntry, type ValuesEntry } from "../../shelf/entry";
+import type { RowsEntry, ValuesEntry } from "../../shelf/entry";
 import { NO_KEY } from "../../shelf/lost-values";
 import { removeItem } from "../../store/items";
 import { elementOf, showsTimeZone } from "../../shelf/value-type";
+import { sqlToWriteValues, type ValuesRule } from "../../shelf/write-stored";
 import type { EventOf } from "../journal/events";
-import { assignmentOf, quietlyIn } from "../../rows/store";
-import { fieldOf, fieldsNamed, hasFields, readTable } from "../../rows/tables";
+import { quietlyIn } from "../../rows/store";
+import { readTable } from "../../rows/tables";
+import { fieldOf, fieldsNamed, hasFields } from "../../shelf/fields";
 import type { Table } from "../../rows/tables";
 import { runDroppingConstraints } from "../drop-obstacles";
 import { numberNewRows } from "../old-references";
@@ -27,7 +29,7 @@ export async function restoreColumn(
   const { column, type, values, lastNumber } = event;
   const isThere = fieldOf(table, column) !== undefined;
   if (!isThere) await session.run(`ALTER TABLE ${table.name} ADD ${column} ${standInFor(type)}`);
-  const isWhole = await assign(back, table, values, ownColumns, isThere ? `t.${column} IS NULL` : undefined);
+  const isWhole = await assign(back, table, values, ownColumns, isThere ? "keepValues" : "replace");
   if (isOwn) return;
   back.reshaped.add(table.oid);
   const now = isWhole && lastNumber !== undefined && (await readTable(session, table.oid));
@@ -82,7 +84,7 @@ export async function convertBack(
       left ? back.own.edits(table, field, left) : back.own.values(table, field, event, ""),
     );
   if (field.type.name !== standInFor(event.from)) await retype(session, table, field, "text");
-  await assign(back, table, event.values, ownColumns);
+  await assign(back, table, event.values, ownColumns, "replace");
   const asText = await readTable(session, table.oid);
   const now = asText && fieldOf(asText, event.column);
   if (!now) return;
@@ -111,7 +113,7 @@ async function assign(
   { oid }: Table,
   values: ValuesEntry | undefined,
   ownColumns: readonly string[],
-  condition?: string,
+  onClash: ValuesRule["onClash"],
 ): Promise<boolean> {
   const { session, report } = back.work;
   const table = await readTable(session, oid);
@@ -126,7 +128,7 @@ async function assign(
   }
   const present = EditedRows.of(back.work).present(values);
   const keyed = await quietlyIn(session, table, () => underBestKey(session, table, present, ownColumns));
-  const sql = await assignmentOf(session, table, keyed, `s.${fieldsOf(keyed).value}`, condition);
+  const sql = await sqlToWriteValues(session, table, keyed, { onClash });
   const count = await quietlyIn(session, table, () => runDroppingConstraints(session, sql));
   if (keyed !== present) await removeItem(session, keyed.oid);
   if (count === undefined) {

@@ -1,23 +1,13 @@
 // Takes back an update of a table without a key, in place, so that no row is doubled and no deleted one comes back.
 import type { Session } from "../../postgres/session";
-import { storedCell, storedValue } from "../../rows/store";
-import { arrayOf, cellOf, cellsOf, fieldOf, fieldsNamed, ownRows, type Field, type Table } from "../../rows/tables";
+import { fieldsIn, storedCells, storedValue } from "../../shelf/matching";
+import type { Table } from "../../rows/tables";
+import { arrayOf, cellOf, cellsOf, fieldOf, ownRows } from "../../shelf/fields";
 import type { RowsEntry } from "../../shelf/entry";
 import { storedRows } from "../../shelf/stored-rows";
 import { runDroppingConstraints } from "../drop-obstacles";
 import type { Became } from "../journal/events";
 import { pairsBetween } from "../journal/likeness";
-
-function fieldsIn(table: Table, { columns }: RowsEntry): Field[] {
-  return fieldsNamed(
-    table,
-    columns.map(({ column }) => column),
-  );
-}
-
-function storedCells(rows: RowsEntry, fields: readonly Field[]): string {
-  return arrayOf(fields.map(({ column }) => storedCell(rows, column)));
-}
 
 /**
  * A WITH clause for `identified`: each row of the table as its `relation` and `place`, with the `id` and the `result` of

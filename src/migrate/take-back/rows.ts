@@ -2,9 +2,11 @@
 import { literal } from "../../postgres/quote";
 import { storedRows } from "../../shelf/stored-rows";
 import { fieldsOf, type RowsEntry, type ValuesEntry } from "../../shelf/entry";
+import { sqlToDeleteRows, sqlToWriteRows, sqlToWriteValues, type RowsRule } from "../../shelf/write-stored";
 import type { Became, EventOf } from "../journal/events";
-import { assignmentOf, hasKeyOf, insertionOf, isSameRow, keyedBy, quietlyIn, storedCell } from "../../rows/store";
-import { arrayOf, cellOf, cellsOf, fieldOf, fieldsNamed, hasFields, ownRows } from "../../rows/tables";
+import { keyedBy, quietlyIn } from "../../rows/store";
+import { isSameRow } from "../../shelf/matching";
+import { cellOf, fieldOf, hasFields } from "../../shelf/fields";
 import type { Table } from "../../rows/tables";
 import { dropCascades, runDroppingConstraints } from "../drop-obstacles";
 import { EditedRows } from "../rekey";
@@ -36,12 +38,9 @@ export async function restoreRows(
   { key, rows }: { key: readonly string[]; rows: RowsEntry },
 ): Promise<void> {
   if (!(await back.isUsable(table, rows))) return;
-  const isFree =
-    key.length === 0 ? "true" : `NOT EXISTS (SELECT FROM ${ownRows(table)} t WHERE ${hasKeyOf(table, rows, key)})`;
-  const restored = await runDroppingConstraints(
-    back.work.session,
-    await insertionOf(back.work.session, table, rows, isFree),
-  );
+  const { session } = back.work;
+  const rule: RowsRule = key.length > 0 ? { onClash: "keep", key } : { onClash: "fail" };
+  const restored = await runDroppingConstraints(session, await sqlToWriteRows(session, table, rows, rule));
   await back.removeIfRestored(
     rows,
     restored === rows.rows || back.journaled.isRolledBack,
@@ -53,24 +52,13 @@ export async function restoreRows(
 export async function removeRows(back: TakingBack, table: Table, { key, rows }: EventOf<"inserted">): Promise<void> {
   const { session } = back.work;
   if (!(await back.isUsable(table, rows))) return;
-  const fields = fieldsNamed(
-    table,
-    rows.columns.map(({ column }) => column),
-  );
-  const cells = arrayOf(cellsOf(fields));
-  // Without a key there may be equal rows, of which only as many go as were added.
-  const twins = `(SELECT tableoid AS relation, ctid AS place, ${cells} AS cells, row_number() OVER (PARTITION BY ${cells}) AS nth
-        FROM ${ownRows(table)} t) twin
-      JOIN (SELECT ${arrayOf(fields.map(({ column }) => storedCell(rows, column)))} AS cells, count(*) AS added
-        FROM ${await storedRows(session, rows, "s")} GROUP BY 1) a USING (cells)
-      WHERE (t.tableoid, t.ctid) = (twin.relation, twin.place) AND twin.nth <= a.added`;
   const isByKey = key.length > 0 && !back.journaled.isRolledBack;
-  const chosen = isByKey ? `${await storedRows(session, rows, "s")} WHERE ${hasKeyOf(table, rows, key)}` : twins;
+  const sql = await sqlToDeleteRows(session, table, rows, { key: isByKey ? key : [] });
   if (isByKey) await quietlyIn(session, table, () => back.own.referencesTo(table, key, rows));
   await dropCascades(session, table);
   await quietlyIn(session, table, async () => {
     if (isByKey) await back.own.inRowsOf(table, key, rows);
-    const removed = await runDroppingConstraints(session, `DELETE FROM ${ownRows(table)} t USING ${chosen}`);
+    const removed = await runDroppingConstraints(session, sql);
     back.warnIf(removed === undefined, table.name, "the rows that it added cannot be deleted");
   });
   back.changedTables.add(table.name);
@@ -92,13 +80,7 @@ export async function restoreValues(back: TakingBack, table: Table, event: Event
     if (!values) continue;
     const isEdited = `${cellOf(field)} COLLATE "C" IS DISTINCT FROM s.${fieldsOf(values).left}`;
     if (!isRolledBack) await back.own.values(table, field, keyed, `${await join(values)} WHERE ${isEdited}`);
-    const sql = await assignmentOf(
-      session,
-      table,
-      values,
-      `s.${fieldsOf(values).value}`,
-      isRolledBack ? `NOT (${isEdited})` : "true",
-    );
+    const sql = await sqlToWriteValues(session, table, values, { onClash: isRolledBack ? "keepEdits" : "replace" });
     if ((await runDroppingConstraints(back.work.session, sql)) !== undefined) restored.push(values);
     back.changedTables.add(table.name);
   }

@@ -2,7 +2,8 @@
 // migration writes rows anew, so this notes it beforehand.
 import type { Session } from "../../postgres/session";
 import { seeingRowsOf } from "../../rows/image";
-import { arrayOf, cellsOf, fieldsNamed, holdStill, ownRows, readTable, type Table } from "../../rows/tables";
+import { holdStill, readTable, type Table } from "../../rows/tables";
+import { arrayOf, cellsOf, fieldsNamed, ownRows } from "../../shelf/fields";
 import type { Gap, Replay } from "./replayed";
 
 const NOTED = "pg_temp.lockstep_writers";

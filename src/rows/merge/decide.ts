@@ -4,7 +4,8 @@ import { fieldsOf } from "../../shelf/entry";
 import { storedRows } from "../../shelf/stored-rows";
 import { ABSENT } from "../image";
 import { indexOfField } from "../places";
-import { arrayOf, storedFields, type Field, type Table } from "../tables";
+import type { Field, Table } from "../tables";
+import { arrayOf, storedFields } from "../../shelf/fields";
 import { fits } from "../write";
 import { cellAt, cellsAt, isInBase, isNumbered, keepsKey, MERGED, type Sides } from "./sides";
 

@@ -2,7 +2,8 @@
 import type { Session } from "../../postgres/session";
 import type { ForeignKey } from "../foreign-keys";
 import { seeingRowsOf } from "../image";
-import { arrayOf, cellOf, fieldsNamed, ownRows, type Field } from "../tables";
+import type { Field } from "../tables";
+import { arrayOf, cellOf, fieldsNamed, ownRows } from "../../shelf/fields";
 import {
   cellAt,
   cellsAt,

@@ -14,7 +14,7 @@ import {
 } from "../foreign-keys";
 import { seeingRowsOf } from "../image";
 import type { Position } from "../sequences";
-import { storedFields } from "../tables";
+import { storedFields } from "../../shelf/fields";
 import { writeRows, type Send } from "../write";
 import { chanceFieldsOf, decide, finalCells, followUpdates } from "./decide";
 import { Matcher } from "./match";

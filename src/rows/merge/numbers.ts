@@ -2,7 +2,8 @@
 import { literal } from "../../postgres/quote";
 import type { Session } from "../../postgres/session";
 import { moveOn, readPositions, setPosition, type Position } from "../sequences";
-import { storedFields, type Field, type Table } from "../tables";
+import type { Field, Table } from "../tables";
+import { storedFields } from "../../shelf/fields";
 import { cellAt, isNumbered, MERGED } from "./sides";
 import { ABSENT } from "../image";
 

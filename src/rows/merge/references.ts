@@ -1,7 +1,8 @@
 // Each run draws its own keys. A reference is given the final key of the row that it meant on its own side.
 import type { Session } from "../../postgres/session";
 import type { ForeignKey } from "../foreign-keys";
-import { arrayOf, ownRows, fieldOf, storedFields, type Field, type Table } from "../tables";
+import type { Field, Table } from "../tables";
+import { arrayOf, fieldOf, ownRows, storedFields } from "../../shelf/fields";
 import { writeRows, type Send } from "../write";
 import { cellAt, cellsAt, isInBase, keepsKey, MERGED, ROWS, type Side, type Sides } from "./sides";
 

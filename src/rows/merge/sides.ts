@@ -3,7 +3,8 @@ import type { Session } from "../../postgres/session";
 import type { ValuesEntry } from "../../shelf/entry";
 import { ABSENT, rowsOfImage, seeingRowsOf, type Image } from "../image";
 import { cellFor, hasSameKey, indexOfField, type Placed } from "../places";
-import { arrayOf, cellsOf, ownRows, storedFields, type Field, type Table } from "../tables";
+import type { Field, Table } from "../tables";
+import { arrayOf, cellsOf, ownRows, storedFields } from "../../shelf/fields";
 
 /** The three sides. Their rows are in the terms of the migrations' end. */
 export type Side = "left" | "old" | "new";

@@ -2,7 +2,8 @@
 // new one has taken along the children that the row has got since. Those stay with it.
 import type { Session } from "../../postgres/session";
 import type { ForeignKey } from "../foreign-keys";
-import { arrayOf, cellsOf, fieldsNamed, ownRows, type Table } from "../tables";
+import type { Table } from "../tables";
+import { arrayOf, cellsOf, fieldsNamed, ownRows } from "../../shelf/fields";
 import { seeingRowsOf } from "../image";
 import { cellsAt, cellsOfImage, keepsKey, keyOf, MERGED, type Sides } from "./sides";
 

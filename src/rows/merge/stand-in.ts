@@ -2,7 +2,7 @@
 // old ones made when they really ran corrects that, wherever the user has not been at work since.
 import type { Session } from "../../postgres/session";
 import { ABSENT } from "../image";
-import { arrayOf, storedFields } from "../tables";
+import { arrayOf, storedFields } from "../../shelf/fields";
 import { differ } from "./decide";
 import { cellsOfImage, keyOf, MERGED, type Sides } from "./sides";
 

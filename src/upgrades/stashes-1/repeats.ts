@@ -1,13 +1,16 @@
 // Version 1 of the journals had no images. When its migration runs again, a row whose inputs are as they were gets the value that it had, so that random ids stay
 // put. That happens straight after each statement, because the next one may copy those ids.
 import { attempt } from "../../postgres/savepoint";
+import { sqlToWriteValues } from "../../shelf/write-stored";
 import { storedRows, storeQuery } from "../../shelf/stored-rows";
 import { fieldsOf, type ValuesEntry } from "../../shelf/entry";
 import type { Work } from "../../engine/transaction";
 import { hasOwnWork } from "../../migrate/stashes";
 import type { Insertion } from "./format";
-import { assignmentOf, exists, hide, isSameRow, numberedRows, quietlyIn, storedCell } from "../../rows/store";
-import { arrayOf, cellsOf, fieldOf, fieldsNamed, hasFields, ownRows, readTable, storedFields } from "../../rows/tables";
+import { exists, hide, quietlyIn } from "../../rows/store";
+import { isSameRow, numberedRows, storedCell } from "../../shelf/matching";
+import { readTable } from "../../rows/tables";
+import { arrayOf, cellsOf, fieldOf, fieldsNamed, hasFields, ownRows, storedFields } from "../../shelf/fields";
 import type { Field, Table } from "../../rows/tables";
 import { cellIn, netRows, NOTED } from "../../migrate/journal/watch";
 import type { Stash } from "../../migrate/record";
@@ -47,7 +50,7 @@ export async function prepareRepeat(
       const sql =
         table &&
         fieldOf(table, values.column) &&
-        (await assignmentOf(session, table, values, `s.${fieldsOf(values).value}`));
+        (await sqlToWriteValues(session, table, values, { onClash: "replace" }));
       if (sql) await attempt(session, () => quietlyIn(session, table, () => session.run(sql)));
     }
     // Swapping rows would cut them off from those that the same statement added to other tables.

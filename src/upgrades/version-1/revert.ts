@@ -5,7 +5,7 @@ import { storedRows } from "../../shelf/stored-rows";
 import { quietly } from "../../shelf/quiet";
 import { foreignKeysAround, rowsIn, treeOf } from "../../shelf/tables";
 import { textOf, typeOf, type Column } from "../../shelf/value-type";
-import { arrayOf } from "../../rows/tables";
+import { arrayOf } from "../../shelf/fields";
 import type { TablePatch } from "./patch";
 
 /**
