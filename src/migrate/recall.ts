@@ -2,8 +2,6 @@
 import { existsSync } from "node:fs";
 import { basename, join, posix } from "node:path";
 import { sourceOf } from "../discovery/sources";
-import { UserError } from "../errors";
-import { withRunnableCheckout } from "../git/checkout";
 import { CommitReader } from "../git/commit-reader";
 import { branchesIn, checkedOutCommits, stashes, type Revision } from "../git/refs";
 import { findRepository, type Repository } from "../git/repository";
@@ -15,7 +13,7 @@ import { keyOf } from "../model/migrations/history-tables";
 import type { Row } from "../model/migrations/row";
 import type { BuildRequest, BuiltModel } from "../model/model";
 import type { Framework, Program } from "../model/programs/program";
-import { portablePath } from "../paths";
+import { withTargetOfCommit, type CommitCheckout, type CommitModel } from "../project/commit-target";
 import { roughTextOf } from "../text";
 import { Unknown } from "../unknown";
 
@@ -128,41 +126,25 @@ interface Checkout {
 }
 
 async function migrationsOf(request: BuildRequest, checkout: Checkout): Promise<readonly MigrationFacts[] | Unknown> {
-  try {
-    return await withBuilt(request, checkout, async ({ migrations }, top) =>
-      (migrations?.migrations ?? []).map((each) => ({
-        ...each,
-        file: join(checkout.reader.repository.top, portablePath(top, each.file)),
-      })),
-    );
-  } catch (error) {
-    if (!(error instanceof UserError) || !["model", "no-model"].includes(error.problem.code)) throw error;
-    return new Unknown(
-      `The migrations of commit ${checkout.commit.slice(0, 7)}, which has it, do not load here: ${error.message}`,
-      "Install what that commit needs, or check it out and sync there once.",
-    );
-  }
+  const found = await withTargetOfCommit(programsAt(request, checkout), async ({ migrations }) => migrations);
+  if (!(found instanceof Unknown)) return found ?? [];
+  return new Unknown(
+    `The migrations of commit ${checkout.commit.slice(0, 7)}, which has it, do not load here: ${found.reason}`,
+    "Install what that commit needs, or check it out and sync there once.",
+  );
 }
 
-/** Builds the migrations of a copy of the project that has those files, if their code is approved. The copy lasts for `work`. */
-function withBuilt<T>(
-  request: BuildRequest,
-  { reader, commit, files }: Checkout,
-  work: (built: BuiltModel, top: string) => Promise<T>,
-): Promise<T> {
+/** The migrations of a copy of the project that has those files. They are built if their code is approved. */
+function programsAt(request: BuildRequest, { reader, commit, files }: Checkout): CommitModel {
   const { root, model } = request.project;
-  return withRunnableCheckout(reader, files, async (top) => {
-    const moved = (path: string): string => join(top, portablePath(reader.repository.top, path));
-    const project = {
-      ...request.project,
-      root: moved(root),
-      model: { ...model, path: model.path && moved(model.path) },
-    };
+  async function build({ fromWorkTree }: CommitCheckout): Promise<BuiltModel> {
+    const path = model.path && fromWorkTree(model.path);
+    const project = { ...request.project, root: fromWorkTree(root), model: { ...model, path } };
     const recipe = await (await sourceOf(project)).recipe(project);
     if (recipe.command !== undefined) await request.requireApproval(recipe.command, commit);
-    const approved = { ...request, project, requireApproval: async () => undefined };
-    return work(await buildRecipe(approved, recipe.paired ?? recipe), top);
-  });
+    return buildRecipe({ ...request, project, requireApproval: async () => undefined }, recipe.paired ?? recipe);
+  }
+  return { reader, files, build };
 }
 
 export interface Wanted {
@@ -189,9 +171,10 @@ export async function withProgramOf<T>(
     if (!found) continue;
     const state = JSON.stringify(files.filter(({ path }) => posix.dirname(path) === posix.dirname(found.path)));
     if (tried.has(state)) continue;
-    const result = await withBuilt(request, { reader, commit, files }, async ({ migrations, recipe }) =>
-      recipe?.program && fits(migrations?.migrations ?? []) ? work(recipe.program) : undefined,
+    const result = await withTargetOfCommit(programsAt(request, { reader, commit, files }), async (target) =>
+      target.program && fits(target.migrations) ? work(target.program) : undefined,
     );
+    if (result instanceof Unknown) throw result.refusal("model");
     if (result !== undefined || tried.add(state).size === MOST_FAILURES) return result;
   }
   return undefined;

@@ -1,9 +1,8 @@
 // The model as a commit of HEAD's past has it.
 import { existsSync } from "node:fs";
-import { dirname, join, relative } from "node:path";
+import { dirname, join } from "node:path";
 import { buildModel, sourceOf } from "../../discovery/sources";
 import { UserError } from "../../errors";
-import { withRunnableCheckout } from "../../git/checkout";
 import { CommitReader } from "../../git/commit-reader";
 import type { Repository } from "../../git/repository";
 import { filesChangedSince, uncommittedFiles } from "../../git/work-tree";
@@ -14,6 +13,7 @@ import type { BuildRequest, BuiltModel } from "../../model/model";
 import { readCachedSchema, writeCachedSchema } from "../../model/schema-cache";
 import { isInside } from "../../paths";
 import { scratchServerFor } from "../../postgres/scratch-server";
+import { withTargetOfCommit, type CommitModel } from "../../project/commit-target";
 import { ObjectIndex } from "../../schema/object-index";
 import { SCHEMA_READER } from "../../schema/read";
 import type { Schema } from "../../schema/schema";
@@ -71,36 +71,28 @@ export class PastModels {
     const isNeeded = (path: string): boolean => needed.test(path) || this.paths.includes(join(repository.top, path));
     const reader = new CommitReader(repository);
     const files = (await reader.filesAt([commit])).filter(({ path }) => isNeeded(path));
-    return withRunnableCheckout(reader, files, async (top) => {
-      const moved = (path: string): string => join(top, relative(repository.top, path));
-      const isThere = (path: string): boolean => existsSync(join(repository.top, relative(top, path)));
-      // A model that has been moved or split since is the one that is no longer where it was.
-      const found = existsSync(moved(this.path))
-        ? [moved(this.path)]
-        : (
-            await source.discover(
-              top,
-              files.map(({ path }) => path),
-            )
-          ).flatMap(({ path }) => (path && !isThere(path) ? path : []));
-      const [path, rival] = found;
+    const build: CommitModel["build"] = async ({ top, fromWorkTree, toWorkTree }) => {
+      const discover = async (): Promise<string[]> => {
+        const paths = files.map(({ path }) => path);
+        // A model that has been moved or split since is the one that is no longer where it was.
+        const found = await source.discover(top, paths);
+        return found.flatMap(({ path }) => (path && !existsSync(toWorkTree(path)) ? path : []));
+      };
+      const [path, rival] = existsSync(fromWorkTree(this.path)) ? [fromWorkTree(this.path)] : await discover();
       if (path === undefined) return undefined;
-      const short = commit.slice(0, 7);
-      if (rival !== undefined) return new Unknown(`commit ${short} has the model in another place`, "");
+      if (rival !== undefined) throw new UserError("no-model", "It is in another place there.");
       const { root, model } = request.project;
       const project = {
         ...request.project,
-        root: existsSync(moved(root)) ? moved(root) : dirname(path),
+        root: existsSync(fromWorkTree(root)) ? fromWorkTree(root) : dirname(path),
         model: { kind: source.kind, path, migrations: model.migrations },
       };
-      try {
-        // The command is the one that was approved for the model, and the commit is in the past of those that were.
-        return (await buildModel({ ...request, project, requireApproval: async () => undefined })).schema;
-      } catch (error) {
-        if (!(error instanceof UserError) || !["model", "no-model"].includes(error.problem.code)) throw error;
-        const [fault] = error.message.replaceAll(top, repository.top).replace(/\.$/m, "").split("\n");
-        return new Unknown(`the model of commit ${short} does not build (${fault})`, "");
-      }
-    });
+      // The command is the one that was approved for the model, and the commit is in the past of those that were.
+      return buildModel({ ...request, project, requireApproval: async () => undefined });
+    };
+    const schema = await withTargetOfCommit({ reader, files, build }, async (target) => target.schema);
+    if (!(schema instanceof Unknown)) return schema;
+    const [fault] = schema.reason.replace(/\.$/m, "").split("\n");
+    return new Unknown(`the model of commit ${commit.slice(0, 7)} does not build (${fault})`, "");
   }
 }
