@@ -239,7 +239,8 @@ function withGrantsKept(goal: ObjectIndex, { all, target }: Actions): ObjectInde
  */
 function isTouchUp(gap: Actions): boolean {
   return [...gap.all].every(([id, action]) => {
-    const [before, after] = [gap.live.get(id), gap.target.get(id)];
+    const before = gap.live.get(id);
+    const after = gap.target.get(id);
     if (before && after && spellingOf(before, after)) return false;
     const holdsData = ["table", "column", "sequence", "identity", "partition", "materialized-view"].includes(
       (before ?? after)?.kind ?? "",

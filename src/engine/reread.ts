@@ -36,7 +36,8 @@ export async function prepareRereading(
     if (BigInt(whole) - share !== rest) return undefined;
     const part = await readSchemaInTransaction(session, await familyOids(session, [...names, ...namesOf(reach.used)]));
     const ids = new Set(reach.changed.map(({ id }) => id));
-    const [stale, fresh] = [withParts(ids, actions.live), withParts(ids, new ObjectIndex(part.objects))];
+    const stale = withParts(ids, actions.live);
+    const fresh = withParts(ids, new ObjectIndex(part.objects));
     const objects = [
       ...before.schema.objects.filter((object) => !stale.has(object)),
       ...part.objects.filter((object) => fresh.has(object)),

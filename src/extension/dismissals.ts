@@ -32,7 +32,8 @@ export function dismissalsAfter(stored: unknown, status: Status): Dismissals | u
 
 /** `ids` are all the changes of `status` that are dismissed now. */
 export function withDismissed({ changes }: Dismissals, status: Status, ids: readonly string[]): Dismissals {
-  const [present, dismissed] = [new Set(status.changes.map(({ id }) => id)), new Set(ids)];
+  const present = new Set(status.changes.map(({ id }) => id));
+  const dismissed = new Set(ids);
   const others = Object.entries(changes).filter(([id]) => !present.has(id));
   const own = status.changes
     .filter(({ id }) => dismissed.has(id))

@@ -111,7 +111,8 @@ export class Projects implements vscode.Disposable {
 
   private receive(state: ProjectState): void {
     const status = statusOf(state);
-    const [dismissals, ticks] = [status && this.dismissalsOf(state.id, status), this.ticks.get(state.id)];
+    const dismissals = status && this.dismissalsOf(state.id, status);
+    const ticks = this.ticks.get(state.id);
     if (dismissals) this.store(state.id, dismissals);
     if (status && ticks)
       this.ticks.set(state.id, { ...ticks, picks: lasting(ticks, status, this.decisionsOf(state.id)) });
@@ -130,7 +131,8 @@ export class Projects implements vscode.Disposable {
   }
 
   private store(project: string, dismissals: Dismissals): void {
-    const [key, value] = [`dismissal ${project}`, Object.keys(dismissals.changes).length > 0 ? dismissals : undefined];
+    const key = `dismissal ${project}`;
+    const value = Object.keys(dismissals.changes).length > 0 ? dismissals : undefined;
     if (JSON.stringify(value) !== JSON.stringify(this.memory.get(key))) void this.memory.update(key, value);
   }
 }

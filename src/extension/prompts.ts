@@ -59,7 +59,8 @@ export class Prompts implements vscode.Disposable {
 
   /** Once for each database. Resolves to whether that was now. */
   private async offerToBuild({ id }: ProjectState, status: Status): Promise<boolean> {
-    const [{ workspaceState }, { database, model }] = [this.services.context, status];
+    const { workspaceState } = this.services.context;
+    const { database, model } = status;
     const key = `offered ${id}`;
     if (workspaceState.get(key) === database) return false;
     await workspaceState.update(key, database);
@@ -127,7 +128,8 @@ export class Prompts implements vscode.Disposable {
     status: Status,
     options: CallOptions,
   ): Promise<"applied" | "undecided" | "overtaken"> {
-    const [{ engine, projects }, { digest, branch }] = [this.services, status];
+    const { engine, projects } = this.services;
+    const { digest, branch } = status;
     const review = await this.reviewOfSelection(project, status, options);
     if (!review) return "overtaken";
     const { fills, renames } = projects.decisionsOf(project);

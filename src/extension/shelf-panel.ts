@@ -57,7 +57,8 @@ export class ShelfPanel implements vscode.Disposable {
     const place = { viewColumn: vscode.ViewColumn.Active, preserveFocus: true };
     const panel = (this.panel = vscode.window.createWebviewPanel("lockstep.shelfItem", "Shelf", place));
     const messages = panel.webview.onDidReceiveMessage((data: unknown) => {
-      const [message, { shown }] = [parseShelfMessage(data), this];
+      const message = parseShelfMessage(data);
+      const { shown } = this;
       if (!message) return log.error("The shelf's page sent a message that is not valid. It was ignored.");
       if (!shown) return;
       if (message.type === "turn") shown.offset = message.offset;

@@ -68,7 +68,8 @@ export function fork(
 }
 
 function planOf(project: Project, name: string, { edits, instruction }: Repointing): ForkPlan {
-  const [from, database] = [describeDatabase(project), describeDatabase(withDatabaseNamed(project, name))];
+  const from = describeDatabase(project);
+  const database = describeDatabase(withDatabaseNamed(project, name));
   return { name, from, database, edits, ...(instruction && { instruction }) };
 }
 
@@ -85,7 +86,9 @@ async function nameFor(session: Session, project: Project, asked: string | undef
       },
     );
   }
-  const [current, worktree, forks] = [nameOfDatabase(project), worktreeOf(project.root), await readForks(session)];
+  const current = nameOfDatabase(project);
+  const worktree = worktreeOf(project.root);
+  const forks = await readForks(session);
   const own = forks.find((each) => each.isHere && each.worktree === worktree && [each.name, each.of].includes(current));
   if (own) {
     const use = own.name === current ? "" : "Point the application at it, or ";

@@ -272,7 +272,8 @@ function historyChange(
 ): DescribedChange[] {
   const { table, standings, stale, format } = history;
   const { todo, sources } = plan;
-  const [present, sql] = [presentIn(history, plan), repairOf(history, plan)];
+  const present = presentIn(history, plan);
+  const sql = repairOf(history, plan);
   if (sql.length === 0) return [];
   const those = (...wanted: string[]): string[] =>
     [...present].filter((name) => wanted.includes(standings.get(name) ?? ""));

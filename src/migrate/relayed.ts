@@ -61,7 +61,8 @@ export class Relayed implements Stage {
   /** The statements of one migration, up to the tool's note that it has run. */
   async *dueStatements(key: string): AsyncGenerator<DueStatement> {
     this.file = this.run.files.get(key) ?? "";
-    const [shapes, digests] = [new Set<string>(), new Map<string, number>()];
+    const shapes = new Set<string>();
+    const digests = new Map<string, number>();
     while (!this.recorded.has(key)) {
       const work = await this.nextOfMigration(key);
       if (!work) break;
@@ -192,7 +193,8 @@ export class Relayed implements Stage {
     const text = `DO ${literal(`BEGIN ${[...shapes].join("; ")}; END`)}`;
     const statement = parsed({ ...first.step.statement, text });
     const sent: Work[] = [];
-    let [isOpen, isTried] = [true, false];
+    let isOpen = true;
+    let isTried = false;
     const send = async (_sql: string, sparesRows = false): Promise<void> => {
       // The journal may try a statement and roll it back. The tool is answered only once.
       if (isTried) return this.again(sent);

@@ -275,7 +275,8 @@ export function deedsOf(migration: string, events: readonly Event[]): string[] {
     else if (event.kind === "deleted") add(event.became ? "changed" : "removed", event.table, event.rows.rows);
   }
   return [...counts].map(([key, count]) => {
-    const [verb, table] = [key.slice(0, key.indexOf(" ")), key.slice(key.indexOf(" ") + 1)];
+    const verb = key.slice(0, key.indexOf(" "));
+    const table = key.slice(key.indexOf(" ") + 1);
     return `${migration} ${verb} ${counted(count, "row")} in ${shortName(table)}.`;
   });
 }

@@ -199,7 +199,8 @@ export class Statements {
       `Line ${statement.line} of ${migration} fails on the rows as they were (${refusal.message}), so Lockstep fitted them to it.`,
     );
     return (await readTables(session)).flatMap((table): Event[] => {
-      const [old, place] = [before.find(({ name }) => name === table.name), { table: table.name, tableOid: table.oid }];
+      const old = before.find(({ name }) => name === table.name);
+      const place = { table: table.name, tableOid: table.oid };
       const added = table.fields.filter(({ column, isInherited }) => old && !isInherited && !fieldOf(old, column));
       return old ? added.map(({ column }) => ({ kind: "added", ...place, column })) : [{ kind: "created", ...place }];
     });

@@ -40,7 +40,9 @@ export function shapingOf({ effects }: Summary, homes: Homes): Shaping {
       effect.objectName,
       effect.does === "rename" && partsOfObjectName(effect.to).length < length ? effect.to : effect.objectName,
     );
-    const [name, table, column] = [qualified(...parts), qualified(...parts.slice(0, 2)), qualified(...parts.slice(2))];
+    const name = qualified(...parts);
+    const table = qualified(...parts.slice(0, 2));
+    const column = qualified(...parts.slice(2));
     if (effect.does === "rename") {
       const kind = family === "relation" ? "table" : family === "column" ? "column" : "label";
       const rename = { kind, from: name, to: qualified(...inFull(effect.to)) } as const;

@@ -88,7 +88,8 @@ export class Actions implements PlanView {
   }
 
   private checkAlter(id: ObjectId, action: "alter" | "park"): void {
-    const [before, after] = [this.live.get(id), this.target.get(id)];
+    const before = this.live.get(id);
+    const after = this.target.get(id);
     if (!before || !after) return;
     const kind = kindOf(after);
     const verdicts = [kind.alter(before, after, this), action === "park" && kind.park?.(before, this)];

@@ -57,7 +57,8 @@ export class Fallbacks {
     const found = mismatches.map(({ id, object }) => {
       const { live, target } = actions;
       const whole = (target.has(id) ? target : actual).wholeOf(object);
-      const [made, wanted] = [actual.get(id), target.get(id)];
+      const made = actual.get(id);
+      const wanted = target.get(id);
       const spelling = made && wanted && spellingOf(made, wanted);
       const candidates = spelling
         ? [object, ...(hasSameWords(made, wanted) ? tablesBelow(wanted, target) : [])]

@@ -71,7 +71,8 @@ export function needsOf(actions: Actions): (members: readonly Difference[]) => N
       // Another difference has needs of its own.
       if (differs(id) && !own.has(id) && actions.all.get(id) !== "rebuild") continue;
       for (const other of actions.consequences.get(id) ?? []) moved.add(other);
-      const [before, after] = [live.get(id), target.get(id)];
+      const before = live.get(id);
+      const after = target.get(id);
       for (const other of after ? usedBy(after) : []) used.add(other);
       const rivals = after && actions.isCreated(id) ? claimsOf(after).flatMap((claim) => holders.get(claim) ?? []) : [];
       const object = after ?? before;

@@ -30,7 +30,8 @@ export function resolveRenames(
   model: ObjectIndex,
 ): Rename[] {
   if (asked.length + remembered.length === 0) return [];
-  const [inLive, inModel] = [renameables(live), renameables(model)];
+  const inLive = renameables(live);
+  const inModel = renameables(model);
   const renames: Rename[] = [];
   /** The name that a column or table of the database has after the table renames so far. */
   const moved = (parts: Parts, from: "from" | "to", to: "from" | "to"): string => {
@@ -38,7 +39,8 @@ export function resolveRenames(
     return qualified(...(table ? [...nameParts(table[to]), ...parts.slice(2)] : parts));
   };
   const accept = (from: Parts, to: Parts): boolean => {
-    const [old, wanted] = [inLive.get(qualified(...from)), inModel.get(qualified(...to))];
+    const old = inLive.get(qualified(...from));
+    const wanted = inModel.get(qualified(...to));
     if (!old || old.kind !== wanted?.kind) return false;
     const rename = { kind: old.kind, from: qualified(...from), to: qualified(...to) };
     if (renames.some((other) => other.from === rename.from && other.to === rename.to)) return true;
@@ -59,7 +61,8 @@ export function resolveRenames(
         }),
     );
   const acceptRemembered = (rename: Rename): void => {
-    const [from, to] = [nameParts(rename.from), nameParts(rename.to)];
+    const from = nameParts(rename.from);
+    const to = nameParts(rename.to);
     if (!accept(from, to)) accept(to, from);
   };
 

@@ -3,9 +3,12 @@ import type { Socket } from "node:net";
 import { UserError } from "../errors";
 import { bytesOf, errorFrame, Fields, frame, Frames, ProtocolError, type Frame } from "./wire";
 
-const [VERSION_3, SSL_REQUEST, GSS_REQUEST] = [3, 80877103, 80877104];
+const VERSION_3 = 3;
+const SSL_REQUEST = 80877103;
+const GSS_REQUEST = 80877104;
 const COPY_IN = /^copy\b[^;]*\bfrom\s+stdin\b/i;
-const [STATEMENT, PORTAL] = [Buffer.from("S"), Buffer.from("P")];
+const STATEMENT = Buffer.from("S");
+const PORTAL = Buffer.from("P");
 
 export interface Request {
   readonly client: Client;
@@ -91,7 +94,9 @@ export class Client {
     const refusal = this.host.refusal(new Fields(answer.body).text(), this.startup.database ?? this.startup.user ?? "");
     const parameters = Object.entries(this.host.parameters).map(([name, value]) => frame("S", name, value));
     this.write(
-      refusal ? [errorFrame("28000", refusal, "FATAL")] : [frame("R", 0), ...parameters, frame("K", 0, 0), this.ready()],
+      refusal
+        ? [errorFrame("28000", refusal, "FATAL")]
+        : [frame("R", 0), ...parameters, frame("K", 0, 0), this.ready()],
     );
     return !refusal;
   }
@@ -105,7 +110,8 @@ export class Client {
         this.prepared.set(fields.text(), { sql: fields.text(), types: fields.rest() });
         return this.write([frame("1")]);
       case "B": {
-        const [portal, name] = [fields.text(), fields.text()];
+        const portal = fields.text();
+        const name = fields.text();
         const prepared = this.prepared.get(name);
         if (prepared) this.portals.set(portal, { ...prepared, binding: fields.rest() });
         return this.respond([prepared ? frame("2") : unknown("prepared statement", name)]);

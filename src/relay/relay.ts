@@ -74,7 +74,8 @@ export class Relay implements Host {
   }
 
   refusal(password: string, database: string): string | undefined {
-    const [given, own] = [Buffer.from(password), Buffer.from(this.password)];
+    const given = Buffer.from(password);
+    const own = Buffer.from(this.password);
     if (given.length !== own.length || !timingSafeEqual(given, own))
       return "The password for Lockstep's relay is wrong.";
     // The settings may give the database another name than --url does. They give it only one.

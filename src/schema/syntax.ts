@@ -40,7 +40,8 @@ export function alterOptions(alter: string, before: Options, after: Options): St
 
 /** The OPTIONS clause of the foreign data statements that turns `before` into `after`. */
 export function foreignOptions(after: Options, before: Options = null): string | null {
-  const [old, wanted] = [optionMap(before), optionMap(after)];
+  const old = optionMap(before);
+  const wanted = optionMap(after);
   const items = [
     ...[...old.keys()].filter((name) => !wanted.has(name)).map((name) => `DROP ${ident(name)}`),
     ...[...wanted].map(([name, value]) => words(old.has(name) && "SET", ident(name), literal(value))),

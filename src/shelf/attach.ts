@@ -79,10 +79,8 @@ export async function attachValues(stage: Stage, entry: ValuesEntry, purpose: Ca
 }
 
 async function isDefault({ session, job }: Stage, entry: ValuesEntry): Promise<string> {
-  const [column, known] = [
-    job.actions.live.find("column", objectOf(entry)),
-    job.options.defaults?.get(objectOf(entry)),
-  ];
+  const column = job.actions.live.find("column", objectOf(entry));
+  const known = job.options.defaults?.get(objectOf(entry));
   if (known) return `r.cell = ANY (ARRAY[${known.map(literal).join(", ")}]::text[])`;
   return column ? holdsDefault(session, column, job.actions.live, { cell: "r.cell", writer: "r.writer" }) : "false";
 }

@@ -59,7 +59,8 @@ export class ColumnWork {
         type: `(ARRAY[${own.map((slot) => this.numberOf(slot.type)).join()}]::int[])[array_position('{${own.map(({ at }) => at).join()}}'::int[], ${kind}_note.slot)]`,
       };
     };
-    const [shown, originals] = [layer("column"), layer("originals")];
+    const shown = layer("column");
+    const originals = layer("originals");
     for (const batch of this.batches) {
       const own = batch.columns.find(({ column }) => column === this.column.column);
       await this.stage.session.run(`

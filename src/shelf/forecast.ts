@@ -27,7 +27,8 @@ export interface Prospect {
 export function prospectsOf(change: Change, actions: Actions): Prospect[] {
   const { live, target } = actions;
   return [...change.members.map(({ id }) => id), ...change.inTheWay].flatMap((id): Prospect[] => {
-    const [before, after] = [live.get(id), target.get(id)];
+    const before = live.get(id);
+    const after = target.get(id);
     if (before?.kind === "table" && !after && leavesOf(before.name, live).includes(before.name)) {
       // The rows of a partition stay, where its table is no longer partitioned.
       const stays = ancestorsOf(before.name, live).some((name) => target.find("table", name)?.partitionBy === null);
@@ -36,7 +37,8 @@ export function prospectsOf(change: Change, actions: Actions): Prospect[] {
     const column = after ?? before;
     if (column?.kind !== "column" || !target.has(column.parent) || live.find("partition", column.table)) return [];
     if (live.find("table", column.table)?.server !== null) return [];
-    const [old, wanted] = [live.find("column", column.name), target.find("column", column.name)];
+    const old = live.find("column", column.name);
+    const wanted = target.find("column", column.name);
     const prospect = (kind: Prospect["kind"], what: string): Prospect => ({
       kind,
       table: column.table,
@@ -80,7 +82,8 @@ export function effectOf({ kind, column }: Prospect, count: number | undefined, 
 }
 
 export function fillOf(column: Column, { target }: Actions, fills: Readonly<Record<string, string>>): Fill {
-  const [own, byDefault] = [fills[column.name], defaultOf(column, target)];
+  const own = fills[column.name];
+  const byDefault = defaultOf(column, target);
   if (own !== undefined) return { column: column.name, expression: own, source: "user" };
   if (byDefault !== undefined) return { column: column.name, expression: byDefault, source: "default" };
   const [neutral] = neutralsOf(column, target, "(row number)");

@@ -79,7 +79,8 @@ export function movesOf(
   const retyped: Retyping[] = [];
   const restoredRows: RowsEntry[] = [];
   const retype = (before: Column, after: Column): void => {
-    const [former, key] = [shelf.formerTypes.get(before.name), stableKey(before.table, actions)];
+    const former = shelf.formerTypes.get(before.name);
+    const key = stableKey(before.table, actions);
     const [waiting, ...others] = candidates.filter(({ entry }) => objectOf(entry) === before.name);
     const entry = waiting?.isWanted && waiting.purpose === "restore" && others.length === 0 ? waiting.entry : undefined;
     const originals = entry?.kind === "originals" && fitsAsItIs(entry, after, actions) ? entry : undefined;
@@ -95,7 +96,8 @@ export function movesOf(
   };
 
   for (const [id, action] of actions.all) {
-    const [before, after] = [live.get(id), target.get(id)];
+    const before = live.get(id);
+    const after = target.get(id);
     const object = after ?? before;
     if (before?.kind === "table" && actions.isDropped(id) && !isEmpty(before.name)) reload(before.name);
     if (object?.kind === "table" && valuesOn(object.name).length > 0 && actions.isDropped(id)) reload(object.name);
@@ -106,7 +108,8 @@ export function movesOf(
       if (before || valuesOn(object.name).length > 0) reload(object.name);
     }
     if (object?.kind !== "column" || !live.has(object.parent) || reloaded.has(object.table)) continue;
-    const [old, wanted] = [live.find("column", object.name), target.find("column", object.name)];
+    const old = live.find("column", object.name);
+    const wanted = target.find("column", object.name);
     const entries = valuesOn(rootOf(object.table, live));
     if (old && !keepsText(old, actions) && entries.some((entry) => entry.key.includes(old.column)))
       reload(object.table);

@@ -178,7 +178,8 @@ export class RejectedRows {
       return { reason: `they fail the check ${rule.constraint}`, refused: `NOT ${test}` };
     }
     const [, written, predicate = "true"] = UNIQUE_INDEX.exec(rule.definition) ?? [];
-    const [key, table] = [rule.uniqueColumns?.join(", ") ?? written, rowsIn(rule.table, this.actions.live)];
+    const key = rule.uniqueColumns?.join(", ") ?? written;
+    const table = rowsIn(rule.table, this.actions.live);
     const isCompared = rule.definition.includes("NULLS NOT DISTINCT") ? "true" : `num_nulls(${key}) = 0`;
     const { joins, order } = precedence(rule.table, this.actions);
     const rivals = `SELECT * FROM (

@@ -54,7 +54,8 @@ function swapOf({ kind, from, to }: Rename): Rename[] {
 
 /** The entry as it is named after a rename of a table or a column. */
 export function relabelled(entry: Entry, { kind, from, to }: Rename): Entry {
-  const [old, wanted] = [nameParts(from), nameParts(to)];
+  const old = nameParts(from);
+  const wanted = nameParts(to);
   const table = (name: string): string => (kind === "table" && name === from ? to : name);
   if (entry.kind === "sequence") {
     const parts = nameParts(entry.column ?? "");
@@ -81,7 +82,8 @@ export function relabelled(entry: Entry, { kind, from, to }: Rename): Entry {
 
 /** Shelved labels are text, so a renamed label is renamed in them too. */
 async function rewriteLabels(session: Session, entry: TableEntry, { from, to }: Rename): Promise<void> {
-  const [old, wanted] = [nameParts(from), nameParts(to)];
+  const old = nameParts(from);
+  const wanted = nameParts(to);
   const enumName = qualified(...old.slice(0, 2));
   const types: ({ type: ValueType; prefix?: string } | undefined)[] =
     entry.kind === "rows"
@@ -90,7 +92,8 @@ async function rewriteLabels(session: Session, entry: TableEntry, { from, to }: 
   if (!types.some((field) => field?.type.name === enumName || field?.type.name === `${enumName}[]`)) return;
   const fields = Array.from({ length: entry.width }, (_, at) => {
     const { type, prefix = "" } = types[at] ?? {};
-    const [before, after] = [old[2] ?? "", wanted[2] ?? ""];
+    const before = old[2] ?? "";
+    const after = wanted[2] ?? "";
     if (type?.name === enumName)
       return `CASE f${at} WHEN ${literal(prefix + before)} THEN ${literal(prefix + after)} ELSE f${at} END`;
     const isArray = type?.name === `${enumName}[]` && !prefix;
@@ -114,7 +117,8 @@ export function renamesOnShelf(
   target: ObjectIndex,
 ): Rename[] {
   return [...remembered, ...reversed(remembered)].filter((rename) => {
-    const [from, to] = [`${rename.kind}:${rename.from}`, `${rename.kind}:${rename.to}`];
+    const from = `${rename.kind}:${rename.from}`;
+    const to = `${rename.kind}:${rename.to}`;
     const isTaken = entries.some((entry) => objectOf(entry) === rename.to);
     const applies = !live.has(from) && !target.has(from) && !live.has(to) && target.has(to) && !isTaken;
     return applies && entries.some((entry) => !sameValue(relabelled(entry, rename), entry));

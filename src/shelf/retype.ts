@@ -144,8 +144,10 @@ function canReplaceValues({ before, after }: Retyping, { live, target }: Actions
 }
 
 function byCast({ before, after }: Retyping, { actions: { live, target }, timeZone }: Job): Conversion {
-  const [from, to] = [typeOf(before, live), typeOf(after, target)];
-  const [value, old] = [`t.${before.column}`, textOf(`t.${before.column}`, from)];
+  const from = typeOf(before, live);
+  const to = typeOf(after, target);
+  const value = `t.${before.column}`;
+  const old = textOf(`t.${before.column}`, from);
   const labels = target.find("enum", to.name)?.labels;
   if (labels) {
     const isKept = live.find("enum", from.name)?.labels.every((label) => labels.includes(label));
@@ -167,7 +169,8 @@ function byCast({ before, after }: Retyping, { actions: { live, target }, timeZo
 /** For text of which some does not convert by the plain cast. */
 async function valueByValue({ session, actions }: Job, retyping: Retyping): Promise<Conversion> {
   const { before, after, key } = retyping;
-  const [from, to] = [typeOf(before, actions.live), typeOf(after, actions.target)];
+  const from = typeOf(before, actions.live);
+  const to = typeOf(after, actions.target);
   if (!key || !widens(from.name, "text") || !canReplaceValues(retyping, actions)) throw new NeedsReload(before.table);
   const old = `t.${before.column}::text COLLATE "C"`;
   const text = await (await converterOf({ session, nextNumber: () => 0 }, old, from, to)).careful();

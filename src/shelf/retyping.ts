@@ -19,8 +19,10 @@ export interface Retyping {
 export function canRetypeInPlace(before: Column, after: Column, { live, target, all }: Actions): boolean {
   if (before.generated || after.generated || !["alter", "park"].includes(all.get(before.id) ?? "")) return false;
   if (live.find("table", before.table)?.server !== null) return false;
-  const [from, to] = [typeOf(before, live), typeOf(after, target)];
-  const [isFromEnum, isToEnum] = [!!live.find("enum", from.name), !!target.find("enum", to.name)];
+  const from = typeOf(before, live);
+  const to = typeOf(after, target);
+  const isFromEnum = !!live.find("enum", from.name);
+  const isToEnum = !!target.find("enum", to.name);
   if (isFromEnum || isToEnum) return (isFromEnum || widens(from.name, "text")) && (isToEnum || widens(to.name, "text"));
   return [from, to].every(({ name, base }) => base === name && base !== "bpchar") && hasDirectCast(from.name, to.name);
 }

@@ -177,13 +177,13 @@ async function fill(transaction: Transaction, snapshot: Snapshot, tables: readon
     const what = `rows of ${shortName(name)}`;
     if (!stored) continue;
     if (!place || !sameValue(place.columns, columns))
-      throw misfit(what, "its schema has no such table, or one with other columns");
+      throw doesNotFit(what, "its schema has no such table, or one with other columns");
     transaction.progress(`Restoring ${shortName(name)}`);
     if (ofExtensions.some((own) => own.name === name))
       await quietly(session, [name], () => session.run(`DELETE FROM ONLY ${name}`));
     const text = readRows(snapshot.files, stored);
     const rows = await fillTable(session, place, snapshot.contents.encoding, text).catch(blaming(what));
-    if (rows !== stored.rows) throw misfit(what, `there are ${rows}, and not ${stored.rows}`);
+    if (rows !== stored.rows) throw doesNotFit(what, `there are ${rows}, and not ${stored.rows}`);
     loaded.push(table);
   }
   return loaded;
@@ -211,11 +211,11 @@ async function placeUnsaved(session: Session, contents: Contents, filled: readon
 /** An import's values may be any that PostgreSQL refuses. */
 function blaming(what: string): (error: unknown) => never {
   return (error) => {
-    throw isDatabaseError(error) && /^2[23]/.test(error.code ?? "") ? misfit(what, error.message) : error;
+    throw isDatabaseError(error) && /^2[23]/.test(error.code ?? "") ? doesNotFit(what, error.message) : error;
   };
 }
 
-function misfit(what: string, reason: string): UserError {
+function doesNotFit(what: string, reason: string): UserError {
   return new NothingChanged("cannot-apply", `The snapshot's ${what} cannot be restored: ${reason}.`, {
     cure: "Restore another snapshot.",
   });

@@ -54,11 +54,13 @@ export function missingMigration(
       });
     }
     const model = await modelOf(context);
-    const [request, scope] = [requestOf(context), scopeOf(context, model)];
+    const request = requestOf(context);
+    const scope = scopeOf(context, model);
     const recipe = recipeOf(tool, folder, project);
     const written = await buildRecipe(request, recipe);
     // Dropping one column and adding another would lose, wherever the migration runs, what a rename has kept here.
-    const [built, wanted] = [new ObjectIndex(written.schema.objects), new ObjectIndex(model.schema.objects)];
+    const built = new ObjectIndex(written.schema.objects);
+    const wanted = new ObjectIndex(model.schema.objects);
     const renames = resolveRenames([], await rememberedRenames(project.root), built, wanted);
     const renaming = sqlOf(renames);
     const paired = renames.length > 0 ? await buildRecipe({ ...request, afterLoad: renaming }, recipe) : written;

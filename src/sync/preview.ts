@@ -174,7 +174,8 @@ async function byReading(
     const restored = effects.get(id) ?? [];
     const foreseen = own.flatMap((prospect) => {
       const covered = prospect.kind === "fills" && action === "create" ? (restored[0]?.count ?? 0) : 0;
-      const [count, { table, column }] = [counts.get(prospect), prospect];
+      const count = counts.get(prospect);
+      const { table, column } = prospect;
       if (count !== undefined && count <= covered) return [];
       // What a migration has computed is not shelved when it is taken back, and only its journal tells which that is.
       const isLimit = !!causes.get(id)?.startsWith("revert:") && !lost.has(column?.name);

@@ -8,7 +8,8 @@ export const renameId = (rename: Rename): string => `rename:${rename.from}`;
 
 /** `cause` is the change of the migration that makes the rename, if one does. */
 export function renameChange(rename: Rename, changes: readonly Change[], cause?: string): DescribedChange {
-  const [from, to] = [shortName(rename.from), shortName(rename.to)];
+  const from = shortName(rename.from);
+  const to = shortName(rename.to);
   const schema = `schema:${ident(nameParts(rename.to)[0] ?? "")}`;
   const needed = changes.filter(
     ({ id, action, object }) => object.name === rename.to || (id === schema && action === "create"),

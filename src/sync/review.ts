@@ -42,7 +42,8 @@ export function review(project: Project, choices: Choices, run: Run): Promise<Re
 async function reviewOf(context: Context, comparison: Comparison, choices: Choices): Promise<Review> {
   const { session, run } = context;
   const { status, schema, naming, causes } = comparison;
-  const [{ changes, actions }, { renames }] = [schema, naming];
+  const { changes, actions } = schema;
+  const { renames } = naming;
   const { live, target } = actions;
   const { selected, broughtIn, leftOut } = selectionOf(comparison, choices);
   const fills = fillsOf(comparison, choices);
@@ -70,7 +71,9 @@ async function reviewOf(context: Context, comparison: Comparison, choices: Choic
       text,
       ...(isUncounted && { isUncounted }),
     }));
-  const [sqlOf, namedInBodies, blocked] = [sqlByChange(steps), bodyWarnings(target), blockages(actions)];
+  const sqlOf = sqlByChange(steps);
+  const namedInBodies = bodyWarnings(target);
+  const blocked = blockages(actions);
   const digests = new Map(status.changes.map(({ id, digest }) => [id, digest]));
   const hidden = (text: string | null): string | null => text && withoutPasswords(text);
 

@@ -74,7 +74,8 @@ export function readShelfItem<T>(
     }
     const named = await entriesNamed(context.session, [id]);
     const items = await itemsOf(context, named);
-    const [item, entry] = [items[0], named.find(({ oid }) => String(oid) === items[0]?.id)];
+    const item = items[0];
+    const entry = named.find(({ oid }) => String(oid) === items[0]?.id);
     if (!item || !entry) throw noSuchItem(id);
     if (items.length > 1)
       throw new UserError("ambiguous", `The shelf has ${items.length} items of ${id}.`, {

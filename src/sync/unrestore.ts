@@ -93,7 +93,8 @@ const watchValues: Watch = async (work, table, keyed, entry) => {
   const before = field && (await storeValues(work, { ...keyed, table, field, cells: [cellOf(field)] }));
   return async () => {
     if (!before) return undefined;
-    const [now, old] = [await sameTable(work, table, [...keyed.key, field.column]), `s.${fieldsOf(before).value}`];
+    const now = await sameTable(work, table, [...keyed.key, field.column]);
+    const old = `s.${fieldsOf(before).value}`;
     const rest = `JOIN ${await storedRows(work.session, before, "s")} ON ${isSameRow(table, before)} WHERE ${cellOf(field)} COLLATE "C" IS DISTINCT FROM ${old}`;
     const selection = { ...keyed, table, field, cells: [cellOf(field), old], rest };
     const changed = now && (await quietlyIn(work.session, now, () => storeValues(work, selection)));

@@ -70,7 +70,8 @@ async function definitionsOf(
   name: string,
   seen: readonly string[],
 ): Promise<Service[]> {
-  const [written, id] = [parsed?.services[name], `${file} ${name}`];
+  const written = parsed?.services[name];
+  const id = `${file} ${name}`;
   if (!parsed || !written || seen.includes(id)) return [];
   const own = serviceOf(written, dirname(file), parsed.secrets);
   if (!written.extends) return [own];

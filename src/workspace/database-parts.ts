@@ -44,10 +44,10 @@ function urlOf(
   const hints = [...ENGINE_VARIABLES, port, host, user].map((name) => (name && variables.get(name)) ?? "");
   const isPostgres = dbname.startsWith("POSTGRES") || hints.some((hint) => OF_POSTGRES.test(hint));
   // Parts that say too little by themselves still tell against the database of a container that has another name.
-  const isNews = !servers.some(
+  const isOtherDatabase = !servers.some(
     ({ database, isMaintenanceByDefault }) => database === variables.get(dbname) && !isMaintenanceByDefault,
   );
-  const server = isNews && !hints.some((hint) => OF_ANOTHER_ENGINE.test(hint)) ? servers[0] : undefined;
+  const server = isOtherDatabase && !hints.some((hint) => OF_ANOTHER_ENGINE.test(hint)) ? servers[0] : undefined;
   if (!server && !(host && isPostgres)) return [];
 
   const reference = (name: string | undefined, before = ""): string => (name ? `${before}\${${name}}` : "");

@@ -3,7 +3,7 @@ import type { Session } from "../../postgres/session";
 import { quietlyIn } from "../../rows/store";
 import type { Field, Table } from "../../rows/tables";
 import { arrayOf, cellsOf, ownRows, storedFields } from "../../shelf/fields";
-import { pairsBetween } from "./likeness";
+import { pairsBetween } from "./similar-rows";
 import { cellIn, netRows, NOTED } from "./watch";
 
 /** One table's rows before and after, as `old` and `new`, in the order of `id`. One is NULL for a row that was added or removed. */
@@ -19,7 +19,7 @@ export async function pairRows(
     await session.run(`CREATE TEMP TABLE IF NOT EXISTS lockstep_paired (id bigint, old text[], new text[]) ON COMMIT DROP;
       TRUNCATE ${PAIRED}; INSERT INTO ${PAIRED} SELECT row_number() OVER (), * FROM (${pairs}) pairs`);
   };
-  if (isCopied) return fill(byLikeness(table, intact));
+  if (isCopied) return fill(bySimilarity(table, intact));
   // One command notes all rows of one change of the table.
   const changes = `SELECT cmin::text::bigint AS command, CASE WHEN is_new THEN former ELSE cells END AS old,
     CASE WHEN is_new THEN cells END AS new FROM ${NOTED} WHERE relation = ${table.oid} AND (is_new OR NOT is_update)`;
@@ -31,7 +31,8 @@ export async function pairRows(
   // What a row's trigger changes is noted before the change that fired it, which breaks the chain.
   const missing = `SELECT new FROM ${PAIRED} WHERE new IS NOT NULL
     EXCEPT ALL SELECT ${arrayOf(cellsOf(storedFields(table)))} COLLATE "default" FROM ${ownRows(table)} t LIMIT 1`;
-  if ((await quietlyIn(session, table, () => session.rows(missing))).length > 0) await fill(byLikeness(table, intact));
+  if ((await quietlyIn(session, table, () => session.rows(missing))).length > 0)
+    await fill(bySimilarity(table, intact));
 }
 
 /** Follows each row from its first change to its last. A change takes the equal row that was written last, as brackets nest. */
@@ -53,13 +54,16 @@ function inChains(changes: string): string {
 }
 
 /** Where only the rows before and after are known, their values have to pair them. */
-function byLikeness(table: Table, intact: readonly Field[]): string {
+function bySimilarity(table: Table, intact: readonly Field[]): string {
   const side = (isNew: boolean): string =>
     `MATERIALIZED (SELECT row_number() OVER () AS id, cells FROM (${netRows(table, isNew)}) net)`;
   const compared = arrayOf(intact.map((field) => cellIn("cells", table, field)));
-  const pairs = pairsBetween(`SELECT id, ${compared} AS cells FROM olds`, `SELECT id, ${compared} AS cells FROM news`);
-  return `WITH olds AS ${side(false)}, news AS ${side(true)}
-    SELECT o.cells AS old, n.cells AS new FROM olds o LEFT JOIN (${pairs}) p ON p.earlier_id = o.id FULL JOIN news n ON n.id = p.later_id`;
+  const pairs = pairsBetween(
+    `SELECT id, ${compared} AS cells FROM old_rows`,
+    `SELECT id, ${compared} AS cells FROM new_rows`,
+  );
+  return `WITH old_rows AS ${side(false)}, new_rows AS ${side(true)}
+    SELECT o.cells AS old, n.cells AS new FROM old_rows o LEFT JOIN (${pairs}) p ON p.earlier_id = o.id FULL JOIN new_rows n ON n.id = p.later_id`;
 }
 
 /** The columns in which paired rows differ, each with whether a value that was not NULL is among the old ones. */

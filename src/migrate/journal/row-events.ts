@@ -51,15 +51,16 @@ export async function rowEvents(subject: Subject, table: Table, ofCopy?: readonl
   const cellsIn = (side: string, fields: readonly Field[]): string[] =>
     fields.map((field) => cellIn(side, table, field));
   const keyIn = (side: string): string[] => cellsIn(side, fieldsNamed(table, key));
-  const [olds, news] = [`(${netRows(table, false)}) o`, `(${netRows(table, true)}) n`];
+  const oldRows = `(${netRows(table, false)}) o`;
+  const newRows = `(${netRows(table, true)}) n`;
   const isPaired = key.length === 0 && !made.has(table.name);
   if (isPaired) await pairRows(session, table, { intact, isCopied });
   const unpaired = isPaired
     ? `SELECT old, new FROM ${PAIRED} WHERE old IS NULL OR new IS NULL ORDER BY id`
-    : `SELECT cells, NULL FROM ${olds} UNION ALL SELECT NULL, cells FROM ${news}`;
+    : `SELECT cells, NULL FROM ${oldRows} UNION ALL SELECT NULL, cells FROM ${newRows}`;
   const pairs =
     key.length > 0
-      ? `SELECT o.cells, n.cells FROM ${olds} FULL JOIN ${news} ON ${arrayOf(keyIn("o.cells"))} = ${arrayOf(keyIn("n.cells"))}`
+      ? `SELECT o.cells, n.cells FROM ${oldRows} FULL JOIN ${newRows} ON ${arrayOf(keyIn("o.cells"))} = ${arrayOf(keyIn("n.cells"))}`
       : unpaired;
   await session.run(`CREATE TEMP TABLE IF NOT EXISTS lockstep_changed (old text[], new text[]) ON COMMIT DROP;
     TRUNCATE ${CHANGED}; INSERT INTO ${CHANGED} ${pairs}`);

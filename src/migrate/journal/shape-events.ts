@@ -146,10 +146,10 @@ export function alterEvents(subject: Subject, reshaping: Required<Reshaping>): P
   const keyed = byKey.unique ? byKey : keyedBy(before, (field) => lost.includes(field));
   const now = (fields: readonly Field[]): string[] => cellsOf(fields.flatMap((field) => successor(after, field) ?? []));
   const key = now(fieldsNamed(before, keyed.key));
-  const news = storedFields(before).map((field) => (lost.includes(field) && now([field])[0]) || "NULL");
+  const newCells = storedFields(before).map((field) => (lost.includes(field) && now([field])[0]) || "NULL");
   const ordinal = keyed.unique ? "1" : `row_number() OVER (PARTITION BY ${arrayOf(key)} ORDER BY t.tableoid, t.ctid)`;
   const from = `(SELECT nth, cells AS old FROM ${NOTED} WHERE relation = ${before.oid}) o JOIN (
-    SELECT row_number() OVER (ORDER BY t.tableoid, t.ctid) AS nth, ${arrayOf(key)} AS key, ${arrayOf(news)} AS new,
+    SELECT row_number() OVER (ORDER BY t.tableoid, t.ctid) AS nth, ${arrayOf(key)} AS key, ${arrayOf(newCells)} AS new,
       ${ordinal} AS ordinal FROM ${after.name} t) n USING (nth)`;
   const pairing = {
     ...keyed,
@@ -168,7 +168,9 @@ async function lossEvents(subject: Subject, reshaping: Required<Reshaping>, pair
   const events: Event[] = [];
   // The other columns' values are stored under the key's new text, so the key is the last to be taken back.
   for (const field of lost.toSorted((a, b) => Number(key.includes(b.column)) - Number(key.includes(a.column)))) {
-    const [{ column, type }, kept, old] = [field, successor(after, field), cellIn("old", table, field)];
+    const { column, type } = field;
+    const kept = successor(after, field);
+    const old = cellIn("old", table, field);
     const place = { ...(await placeOf(session, table)), column };
     const isKept = !table.isBlank && !made.has(table.name, column);
     const differs = `SELECT FROM (SELECT ${old} AS was, ${pairing.newCell(field)} AS now FROM ${from}) pair
@@ -231,7 +233,8 @@ export async function namingEvents(
     else if (after.fields.some((field) => (successor(before, field) ?? field).column !== field.column))
       places.push(await placeOf(session, { ...after, fields: [] }));
     for (const field of after.fields.filter(({ isInherited }) => !isInherited)) {
-      const [{ column }, old] = [field, successor(before, field)];
+      const { column } = field;
+      const old = successor(before, field);
       const place = { ...(await placeOf(session, { ...after, fields: [field] })), column };
       if (!old) added.push({ kind: "added", ...place });
       else if (old.column !== column)

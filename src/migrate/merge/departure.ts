@@ -32,8 +32,10 @@ function computesRows({ leaving: { summary, down }, journal }: Leaver): boolean 
 
 /** Rows that it has made room for may have to be set aside. Their values in other migrations' columns belong with them. */
 function makesRoom({ leaving: { summary }, journal }: Leaver): boolean {
-  const loosens = summary?.effects.some(({ does, objectName }) => does !== "create" || objectName.startsWith("label:"));
-  return !!loosens || !!journal?.events.some(({ kind }) => DESTRUCTIVE.includes(kind));
+  const mayAllowMore = summary?.effects.some(
+    ({ does, objectName }) => does !== "create" || objectName.startsWith("label:"),
+  );
+  return !!mayAllowMore || !!journal?.events.some(({ kind }) => DESTRUCTIVE.includes(kind));
 }
 
 /** A migration that its tool has rolled back was left before Lockstep came. */
@@ -73,12 +75,12 @@ export class Departure {
   ): Promise<Departure | undefined> {
     const { session } = transaction;
     const computing = all.filter(hasSides).filter(computesRows);
-    const loosening = all.filter(hasSides).filter(makesRoom);
+    const makingRoom = all.filter(hasSides).filter(makesRoom);
     const addsColumns = all.some(({ leaving }) =>
       leaving.summary?.effects.some(({ does, objectName }) => does === "create" && objectName.startsWith("column:")),
     );
-    if (computing.length === 0 && !(addsColumns && loosening.length > 0)) return undefined;
-    const concerns = [...computing, ...loosening].map(concernOf);
+    if (computing.length === 0 && !(addsColumns && makingRoom.length > 0)) return undefined;
+    const concerns = [...computing, ...makingRoom].map(concernOf);
     // Later migrations may have given the tables other names.
     const renamed = all.flatMap(({ leaving }) =>
       (leaving.summary?.effects ?? []).flatMap((effect) =>

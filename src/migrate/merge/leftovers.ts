@@ -1,7 +1,7 @@
 // What a merge could not place of the user's own work stays on the shelf.
 import type { Transaction } from "../../engine/transaction";
 import { ABSENT } from "../../rows/image";
-import { isEdited, isMisfit, isOwnWork } from "../../rows/merge/decide";
+import { isEdited, isRejected, isOwnWork } from "../../rows/merge/decide";
 import { cellAt, cellsAt, homelessOf, isInBase, MERGED, type Sides } from "../../rows/merge/sides";
 import { indexOfField } from "../../rows/places";
 import { keyedBy, shelve, storeRows, valuesEntry } from "../../rows/store";
@@ -52,13 +52,13 @@ export async function shelveLeftovers(
     return entry;
   }
 
-  const misfits = ["false", ...fields.map((field) => isMisfit(sides, field))].join(" OR ");
-  const isUnplaced = `NOT stays AND lft IS NOT NULL AND coalesce(old, new, handed) IS NULL AND ${!sides.withholdsRows} AND (${misfits})`;
+  const anyRejected = ["false", ...fields.map((field) => isRejected(sides, field))].join(" OR ");
+  const isUnplaced = `NOT stays AND lft IS NOT NULL AND coalesce(old, new, handed) IS NULL AND ${!sides.withholdsRows} AND (${anyRejected})`;
   const present = fields.flatMap((field) => {
     const column = left.image.columns[indexOfField(left, field)];
     return column ? { ...field, type: column.type } : [];
   });
-  if (misfits.includes("CASE")) {
+  if (anyRejected.includes("CASE")) {
     const cells = arrayOf(present.map(({ column }) => `nullif(final[${cellAt(table, column)}], ${ABSENT})`));
     await wait(await storeRows(work, table, present, `SELECT ${cells} AS cells ${ofTable} AND ${isUnplaced}`));
   }
@@ -67,14 +67,14 @@ export async function shelveLeftovers(
   await session.run(`UPDATE ${MERGED} SET is_marked = ${isDeleted} WHERE relation = ${table.oid} AND NOT stays`);
   const conditions = (field: Field): Record<"lost" | "waiting", string> => {
     const at = cellAt(table, field.column);
-    const misfit = isMisfit(sides, fields[at - 1] ?? field);
+    const rejected = isRejected(sides, fields[at - 1] ?? field);
     // The engine may yet bring such a row back, without its values in the migrations' columns.
     const isWithheld = `NOT stays AND coalesce(old, new) IS NULL AND ${sides.withholdsRows && !isInBase(sides, field)}`;
     const isShown = `lft[${at}] IS NOT NULL AND ${isListed(left.image.columns[indexOfField(left, field)]?.column ?? "")}`;
     const isGone = `NOT stays AND old IS NOT NULL AND (${isShown} OR is_marked)`;
     return {
       lost: `${isOwnWork(at)} AND lft[${at}] IS NOT NULL AND stays AND ${isEdited(at)} AND lft[${at}] IS DISTINCT FROM final[${at}]`,
-      waiting: `${isOwnWork(at)} AND (${isGone} OR ${isWithheld} OR stays AND NOT ${isEdited(at)} AND ${misfit})`,
+      waiting: `${isOwnWork(at)} AND (${isGone} OR ${isWithheld} OR stays AND NOT ${isEdited(at)} AND ${rejected})`,
     };
   };
   const returning = present.filter(({ column }) => !sides.held.includes(column));

@@ -54,11 +54,11 @@ export async function recordedSidesOf(
   // The same keys belong to other rows now.
   const isOthers = ({ table, tableOid }: Image): boolean =>
     emptied.some((each) => each.at > at && (each.oid === tableOid || each.name === table));
-  const strangers = new Set(handed.tables.filter(isOthers).map(({ tableOid }) => tableOid));
+  const withOtherRows = new Set(handed.tables.filter(isOthers).map(({ tableOid }) => tableOid));
   const doubted: TableEntry[] = [];
   for (const entry of stashes.flatMap(({ rows, values }) => [...rows, ...values]))
     if ((await findItem(session, entry.oid)) && !(await exists(session, entry))) doubted.push(entry);
-  for (const entry of doubted) if (entry.kind === "rows" && entry.tableOid !== null) strangers.add(entry.tableOid);
+  for (const entry of doubted) if (entry.kind === "rows" && entry.tableOid !== null) withOtherRows.add(entry.tableOid);
   const withoutDoubted = (image: Image): Image => {
     const isDoubted = (column: string): boolean =>
       doubted.some((entry) => entry.kind !== "rows" && entry.tableOid === image.tableOid && entry.column === column);
@@ -67,7 +67,7 @@ export async function recordedSidesOf(
     return { ...image, columns };
   };
   const trusted = ({ tables, sequences }: Moment): Moment => ({
-    tables: tables.filter(({ tableOid }) => !strangers.has(tableOid)).map(withoutDoubted),
+    tables: tables.filter(({ tableOid }) => !withOtherRows.has(tableOid)).map(withoutDoubted),
     sequences,
   });
 
@@ -81,7 +81,8 @@ export async function recordedSidesOf(
     midway: new Set(handed.tables.flatMap(({ tableOid }) => (atBase.has(tableOid) ? [] : tableOid))),
     withheld,
     held: [],
-    isExact: isWhole && visits.every(({ isExact }) => isExact) && strangers.size + doubted.length + withheld.size === 0,
+    isExact:
+      isWhole && visits.every(({ isExact }) => isExact) && withOtherRows.size + doubted.length + withheld.size === 0,
   };
 }
 

@@ -120,7 +120,8 @@ export async function segmentsOf(
       },
     );
     for (const deed of matched) claimed.add(deed);
-    const [first, last] = [matched[0], matched.at(-1)];
+    const first = matched[0];
+    const last = matched.at(-1);
     if (first && last)
       found.push({
         stashes: [stash],
@@ -217,7 +218,8 @@ function widened(segments: readonly Segment[], deeds: readonly PendingDeed[]): S
 
 /** Whether the second segment's migrations had run right after the first's, and do so again. */
 function areNeighbours(first: Segment, second: Segment): boolean {
-  const [last, next] = [first.stashes.at(-1), second.stashes[0]];
+  const last = first.stashes.at(-1);
+  const next = second.stashes[0];
   const isNext =
     first.end.statement === END
       ? second.start.migration === first.end.migration + 1 && second.start.statement === 0

@@ -7,7 +7,7 @@ import type { RowsEntry } from "../../shelf/entry";
 import { storedRows } from "../../shelf/stored-rows";
 import { runDroppingConstraints } from "../drop-obstacles";
 import type { Became } from "../journal/events";
-import { pairsBetween } from "../journal/likeness";
+import { pairsBetween } from "../journal/similar-rows";
 
 /**
  * A WITH clause for `identified`: each row of the table as its `relation` and `place`, with the `id` and the `result` of

@@ -65,7 +65,8 @@ export async function takeBackUnjournaled(
     !shaping.renames.some(({ from }) => from === name);
   // What the base has too was replaced under its own name, or was only made IF NOT EXISTS.
   const own = shaping.made.filter((name) => !isInBase(name));
-  const [ownWork, made] = [new OwnWork(work, stash), new Made()];
+  const ownWork = new OwnWork(work, stash);
+  const made = new Made();
 
   for (const name of own) {
     const [tableName, column] = splitName(name);

@@ -33,7 +33,8 @@ export async function pendingAmong(
 ): Promise<Unsynced | undefined> {
   const differences = differencesBetween(live, dump);
   if (differences.size === 0) return undefined;
-  const [inLive, inDump] = [indexByObjectName(live), indexByObjectName(dump)];
+  const inLive = indexByObjectName(live);
+  const inDump = indexByObjectName(dump);
   const isUndone = ({ does, objectName }: SchemaEffect): boolean => {
     if (does === "create") return inDump.has(objectName) && !inLive.has(objectName);
     if (does === "drop" || does === "rename") return inLive.has(objectName) && !inDump.has(objectName);

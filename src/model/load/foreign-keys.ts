@@ -44,7 +44,8 @@ function foreignKeysOf(sql: string, elements: readonly Node[] | undefined): Fore
     const own = bodiesOf(constraints, "Constraint").filter(({ contype }) => !contype?.startsWith("CONSTR_ATTR"));
     return own.flatMap((constraint, index) => {
       if (constraint.contype !== "CONSTR_FOREIGN") return [];
-      const [start, next] = [startOf(constraint), own[index + 1]];
+      const start = startOf(constraint);
+      const next = own[index + 1];
       const end = next ? startOf(next) : endOfElement(tokens, start);
       const columns = `FOREIGN KEY (${ident(colname)}) `;
       return [{ start, end, definition: sql.slice(start, end).replace(/\bREFERENCES\b/i, (word) => columns + word) }];
@@ -53,7 +54,8 @@ function foreignKeysOf(sql: string, elements: readonly Node[] | undefined): Fore
   const ofTable = bodiesOf(elements, "Constraint")
     .filter(({ contype }) => contype === "CONSTR_FOREIGN")
     .map((constraint) => {
-      const [start, end] = [startOf(constraint), endOfElement(tokens, startOf(constraint))];
+      const start = startOf(constraint);
+      const end = endOfElement(tokens, startOf(constraint));
       const before = tokens.findLast((token) => token.start < start);
       const span = before?.text === "," ? { start: before.start, end } : { start, end: end + 1 };
       return { ...span, definition: sql.slice(start, end) };

@@ -63,7 +63,8 @@ export async function extend(request: BuildRequest, source: Source, base: BuiltM
 /** Creates the objects in an empty database, and says whether they came out exactly so. */
 async function create(session: Session, objects: readonly SchemaObject[]): Promise<boolean> {
   const { version, objects: empty } = await readSchema(session);
-  const [live, target] = [new ObjectIndex(empty), new ObjectIndex(objects)];
+  const live = new ObjectIndex(empty);
+  const target = new ObjectIndex(objects);
   const steps = stepsOf(
     new Actions({ version, role: session.role, live, target, differences: differencesBetween(live, target) }),
   );

@@ -77,7 +77,8 @@ function effectsOfTree(tree: Node): SchemaEffect[] {
   }
   if ("AlterObjectSchemaStmt" in tree && tree.AlterObjectSchemaStmt.objectType === "OBJECT_TABLE") {
     const { relation, newschema } = tree.AlterObjectSchemaStmt;
-    const [from, to] = [partsOf(relation), partsOf({ ...relation, schemaname: newschema })];
+    const from = partsOf(relation);
+    const to = partsOf({ ...relation, schemaname: newschema });
     return [{ does: "rename", objectName: objectNameOf("relation", from), to: objectNameOf("relation", to) }];
   }
   if ("DropStmt" in tree) {

@@ -3,7 +3,8 @@ import type { MigrationFile } from "./folder";
 
 /** Compares numbers of any length, and dotted ones part by part. */
 export function compareVersions(a: string, b: string): number {
-  const [left, right] = [partsOf(a), partsOf(b)];
+  const left = partsOf(a);
+  const right = partsOf(b);
   for (let index = 0; index < Math.max(left.length, right.length); index++) {
     const difference = (left[index] ?? 0n) - (right[index] ?? 0n);
     if (difference !== 0n) return difference < 0n ? -1 : 1;

@@ -140,7 +140,9 @@ export class Conversation {
     const { client, isDescription } = request;
     const statement = await this.toRun(request);
     if (!statement) return undefined;
-    const [settings, setting, [fitted]] = [this.settingsOf(client), settingOf(statement.tree), stepsOf([statement])];
+    const settings = this.settingsOf(client);
+    const setting = settingOf(statement.tree);
+    const [fitted] = stepsOf([statement]);
     const step = { clears: false, statement, ...fitted, settings: settings.now };
     const isRead = isDescription || setting || (await this.isRead(statement));
     const work = new Work(this.stage.session, request, step, () =>

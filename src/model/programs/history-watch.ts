@@ -45,7 +45,8 @@ export class HistoryWatch {
   /** Its name may be any, so it is known by its columns. */
   private async madeBy({ tree }: Statement): Promise<Required<TableName> | undefined> {
     const { relation, tableElts } = bodyOf(tree, "CreateStmt") ?? {};
-    const [columns, usual] = [bodiesOf(tableElts, "ColumnDef"), columnsOf(this.format)];
+    const columns = bodiesOf(tableElts, "ColumnDef");
+    const usual = columnsOf(this.format);
     const isSame =
       columns.length === usual.length && usual.every((a) => columns.some(({ colname = "" }) => sameColumn(a, colname)));
     if (!relation?.relname || !isSame) return undefined;

@@ -67,7 +67,8 @@ function factsOf(written: Row, run: Run, files: MigrationFiles, { model, root }:
   const isBundled = run.isBundle || files.bundled.has(name);
   // Times and random ids differ in each recording, so a program is known by its own text.
   const digest = checksum(isBundled || file === undefined ? name : files.compacted(file));
-  const [sent, whole] = [isBundled ? "" : run.sql, written === run.rows[0] ? run.whole : ""];
+  const sent = isBundled ? "" : run.sql;
+  const whole = written === run.rows[0] ? run.whole : "";
   const sql = file && text && readsRows(sent) ? withLogic(sent, logicOf(file, text)) : sent;
   const known = { name, row, digest, file: file ?? model.path ?? root, follows: text ? parentsIn?.(text) : undefined };
   return factsOfRecording(known, { sql, isBundled, ...(whole !== sent && { whole }) }, root);

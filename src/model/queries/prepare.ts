@@ -22,7 +22,10 @@ const NAMED_QUERY = /^(?=[ \t]*(?:--|\/\*)\s*(?:name:|:name\b|@name\b))/m;
 const TEMPLATE = /[{}$%#?:@]|<\w+>/;
 const CREATED =
   /\b(?:create\s+(?:\w+\s+){0,3}?(?:table|view|function)\s+(?:if\s+not\s+exists\s+)?|into\s+temp\w*\s+(?:table\s+)?)([\w."]+)/gi;
-const [UNDEFINED_TABLE, UNDEFINED_COLUMN, UNDEFINED_FUNCTION, SYNTAX_ERROR] = ["42P01", "42703", "42883", "42601"];
+const UNDEFINED_TABLE = "42P01";
+const UNDEFINED_COLUMN = "42703";
+const UNDEFINED_FUNCTION = "42883";
+const SYNTAX_ERROR = "42601";
 /** Missing tables, columns, types and schemas, ambiguous columns, and values such as an enum label that is gone. */
 const WHATEVER_THE_PARAMETERS = new Set([UNDEFINED_TABLE, UNDEFINED_COLUMN, "42704", "3F000", "42702", "22P02"]);
 

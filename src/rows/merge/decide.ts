@@ -14,7 +14,8 @@ const isAbsent = (cell: string): string => `${cell} IS NOT DISTINCT FROM ${ABSEN
 
 /** SQL for whether the cell itself was edited after it was handed on. */
 export function isEdited(at: number): string {
-  const [handed, today] = [`handed[${at}]`, `today[${at}]`];
+  const handed = `handed[${at}]`;
+  const today = `today[${at}]`;
   return `(handed IS NOT NULL AND today IS NOT NULL AND ${differ(handed, today)} AND NOT ${isAbsent(handed)} AND NOT ${isAbsent(today)})`;
 }
 
@@ -33,7 +34,7 @@ export function isOwnWork(at: number): string {
 }
 
 /** SQL for whether the table refuses the left cell, as its column has another type now, or fewer labels. */
-export function isMisfit({ table, left }: Sides, field: Field): string {
+export function isRejected({ table, left }: Sides, field: Field): string {
   const at = cellAt(table, field.column);
   const cell = `lft[${at}]`;
   if (field.type.base !== null && left.image.columns[indexOfField(left, field)]?.type.name === field.type.name)
@@ -82,14 +83,16 @@ function migratedCell({ table, today }: Sides, field: Field): string {
 
 function finalCell(sides: Sides, field: Field, isChance: boolean): string {
   const at = cellAt(sides.table, field.column);
-  const [left, old, fresh] = [`lft[${at}]`, `(coalesce(old, handed))[${at}]`, `(coalesce(new, today))[${at}]`];
+  const left = `lft[${at}]`;
+  const old = `(coalesce(old, handed))[${at}]`;
+  const fresh = `(coalesce(new, today))[${at}]`;
   const hasFresh = "coalesce(new, today) IS NOT NULL";
   // Without a key that lasts, an edit shows only in what the migration makes of it.
   const showsEdits = !keepsKey(sides) && isInBase(sides, field) && !isChance;
   const isHeld = sides.held.includes(field.column) && isOwnWork(at);
   return `CASE WHEN lft IS NULL THEN (coalesce(new, old, today))[${at}]
     WHEN NOT ${hasFresh} THEN ${left}
-    WHEN ${isAbsent(left)} OR ${isHeld} OR ${isMisfit(sides, field)} THEN ${fresh}
+    WHEN ${isAbsent(left)} OR ${isHeld} OR ${isRejected(sides, field)} THEN ${fresh}
     WHEN ${isMigrated(at)} THEN ${migratedCell(sides, field)}
     WHEN ${isDoubted(sides, field)} THEN ${left}
     WHEN ${isEdited(at)} THEN ${fresh}
@@ -106,12 +109,12 @@ export function finalCells(sides: Sides, chance: readonly Field[]): string[] {
 
 function stays(sides: Sides): string {
   const fields = storedFields(sides.table);
-  const misfit = ["false", ...fields.map((field) => isMisfit(sides, field))].join(" OR ");
+  const rejected = ["false", ...fields.map((field) => isRejected(sides, field))].join(" OR ");
   return `CASE WHEN lft IS NULL THEN new IS NOT NULL AND (old IS NULL OR (today IS NOT NULL AND handed IS NULL) OR ${hasEdits(sides.table)})
     WHEN new IS NOT NULL THEN true
     WHEN old IS NOT NULL THEN false
     WHEN handed IS NOT NULL THEN today IS NOT NULL
-    ELSE ${!sides.withholdsRows} AND NOT (${misfit}) END`;
+    ELSE ${!sides.withholdsRows} AND NOT (${rejected}) END`;
 }
 
 export async function chanceFieldsOf(session: Session, sides: Sides): Promise<Field[]> {

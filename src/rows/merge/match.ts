@@ -126,7 +126,7 @@ export class Matcher {
     const isChance = (field: Field): boolean => unshared.includes(field) && !this.isReference(field) && mayVary(field);
     const steady = values.filter((field) => !isChance(field));
     if (steady.length > 0 && steady.length < values.length) await this.pairBy(by(steady), isFree, pair);
-    await this.pairByLikeness(pair, isFree, steady);
+    await this.pairBySimilarity(pair, isFree, steady);
   }
 
   private isReference({ column }: Field): boolean {
@@ -163,7 +163,7 @@ export class Matcher {
   }
 
   /** An edited row is known by a value that no other row has, where the two rows prefer each other to all others. */
-  private async pairByLikeness([first, second]: Pair, isFree: string, fields: readonly Field[]): Promise<void> {
+  private async pairBySimilarity([first, second]: Pair, isFree: string, fields: readonly Field[]): Promise<void> {
     const { table } = this.sides;
     const telling = table.key.length > 0 ? await this.distinguishing(fields) : fields;
     if (telling.length === 0) return;

@@ -75,7 +75,8 @@ async function compare(
 ): Promise<Sides[]> {
   const byOid = new Map(tables.map((sides) => [sides.table.oid, sides]));
   const links = allKeys.flatMap((key) => {
-    const [child, parent] = [byOid.get(key.child), byOid.get(key.parent)];
+    const child = byOid.get(key.child);
+    const parent = byOid.get(key.parent);
     return child && parent && hasCells(key, child.table, parent.table) ? { key, child, parent } : [];
   });
   const sorted = parentsFirst(

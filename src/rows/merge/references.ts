@@ -12,7 +12,8 @@ const SIDES: readonly Side[] = ["left", "old", "new"];
 
 /** A query for each key of the parent that `was` on one side, and is another `now`. */
 function movedKeys({ referenced }: ForeignKey, parent: Table, side: Side): string {
-  const [was, now] = [arrayOf(cellsAt(parent, referenced, OWN[side])), arrayOf(cellsAt(parent, referenced, "final"))];
+  const was = arrayOf(cellsAt(parent, referenced, OWN[side]));
+  const now = arrayOf(cellsAt(parent, referenced, "final"));
   return `SELECT ${was} AS was, ${now} AS now FROM ${MERGED} WHERE relation = ${parent.oid} AND ${OWN[side]} IS NOT NULL
     AND array_position(${was}, NULL) IS NULL AND ${was} <> ${now}`;
 }

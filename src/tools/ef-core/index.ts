@@ -74,7 +74,8 @@ const source: ModelSource & Configurable = {
 };
 
 async function applicationAt(path: string, root: string): Promise<Application> {
-  const [project, contexts] = [projectAround(path), await contextsIn(folderOf(path))];
+  const project = projectAround(path);
+  const contexts = await contextsIn(folderOf(path));
   if (!project || contexts.length === 0) {
     throw new UserError("no-model", `${shownPath(root, path)} has no EF Core migrations for PostgreSQL.`, {
       cure: 'Check out a branch that has some, or add one with "dotnet ef migrations add".',

@@ -65,7 +65,9 @@ function forThisEngine(schema: string): string {
 /** The engine asks a connection for the server's version, and nothing else. */
 function adapterFor(version: number): object {
   const ok = (value?: unknown): object => ({ ok: true, value });
-  const [BOOLEAN, TEXT, INTEGER] = [5, 7, 0];
+  const BOOLEAN = 5;
+  const TEXT = 7;
+  const INTEGER = 0;
   const identity = { provider: "postgres", adapterName: "lockstep", errorRegistry: {} };
   const refuse = (): never => {
     throw new Error("Prisma's engine tried to use a database.");

@@ -63,7 +63,8 @@ class Reverter {
   async restoreValues(): Promise<void> {
     const { key } = this.patch;
     const parts = this.columns.map((column, at) => {
-      const [was, is] = [`p.old[${at + 1}]`, `p.new[${at + 1}]`];
+      const was = `p.old[${at + 1}]`;
+      const is = `p.new[${at + 1}]`;
       const isUnedited = `${this.cells[at]} IS NOT DISTINCT FROM ${is}`;
       const value = `CASE WHEN ${isUnedited} THEN ${was}::${column.type} ELSE t.${column.column} END`;
       return {
