@@ -683,7 +683,7 @@ describe("a return", () => {
         }; exports.down = () => {};`.replaceAll("'", quote),
       }),
     });
-    async function knexOnMain() {
+    async function knexOnMain({ byTool = false } = {}) {
       const repo = await repository({ folder: "migrations" });
       repo.withTools({ "knexfile.js": `module.exports = { client: "pg", connection: process.env.DATABASE_URL };` });
       repo.project.model = { path: join(repo.project.root, "knexfile.js") };
@@ -693,7 +693,7 @@ describe("a return", () => {
       return repo;
     }
     async function withKnex({ byTool = false } = {}) {
-      const repo = (await knexOnMain()).branch("harvest", program(10));
+      const repo = (await knexOnMain({ byTool })).branch("harvest", program(10));
       if (byTool) repo.knex("migrate:latest");
       await (byTool ? repo.pending() : repo.visit("harvest"));
       await repo.query(

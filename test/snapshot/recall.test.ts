@@ -158,6 +158,19 @@ describe("a migration that the tool ran", () => {
     assert.equal(await weights(repo), "1:308 2:924 3:0");
   });
 
+  it("names the loss, as with no snapshot, where the tables were still empty in the last one", async () => {
+    const repo = (await repository()).branch("main", files());
+    await repo.visit("main");
+    await repo.query("INSERT INTO tools VALUES ('veil')");
+    await repo.branch("honey", files({ "20_one": GRAMS })).status();
+    await repo.query(ROWS);
+    repo.dbmate("up");
+    await repo.visit("main");
+    assert.match((await repo.status()).losses.join(), /20_one/);
+    await repo.visit("honey");
+    assert.equal(await weights(repo), "1:280 2:924 3:0");
+  });
+
   it("does not stop for a run that failed first", async () => {
     const meanwhile = `BEGIN; ${OUNCES}; ROLLBACK`;
     const { repo, before } = await afterTool({ "20_one": GRAMS }, { meanwhile });

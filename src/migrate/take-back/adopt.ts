@@ -13,7 +13,7 @@ import { storedCell } from "../../shelf/matching";
 import { newItemId, saveItems } from "../../store/items";
 import { renumbered } from "../../store/renumber";
 import type { Event } from "../journal/events";
-import type { Journal } from "../record";
+import { oidsIn, type Journal } from "../record";
 import { Agreement, SHOWN_ROWS, type Found } from "./agreement";
 import type { Gap, Replay } from "./replayed";
 import type { Writers } from "./writers";
@@ -56,6 +56,7 @@ export async function adoptReplay(
   const telling = all.filter(({ replayed }) => hasDropped || !replayed.isOwn);
   const stale = `written after the snapshot ${snapshot} and before your tool ran ${name}, so what that overwrote or dropped is in no snapshot`;
   for (const each of telling) note(each.replayed.image.table, await each.stale(gap, isForeign), stale);
+  if (doubts.length > 0 && hasMetNoRow(replay)) return undefined;
   // A down section goes by the rows as they are, and so keeps an edit from before the run.
   if (hasDown && doubts.length > 0) return undefined;
   for (const each of hasDown ? all : []) if (await each.differs(gap)) return undefined;
@@ -73,6 +74,11 @@ export async function adoptReplay(
   if (isForeign && replay.deletes && journal.events.flatMap(goneIn).length === 0)
     losses.push(`If ${name} deleted rows that were written after the snapshot ${snapshot}, those cannot come back.`);
   return { journal, losses };
+}
+
+/** Then the snapshot is from before all the rows that matter, and is as good as none. */
+function hasMetNoRow({ tables, events }: Replay): boolean {
+  return tables.every(({ image }) => !image.rows) && oidsIn(events).length === 0;
 }
 
 /** Whether the other transactions in the gap are someone else's. Otherwise they may all be the tool's, and prove nothing. */
