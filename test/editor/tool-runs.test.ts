@@ -34,11 +34,11 @@ describe("a migration that the tool runs while the editor is open", function () 
     await desk.window.review.getByRole("button", { name: /^Apply \d changes?$/ }).click();
   }
 
-  async function afterToolAndBack(settings) {
+  async function afterToolAndBack(settings, meanwhile = "") {
     await desk.start({ branches: branchesWith(settings), sql: SQL });
     await desk.checkOut("cents", "1 change");
     if (!settings.snapshots) await eventually(() => assert.ok(hasSnapshot()));
-    await desk.sql(`${CENTS} INSERT INTO schema_migrations VALUES ('2')`);
+    await desk.sql(`${meanwhile} ${CENTS} INSERT INTO schema_migrations VALUES ('2')`);
     await desk.window.status("In sync");
     await visit("main");
   }
@@ -47,6 +47,37 @@ describe("a migration that the tool runs while the editor is open", function () 
     await afterToolAndBack({});
     await desk.window.status("In sync");
     assert.equal(await desk.value("SELECT amount FROM rents"), 8);
+  });
+
+  it("has the review ask where a row was written after that snapshot", async () => {
+    await afterToolAndBack({}, "BEGIN; UPDATE rents SET amount = 9; COMMIT;");
+    await desk.sees("Nothing was changed: some rows may have been written after the last snapshot");
+    await look(desk.window, "after-the-snapshot");
+    assert.equal(await desk.value("SELECT amount FROM rents"), 900);
+    await desk.window.review.getByRole("radio", { name: /what the snapshot has/ }).check();
+    await desk.apply("2 changes");
+    assert.equal(await desk.value("SELECT amount FROM rents"), 8);
+  });
+
+  it("has the review ask where a row has missed one that Lockstep cannot run", async () => {
+    const dump = (versions) => `${TABLE} CREATE TABLE schema_migrations (version varchar PRIMARY KEY);
+      INSERT INTO schema_migrations VALUES ${versions.map((version) => `('${version}')`)};`;
+    const [first, second] = ["20240101000000", "20240202000000"];
+    const ruby = (body) => `class A < ActiveRecord::Migration[7.1]\n  def up\n    ${body}\n  end\nend\n`;
+    const main = { "schema.sql": dump([first]), [`migrate/${first}_rents.rb`]: ruby("create_table :rents") };
+    const cents = {
+      ...main,
+      "schema.sql": dump([first, second]),
+      [`migrate/${second}_cents.rb`]: ruby("Rent.find_each(&:to_cents!)"),
+    };
+    await desk.start({ branches: { cents, main }, sql: dump([first, second]) });
+    await visit("main");
+    await desk.window.status("In sync");
+    await desk.sql("INSERT INTO rents VALUES (2, 5)");
+    await visit("cents");
+    await desk.sees("Nothing was changed: some rows have not been through a migration");
+    await look(desk.window, "unmigrated");
+    assert.equal(await desk.value("SELECT count(*)::int FROM schema_migrations"), 1);
   });
 
   it("is named in the status bar and the review with no snapshot, until that is dismissed", async () => {
