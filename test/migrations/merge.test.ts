@@ -529,6 +529,63 @@ describe("a return", () => {
     assert.match(await doubtsOf(late), /^3 crates your tool ran an earlier text of 20_one/);
   });
 
+  const KIT = { byTool: true, rows: "INSERT INTO growers (name) VALUES ('Kit')" };
+  const inBlock = (sql) => `DO $$ BEGIN ${sql} END $$;`;
+  const fill = (region) => `UPDATE growers SET region = '${region}' WHERE region IS NULL;`;
+  const seed = (...rows) => `INSERT INTO growers (id, name) VALUES ${rows.join()} ON CONFLICT DO NOTHING;`;
+  const growers = (repo) => line(repo, "SELECT name, region FROM growers ORDER BY id");
+
+  for (const [title, first, second] of [
+    ["a corrected fill", fill("east"), fill("west")],
+    ["a corrected fill beside a conversion", GRAMS + fill("east"), GRAMS + fill("west")],
+    ["a corrected fill in a block", inBlock(fill("east")), inBlock(fill("west"))],
+    ["a narrower condition", "UPDATE growers SET region = 'x';", "UPDATE growers SET region = 'x' WHERE id = 1;"],
+    ["a corrected seed", seed("(9, 'Shde')"), seed("(9, 'Shed')")],
+    ["a narrower delete", "DELETE FROM growers WHERE id > 1;", "DELETE FROM growers WHERE id > 2;"],
+  ]) {
+    it(`stops for ${title} that no second run shows, where the tool ran the first text with no snapshot`, async () => {
+      const repo = await onBranch(first, KIT);
+      await repo.pending();
+      const left = await growers(repo);
+      repo.commit(files({ "20_one": second }));
+      assert.match(await doubtsOf(repo), /^\d growers your tool ran an earlier text of 20_one, and nothing says/);
+      await repo.visit("harvest", SHELVE);
+      await afterWorkOnMain(repo);
+      assert.equal(await growers(repo), left);
+    });
+  }
+
+  const label = (text) => `ALTER TABLE growers ADD label text; ${inBlock(`UPDATE growers SET label = '${text}';`)}`;
+  for (const [title, first, second, expected] of [
+    [
+      "changes only how a fill is spelt",
+      fill("east"),
+      "UPDATE public.growers SET region = ('east') WHERE (region IS NULL); CREATE INDEX ON growers (name);",
+      "Ines:north Jon:south Kit:east",
+    ],
+    [
+      "overwrites all that the first text wrote",
+      "UPDATE growers SET region = 'east' WHERE id > 1;",
+      "UPDATE growers SET region = 'west' WHERE id > 1;",
+      "Ines:north Jon:west Kit:west",
+    ],
+    ["adds to a seed", seed("(8, 'A')"), seed("(8, 'A')", "(9, 'B')"), "Ines:north Jon:south Kit: A: B:"],
+    ["concerns its own column", label("a") + fill("east"), label("b") + fill("east"), "Ines:north Jon:south Kit:east"],
+    [
+      "converts alike",
+      "UPDATE growers SET name = name || '!';",
+      "UPDATE growers SET name = concat(name, '!');",
+      "Ines!:north Jon!:south Kit!:",
+    ],
+  ]) {
+    it(`goes on with an edit that ${title}, where the tool ran the first text with no snapshot`, async () => {
+      const repo = await onBranch(first, KIT);
+      await repo.pending();
+      await repo.commit(files({ "20_one": second })).visit("harvest");
+      assert.equal(await growers(repo), expected);
+    });
+  }
+
   it("takes rows that a cascade had deleted through what the tool has run since", async () => {
     const repo = await onBranch("DELETE FROM growers WHERE id = 2;");
     repo.git("switch", "main");
@@ -725,6 +782,21 @@ describe("a return", () => {
       repo.commit(program(100));
       assert.match(await doubtsOf(repo), /^4 crates your tool ran an earlier text of 2_grams/);
       assert.equal(await crates(repo, "kilos"), "1:40 2:60 3:10 4:25");
+    });
+
+    it("stops for a corrected fill, which finds no row to write after the tool's run", async () => {
+      const filling = (region) => ({
+        ...program(),
+        "2_fill.js": `exports.up = async (k) => {
+          for (const { id } of await k('growers').whereNull('region')) await k('growers').where({ id }).update({ region: '${region}' });
+        }; exports.down = () => {};`,
+      });
+      const repo = await knexOnMain({ byTool: true });
+      await repo.query(KIT.rows);
+      repo.branch("harvest", filling("east")).knex("migrate:latest");
+      await repo.pending();
+      repo.commit(filling("west"));
+      assert.match(await doubtsOf(repo), /^3 growers your tool ran an earlier text of 2_fill/);
     });
 
     it("converts nothing twice when a rebase has renumbered it, and its query has another column", async () => {

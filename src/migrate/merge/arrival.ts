@@ -19,7 +19,8 @@ import { heldColumnsOf, withoutHeld } from "./held-back";
 import { requireSides } from "./kept-sides";
 import { asRest, doubtsAboutLoan, withoutUnconverted } from "./lending";
 import { Merging, ownWorkIn, takeOffShelf } from "./merging";
-import { editOverTool, OldSides, overlaysTool, type Found } from "./old-side";
+import { OldSides, type Found } from "./old-side";
+import { editOverTool, overlaysTool } from "./over-tool";
 import { recordedSidesOf, type RecordedSides } from "./recorded-sides";
 import { writersSince } from "./rewrites";
 import {
@@ -290,7 +291,8 @@ export class Arrival {
     const events = lists.flat().slice(offset);
     const since = writersSince(segment, task, { journals: this.waiting.journals, events: this.events });
     const parts = partsBetween(task.migrations, segment);
-    const edited = old && editOverTool(segment, parts, this.waiting.texts, old);
+    const texts = { pending: task.migrations, old: this.waiting.texts, stepsOf: this.stepsOf.bind(this) };
+    const edited = old && (await editOverTool(segment, texts, old.isStandIn));
     await runner.statements.end();
     const outcome = await runner.statements.ownWork(() =>
       merging.end({ stashes, migration, events, old: old?.side, results, deletions, since, edited }),

@@ -9,6 +9,7 @@ import { differ, hasEdits, inAnyCell, isDoubted } from "../../rows/merge/decide"
 import { cellAt, MERGED, type Sides } from "../../rows/merge/sides";
 import { arrayOf, storedFields } from "../../shelf/fields";
 import type { Ran } from "../run";
+import { hidesEdit, type Replaced } from "./replaced";
 
 export const SHOWN_ROWS = 5;
 
@@ -45,6 +46,17 @@ export interface Edit {
   readonly migration: string;
   /** Its new text has made the old side too. */
   readonly isStandIn: boolean;
+  readonly replaced: readonly Replaced[];
+}
+
+const OUT_OF_REACH = "so the edit cannot reach them unless you restore a snapshot from before that";
+
+/** The rows that the earlier text has changed are not known, so the doubt is about the whole table. */
+export async function doubtsAboutReplaced(session: Session, sides: Sides, edit: Edit): Promise<Conflict[]> {
+  const { table, handed } = sides;
+  if (!handed || !(await hidesEdit(session, sides, edit.replaced))) return [];
+  const reason = `your tool ran an earlier text of ${edit.migration}, and nothing says on which of them, ${OUT_OF_REACH}`;
+  return [doubtOver(table.name, countOf(handed.image), reason)];
 }
 
 interface Circumstances {
@@ -129,7 +141,7 @@ function afterEditOverTool(sides: Sides, { migration, isStandIn }: Edit): Doubt[
   const isAffected = isStandIn
     ? inAny((at) => `${isKept(at)} AND ${isWritten(at)}`)
     : `handed = today AND ${inAny(isConvertedAgain)} AND ${inAny((at) => `${isKept(at)} AND ${varies(at)}`)}`;
-  const reason = `your tool ran an earlier text of ${migration} on them, so the edit cannot reach them unless you restore a snapshot from before that`;
+  const reason = `your tool ran an earlier text of ${migration} on them, ${OUT_OF_REACH}`;
   return [{ condition: `lft IS NOT NULL AND old IS NOT NULL AND new IS NOT NULL AND ${isAffected}`, reason }];
 }
 

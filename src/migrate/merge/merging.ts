@@ -21,7 +21,7 @@ import { runDroppingConstraints } from "../drop-obstacles";
 import type { Event } from "../journal/events";
 import type { Stash } from "../record";
 import type { Coming } from "../tasks";
-import { doubtsAbout, requireDecision, type Edit } from "./doubts";
+import { doubtsAbout, doubtsAboutReplaced, requireDecision, type Edit } from "./doubts";
 import { shelveLeftovers, type Leftovers } from "./leftovers";
 import { clearEngineEntries, namesOf, placeLeft, reachedPositions, type RecordedSides } from "./recorded-sides";
 import { eventsOfMerge, originsIn, repairedEvents } from "./repair-journal";
@@ -152,9 +152,13 @@ export class Merging {
     for (const [name, position] of reached)
       if (!merged.settledSequences.has(name)) await moveOn(session, name, position);
 
+    const { edited } = ending;
     const doubts: Conflict[] = [];
-    for (const each of merged.compared)
-      doubts.push(...(await doubtsAbout(session, each, { isRough: ending.old?.isRough, edited: ending.edited })));
+    for (const each of tables) {
+      const isCompared = merged.compared.includes(each);
+      const own = isCompared ? await doubtsAbout(session, each, { isRough: ending.old?.isRough, edited }) : [];
+      doubts.push(...(own.length === 0 && edited ? await doubtsAboutReplaced(session, each, edited) : own));
+    }
     requireDecision(transaction, doubts);
 
     const leftovers: Leftovers = { waiting: [], counts: new Map() };

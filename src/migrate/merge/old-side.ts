@@ -1,13 +1,13 @@
 // Chooses what runs on the handed rows: the old migrations where that can be done, and else the new ones in their stead.
 import type { Step } from "../../model/load/steps";
-import { logicIn, readsRows } from "../../model/migrations/recorded";
+import { readsRows } from "../../model/migrations/recorded";
 import { isAmong } from "../../rows/image";
 import { digestOfSteps } from "../journal/pure-run";
 import { listed } from "../wording";
-import type { Stash, Text } from "../record";
+import type { Stash } from "../record";
 import type { Runner } from "../run";
 import type { Coming, RunMigrations } from "../tasks";
-import type { Edit } from "./doubts";
+import { overlaysTool } from "./over-tool";
 import type { RecordedSides } from "./recorded-sides";
 import { partsBetween, type Segment } from "./segments";
 import type { Today } from "./today";
@@ -17,29 +17,6 @@ export interface Found {
   readonly side: OldSide;
   /** The new migrations have run in place of old ones that did something else. */
   readonly isStandIn: boolean;
-}
-
-/** The rows have had the migration's effects before, from the project's tool, and nothing has taken those back. */
-export const overlaysTool = ({ unjournaled, visit }: Stash): boolean => !!unjournaled || !!visit?.journal?.overlaysTool;
-
-/** A migration whose earlier text has left its effect in the handed rows, and may have done something else. */
-export function editOverTool(
-  { stashes, isUnchanged }: Segment,
-  fresh: readonly Coming[],
-  texts: Readonly<Record<string, Text>>,
-  { isStandIn }: Found,
-): Edit | undefined {
-  const isEdited = ({ digest = "" }: Stash): boolean => {
-    const old = texts[digest]?.up;
-    const logic = logicIn(old ?? "");
-    const isSame = (each: Coming): boolean => each.digest === digest || (!!logic && logicIn(each.text.up) === logic);
-    return old !== undefined && !fresh.some(isSame);
-  };
-  // A snapshot that lacked some of the rows has not taken it back from those.
-  const isInRows = (stash: Stash): boolean =>
-    !!stash.lost || (overlaysTool(stash) && !stash.unjournaled?.undone.length);
-  const edited = isUnchanged ? undefined : stashes.find((stash) => isInRows(stash) && isEdited(stash));
-  return edited && { migration: edited.name, isStandIn };
 }
 
 /** Whether a pure run of this very text has begun with the handed rows, and ended with the left ones. */

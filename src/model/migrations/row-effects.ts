@@ -103,6 +103,17 @@ export function computesValues({ subtype, name, def }: AlterTableCmd): boolean {
   return using !== undefined && stringsOf(bodyOf(using, "ColumnRef")?.fields).at(-1) !== name;
 }
 
+/** What a DO block writes. Undefined for another statement, and where the block calls a procedure or builds SQL. */
+export function writesOfBlock(statement: Statement): ObjectName[] | undefined {
+  const code = codeOfBlock(statement);
+  const pieces = code === undefined ? undefined : piecesOf(code)?.filter(pieceChangesRows);
+  const writes = pieces?.map(({ text }) => {
+    const tree = treeOf(text);
+    return tree ? writesOf(tree) : [];
+  });
+  return writes?.every((own) => own.length > 0) ? writes.flat() : undefined;
+}
+
 /** Code that cannot be parsed may do anything. */
 function changesRows(code: string): boolean {
   return piecesOf(code)?.some(pieceChangesRows) ?? true;
