@@ -3,7 +3,7 @@ import type { AppliedMigration } from "../migrate/applied";
 import type { MigrationPlan } from "../migrate/plan";
 import type { Noted, Text } from "../migrate/record";
 import { readRowVersions } from "../migrate/seen/row-versions";
-import type { Recall } from "../migrate/take-back/replayed";
+import type { Gap, Recall } from "../migrate/take-back/replayed";
 import { lossesByText } from "../migrate/warnings";
 import { readsRows } from "../model/migrations/recorded";
 import type { Session } from "../postgres/session";
@@ -13,7 +13,7 @@ import type { Snapshot } from "../snapshot/format";
 import { Snapshots } from "../snapshot/list";
 import { Store } from "../store/store";
 
-/** In a longer gap, some transaction will have been committed. */
+/** In a longer gap, all are taken to have been committed. */
 const MOST_ASKED = 10_000;
 
 /** Transaction ids go round at 2^32. */
@@ -48,13 +48,25 @@ export async function recallsFor(context: Context, plan: MigrationPlan): Promise
     if (taken?.server !== server || taken.oid !== oid) continue;
     const snapshot = snapshots.open(header);
     const runs: string[] = [];
-    for (const { applied } of await runSince(snapshot, plan)) {
+    let statements = 0;
+    for (const { applied, text } of await runSince(snapshot, plan)) {
       const run = xidOf(applied);
       if (distance(taken.xid, run) < 0) break;
       runs.push(run);
+      statements += (await plan.texts.statementsOf(text)).length;
       if (!needy.includes(applied) || recalls.has(applied.name) || wasLeftInRows(applied, snapshot)) continue;
-      const gap = { first: taken.xid, last: run, runs: [...runs], isToolAtomic: history.format.isAtomic === true };
-      const isFresh = taken.wasQuiet && !(await hasOtherCommits(session, gap.first, gap.last, runs));
+      const { isAtomic = false, progressCommits = 0 } = history.format;
+      const others = await countOtherCommits(session, taken.xid, run, runs);
+      const gap: Gap = {
+        first: taken.xid,
+        last: run,
+        runs: [...runs],
+        isToolAtomic: isAtomic,
+        commits: others - progressCommits * runs.length,
+        hasProgressCommits: progressCommits > 0,
+        statements,
+      };
+      const isFresh = taken.wasQuiet && others === 0;
       recalls.set(applied.name, { snapshot: id, run, gap: isFresh ? undefined : gap, later: later.get(applied) });
     }
     for (const each of needy)
@@ -64,16 +76,16 @@ export async function recallsFor(context: Context, plan: MigrationPlan): Promise
 }
 
 /** A run that has failed, and was corrected, leaves a transaction that was rolled back. */
-async function hasOtherCommits(session: Session, first: string, last: string, runs: string[]): Promise<boolean> {
+async function countOtherCommits(session: Session, first: string, last: string, runs: string[]): Promise<number> {
   const length = distance(first, last);
-  if (length > MOST_ASKED) return true;
-  const found = await session.rows(
-    `SELECT FROM (SELECT pg_snapshot_xmax(pg_catalog.pg_current_snapshot())::text::bigint AS next) n,
+  if (length > MOST_ASKED) return length;
+  const { count } = await session.row<{ count: number }>(
+    `SELECT count(*)::int FROM (SELECT pg_snapshot_xmax(pg_catalog.pg_current_snapshot())::text::bigint AS next) n,
        LATERAL (SELECT next - ((next - $1::bigint) & 4294967295) + step AS id FROM generate_series(0, $2::int - 1) step) x
-     WHERE id & 4294967295 <> ALL ($3::bigint[]) AND pg_catalog.pg_xact_status(id::text::xid8) IS DISTINCT FROM 'aborted' LIMIT 1`,
+     WHERE id & 4294967295 <> ALL ($3::bigint[]) AND pg_catalog.pg_xact_status(id::text::xid8) IS DISTINCT FROM 'aborted'`,
     [first, length, runs],
   );
-  return found.length > 0;
+  return count;
 }
 
 async function needsRecall(applied: AppliedMigration, plan: MigrationPlan): Promise<boolean> {

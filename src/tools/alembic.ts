@@ -21,6 +21,7 @@ const framework: Framework = {
     columns: "version_num varchar(32) NOT NULL PRIMARY KEY",
     key: ["version_num"],
     onlyHeads: true,
+    isAtomic: true,
   },
   isFileOf: ({ version_num }, path, text) =>
     path.endsWith(".py") && /(?:^|;\s*)revision\b[^=\n]*=\s*["']([^"']+)/m.exec(text())?.[1] === version_num,

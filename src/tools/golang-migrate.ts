@@ -19,6 +19,7 @@ export const golangMigrate: SqlTool & Configurable = {
     columns: "version bigint NOT NULL PRIMARY KEY, dirty boolean NOT NULL",
     key: ["version"],
     onlyNewest: true,
+    progressCommits: 1,
     filler: () => ({ dirty: "false" }),
     stateOf: (row) => (row.dirty === "true" ? "failed" : "applied"),
     covers: (row, migration) => compareVersions(migration.version ?? "", row.version ?? "") < 0,

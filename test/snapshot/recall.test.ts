@@ -188,6 +188,40 @@ describe("a migration that the tool ran", () => {
     assert.deepEqual(await allRows(repo.url), before);
   });
 
+  const WIPE = ["ALTER TABLE tools ADD size int;", "UPDATE hives SET site = NULL;", "DELETE FROM visits;"];
+  const prismaFiles = (migrations) =>
+    Object.fromEntries([
+      ["migration_lock.toml", 'provider = "postgresql"'],
+      ...Object.entries({ ...START, ...migrations }).map(([name, sql]) => [`${name}/migration.sql`, sql]),
+    ]);
+  /** The transactions of `prisma migrate deploy`, whose engine cannot be installed. */
+  const asPrisma = (script) => [
+    `INSERT INTO _prisma_migrations (id, checksum, migration_name)
+     VALUES ('a', encode(sha256($$${script}$$), 'hex'), '20_one')`,
+    script,
+    "UPDATE _prisma_migrations SET applied_steps_count = 1 WHERE id = 'a'",
+    "UPDATE _prisma_migrations SET finished_at = now() WHERE id = 'a'",
+  ];
+  for (const [title, folder, filesOf, transactions] of [
+    ["each statement", "db/migrations", files, [...WIPE, "INSERT INTO schema_migrations VALUES ('20')"]],
+    ["its progress", "prisma/migrations", prismaFiles, asPrisma(WIPE.join("\n"))],
+  ]) {
+    for (const isEdited of [false, true]) {
+      it(`${isEdited ? "stops for one commit more" : "goes on"} where the tool commits ${title}`, async () => {
+        const repo = (await repository({ folder })).branch("main", filesOf({}));
+        await repo.visit("main");
+        await repo.query(ROWS);
+        const before = await allRows(repo.url);
+        await repo.branch("honey", filesOf({ "20_one": WIPE.join("\n") })).status();
+        for (const sql of [...(isEdited ? [SITE] : []), ...transactions]) await repo.query(sql);
+        const left = await allRows(repo.url);
+        repo.git("switch", "main");
+        const { outcome } = await repo.apply();
+        assert.deepEqual([outcome, await allRows(repo.url)], isEdited ? ["undecided", left] : ["applied", before]);
+      });
+    }
+  }
+
   for (const migration of [GRAMS, WITH_DOWN]) {
     it(`tells later edits by a snapshot from after the run, with${migration === GRAMS ? "out" : ""} a down section`, async () => {
       const { repo } = await afterTool({ "20_one": migration }, { meanwhile: SITE });

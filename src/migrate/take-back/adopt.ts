@@ -15,7 +15,8 @@ import { renumbered } from "../../store/renumber";
 import type { Event } from "../journal/events";
 import { oidsIn, type Journal } from "../record";
 import { Agreement, SHOWN_ROWS, type Found } from "./agreement";
-import type { Gap, Replay } from "./replayed";
+import { readGap } from "./gap";
+import type { Replay } from "./replayed";
 import type { Writers } from "./writers";
 
 export interface Adopted {
@@ -50,7 +51,9 @@ export async function adoptReplay(
   const note = (table: string, found: Found, reason: string): void => {
     if (found.rows > 0) doubts.push({ table: shortName(table), reason, ...found, isDoubt: true, snapshot });
   };
-  const isForeign = await isForeignGap(gap, all, writers);
+  const ofTables: string[][] = [];
+  for (const each of all) ofTables.push(await each.writersOfResults(gap));
+  const { isForeign, hasForeign } = readGap(gap, writers.ofSchemaIn(gap), ofTables);
   // A table that it has made tells only of what it has moved there.
   const hasDropped = replay.events.some(({ kind }) => kind === "removed" || kind === "dropped");
   const telling = all.filter(({ replayed }) => hasDropped || !replayed.isOwn);
@@ -63,15 +66,19 @@ export async function adoptReplay(
 
   const journal = await movedHere(session, replay);
   const written = `something was written on the server between the snapshot ${snapshot} and your tool's run of ${name}`;
-  for (const each of isForeign ? telling : [])
-    note(each.replayed.image.table, await each.covered(gap), `${written}, and later writes hide whether that was here`);
-  for (const rows of isForeign ? journal.events.flatMap(goneIn) : [])
+  for (const each of hasForeign ? telling : [])
+    note(
+      each.replayed.image.table,
+      await each.covered(gap, isForeign),
+      `${written}, and later writes hide whether that was here`,
+    );
+  for (const rows of hasForeign ? journal.events.flatMap(goneIn) : [])
     note(rows.table, await shown(session, rows), `${written}, which deleted what would tell whether that was here`);
   if (doubts.length > 0 && decisions.conflicts === "stop") throw new Undecided(doubts);
   const losses = doubts.map(
     ({ rows, table, reason }) => `The old values of ${counted(rows, "row")} of ${table} are not certain: ${reason}.`,
   );
-  if (isForeign && replay.deletes && journal.events.flatMap(goneIn).length === 0)
+  if (hasForeign && replay.deletes && journal.events.flatMap(goneIn).length === 0)
     losses.push(`If ${name} deleted rows that were written after the snapshot ${snapshot}, those cannot come back.`);
   return { journal, losses };
 }
@@ -79,14 +86,6 @@ export async function adoptReplay(
 /** Then the snapshot is from before all the rows that matter, and is as good as none. */
 function hasMetNoRow({ tables, events }: Replay): boolean {
   return tables.every(({ image }) => !image.rows) && oidsIn(events).length === 0;
-}
-
-/** Whether the other transactions in the gap are someone else's. Otherwise they may all be the tool's, and prove nothing. */
-async function isForeignGap(gap: Gap, all: readonly Agreement[], writers: Writers): Promise<boolean> {
-  if (!gap.isToolAtomic || writers.hasChangedSchemaIn(gap)) return false;
-  const found = [];
-  for (const each of all) found.push(await each.writerOfResults(gap));
-  return found.includes("run") || !found.includes("other");
 }
 
 function goneIn(event: Event): RowsEntry[] {

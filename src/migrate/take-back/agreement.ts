@@ -17,6 +17,8 @@ export type Found = Pick<Conflict, "rows" | "sample">;
 /** SQL for what is known of a row. */
 interface Tests {
   readonly from: string;
+  /** The transaction that wrote it last. */
+  readonly xid: string;
   /** Last written up to the real run, by that, or between the snapshot and that. */
   readonly isOld: string;
   readonly isOfRun: string;
@@ -58,12 +60,19 @@ export class Agreement {
     return this.exists(`${from} ${twin} WHERE ${isUpTo(xid, last)} AND twin.cells IS NULL`);
   }
 
-  /** Whether the migration's results bear the id of its history row, or else that of another transaction in the gap. */
-  async writerOfResults(gap: Gap): Promise<"run" | "other" | undefined> {
-    if (!this.replayed.isRewritten) return undefined;
-    const { from, isOfRun, isBetween, agrees } = await this.testsFor(gap);
-    if (await this.exists(`${from} WHERE ${isOfRun}`)) return "run";
-    return (await this.exists(`${from} WHERE ${isBetween} AND ${agrees}`)) ? "other" : undefined;
+  /** The transactions whose ids the migration's results bear: its runs, or else others in the gap. */
+  async writersOfResults(gap: Gap): Promise<string[]> {
+    const { session, table } = this;
+    if (!this.replayed.isRewritten) return [];
+    const { from, xid, isOfRun, isBetween, agrees } = await this.testsFor(gap);
+    const found = await seeingRowsOf(session, [table], () =>
+      session.rows<{ xid: string }>(
+        `SELECT DISTINCT (${xid})::text AS xid FROM ${from} WHERE ${isOfRun} OR (${isBetween} AND ${agrees})`,
+      ),
+    );
+    const all = found.map((row) => row.xid);
+    const runs = all.filter((each) => gap.runs.includes(each));
+    return runs.length > 0 ? runs : all;
   }
 
   /** Whether any row has other results, for a reason that may lie before the real run. */
@@ -90,14 +99,14 @@ export class Agreement {
   }
 
   /** The rows in which the run or later work would have covered what was written in the gap. */
-  async covered(gap: Gap): Promise<Found> {
+  async covered(gap: Gap, isForeign: boolean): Promise<Found> {
     const { isOwn, overwritten, dropped, traceless, isConfirmed } = this.replayed;
-    const { from, isOld, isOfRun, isKnown, agrees } = await this.testsFor(gap);
+    const { from, isOld, isOfRun, isBetween, isKnown, agrees } = await this.testsFor(gap);
     const isEditedSince = `NOT ${isOld} AND ${isKnown}`;
     const conditions = [];
     if (!isConfirmed && (isOwn || overwritten.length + dropped.length > 0))
       conditions.push(`${isEditedSince} AND NOT ${agrees}`);
-    if (!isOwn && traceless.length > 0) conditions.push(isOfRun, isEditedSince);
+    if (!isOwn && traceless.length > 0) conditions.push(isOfRun, isEditedSince, isForeign ? "false" : isBetween);
     return this.rowsWhere(from, conditions);
   }
 
@@ -115,6 +124,7 @@ export class Agreement {
     const { from, xid } = this.writers.of(this.table);
     return {
       from: `${from} ${await this.joined("known", key)} ${await this.joined("same", [...key, ...results])}`,
+      xid,
       isOld: isUpTo(xid, gap.last),
       isOfRun: isOfRun(xid, gap),
       isBetween: isInGap(xid, gap),

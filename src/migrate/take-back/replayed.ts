@@ -11,6 +11,12 @@ export interface Gap {
   readonly runs: readonly string[];
   /** The tool runs a migration and its history row in one transaction, and has no others. */
   readonly isToolAtomic: boolean;
+  /** How many were committed besides `runs`, and besides the tool's notes of its progress. */
+  readonly commits: number;
+  /** The tool may have noted its progress in some. */
+  readonly hasProgressCommits: boolean;
+  /** How many statements those migrations have. */
+  readonly statements: number;
 }
 
 /** A snapshot from before a migration that is to be taken back. */

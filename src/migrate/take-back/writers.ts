@@ -24,23 +24,23 @@ const keyNumbersOf = (table: Table): string =>
 
 export class Writers {
   private readonly keys = new Map<number, string>();
-  private readonly reshaping = new Set<Gap>();
+  private readonly ofSchema = new Map<Gap, string[]>();
 
   /** `replays` has a place for each migration that is to be taken back, newest first. */
   static async note(session: Session, replays: readonly (Replay | undefined)[]): Promise<Writers> {
     const writers = new Writers();
     for (const [at, replay] of replays.entries()) {
       if (!replay?.gap) continue;
-      if (await hasChangedSchemaIn(session, replay.gap)) writers.reshaping.add(replay.gap);
+      writers.ofSchema.set(replay.gap, await writersOfSchema(session, replay.gap));
       for (const { liveOid, image } of at > 0 ? replay.tables : [])
         await writers.noteTable(session, await readTable(session, liveOid ?? image.table));
     }
     return writers;
   }
 
-  /** Then a migration has probably run outside a transaction, and the others in the gap are its statements. */
-  hasChangedSchemaIn(gap: Gap): boolean {
-    return this.reshaping.has(gap);
+  /** The transactions of the gap, and its runs, that have changed a table's definition. */
+  ofSchemaIn(gap: Gap): readonly string[] {
+    return this.ofSchema.get(gap) ?? [];
   }
 
   /** A FROM clause with the table as `t`, and SQL for the transaction that wrote a row of it last before this sync. */
@@ -69,10 +69,11 @@ export class Writers {
   }
 }
 
-async function hasChangedSchemaIn(session: Session, gap: Gap): Promise<boolean> {
-  const found = await session.rows(
-    `SELECT FROM pg_catalog.pg_class c JOIN pg_catalog.pg_attribute a ON a.attrelid = c.oid
-     WHERE c.oid >= 16384 AND relpersistence <> 't' AND (${isInGap("c.xmin", gap)} OR ${isInGap("a.xmin", gap)}) LIMIT 1`,
+async function writersOfSchema(session: Session, gap: Gap): Promise<string[]> {
+  const found = await session.rows<{ xid: string }>(
+    `SELECT DISTINCT xid::text FROM pg_catalog.pg_class c JOIN pg_catalog.pg_attribute a ON a.attrelid = c.oid,
+       LATERAL (VALUES (c.xmin), (a.xmin)) written(xid)
+     WHERE c.oid >= 16384 AND relpersistence <> 't' AND (${isInGap("xid", gap)} OR ${isOfRun("xid", gap)})`,
   );
-  return found.length > 0;
+  return found.map(({ xid }) => xid);
 }

@@ -38,6 +38,8 @@ export interface HistoryFormat {
   readonly rowId?: string;
   /** The tool runs a migration and writes its row in one transaction, and commits no others. */
   readonly isAtomic?: boolean;
+  /** How often the tool commits a note of its progress on a migration, before it writes the row for the last time. */
+  readonly progressCommits?: number;
   /** The table holds one row, that of the newest migration. */
   readonly onlyNewest?: boolean;
   /** The table holds only the migrations that no other comes after. */

@@ -22,6 +22,7 @@ export const migrations: SqlTool = {
       started_at timestamptz NOT NULL DEFAULT now(), applied_steps_count integer NOT NULL DEFAULT 0`,
     key: ["migration_name"],
     checksum: ["checksum"],
+    progressCommits: 2,
     // Prisma reads the history in order of started_at.
     filler: (_table, index) => {
       const time = `now() + interval '${index} ms'`;
