@@ -12,7 +12,9 @@ export const CLI = join(process.env.LOCKSTEP_TEST_DIST ?? join(ROOT, "dist"), "c
 
 /** Starts a program. `result` has its exit code and output, and `shown(pattern)` waits for some of that output. */
 export function start(program, args, { cwd, env = {} }) {
-  const child = spawn(program, args, { cwd, env: { ...process.env, NO_COLOR: "", FORCE_COLOR: "", ...env } });
+  // Reading a bundle of certificates takes Node longer than starting does.
+  const plain = { NO_COLOR: "", FORCE_COLOR: "", NODE_EXTRA_CA_CERTS: undefined };
+  const child = spawn(program, args, { cwd, env: { ...process.env, ...plain, ...env } });
   const output = { stdout: "", stderr: "" };
   for (const name of ["stdout", "stderr"]) child[name].setEncoding("utf8").on("data", (text) => (output[name] += text));
   const result = once(child, "close").then(([code]) => ({ code, ...output }));

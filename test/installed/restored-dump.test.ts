@@ -5,11 +5,10 @@ import { closeWorkspaces } from "../engine/support";
 import { dbmateFiles, repository } from "../migrations/support";
 import { INSTALLED_BIN, query } from "../support/postgres";
 
-const MAIN = dbmateFiles({ "1_start": "CREATE TABLE jars (id int PRIMARY KEY, weight int);" });
-const MINE = {
-  ...MAIN,
-  ...dbmateFiles({ "2_grams": "ALTER TABLE jars ADD label text; UPDATE jars SET weight = weight * 1000;" }),
-};
+const JARS = "CREATE TABLE jars (id int PRIMARY KEY, weight int);";
+const GRAMS = "ALTER TABLE jars ADD label text; UPDATE jars SET weight = weight * 1000;";
+const MAIN = dbmateFiles({ "1_start": JARS });
+const MINE = { ...MAIN, ...dbmateFiles({ "2_grams": GRAMS }) };
 
 describe("in a database that was restored from its own dump", function () {
   this.timeout(180_000);
@@ -44,6 +43,31 @@ describe("in a database that was restored from its own dump", function () {
     await repo.syncTo(MINE);
     assert.deepEqual(await repo.rows("TABLE jars"), [[1, 2000, "plums"]]);
   });
+
+  for (const [title, meanwhile, weight] of [
+    ["is taken back", "SELECT", 2],
+    ["gives no old values to a new seed", "DELETE FROM jars; INSERT INTO jars VALUES (1, 9)", 9],
+  ]) {
+    it(`a migration behind forced row security ${title}`, async () => {
+      const repo = await repository();
+      const admin = repo.url;
+      const role = `keeper_${weight}`;
+      const owned = `ALTER DATABASE ${new URL(admin).pathname.slice(1)} OWNER TO ${role}`;
+      const forced = dbmateFiles({ "1_start": `${JARS} ALTER TABLE jars ENABLE ROW LEVEL SECURITY;` });
+      await query(admin, `CREATE ROLE ${role} LOGIN CREATEDB; ${owned}`);
+      repo.project.database.url = admin.replace("postgres@", `${role}@`);
+      await repo.syncTo(forced);
+      await query(admin, "INSERT INTO jars VALUES (1, 2)");
+      await repo.syncTo({
+        ...forced,
+        ...dbmateFiles({ "2_grams": `${GRAMS} ALTER TABLE jars FORCE ROW LEVEL SECURITY;` }),
+      });
+      await restore(repo);
+      await query(admin, `${owned}; ${meanwhile}`);
+      await repo.checkout(forced).apply();
+      assert.deepEqual(await query(admin, "TABLE jars"), [{ id: 1, weight }]);
+    });
+  }
 
   for (const emptying of [
     "DROP TABLE jars; CREATE TABLE jars (id int PRIMARY KEY, weight int, label text)",

@@ -59,6 +59,21 @@ describe("an automatic snapshot", () => {
     assert.deepEqual(counts(repo), [4, 3]);
   });
 
+  it("is taken by a look that finds the model edited, before its migration is written", async () => {
+    const repo = (await repository({ model: "schema.sql" })).branch("main", dbmateFiles({ "1_start": MODEL }));
+    const model = (sql) => writeFileSync(join(repo.project.root, "schema.sql"), sql);
+    model(MODEL);
+    repo.git("add", "--all");
+    repo.git("commit", "--amend", "--no-edit");
+    await repo.visit("main");
+    await repo.query(TRAILS);
+    await repo.status();
+    assert.deepEqual(counts(repo), []);
+    model(`${MODEL} CREATE TABLE huts (id int);`);
+    await repo.status();
+    assert.deepEqual(counts(repo), [3]);
+  });
+
   it("is not taken of a protected database, or where it is turned off", async () => {
     const off = await filled("", { snapshots: { automatic: false } });
     await off.apply();

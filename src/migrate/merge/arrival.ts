@@ -4,25 +4,21 @@ import { UserError } from "../../errors";
 import type { Step } from "../../model/load/steps";
 import { logicIn, readsRows } from "../../model/migrations/recorded";
 import { takeImages, type Image } from "../../rows/image";
-import { withReleasedSides } from "../../upgrades/stashes-1/sides";
 import type { DatabaseSettings } from "../database-settings/follow";
 import type { Event } from "../journal/events";
-import { Made } from "../journal/made";
 import { watchPureRun } from "../journal/pure-run";
-import { followed } from "../own-work";
 import type { Journal, Stash, Text } from "../record";
 import { deedsOf, type Ran, type Runner } from "../run";
 import type { Coming, RunMigrations } from "../tasks";
 import { ownTablesAmong } from "./concerned";
 import { doubtsAboutSkipped, requireDecision } from "./doubts";
-import { heldColumnsOf, withoutHeld } from "./held-back";
-import { requireSides } from "./kept-sides";
-import { asRest, doubtsAboutLoan, withoutUnconverted } from "./lending";
+import { madeBy, withNames } from "./later-names";
 import { Merging, ownWorkIn, takeOffShelf } from "./merging";
 import { OldSides, type Found } from "./old-side";
-import { editOverTool, overlaysTool } from "./over-tool";
+import { editOverTool, overlaysTool, warnOfTool } from "./over-tool";
 import { recordedSidesOf, type RecordedSides } from "./recorded-sides";
 import { writersSince } from "./rewrites";
+import { withSides } from "./segment-sides";
 import {
   END,
   unchangedRunsAt,
@@ -76,7 +72,7 @@ export class Arrival {
   private readonly due = new Map<Segment, RecordedSides>();
   /** By migration: the digests of its earlier texts that made the same rows. */
   private readonly alike = new Map<number, string[]>();
-  private segments: Segment[] = [];
+  private readonly segments: Segment[] = [];
   /** How the tables of the next segment stand, where that has been read already. */
   private seen: { readonly segment: Segment; readonly today: Today } | undefined;
   private underWay: UnderWay | undefined;
@@ -104,7 +100,11 @@ export class Arrival {
       stepsOf: (stash) => this.stepsOf(stash),
       logicOf: ({ digest = "" }) => logicIn(this.waiting.texts[digest]?.up ?? ""),
     });
-    this.segments = await this.withSides(withTiesJoined(found));
+    for (const each of withTiesJoined(found)) {
+      const { segment, sides } = await withSides(runner, each, task.migrations, this.waiting.histories);
+      this.segments.push(segment);
+      if (sides) this.due.set(segment, sides);
+    }
 
     runner.begin(task);
     await runner.putBack.begin();
@@ -127,36 +127,6 @@ export class Arrival {
       ),
       hasSetAside: this.hasSetAside,
     };
-  }
-
-  /** Notes the sides of the segments that are to be merged. */
-  private async withSides(segments: readonly Segment[]): Promise<Segment[]> {
-    const { transaction, task, waiting } = this;
-    const all: Segment[] = [];
-    for (const segment of segments) {
-      const parts = partsBetween(task.migrations, segment);
-      requireSides(segment.stashes, parts);
-      const isMerged = parts.every(({ mode }) => mode === "written");
-      const held = segment.shared.flatMap(heldColumnsOf);
-      const stashes: Stash[] = [];
-      for (const whole of segment.stashes) {
-        const stash = await this.partOf(withoutHeld(whole, held), segment);
-        stashes.push(isMerged ? await withReleasedSides(transaction, stash, parts, waiting.histories) : stash);
-      }
-      const own = { ...segment, stashes };
-      const sides = isMerged ? await recordedSidesOf(transaction, stashes) : undefined;
-      if (sides) this.due.set(own, { ...sides, held });
-      all.push(own);
-    }
-    return all;
-  }
-
-  private async partOf(stash: Stash, { isRest, onTop }: Segment): Promise<Stash> {
-    if (isRest) return asRest(this.transaction, stash);
-    if (onTop?.borrower !== stash) return stash;
-    const { transaction } = this;
-    requireDecision(transaction, await this.runner.statements.ownWork(() => doubtsAboutLoan(transaction, onTop)));
-    return withoutUnconverted(transaction, stash, onTop.rest);
   }
 
   /** Whether the next migration, and perhaps more, could be brought back without a merge. */
@@ -199,7 +169,7 @@ export class Arrival {
       await runner.statements.ownWork(() => takeOffShelf(transaction, ownWorkIn(stash, sides.at, left?.tables ?? [])));
       await this.putBack(withNames(stash, later), []);
       await runner.putBack.adopt(madeBy(own, later));
-      this.warnOfTool(stash, migrations[at]);
+      warnOfTool(transaction, stash, migrations[at]);
     }
   }
 
@@ -242,7 +212,11 @@ export class Arrival {
       for (const [offset, stash] of segment.stashes.entries()) {
         const later = segment.isUnchanged ? this.events.slice(segment.start.migration + offset + 1).flat() : [];
         await this.putBack(withNames(stash, later), events);
-        this.warnOfTool(stash, segment.isUnchanged ? task.migrations[segment.start.migration + offset] : coming);
+        warnOfTool(
+          transaction,
+          stash,
+          segment.isUnchanged ? task.migrations[segment.start.migration + offset] : coming,
+        );
       }
     }
     await runner.putBack.adopt(made);
@@ -338,14 +312,6 @@ export class Arrival {
     );
   }
 
-  private warnOfTool({ unjournaled, visit }: Stash, coming: Coming | undefined): void {
-    if (coming?.mode !== "written" || !visit?.left.tables.length || unjournaled?.undone.length !== 0) return;
-    if (unjournaled.statements?.length === 0) return;
-    this.transaction.report.warnings.push(
-      `The data statements of ${coming.name} have run on these rows before, and were not run again on them.`,
-    );
-  }
-
   /** Runs `work` with the engine's settings and with every label usable, between two statements. */
   private async apart<T>(work: () => Promise<T>): Promise<T> {
     const { labels, settings } = this.runner.statements;
@@ -363,20 +329,6 @@ export class Arrival {
       throw error;
     }
   }
-}
-
-function madeBy(events: readonly Event[], later: readonly Event[]): Made {
-  const made = new Made();
-  for (const event of [...events, ...later.filter(({ kind }) => kind === "renamed")]) made.follow(event);
-  return made;
-}
-
-/** The stash as it is named after `later` events. */
-function withNames(stash: Stash, later: readonly Event[]): Stash {
-  const now = <T extends Stash["rows" | "values"][number]>(entry: T): T =>
-    later.reduce((named, event) => (event.kind === "renamed" ? followed(named, event.renames) : named), entry);
-  const removed = stash.removed.map(({ key, rows }) => ({ key, rows: now(rows) }));
-  return { ...stash, rows: stash.rows.map(now), values: stash.values.map(now), removed };
 }
 
 function needsItsBranch({ name }: Coming): UserError {

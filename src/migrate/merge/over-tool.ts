@@ -1,4 +1,5 @@
 // A migration that runs on rows which still have the effects of the project's tool's run of it.
+import type { Transaction } from "../../engine/transaction";
 import type { Step } from "../../model/load/steps";
 import { logicIn } from "../../model/migrations/recorded";
 import type { Stash, Text } from "../record";
@@ -38,4 +39,12 @@ export async function editOverTool(segment: Segment, texts: Texts, isStandIn: bo
   for (const stash of whole) old.push(...((await texts.stepsOf(stash)) ?? []));
   const steps = texts.pending.flatMap((coming) => coming.steps);
   return { migration: edited[0].name, isStandIn, replaced: replacedAmong(old, steps) };
+}
+
+export function warnOfTool({ report }: Transaction, { unjournaled, visit }: Stash, coming: Coming | undefined): void {
+  if (coming?.mode !== "written" || !visit?.left.tables.length || unjournaled?.undone.length !== 0) return;
+  if (unjournaled.statements?.length === 0) return;
+  report.warnings.push(
+    `The data statements of ${coming.name} have run on these rows before, and were not run again on them.`,
+  );
 }
