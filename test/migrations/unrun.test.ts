@@ -193,11 +193,10 @@ describe("a migration of a dump", () => {
       assert.deepEqual(await repo.versions(), [FIRST, SECOND]);
     });
 
-    it("goes by the tables that a program names, and never stops for one that changes only the schema", async () => {
+    it("goes by every table for a program, and never stops for one that changes only the schema", async () => {
       const stories = {
         "add_column :tolls, :cents, :integer": [],
-        "Toll.find_each(&:price!)": ["1 of tolls"],
-        "Pricing.run": ["1 of gates", "1 of tolls"],
+        "Toll.find_each(&:price!)": ["1 of gates", "1 of tolls"],
       };
       for (const [body, doubts] of Object.entries(stories)) {
         const { repo, back } = await away(withSecond(body));

@@ -1,10 +1,8 @@
 // Which rows a migration that Lockstep cannot run may read or write, as far as its text tells.
 import { wordsOf } from "../../model/migrations/words";
 import { changesOnlySchema, together } from "../../model/migrations/work";
-import { shortName } from "../../plan/wording";
-import { nameParts } from "../../postgres/quote";
 import type { Session } from "../../postgres/session";
-import { readTables, type Table } from "../../rows/tables";
+import type { Table } from "../../rows/tables";
 import { ownTablesAmong, relationsConcerned } from "../merge/concerned";
 import { MigrationFinder, type Source } from "./files";
 import { workOfSource } from "./work";
@@ -44,27 +42,13 @@ async function kindOf(sources: readonly Source[], root: string): Promise<Reach["
   return "statements";
 }
 
-/** The tables whose rows it may use. A program that names no table may use any. */
+/** The tables whose rows it may use. A program may use any, as the code that it calls is not in its file. */
 export async function tablesReached(session: Session, reach: Reach, histories: readonly string[]): Promise<Table[]> {
-  if (reach.kind === "schema") return [];
-  const all = reach.kind === "program" ? await readTables(session) : [];
-  const named = all
-    .filter(({ name }) => !histories.includes(name) && namesTable(reach, nameParts(name)[1] ?? ""))
-    .flatMap(({ name }) => wordsOf(shortName(name)));
-  const words = new Set([...reach.words, ...named]);
-  const isAnything = reach.kind === "program" && named.length === 0;
-  return ownTablesAmong(session, await relationsConcerned(session, { words, isAnything }), histories);
-}
-
-const stemOf = (word: string): string =>
-  word
-    .replaceAll("_", "")
-    .replace(/ies$/, "y")
-    .replace(/(?<!s)e?s$|e$/, "");
-
-/** A program may call the table `shop_line_items` by its class, `LineItem`. `table` is the bare name. */
-function namesTable({ words }: Reach, table: string): boolean {
-  const parts = table.toLowerCase().split("_");
-  const stems = new Set([parts, parts.slice(1)].map((some) => stemOf(some.join(""))).filter(Boolean));
-  return [...words].some((word) => stems.has(stemOf(word)));
+  const { kind, words } = reach;
+  if (kind === "schema") return [];
+  return ownTablesAmong(
+    session,
+    await relationsConcerned(session, { words, isAnything: kind === "program" }),
+    histories,
+  );
 }
