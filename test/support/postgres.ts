@@ -1,6 +1,5 @@
 import { execFileSync } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Client } from "pg";
 import { fastFolder, startPostgres } from "../../scripts/postgres.mjs";
@@ -13,7 +12,7 @@ const versionIn = (bin) =>
 export const VERSION = INSTALLED_BIN ? versionIn(INSTALLED_BIN) : Number(process.env.LOCKSTEP_TEST_POSTGRES ?? 19);
 
 // Tests never touch the user's own cache, consents or database.
-const home = mkdtempSync(join(tmpdir(), "lockstep-home-"));
+const home = mkdtempSync(join(fastFolder(), "lockstep-home-"));
 process.env.LOCKSTEP_HOME = home;
 delete process.env.DATABASE_URL;
 process.on("exit", () => rmSync(home, { recursive: true, force: true }));
