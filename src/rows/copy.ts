@@ -1,6 +1,6 @@
 // Moves all rows of a table as COPY's text: into a fork, into a dry run's copy, and to and from a snapshot. Each session
 // has a transaction open, with the canonical settings.
-import { notePassed } from "../garbage";
+import { noteShortLived } from "../garbage";
 import { shortName } from "../plan/wording";
 import { copyIn, copyOut } from "../postgres/copy-text";
 import { attempt } from "../postgres/savepoint";
@@ -43,12 +43,22 @@ export const queryOf = ({ name, columns }: Copied): string =>
 /** No trigger fires. Returns the number of rows. */
 export function fillTable(
   session: Session,
+  table: Copied,
+  encoding: string,
+  text: AsyncIterable<Buffer>,
+): Promise<number> {
+  return quietly(session, [table.name], () => fillQuietTable(session, table, encoding, text));
+}
+
+/** As `fillTable`, for a caller that has silenced the triggers of many tables at once. */
+export function fillQuietTable(
+  session: Session,
   { name, columns }: Copied,
   encoding: string,
   text: AsyncIterable<Buffer>,
 ): Promise<number> {
   const target = columns.length > 0 ? `${name} (${columns.join()})` : name;
-  return quietly(session, [name], () => copyIn(session, target, encoding, inFlatMemory(text)));
+  return copyIn(session, target, encoding, inFlatMemory(text));
 }
 
 export async function copyTable(from: Session, to: Session, table: Copied, signal?: AbortSignal): Promise<void> {
@@ -63,7 +73,7 @@ export async function copyTable(from: Session, to: Session, table: Copied, signa
 
 async function* inFlatMemory(pieces: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   for await (const piece of pieces) {
-    notePassed(piece.length);
+    noteShortLived(piece.length);
     yield piece;
   }
 }

@@ -14,13 +14,13 @@ import { canRead } from "../shelf/quiet";
 import type { Files } from "../store/files";
 import { filesOf } from "../store/state";
 import { Store } from "../store/store";
-import type { Contents, Table } from "./format";
+import type { Contents, Rows, Table } from "./format";
 import { LARGE_OBJECTS } from "./large-objects";
 import { withinLimits, type Limits } from "./limits";
 import { readRecords } from "./records";
 import { saveRows } from "./rows";
 import type { Sized } from "./sizes";
-import { KnownRows, stampsOf } from "./stamps";
+import { KnownRows, stampsOf, type Stamped } from "./stamps";
 
 /** What a comparison has found out about the migrations that have run. The history table alone does not tell their texts. */
 export interface Ran extends NonNullable<Contents["ran"]> {
@@ -87,7 +87,7 @@ export async function capture(
   files: Files,
   { ran, limits }: { readonly ran?: Ran; readonly limits?: Bounds },
 ): Promise<Contents> {
-  const { session, run } = context;
+  const { session } = context;
   const known = await KnownRows.open(session, files);
   const sizes = new Map(limits?.sizes.map(({ name, bytes }) => [name, bytes]));
   const all = (await stampsOf(session, await tablesWithRows(session, live))).map((table) => ({
@@ -101,18 +101,14 @@ export async function capture(
   const taken = all.filter((table) => fitting.has(table));
   const leftOut = all.flatMap((table) => (fitting.has(table) ? [] : table.name));
   const unchanged = await known.unchangedAmong(taken);
-  const tables: Table[] = [];
-  for (const table of taken) {
-    const { name, bytes } = table;
-    run.signal?.throwIfAborted();
-    let stored = unchanged.get(table);
-    if (!stored && bytes > 0) {
-      run.onProgress?.(`Saving ${shortName(name)}`);
-      stored = await saveRows(session, files, queryOf(table), { concealsSecrets: limits !== undefined });
-      if (stored && !stored.hasSecrets) known.note(table, stored);
-    }
-    tables.push({ name, columns: [...table.columns], stored });
-  }
+  const changed = taken.filter((table) => !unchanged.has(table) && table.bytes > 0);
+  const saved = await saveTables(context, files, changed, { concealsSecrets: limits !== undefined });
+  for (const [table, rows] of saved) if (rows && !rows.hasSecrets) known.note(table, rows);
+  const tables = taken.map((table): Table => ({
+    name: table.name,
+    columns: [...table.columns],
+    stored: unchanged.get(table) ?? saved.get(table),
+  }));
   known.save();
 
   const records = await readRecords(session);
@@ -125,12 +121,27 @@ export async function capture(
     tables,
     leftOut,
     sequences: await readOwnPositions(session),
-    largeObjects: await saveRows(session, files, LARGE_OBJECTS),
+    largeObjects: (await saveRows(session, files, [LARGE_OBJECTS]))[0],
     settings: await readSettings(session),
     ran: ran && { histories: ran.histories, applied: ran.applied, ahead: ran.ahead, stillInRows: ran.stillInRows },
     texts: ran && files.putText(concealedJson(ran.texts)),
     records,
   };
+}
+
+async function saveTables(
+  { session, run }: Context,
+  files: Files,
+  tables: readonly Stamped[],
+  { concealsSecrets }: { readonly concealsSecrets: boolean },
+): Promise<Map<Stamped, Rows | undefined>> {
+  function onQuery(at: number): void {
+    run.signal?.throwIfAborted();
+    run.onProgress?.(`Saving ${shortName(tables[at]?.name ?? "")}`);
+  }
+  run.signal?.throwIfAborted();
+  const saved = await saveRows(session, files, tables.map(queryOf), { concealsSecrets, onQuery });
+  return new Map(tables.map((table, at) => [table, saved[at]]));
 }
 
 /** Those of the schema, and those of extensions that the user has written. */

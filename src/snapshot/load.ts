@@ -8,7 +8,7 @@ import { differencesBetween, isStructural } from "../plan/differences";
 import { shortName } from "../plan/wording";
 import { attempt } from "../postgres/savepoint";
 import { isDatabaseError, type Session } from "../postgres/session";
-import { checksLate, copiedTablesOf, extensionTablesOf, fillTable, fillViews } from "../rows/copy";
+import { checksLate, copiedTablesOf, extensionTablesOf, fillQuietTable, fillViews } from "../rows/copy";
 import { movePastKeys, sequencesOf, setPositions } from "../rows/sequences";
 import { sameValue } from "../schema/kind";
 import type { ObjectIndex } from "../schema/object-index";
@@ -22,7 +22,7 @@ import { capture, type Ran } from "./capture";
 import type { Contents, Header, Snapshot, Table } from "./format";
 import { replaceLargeObjects } from "./large-objects";
 import type { Snapshots } from "./list";
-import { readRows } from "./rows";
+import { readInTurn } from "./rows";
 import type { Wanted } from "./schema";
 import { restoreSettings } from "./settings";
 import { restoreShelf } from "./shelf";
@@ -168,26 +168,26 @@ function beforeRows(schema: ObjectIndex, filled: readonly Table[], replaced: Rea
 /** Only names that the database has go into SQL, as those of an import may be anything. */
 async function fill(transaction: Transaction, snapshot: Snapshot, tables: readonly Table[]): Promise<Table[]> {
   const { session, live } = transaction;
+  const { files, contents } = snapshot;
   const ofExtensions = await extensionTablesOf(session);
   const places = new Map([...copiedTablesOf(live), ...ofExtensions].map((table) => [table.name, table]));
-  const loaded: Table[] = [];
-  for (const table of tables) {
-    const { name, columns, stored } = table;
-    const place = places.get(name);
-    const what = `rows of ${shortName(name)}`;
-    if (!stored) continue;
-    if (!place || !sameValue(place.columns, columns))
-      throw doesNotFit(what, "its schema has no such table, or one with other columns");
-    transaction.progress(`Restoring ${shortName(name)}`);
-    if (ofExtensions.some((own) => own.name === name))
-      await quietly(session, [name], () => session.run(`DELETE FROM ONLY ${name}`));
-    const text = readRows(snapshot.files, stored);
-    const rows = await fillTable(session, place, snapshot.contents.encoding, text).catch(blaming(what));
-    if (rows !== stored.rows) throw doesNotFit(what, `there are ${rows}, and not ${stored.rows}`);
-    loaded.push(table);
-  }
+  const loaded = tables.flatMap(({ name, columns, stored }) => (stored ? { name, columns, stored } : []));
+  const unfit = loaded.find(({ name, columns }) => !sameValue(places.get(name)?.columns, columns));
+  if (unfit) throw doesNotFit(rowsOf(unfit), "its schema has no such table, or one with other columns");
+  const names = loaded.map(({ name }) => name);
+  await quietly(session, names, async () => {
+    for (const { table, text } of readInTurn(files, loaded)) {
+      const { name, stored } = table;
+      transaction.progress(`Restoring ${shortName(name)}`);
+      if (ofExtensions.some((own) => own.name === name)) await session.run(`DELETE FROM ONLY ${name}`);
+      const rows = await fillQuietTable(session, table, contents.encoding, text).catch(blaming(rowsOf(table)));
+      if (rows !== stored.rows) throw doesNotFit(rowsOf(table), `there are ${rows}, and not ${stored.rows}`);
+    }
+  });
   return loaded;
 }
+
+const rowsOf = ({ name }: Table): string => `rows of ${shortName(name)}`;
 
 /** The role that saved the rows may not have been able to read their sequence. Returns a warning for each such. */
 async function placeUnsaved(session: Session, contents: Contents, filled: readonly Table[]): Promise<string[]> {

@@ -28,10 +28,13 @@ import { parseStored, type Format } from "./format";
 import { ownName } from "./lock";
 
 const PIECE_BYTES = 128 * 1024;
+/** Most files are no larger, and for those the streams would cost more than the work. */
+export const SMALL_BYTES = 1024 * 1024;
 /** At its lowest quality Brotli keeps up with COPY, and gzip does not. */
 const FAST = {
   chunkSize: PIECE_BYTES,
-  params: { [constants.BROTLI_PARAM_QUALITY]: 0 },
+  // That quality looks no further back, and a wider window would only cost the reader memory.
+  params: { [constants.BROTLI_PARAM_QUALITY]: 0, [constants.BROTLI_PARAM_LGWIN]: 18 },
   // The next rows are read while these are compressed. More of them would wait so long that V8 took them for lasting.
   highWaterMark: 2 * PIECE_BYTES,
 };
@@ -83,12 +86,15 @@ export class Files {
 
   async putStream(source: AsyncIterable<Buffer>): Promise<string> {
     const rest = source[Symbol.asyncIterator]();
-    const first = await rest.next();
-    const second = first.done ? first : await rest.next();
-    // Most are small, and for those the streams would cost more than the work.
-    if (second.done) return this.putText(first.done ? "" : first.value);
+    const start: Buffer[] = [];
+    for (let bytes = 0; bytes <= SMALL_BYTES;) {
+      const piece = await rest.next();
+      if (piece.done) return this.putText(Buffer.concat(start));
+      start.push(piece.value);
+      bytes += piece.value.length;
+    }
     async function* all(): AsyncGenerator<Buffer> {
-      yield* [first.value, second.value];
+      yield* start.splice(0);
       yield* { [Symbol.asyncIterator]: () => rest };
     }
     const digest = createHash("sha256");
@@ -120,15 +126,12 @@ export class Files {
   }
 
   getText(hash: string): string {
-    let bytes: Buffer;
-    try {
-      bytes = brotliDecompressSync(readFileSync(this.pathOf(hash)));
-    } catch (cause) {
-      throw this.unreadable(hash, this.cure, cause);
-    }
-    if (createHash("sha256").update(bytes).digest("hex") !== hash) throw this.unreadable(hash, this.cure);
-    this.intact.add(this.pathOf(hash));
-    return bytes.toString();
+    return this.readWhole(hash, this.cure).toString();
+  }
+
+  /** For a file of rows that has no more than `SMALL_BYTES`. */
+  getSmall(hash: string): Buffer {
+    return this.readWhole(hash, this.rowsCure, SMALL_BYTES);
   }
 
   getJson<T>(hash: string, format: Format<T>): T {
@@ -150,6 +153,19 @@ export class Files {
     }
     if (digest.digest("hex") !== hash) throw this.unreadable(hash, this.rowsCure);
     this.intact.add(this.pathOf(hash));
+  }
+
+  private readWhole(hash: string, cure: string, maxOutputLength?: number): Buffer {
+    const path = this.pathOf(hash);
+    let bytes: Buffer;
+    try {
+      bytes = brotliDecompressSync(readFileSync(path), { maxOutputLength });
+    } catch (cause) {
+      throw this.unreadable(hash, cure, cause);
+    }
+    if (createHash("sha256").update(bytes).digest("hex") !== hash) throw this.unreadable(hash, cure);
+    this.intact.add(path);
+    return bytes;
   }
 
   private async *piecesOf(hash: string): AsyncGenerator<Buffer> {

@@ -32,11 +32,13 @@ export async function putRows(
       }
     }
   }
-  const blocks = all();
+  const file = await putUnlessEmpty(files, all());
+  return file === undefined ? undefined : { file, rows, bytes };
+}
+
+export async function putUnlessEmpty(files: Files, blocks: AsyncGenerator<Buffer>): Promise<string | undefined> {
   const first = await blocks.next();
-  if (first.done) return undefined;
-  const file = await files.putStream(startingWith(first.value, blocks));
-  return { file, rows, bytes };
+  return first.done ? undefined : files.putStream(startingWith(first.value, blocks));
 }
 
 async function* startingWith(first: Buffer, rest: AsyncGenerator<Buffer>): AsyncGenerator<Buffer> {
