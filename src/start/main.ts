@@ -15,10 +15,14 @@ const cached = readBytecode(key);
 const script = new Script(source.toString(isAscii(source) ? "latin1" : "utf8"), { filename, cachedData: cached?.data });
 const imported = new Set(script.cachedDataRejected ? [] : cached?.modules);
 const knownModules = imported.size;
+const knownBytes = script.cachedDataRejected ? 0 : (cached?.data.length ?? 0);
 
 // V8 compiles a function when it is first called. So a run that has reached new modules has more to leave.
 process.once("beforeExit", () => {
-  if (imported.size > knownModules) writeBytecode(key, { modules: [...imported], data: script.createCachedData() });
+  if (imported.size === knownModules) return;
+  const data = script.createCachedData();
+  // In a long run V8 drops the bytecode of the start, which every later command would have to compile again.
+  if (data.length > knownBytes) writeBytecode(key, { modules: [...imported], data });
 });
 
 const bundle: Bundle = script.runInThisContext();

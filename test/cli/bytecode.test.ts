@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { chmodSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
+import { checksum } from "../../src/model/cache";
 import { folderWith } from "../support/files";
 import { isolateEnvironment } from "../workspace/support";
 import { columnsOf, lockstep, workspace } from "./support";
@@ -37,6 +38,16 @@ describe("the command line's cached bytecode", () => {
     await run("check");
     assert.equal(written(), second);
     assert.ok(readFileSync(file).includes("commands/check.ts"));
+  });
+
+  it("is not replaced by less, which is what a long run has left", async () => {
+    const { run, file, written } = await checkedOnce();
+    const stored = readFileSync(file);
+    const padded = Buffer.concat([stored.subarray(checksum().length), Buffer.alloc(stored.length)]);
+    writeFileSync(file, Buffer.concat([Buffer.from(checksum(basename(file), padded)), padded]));
+    const before = written();
+    await run("log");
+    assert.equal(written(), before);
   });
 
   it("is made anew when it is damaged", async () => {
