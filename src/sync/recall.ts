@@ -53,7 +53,8 @@ export async function recallsFor(context: Context, plan: MigrationPlan): Promise
       const run = xidOf(applied);
       if (distance(taken.xid, run) < 0) break;
       runs.push(run);
-      statements += (await plan.texts.statementsOf(text)).length;
+      // One that cannot be read cannot run on the snapshot either, and its replay says so.
+      if (await plan.texts.summaryOf(text)) statements += (await plan.texts.statementsOf(text)).length;
       if (!needy.includes(applied) || recalls.has(applied.name) || wasLeftInRows(applied, snapshot)) continue;
       const { isAtomic = false, progressCommits = 0 } = history.format;
       const others = await countOtherCommits(session, taken.xid, run, runs);

@@ -171,6 +171,13 @@ describe("a migration that the tool ran", () => {
     assert.equal(await weights(repo), "1:280 2:924 3:0");
   });
 
+  it("is taken back from a snapshot beside a later one that Lockstep refuses to read", async () => {
+    const { repo } = await afterTool({ "20_one": GRAMS });
+    repo.commit(files({ "20_one": GRAMS, "30_two": "COPY tools TO '/dev/null';" })).dbmate("up");
+    await repo.visit("main");
+    assert.equal(await weights(repo), "1:10 2:33 3:0");
+  });
+
   it("does not stop for a run that failed first", async () => {
     const meanwhile = `BEGIN; ${OUNCES}; ROLLBACK`;
     const { repo, before } = await afterTool({ "20_one": GRAMS }, { meanwhile });
