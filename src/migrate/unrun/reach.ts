@@ -3,6 +3,7 @@ import { wordsOf } from "../../model/migrations/words";
 import { changesOnlySchema, together } from "../../model/migrations/work";
 import type { Session } from "../../postgres/session";
 import type { Table } from "../../rows/tables";
+import { BUILDS_SQL } from "../journal/reach";
 import { ownTablesAmong, relationsConcerned } from "../merge/concerned";
 import { MigrationFinder, type Source } from "./files";
 import { workOfSource } from "./work";
@@ -17,6 +18,8 @@ export interface Reach {
    * - `program`: it may do anything.
    */
   readonly kind: "schema" | "renames" | "statements" | "program";
+  /** It is SQL that builds none as it runs, so even as a program it reaches no table but through its words. */
+  readonly isPlainSql?: boolean;
 }
 
 export const UNKNOWN_REACH: Reach = { words: new Set(), kind: "program" };
@@ -28,6 +31,7 @@ export async function reachesOf(root: string, keys: readonly string[]): Promise<
     reaches.set(key, {
       words: new Set(sources.flatMap(({ text }) => wordsOf(text))),
       kind: await kindOf(sources, root),
+      isPlainSql: sources.every(({ file, text }) => /\.sql$/i.test(file) && !BUILDS_SQL.test(text)),
     });
   return reaches;
 }
@@ -44,11 +48,11 @@ async function kindOf(sources: readonly Source[], root: string): Promise<Reach["
 
 /** The tables whose rows it may use. A program may use any, as the code that it calls is not in its file. */
 export async function tablesReached(session: Session, reach: Reach, histories: readonly string[]): Promise<Table[]> {
-  const { kind, words } = reach;
+  const { kind, words, isPlainSql } = reach;
   if (kind === "schema") return [];
   return ownTablesAmong(
     session,
-    await relationsConcerned(session, { words, isAnything: kind === "program" }),
+    await relationsConcerned(session, { words, isAnything: kind === "program" && !isPlainSql }),
     histories,
   );
 }
